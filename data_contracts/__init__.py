@@ -1,0 +1,1 @@
+"""What valid input is: settings, calendars, file readers and validation suites."""

@@ -1,0 +1,114 @@
+"""The one result type of every model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from reserving_engine.arrays import Floats
+from reserving_engine.findings import Finding, Level, by_segment
+from reserving_engine.stack import Stack
+
+_STATUS = {Level.REMARK: "ok", Level.WARNING: "warning", Level.REFUSAL: "refused"}
+
+
+class Figures(NamedTuple):
+    """A quantity by origin `[segment, origin, ...]` and in total `[segment, ...]`. NaN means null."""
+
+    by_origin: Floats
+    total: Floats
+
+    def plus(self, other: "Figures") -> "Figures":
+        return Figures(self.by_origin + other.by_origin, self.total + other.total)
+
+    def root(self) -> "Figures":
+        return Figures(np.sqrt(self.by_origin), np.sqrt(self.total))
+
+
+def summed(by_origin: Floats) -> Figures:
+    """Figures whose total is the sum over origins."""
+    return Figures(by_origin, by_origin.sum(axis=1))
+
+
+class Parameter(NamedTuple):
+    """A fitted value: `[segment]` without an axis, else `[segment, position]`."""
+
+    values: Floats
+    axis: Literal["origin", "age", "diagonal", "future_year"] | None = None
+
+
+@dataclass(frozen=True)
+class Ranges:
+    """Quantiles of the reserve and its mean beyond each; their last axis runs over `levels`."""
+
+    levels: tuple[float, ...]
+    quantile: Figures
+    expected_shortfall: Figures
+    source: tuple[str, ...]  # by segment: simulation, lognormal or normal
+    monte_carlo_se: Figures | None = None  # of the quantiles
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """What a model makes of a stack. None, or NaN in an array, is a figure that it does not give.
+
+    Attributes:
+        future: Expected increments `[segment, origin, age]`, 0 in known cells. It may have more ages
+            than the stack.
+        msep: Mean squared error of prediction, the sum of `process_variance` and `parameter_variance`
+            where the model separates them.
+        one_year_msep: The variance of the claims development result of the next twelve months.
+        error_includes: Which uncertainties `msep` covers.
+    """
+
+    stack: Stack
+    future: Floats
+    msep: Figures | None = None
+    process_variance: Figures | None = None
+    parameter_variance: Figures | None = None
+    one_year_msep: Figures | None = None
+    error_includes: str | None = None
+    ranges: Ranges | None = None
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)
+    findings: Sequence[Finding] = ()
+
+    @cached_property
+    def ultimate(self) -> Figures:
+        return self._over_known_origins(self.stack.latest + self.future.sum(axis=2))
+
+    @cached_property
+    def reserve(self) -> Figures:
+        """Ultimate less paid to date."""
+        return self._over_known_origins(self.ultimate.by_origin - self.stack.paid_to_date)
+
+    @property
+    def se(self) -> Figures | None:
+        return None if self.msep is None else self.msep.root()
+
+    @property
+    def status(self) -> list[str]:
+        """By segment: ok, warning or refused."""
+        return [_STATUS[found[0].level] if found else "ok" for found in self._segment_findings]
+
+    @property
+    def codes(self) -> list[tuple[str, ...]]:
+        """By segment, the stable codes of what `reason` says."""
+        return [tuple(dict.fromkeys(finding.code for finding in found)) for found in self._segment_findings]
+
+    @property
+    def reason(self) -> list[str | None]:
+        return [
+            " ".join(dict.fromkeys(finding.text(segment) for finding in found)) or None
+            for segment, found in enumerate(self._segment_findings)
+        ]
+
+    @cached_property
+    def _segment_findings(self) -> list[list[Finding]]:
+        return by_segment(self.findings, self.stack.shape[0])
+
+    def _over_known_origins(self, values: Floats) -> Figures:
+        known = self.stack.has_data
+        total = np.where(known, values, 0.0).sum(axis=1)
+        return Figures(np.where(known, values, np.nan), np.where(known.any(axis=1), total, np.nan))

@@ -1,0 +1,154 @@
+"""A model as the registry holds it, and the guarantees that every fit gets."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from reserving_engine.arrays import Floats, Mask
+from reserving_engine.estimate import Estimate, Figures, Parameter
+from reserving_engine.findings import Finding, refusal, refused_segments, warning
+from reserving_engine.options import OptionError, Options, PatternOptions
+from reserving_engine.ranges import with_fitted_ranges
+from reserving_engine.stack import Stack
+
+_VARIANCES = ("msep", "process_variance", "parameter_variance", "one_year_msep")
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The sentence that follows an unknown name."""
+    names = sorted(known)
+    nearest = get_close_matches(name, names, n=1)
+    return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(names[:40])}."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """`estimate` is a pure function of a stack and an `options` object. The texts are for users."""
+
+    name: str
+    estimate: Callable[[Stack, Any], Estimate]
+    options: type[Options]
+    needs: str
+    assumes: str
+    error: str
+    source: str
+
+    @property
+    def option_names(self) -> tuple[str, ...]:
+        return tuple(entry.name for entry in fields(self.options))
+
+    def configure(self, values: Mapping[str, Any]) -> Options:
+        for name in values:
+            if name not in self.option_names:
+                raise OptionError(
+                    f"{self.name} has no option {name!r}. {suggestion(name, self.option_names)}"
+                )
+        return self.options(**values)
+
+    def fit(self, stack: Stack, options: Options) -> Estimate:
+        """Fit, then make sure that every figure is finite, or null with a reason."""
+        if isinstance(options, PatternOptions) and options.pattern is not None:
+            stack = stack.with_ages(len(options.pattern))
+        estimate = self.estimate(stack, options)
+        findings = [*_data_findings(stack), *estimate.findings, *_result_findings(estimate)]
+        refused = refused_segments(findings, stack.shape[0])
+        return with_fitted_ranges(_nulled(replace(estimate, findings=findings), refused), options)
+
+
+def _data_findings(stack: Stack) -> list[Finding]:
+    on_latest_diagonal = (stack.observed & (stack.cell_diagonal == stack.diagonal)).any(axis=(1, 2))
+    return [
+        refusal("no_data", ~stack.has_data.any(axis=1), "No amount is known. Load data for this basis."),
+        refusal(
+            "no_latest_diagonal",
+            stack.stale.any(axis=1) & ~on_latest_diagonal,
+            "No amount is known at the valuation date. Load that diagonal, or value at an earlier date.",
+        ),
+        warning(
+            "unknown_origin",
+            ~stack.has_data,
+            lambda at: (
+                f"Nothing is known of {stack.name_origins(at)}, which the total leaves out. "
+                "Load the amounts, as zeros if there are no claims."
+            ),
+        ),
+        warning(
+            "stale_origin",
+            stack.stale,
+            lambda at: (
+                f"The amount at the valuation date is unknown for {stack.name_origins(at)}: the last "
+                "known one stands in, so the reserve includes what was paid since. Load the missing cells."
+            ),
+        ),
+        warning(
+            "paid_unknown",
+            stack.has_data & np.isnan(stack.paid_to_date),
+            lambda at: (
+                f"Paid to date is unknown for {stack.name_origins(at)}, so there is an ultimate but no "
+                "reserve. Load the paid amounts."
+            ),
+        ),
+        warning(
+            "nothing_to_project",
+            ~stack.to_come.any(axis=(1, 2)) & on_latest_diagonal,
+            "Every origin is at the last age in the data, so no development is projected. "
+            "Load older origins, or give a pattern to a model that takes one.",
+        ),
+    ]
+
+
+def _result_findings(estimate: Estimate) -> list[Finding]:
+    stack = estimate.stack
+    findings = [
+        refusal(
+            "not_finite",
+            ~np.isfinite(estimate.future).all(axis=2) & stack.has_data,
+            lambda at: f"The projection of {stack.name_origins(at)} is not finite. Use another model.",
+        )
+    ]
+    if estimate.msep is not None:
+        explained = [finding.segments for finding in estimate.findings if finding.code == "error_unknown"]
+        findings.append(
+            warning(
+                "error_unknown",
+                ~_is_variance(estimate.msep.total) & ~np.any(explained, axis=0),
+                "The data do not determine the prediction error, so it is null.",
+            )
+        )
+    return findings
+
+
+def _is_variance(values: Floats) -> Mask:
+    return np.isfinite(values) & (values >= 0)
+
+
+def _null_where(values: Floats, null: Mask) -> Floats:
+    null = null.reshape(null.shape + (1,) * (values.ndim - null.ndim))
+    return np.where(null | np.isinf(values), np.nan, values)
+
+
+def _nulled(estimate: Estimate, refused: Mask) -> Estimate:
+    no_result = refused[:, None] | ~estimate.stack.has_data
+
+    def figures(values: Figures) -> Figures:
+        return Figures(_null_where(values.by_origin, no_result), _null_where(values.total, refused))
+
+    def variance(values: Figures) -> Figures:
+        return figures(Figures(*(np.where(_is_variance(part), part, np.nan) for part in values)))
+
+    changes: dict[str, Any] = {
+        name: variance(values) for name in _VARIANCES if (values := getattr(estimate, name)) is not None
+    }
+    if (ranges := estimate.ranges) is not None:
+        parts: dict[str, Any] = {
+            name: figures(value) for name, value in vars(ranges).items() if isinstance(value, Figures)
+        }
+        changes["ranges"] = replace(ranges, **parts)
+    parameters = {
+        name: Parameter(_null_where(values, refused), axis)
+        for name, (values, axis) in estimate.parameters.items()
+    }
+    return replace(estimate, future=_null_where(estimate.future, no_result), parameters=parameters, **changes)

@@ -1,0 +1,46 @@
+"""The models by name. Settings, the command line, the close and the report all follow this list."""
+
+from typing import Any
+
+from reserving_engine.estimate import Estimate
+from reserving_engine.model import Model, suggestion
+from reserving_engine.models import (
+    bornhuetter_ferguson,
+    chain_ladder,
+    cross_classified,
+    diagonal_effects,
+    diagonal_risk,
+    dirichlet,
+    frequency_severity,
+    hesselager_witting,
+    separation,
+)
+from reserving_engine.options import OptionError
+from reserving_engine.stack import Stack
+
+MODELS: dict[str, Model] = {
+    model.name: model
+    for model in (
+        *chain_ladder.MODELS,
+        *bornhuetter_ferguson.MODELS,
+        *hesselager_witting.MODELS,
+        *diagonal_risk.MODELS,
+        *diagonal_effects.MODELS,
+        *cross_classified.MODELS,
+        *frequency_severity.MODELS,
+        *separation.MODELS,
+        *dirichlet.MODELS,
+    )
+}
+
+
+def model_named(name: str) -> Model:
+    if name not in MODELS:
+        raise OptionError(f"There is no model {name!r}. {suggestion(name, MODELS)}")
+    return MODELS[name]
+
+
+def fit(model: str, stack: Stack, /, **options: Any) -> Estimate:
+    """Fit a model to every segment of a stack. A segment that cannot be fitted is refused alone."""
+    chosen = model_named(model)
+    return chosen.fit(stack, chosen.configure(options))

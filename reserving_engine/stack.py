@@ -1,0 +1,195 @@
+"""Same-shaped triangles, held as one array so that a model fits them together."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reserving_engine.arrays import Floats, Ints, Mask
+
+_NAMED_AT_MOST = 6
+
+
+class Stack:
+    """Cumulative triangles `[segment, origin, age]`, or one triangle `[origin, age]`.
+
+    NaN is an unknown cell and zero is a true zero. Cell (i, j) lies on diagonal i + j; those beyond
+    `diagonal` are the future, and whatever they hold is dropped here, before any model sees it.
+
+    Args:
+        cumulative: The amounts.
+        diagonal: The diagonal of the valuation date. By default that of the last origin's first
+            age; later for a book in run-off.
+        premium, prior_ultimate, exposure: `[segment, origin]`, NaN where unknown.
+        paid_to_date: `[segment, origin]`, when `cumulative` is not paid. Reserves are net of it.
+        claim_count: Cumulative counts, shaped like `cumulative`.
+        periods_per_year: Diagonals in twelve months, which is the horizon of one-year errors.
+        periods: Names of periods 0 to `diagonal`, each an origin and a diagonal.
+        segments: Names of the segments. A segment's random stream derives from its name.
+    """
+
+    def __init__(
+        self,
+        cumulative: ArrayLike,
+        *,
+        diagonal: int | None = None,
+        premium: ArrayLike | None = None,
+        prior_ultimate: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+        paid_to_date: ArrayLike | None = None,
+        claim_count: ArrayLike | None = None,
+        periods_per_year: int = 1,
+        periods: Sequence[str] | None = None,
+        segments: Sequence[str] | None = None,
+    ) -> None:
+        amounts = np.array(cumulative, dtype=float, ndmin=3)
+        if amounts.ndim != 3 or 0 in amounts.shape:
+            raise ValueError(f"cumulative must be [segment, origin, age], not of shape {amounts.shape}")
+        self.shape: tuple[int, int, int] = (amounts.shape[0], amounts.shape[1], amounts.shape[2])
+        n_segments, n_origins, n_ages = self.shape
+        self.diagonal = n_origins - 1 if diagonal is None else diagonal
+        if self.diagonal < n_origins - 1:
+            raise ValueError(f"diagonal {diagonal} is before the last origin; drop the later origins")
+        if periods_per_year < 1:
+            raise ValueError("periods_per_year must be 1 or more")
+        self.periods_per_year = periods_per_year
+        self.periods = _names("periods", periods, self.diagonal + 1)
+        self.segments = _names("segments", segments, n_segments)
+
+        self.cell_diagonal: Ints = np.add.outer(np.arange(n_origins), np.arange(n_ages))
+        past = self.cell_diagonal <= self.diagonal
+        amounts = _checked("cumulative", np.where(past, amounts, np.nan), self.shape)
+        self.observed: Mask = ~np.isnan(amounts)
+        self.cumulative: Floats = np.where(self.observed, amounts, 0.0)
+
+        by_origin = (n_segments, n_origins)
+        self.premium = _checked("premium", premium, by_origin)
+        self.prior_ultimate = _checked("prior_ultimate", prior_ultimate, by_origin)
+        self.exposure = _checked("exposure", exposure, by_origin)
+        self._paid_to_date = (
+            None if paid_to_date is None else _checked("paid_to_date", paid_to_date, by_origin)
+        )
+        self.claim_count: Floats = np.where(past, _checked("claim_count", claim_count, self.shape), np.nan)
+
+    @cached_property
+    def has_data(self) -> Mask:
+        """[segment, origin]: at least one cell is known."""
+        return np.asarray(self.observed.any(axis=2))
+
+    @cached_property
+    def latest_age(self) -> Ints:
+        """[segment, origin]: the last known age, or -1."""
+        return np.where(self.has_data, self.shape[2] - 1 - self.observed[..., ::-1].argmax(axis=2), -1)
+
+    @cached_property
+    def latest(self) -> Floats:
+        """[segment, origin]: the last known amount, or 0."""
+        return np.take_along_axis(self.cumulative, self.latest_age[..., None], axis=2)[..., 0]
+
+    @cached_property
+    def paid_to_date(self) -> Floats:
+        """[segment, origin]: what a reserve is net of."""
+        return self.latest if self._paid_to_date is None else self._paid_to_date
+
+    @cached_property
+    def to_come(self) -> Mask:
+        """[segment, origin, age]: the cells to predict, which are those after the last known one."""
+        return (np.arange(self.shape[2]) > self.latest_age[..., None]) & self.has_data[..., None]
+
+    @cached_property
+    def stale(self) -> Mask:
+        """[segment, origin]: the origin has data, but its cell at the valuation date is unknown."""
+        return np.asarray((self.to_come & (self.cell_diagonal <= self.diagonal)).any(axis=2))
+
+    @cached_property
+    def increment_known(self) -> Mask:
+        """[segment, origin, age]: a cell and the one before it are known, or it is a known first age."""
+        known = self.observed.copy()
+        known[..., 1:] &= self.observed[..., :-1]
+        return known
+
+    @cached_property
+    def increments(self) -> Floats:
+        """[segment, origin, age], 0 where not `increment_known`."""
+        return np.where(self.increment_known, np.diff(self.cumulative, axis=2, prepend=0.0), 0.0)
+
+    def within_latest(self, diagonals: int | None) -> Mask:
+        """[origin, age]: the cell is on one of the latest so many diagonals. None means all."""
+        return self.cell_diagonal > (-1 if diagonals is None else self.diagonal - diagonals)
+
+    def with_ages(self, n_ages: int) -> "Stack":
+        """The same triangles with unknown ages added, so that they have at least `n_ages`."""
+        if n_ages <= self.shape[2]:
+            return self
+        widths = ((0, 0), (0, 0), (0, n_ages - self.shape[2]))
+        return self.replace(
+            cumulative=np.pad(self._with_unknowns(), widths, constant_values=np.nan),
+            claim_count=np.pad(self.claim_count, widths, constant_values=np.nan),
+        )
+
+    def take(self, positions: Sequence[int] | Ints) -> "Stack":
+        """The segments at these positions."""
+        chosen = np.asarray(positions)
+        arrays = {name: value[chosen] for name, value in self._arrays().items() if value is not None}
+        return self.replace(**arrays, segments=[self.segments[position] for position in chosen])
+
+    def replace(self, **changes: Any) -> "Stack":
+        """A copy with some constructor arguments changed."""
+        arguments: dict[str, Any] = {
+            "diagonal": self.diagonal,
+            "periods_per_year": self.periods_per_year,
+            "periods": self.periods,
+            "segments": self.segments,
+        }
+        arguments.update(self._arrays(), **changes)
+        return Stack(**arguments)
+
+    def name_origins(self, chosen: Mask) -> str:
+        """'origins 2001, 2003' from a mask [origin]."""
+        return _listed("origin", [self.periods[origin] for origin in np.flatnonzero(chosen)])
+
+    def name_ages(self, chosen: Mask) -> str:
+        """'ages 1, 2' from a mask [age]. Users count ages from 1."""
+        return _listed("age", [str(age + 1) for age in np.flatnonzero(chosen)])
+
+    def name_cells(self, chosen: Mask) -> str:
+        """'cells 2001 age 2, 2003 age 1' from a mask [origin, age]."""
+        return _listed(
+            "cell", [f"{self.periods[origin]} age {age + 1}" for origin, age in np.argwhere(chosen)]
+        )
+
+    def _with_unknowns(self) -> Floats:
+        return np.where(self.observed, self.cumulative, np.nan)
+
+    def _arrays(self) -> dict[str, Floats | None]:
+        return {
+            "cumulative": self._with_unknowns(),
+            "premium": self.premium,
+            "prior_ultimate": self.prior_ultimate,
+            "exposure": self.exposure,
+            "paid_to_date": self._paid_to_date,
+            "claim_count": self.claim_count,
+        }
+
+
+def _checked(name: str, values: ArrayLike | None, shape: tuple[int, ...]) -> Floats:
+    array = np.array(np.nan if values is None else values, dtype=float)
+    if np.isinf(array).any():
+        raise ValueError(f"{name} holds an infinite value; use NaN for an unknown one")
+    try:
+        return np.broadcast_to(array, shape)
+    except ValueError:
+        raise ValueError(f"{name} must have shape {shape}, not {array.shape}") from None
+
+
+def _names(name: str, given: Sequence[str] | None, count: int) -> tuple[str, ...]:
+    if given is not None and len(given) != count:
+        raise ValueError(f"{name} must hold {count} names, not {len(given)}")
+    return tuple(map(str, range(count) if given is None else given))
+
+
+def _listed(noun: str, names: list[str]) -> str:
+    more = f" and {len(names) - _NAMED_AT_MOST} more" if len(names) > _NAMED_AT_MOST else ""
+    return f"{noun}{'s' * (len(names) > 1)} {', '.join(names[:_NAMED_AT_MOST])}{more}"

@@ -1,0 +1,1 @@
+"""The DuckDB warehouse: migrations, loads, reads and the transaction that publishes a close."""
