@@ -43,6 +43,9 @@ class Calendar:
     origin_grain: Grain = "year"
     year_end_month: int = 12
 
+    def __str__(self) -> str:
+        return f"origin_grain = {self.origin_grain}, year_end_month = {self.year_end_month}"
+
     @property
     def period_months(self) -> int:
         return GRAIN_MONTHS[self.origin_grain]
@@ -64,6 +67,14 @@ class Calendar:
     def ends(self, month: int, months: int) -> bool:
         """Whether this month is the last of a financial period of so many months."""
         return (month + 1 - self.year_end_month) % months == 0
+
+    def age(self, origin: pl.Expr, valuation: pl.Expr) -> pl.Expr:
+        """From 1, in origin periods begun: at annual grain, 6 and 12 months are both age 1."""
+        return (valuation - origin) // self.period_months + 1
+
+    def elapsed_share(self, month: int) -> float:
+        """How much of its origin period has passed when this month ends."""
+        return (month - self.period_start(month) + 1) / self.period_months
 
     def label(self, month: int) -> str:
         """The name of the origin period that holds this month: 2021, 2021H2, 2021Q3 or 2021-07."""

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, net_sum, product_from, ratio
-from reserving_engine.findings import Finding, refusal, warning
+from reserving_engine.findings import Finding, refusal, remark, warning
 from reserving_engine.options import FactorOptions, PatternOptions
+from reserving_engine.part_period import at_part_period_ages
 from reserving_engine.stack import Stack
 
 # A link ratio's weight is its opening amount to this power (Mack 1999).
@@ -119,7 +120,13 @@ def development_pattern(stack: Stack, options: PatternOptions) -> Pattern:
     n_segments, _, n_ages = stack.shape
     if options.pattern is not None:
         reached = np.cumsum(np.pad(options.pattern, (0, n_ages - len(options.pattern))))
-        return Pattern(np.tile(reached / reached[-1], (n_segments, 1)), [])
+        developed = at_part_period_ages(reached / reached[-1], stack.elapsed_share)
+        interpolated = remark(
+            "pattern_interpolated",
+            np.full(n_segments, stack.elapsed_share < 1),
+            "The given pattern is for whole periods, and is interpolated at the ages of this valuation.",
+        )
+        return Pattern(np.tile(developed, (n_segments, 1)), [interpolated])
     factors = development_factors(stack, options)
     # Working back from the ultimate lets an age before any payment have a share of exactly 0.
     backwards = np.where(factors.not_positive, 1.0, ratio(factors.opening, factors.closing, otherwise=1.0))

@@ -51,7 +51,7 @@ class Model:
     def fit(self, stack: Stack, options: Options) -> Estimate:
         """Fit, then make sure that every figure is finite, or null with a reason."""
         if isinstance(options, PatternOptions) and options.pattern is not None:
-            stack = stack.with_ages(len(options.pattern))
+            stack = stack.with_ages(len(options.pattern) + (stack.elapsed_share < 1))
         estimate = self.estimate(stack, options)
         findings = [*_data_findings(stack), *estimate.findings, *_result_findings(estimate)]
         refused = refused_segments(findings, stack.shape[0])

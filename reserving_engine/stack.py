@@ -26,6 +26,7 @@ class Stack:
         paid_to_date: `[segment, origin]`, when `cumulative` is not paid. Reserves are net of it.
         claim_count: Cumulative counts, shaped like `cumulative`.
         periods_per_year: Diagonals in twelve months, which is the horizon of one-year errors.
+        elapsed_share: How much of its period the latest diagonal has run; `part_period` sets it.
         periods: Names of periods 0 to `diagonal`, each an origin and a diagonal.
         segments: Names of the segments. A segment's random stream derives from its name.
     """
@@ -41,6 +42,7 @@ class Stack:
         paid_to_date: ArrayLike | None = None,
         claim_count: ArrayLike | None = None,
         periods_per_year: int = 1,
+        elapsed_share: float = 1.0,
         periods: Sequence[str] | None = None,
         segments: Sequence[str] | None = None,
     ) -> None:
@@ -55,6 +57,7 @@ class Stack:
         if periods_per_year < 1:
             raise ValueError("periods_per_year must be 1 or more")
         self.periods_per_year = periods_per_year
+        self.elapsed_share = elapsed_share
         self.periods = _names("periods", periods, self.diagonal + 1)
         self.segments = _names("segments", segments, n_segments)
 
@@ -140,6 +143,7 @@ class Stack:
         arguments: dict[str, Any] = {
             "diagonal": self.diagonal,
             "periods_per_year": self.periods_per_year,
+            "elapsed_share": self.elapsed_share,
             "periods": self.periods,
             "segments": self.segments,
         }

@@ -1,0 +1,120 @@
+"""What is checked in the cells of a close, and whether a failure blocks it or only warns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import polars as pl
+
+from data_contracts.schemas import AMOUNTS, CELL_KEY, ORIGIN_KEY, VOLUMES
+
+Severity = Literal["blocks", "warns"]
+_LARGEST_AMOUNT = 1e18
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Check:
+    """A cell fails when its `measure` lies outside the bounds; a null measure passes."""
+
+    name: str
+    severity: Severity
+    measure: pl.Expr
+    message: str
+    low: float | None = None
+    high: float | None = None
+
+    @property
+    def fails(self) -> pl.Expr:
+        low, high = (
+            (-float("inf") if self.low is None else self.low),
+            (float("inf") if self.high is None else self.high),
+        )
+        return ~self.measure.is_between(low, high)
+
+
+def _increment(amount: str) -> pl.Expr:
+    """Cells are sorted, so the row before is the cell before wherever the origin is the same."""
+    same_origin = pl.all_horizontal(pl.col(key) == pl.col(key).shift() for key in ORIGIN_KEY)
+    return pl.when(same_origin).then(pl.col(amount).diff())
+
+
+_IS_LAST_OF_ORIGIN = pl.any_horizontal(pl.col(key).ne_missing(pl.col(key).shift(-1)) for key in ORIGIN_KEY)
+
+CHECKS = (
+    Check(
+        "duplicate_cell",
+        "blocks",
+        pl.col("copies"),
+        "the cell is given more than once, and duplicates are never summed. Keep one row, or tell them apart "
+        "with --map segment=COLUMN",
+        high=1,
+    ),
+    Check(
+        "before_origin",
+        "blocks",
+        pl.col("valuation_month") - pl.col("origin_month"),
+        "the cell is valued before its origin begins. Correct its age or valuation date",
+        low=0,
+    ),
+    Check(
+        "past_calendar",
+        "blocks",
+        pl.col("months_ahead"),
+        "the cell is valued in a period that had not begun when it was loaded. Remove projected cells, or "
+        "say how ages count with --ages",
+        high=0,
+    ),
+    Check(
+        "not_finite",
+        "blocks",
+        pl.max_horizontal(pl.col(*AMOUNTS, *VOLUMES).fill_nan(float("inf")).abs()),
+        "an amount is not a finite number. Correct it, or leave it blank if it is unknown",
+        high=_LARGEST_AMOUNT,
+    ),
+    Check("negative_paid_increment", "warns", _increment("paid"), "paid falls", low=-_ROUNDING),
+    Check("negative_reported_increment", "warns", _increment("reported"), "reported falls", low=-_ROUNDING),
+    Check(
+        "negative_cumulative",
+        "warns",
+        pl.min_horizontal("paid", "reported"),
+        "the cumulative amount is negative",
+        low=-_ROUNDING,
+    ),
+    Check(
+        "paid_above_reported",
+        "warns",
+        pl.col("reported") - pl.col("paid"),
+        "paid is above reported, so case reserves are negative",
+        low=-_ROUNDING,
+    ),
+    Check(
+        "missing_premium",
+        "warns",
+        pl.when(_IS_LAST_OF_ORIGIN).then(pl.max_horizontal(VOLUMES).is_not_null().cast(pl.Int8)),
+        "the origin has no premium, exposure or prior, which some models need",
+        low=1,
+    ),
+)
+
+
+def described(cells: pl.DataFrame, check: str, severity: Severity, message: str | pl.Expr) -> pl.DataFrame:
+    """Rows of `validation_results`. Columns of the cell's key that `cells` lacks are null."""
+    types = {"line": pl.String, "segment": pl.String, "origin_month": pl.Int32, "age": pl.Int32}
+    return cells.with_columns(message=pl.lit(message) if isinstance(message, str) else message).select(
+        *(
+            (pl.col(name) if name in cells else pl.lit(None)).cast(kind).alias(name)
+            for name, kind in types.items()
+        ),
+        "message",
+        check_name=pl.lit(check),
+        severity=pl.lit(severity),
+    )
+
+
+def failures(cells: pl.DataFrame, checks: Sequence[Check] = CHECKS) -> pl.DataFrame:
+    """The checks without Great Expectations, for a quick look at a file."""
+    cells = cells.sort(CELL_KEY)
+    return pl.concat(
+        described(cells.filter(check.fails), check.name, check.severity, check.message) for check in checks
+    )

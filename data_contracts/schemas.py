@@ -1,0 +1,31 @@
+"""The columns that the steps of a close hand to each other."""
+
+import polars as pl
+
+SEGMENT_KEY = ("line", "segment")
+ORIGIN_KEY = (*SEGMENT_KEY, "origin_month")
+CELL_KEY = (*ORIGIN_KEY, "valuation_month")
+SERIES_KEY = (*SEGMENT_KEY, "basis", "model")
+RESULT_KEY = (*SERIES_KEY, "origin_month")  # a null origin is the segment's total
+
+AMOUNTS = ("paid", "reported", "booked_ultimate", "claim_count")
+VOLUMES = ("premium", "exposure", "prior_ultimate")
+
+# `copies` counts the rows that gave a cell; `months_ahead` is how far it lay beyond the calendar.
+CELLS = pl.Schema(
+    {
+        "line": pl.String(),
+        "segment": pl.String(),
+        "origin_month": pl.Int32(),
+        "valuation_month": pl.Int32(),
+        **dict.fromkeys((*AMOUNTS, *VOLUMES), pl.Float64()),
+        "copies": pl.Int32(),
+        "months_ahead": pl.Int32(),
+    }
+)
+
+
+def conformed(frame: pl.DataFrame, schema: pl.Schema) -> pl.DataFrame:
+    """Exactly the schema's columns and types, with nulls for those that the frame lacks."""
+    missing = [pl.lit(None).alias(name) for name in schema if name not in frame]
+    return frame.with_columns(missing).select(pl.col(name).cast(kind) for name, kind in schema.items())

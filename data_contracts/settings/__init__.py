@@ -1,0 +1,123 @@
+"""reserving.toml, checked as a whole before anything runs."""
+
+import tomllib
+from collections.abc import Collection, Iterator
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, ValidationError
+
+from data_contracts.calendar import Calendar, Grain
+from data_contracts.errors import InputError
+from data_contracts.settings.assumptions import Assumption, merged_options
+from data_contracts.settings.base import Basis, Section, in_force
+from data_contracts.settings.claims import ClaimsSettings, ControlTotal
+from reserving_engine.model import suggestion
+from reserving_engine.options import Options
+from reserving_engine.registry import MODELS, model_named
+
+DEFAULT_MODELS = ("chain_ladder", "bornhuetter_ferguson", "benktander", "cape_cod", "expected_loss")
+
+ModelName = Annotated[str, AfterValidator(lambda name: model_named(name).name)]
+Distinct = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
+
+
+class CalendarSettings(Section):
+    origin_grain: Grain = "year"
+    year_end_month: int = Field(12, ge=1, le=12)
+
+
+class CloseSettings(Section):
+    models: Annotated[tuple[ModelName, ...], Distinct] = Field(DEFAULT_MODELS, min_length=1)
+    bases: Annotated[tuple[Basis, ...], Distinct] = Field(("paid", "reported"), min_length=1)
+    quantiles: Annotated[tuple[Annotated[float, Field(gt=0, lt=1)], ...], Distinct] = (
+        0.05,
+        0.75,
+        0.95,
+        0.995,
+    )
+    seed: int = Field(0, ge=0, lt=2**63)
+
+
+class ReportSettings(Section):
+    title: str = "Reserve report"
+    units: str = ""
+
+
+class RunSettings(Section):
+    wait_seconds: float = Field(120, ge=0)
+
+
+class Settings(Section):
+    calendar: CalendarSettings = CalendarSettings()
+    close: CloseSettings = CloseSettings()
+    assumptions: tuple[Assumption, ...] = ()
+    claims: ClaimsSettings = ClaimsSettings()
+    control_totals: tuple[ControlTotal, ...] = ()
+    report: ReportSettings = ReportSettings()
+    run: RunSettings = RunSettings()
+
+    @property
+    def periods(self) -> Calendar:
+        return Calendar(self.calendar.origin_grain, self.calendar.year_end_month)
+
+    def on(self, day: date) -> Self:
+        """Only what bears on the figures of a close at this date, so that no other edit makes it stale."""
+        return self.model_copy(
+            update={
+                "assumptions": in_force(self.assumptions, day),
+                "claims": self.claims.model_copy(update={"complete_to": None}),
+                "control_totals": tuple(total for total in self.control_totals if total.as_of == day),
+                "report": ReportSettings(),
+                "run": RunSettings(),
+            }
+        )
+
+    def options(self, model: str, assumptions: Collection[Assumption]) -> Options:
+        defaults = {"seed": self.close.seed, "quantiles": self.close.quantiles}
+        return merged_options(MODELS[model], assumptions, defaults)
+
+    def check_names(self, segments: Collection[tuple[str, str]]) -> None:
+        """A rule for a line or segment that does not exist is a typing error, not a rule without effect."""
+        lines = {line for line, _ in segments}
+        for place, line, segment in self._named_segments():
+            if line is not None and line not in lines:
+                raise InputError(
+                    f"reserving.toml, {place}: there is no line {line!r}. {suggestion(line, lines)}"
+                )
+            known = {name for owner, name in segments if line in (None, owner)}
+            if segment is not None and segment not in known:
+                raise InputError(
+                    f"reserving.toml, {place}: there is no segment {segment!r}. {suggestion(segment, known)}"
+                )
+
+    def _named_segments(self) -> Iterator[tuple[str, str | None, str | None]]:
+        blocks: dict[str, tuple[Any, ...]] = {
+            "assumptions": self.assumptions,
+            "claims.large": self.claims.large,
+            "control_totals": self.control_totals,
+        }
+        for name, rules in blocks.items():
+            for number, rule in enumerate(rules, 1):
+                yield f"{name} block {number}", rule.line, getattr(rule, "segment", None)
+
+
+def settings_from(values: dict[str, Any], source: str) -> Settings:
+    try:
+        return Settings.model_validate(values)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        place = " ".join(f"entry {part + 1}" if isinstance(part, int) else part for part in problem["loc"])
+        message = problem["msg"].removeprefix("Value error, ")
+        raise InputError(f"{source}{', ' * bool(place)}{place}: {message}") from None
+
+
+def read_settings(path: Path) -> Settings:
+    try:
+        values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    return settings_from(values, str(path))

@@ -1,0 +1,70 @@
+"""What every part of reserving.toml shares: strict keys, and a scope for rules."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import Any, Literal, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from reserving_engine.model import suggestion
+
+Basis = Literal["paid", "reported"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        serialize_by_alias=True,
+        defer_build=True,
+    )
+
+    @classmethod
+    def keys(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, values: Any) -> Any:
+        known = cls.keys()
+        for key in values if isinstance(values, dict) else ():
+            if key not in known:
+                raise ValueError(f"unknown key {key!r}. {suggestion(key, known)}")
+        return values
+
+
+class Rule(Section):
+    """A block that holds for a line, a segment, a basis and a span of closes; for all where not named."""
+
+    line: str | None = None
+    segment: str | None = None
+    basis: Basis | None = None
+    start: date | None = Field(None, alias="from")
+    until: date | None = None
+
+    @model_validator(mode="after")
+    def _span_is_not_empty(self) -> Self:
+        if self.start and self.until and self.until < self.start:
+            raise ValueError("`until` is before `from`")
+        return self
+
+    def holds_on(self, day: date) -> bool:
+        return (self.start or date.min) <= day <= (self.until or date.max)
+
+    def covers(self, line: str, segment: str, basis: str) -> bool:
+        return self.line in (None, line) and self.segment in (None, segment) and self.basis in (None, basis)
+
+    @property
+    def narrowness(self) -> tuple[bool, ...]:
+        return (self.segment is not None, self.line is not None, self.basis is not None)
+
+
+AnyRule = TypeVar("AnyRule", bound=Rule)
+
+
+def in_force(rules: Iterable[AnyRule], day: date) -> tuple[AnyRule, ...]:
+    """The rules that hold on this day, weakest first: by narrowness, then date, then order in the file."""
+    holding = [rule for rule in rules if rule.holds_on(day)]
+    return tuple(sorted(holding, key=lambda rule: (rule.narrowness, rule.start or date.min)))

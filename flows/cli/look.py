@@ -1,0 +1,31 @@
+"""Commands that look at what the warehouse holds."""
+
+from argparse import Namespace
+
+from data_contracts.workspace import open_workspace
+from flows.cli.output import show
+from warehouse.connection import open_warehouse
+from warehouse.views import read_view
+
+_RUN_COLUMNS = (
+    "run_id",
+    "valuation_date",
+    "status",
+    "is_current",
+    "history_changed",
+    "approved_by",
+    "started_at",
+    "reason",
+)
+
+
+def runs(options: Namespace) -> None:
+    with open_warehouse(open_workspace(options.workspace)) as database:
+        listing = read_view(database, "runs")
+    show(listing.select(_RUN_COLUMNS) if options.format == "table" else listing, options.format)
+
+
+def export(options: Namespace) -> None:
+    with open_warehouse(open_workspace(options.workspace)) as database:
+        rows = read_view(database, options.view)
+    show(rows, options.format)

@@ -1,0 +1,29 @@
+"""Results go to standard output; everything else goes to the log, which is standard error."""
+
+import logging
+import sys
+
+import polars as pl
+
+from reporting.text import Format, printable, rendered
+
+log = logging.getLogger("reserving")
+
+
+def say(text: str = "") -> None:
+    _write(printable(text) + "\n")
+
+
+def show(frame: pl.DataFrame, form: Format = "table") -> None:
+    text = rendered(frame, form)
+    # A file gets the exact text, in UTF-8 whatever the locale; a terminal gets nothing that could steer it.
+    if form != "table" and not sys.stdout.isatty():
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode())
+    else:
+        _write(printable(text))
+
+
+def _write(text: str) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))

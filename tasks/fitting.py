@@ -1,0 +1,85 @@
+"""One model on one line's segments, each with the options that the settings give it."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from data_contracts.errors import InputError
+from data_contracts.settings import Settings
+from reserving_engine import Estimate, OptionError
+from reserving_engine.findings import warning
+from reserving_engine.options import Options
+from reserving_engine.registry import MODELS
+from tasks.blocks import Block
+from tasks.tabulating import Fits, combined, tabulated
+
+BOOKED = "booked"
+_CELLS_PER_TASK = 500_000
+
+
+def chunked(blocks: Sequence[Block]) -> list[list[Block]]:
+    """A line's blocks in groups of bounded size, one for each task."""
+    chunks: list[list[Block]] = []
+    room = 0
+    for block in blocks:
+        n_segments, n_origins, n_ages = block.stack.shape
+        size = max(_CELLS_PER_TASK // (n_origins * n_ages), 1)
+        for start in range(0, n_segments, size):
+            part = block.take(range(start, min(start + size, n_segments)))
+            if part.stack.cumulative.size > room:
+                chunks.append([])
+                room = _CELLS_PER_TASK
+            chunks[-1].append(part)
+            room -= part.stack.cumulative.size
+    return chunks
+
+
+def fit_blocks(blocks: Sequence[Block], model: str, settings: Settings) -> Fits:
+    """`settings` are those in force at the valuation date."""
+    parts = []
+    for block in blocks:
+        for part, options in _by_options(block, model, settings):
+            try:
+                estimate = MODELS[model].fit(part.stack, options)
+            except OptionError as error:
+                raise InputError(f"Options of {model} for {block.line}: {error}") from None
+            parts.append(tabulated(part, model, estimate, options))
+    return combined(parts)
+
+
+def booked_blocks(blocks: Sequence[Block]) -> Fits:
+    """The ultimates that came with the data, for the segments that have any."""
+    parts = [
+        block.take(np.flatnonzero(has).tolist())
+        for block in blocks
+        if (has := ~np.isnan(block.booked).all(axis=1)).any()
+    ]
+    return combined(tabulated(part, BOOKED, _booked(part), None) for part in parts)
+
+
+def _booked(block: Block) -> Estimate:
+    stack = block.stack
+    next_age = np.arange(stack.shape[2] + 1) == stack.latest_age[..., None] + 1
+    incomplete = warning(
+        "booked_incomplete",
+        stack.has_data & np.isnan(block.booked),
+        lambda at: (
+            f"There is no booked_ultimate for {stack.name_origins(at)} at this date, so the total is null."
+        ),
+    )
+    return Estimate(
+        stack, np.where(next_age, (block.booked - stack.latest)[..., None], 0.0), findings=[incomplete]
+    )
+
+
+def _by_options(block: Block, model: str, settings: Settings) -> Iterator[tuple[Block, Options]]:
+    rules = settings.assumptions
+    groups: dict[tuple[int, ...], list[int]] = defaultdict(list)
+    for position, segment in enumerate(block.segments):
+        covering = (
+            number for number, rule in enumerate(rules) if rule.covers(block.line, segment, block.basis)
+        )
+        groups[tuple(covering)].append(position)
+    for numbers, positions in groups.items():
+        yield block.take(positions), settings.options(model, [rules[number] for number in numbers])

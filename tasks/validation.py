@@ -1,0 +1,28 @@
+"""What validation means for a close."""
+
+import polars as pl
+
+from data_contracts.calendar import Calendar
+
+_NAMED_AT_MOST = 5
+
+
+def blocking_reason(findings: pl.DataFrame, calendar: Calendar) -> str | None:
+    """One line for each kind of blocking failure, naming its first cells. None if the close may go on."""
+    lines = []
+    for (message,), failed in findings.filter(severity="blocks").group_by("message", maintain_order=True):
+        places = "; ".join(_place(row, calendar) for row in failed.head(_NAMED_AT_MOST).iter_rows(named=True))
+        more = f" and {failed.height - _NAMED_AT_MOST:,} more" if failed.height > _NAMED_AT_MOST else ""
+        lines.append(f"{places}{more}: {message}.")
+    return "\n".join(lines) or None
+
+
+def _place(row: dict[str, int | str | None], calendar: Calendar) -> str:
+    origin = row["origin_month"]
+    parts = {
+        "line": row["line"],
+        "segment": None if row["segment"] == "all" else row["segment"],
+        "origin": calendar.label(origin) if isinstance(origin, int) else None,
+        "age": row["age"],
+    }
+    return ", ".join(f"{name} {value}" for name, value in parts.items() if value is not None) or "all lines"

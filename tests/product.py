@@ -1,0 +1,74 @@
+"""Driving the command line in this process, which spares each test seconds of imports."""
+
+import io
+import json
+import sys
+from contextlib import chdir, redirect_stderr, redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+
+import duckdb
+
+from flows.cli import main
+
+COMMAND = str(Path(sys.executable).with_name("reserving"))
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+class Product:
+    def __init__(self, folder):
+        self.folder = Path(folder)
+
+    def run(self, *arguments):
+        out, err = (io.TextIOWrapper(io.BytesIO(), encoding="utf-8", write_through=True) for _ in range(2))
+        with chdir(self.folder), redirect_stdout(out), redirect_stderr(err):
+            try:
+                status = main([str(argument) for argument in arguments])
+            except SystemExit as stop:
+                status = stop.code
+        return Outcome(status, out.buffer.getvalue().decode(), err.buffer.getvalue().decode())
+
+    def ok(self, *arguments):
+        outcome = self.run(*arguments)
+        assert outcome.status == 0, outcome.err
+        return outcome
+
+    def refused(self, *arguments):
+        """The message of a command that must fail with status 1."""
+        outcome = self.run(*arguments)
+        assert outcome.status == 1, outcome
+        return outcome.err
+
+    def json(self, *arguments):
+        return json.loads(self.ok(*arguments, "--format", "json").out)
+
+    def write(self, name, text):
+        (self.folder / name).write_text(
+            "\n".join(line.strip() for line in text.strip().splitlines()) + "\n", "utf-8"
+        )
+        return name
+
+    def load(self, kind, text, *flags):
+        return self.ok("load", kind, self.write(f"{kind}.csv", text), *flags)
+
+    def settings(self, text="", models=("chain_ladder",), calendar=""):
+        self.write(
+            "reserving.toml", f"[calendar]\n{calendar}\n[close]\nmodels = {json.dumps(list(models))}\n{text}"
+        )
+
+    def rows(self, query, *values):
+        with duckdb.connect(self.folder / "warehouse.duckdb", read_only=True) as connection:
+            return connection.execute(query, values).fetchall()
+
+    def column(self, query, *values):
+        return [row[0] for row in self.rows(query, *values)]
+
+    def value(self, query, *values):
+        (found,) = self.column(query, *values)
+        return found

@@ -1,0 +1,75 @@
+"""Claims in the company's own DuckDB file, presented as the same `transactions` view as loaded ones."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import duckdb
+from data_contracts.readers import resolve_claim_columns
+
+from data_contracts.errors import InputError
+from data_contracts.limits import FIRST_YEAR, LAST_YEAR
+from data_contracts.settings.claims import ClaimsDatabase
+from warehouse.connection import connect
+from warehouse.database import Database, quoted
+
+_AMOUNT = "DECIMAL(18, 6)"
+# Each field's type, and its value when the source has no such column.
+_FIELDS = {
+    "line": ("VARCHAR", "'all'"),
+    "segment": ("VARCHAR", "'all'"),
+    "claim_id": ("VARCHAR", "NULL"),
+    "accident_date": ("DATE", "NULL"),
+    "report_date": ("DATE", "NULL"),
+    "transaction_date": ("DATE", "NULL"),
+    "paid": (_AMOUNT, "NULL"),
+    "case_change": (_AMOUNT, "NULL"),
+}
+
+
+@contextmanager
+def open_company_claims(folder: Path, source: ClaimsDatabase, wait_seconds: float) -> Iterator[Database]:
+    path = folder / source.path
+    if not path.is_file():
+        raise InputError(f"reserving.toml, claims.database: there is no file {path}. Correct `path`.")
+    with connect(path, wait_seconds) as database:
+        try:
+            _define_transactions(database, source)
+            yield database
+        except (duckdb.ProgrammingError, duckdb.DataError) as error:
+            raise InputError(
+                f"reserving.toml, claims.database: {path.name} cannot be read as set: {error}"
+            ) from None
+
+
+def _define_transactions(database: Database, source: ClaimsDatabase) -> None:
+    query = source.query or "SELECT * FROM " + ".".join(map(quoted, (source.table or "").split(".")))
+    statements = database.connection.extract_statements(query)
+    if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
+        raise InputError("reserving.toml, claims.database: `query` must be one SELECT statement.")
+    database.execute(f"CREATE TEMP VIEW company_claims AS {query}")
+    columns = resolve_claim_columns(database.connection.table("company_claims").columns, source.map)
+
+    def typed(field: str) -> str:
+        kind, absent = _FIELDS[field]
+        value = f"CAST({quoted(columns[field]) if field in columns else absent} AS {kind})"
+        return f"coalesce({value}, 0)" if kind == _AMOUNT and field in columns else value
+
+    fields = ", ".join(f"{typed(field)} AS {field}" for field in _FIELDS)
+    database.execute(
+        f"CREATE TEMP VIEW transactions AS SELECT {fields}, row_number() OVER () AS row_id FROM company_claims"
+    )
+    bad = database.frame(
+        "SELECT * EXCLUDE (row_id) FROM transactions WHERE line IS NULL OR segment IS NULL OR NOT coalesce("
+        "year(accident_date) BETWEEN $first AND $last AND year(transaction_date) BETWEEN $first AND $last, false) LIMIT 1",
+        first=FIRST_YEAR,
+        last=LAST_YEAR,
+    )
+    if not bad.is_empty():
+        row = ", ".join(
+            f"{name} {value}" for name, value in bad.row(0, named=True).items() if name in columns
+        )
+        raise InputError(
+            f"{source.path} has a row without a line, a segment or dates from {FIRST_YEAR} to {LAST_YEAR}: {row}. "
+            "Correct it there, or in the `query` under [claims.database]."
+        )

@@ -1,0 +1,72 @@
+"""Publishing a close in one transaction, and reading earlier ones."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from datetime import date, datetime
+
+import polars as pl
+
+from data_contracts.calendar import Calendar
+from warehouse.database import Database, now, sql
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a close records about itself: enough to run it again."""
+
+    valuation_date: date
+    calendar_year: int
+    started_at: datetime
+    calendar: str
+    settings: str
+    seed: int
+    load_ids: list[int]
+    earlier_run_ids: list[int]
+    package_version: str
+    flow_run_id: str | None
+    input_hash: str | None = None
+
+
+def publish(
+    database: Database,
+    run: Run,
+    status: str,
+    reason: str | None,
+    calendar: Calendar,
+    tables: Mapping[str, pl.DataFrame],
+) -> int:
+    """The run and all its rows, or nothing."""
+    with database.transaction():
+        run_id = database.next_id("runs", "run_id")
+        finished_at = None if status == "interrupted" else now()
+        database.append_row(
+            "runs",
+            {**asdict(run), "run_id": run_id, "status": status, "reason": reason, "finished_at": finished_at},
+        )
+        for name, rows in tables.items():
+            labels = [calendar.labels(rows["origin_month"]).alias("origin")] if "origin_month" in rows else []
+            database.append(name, rows.with_columns(*labels, run_id=pl.lit(run_id, pl.Int32)))
+    return run_id
+
+
+def current_runs(database: Database) -> dict[date, int]:
+    return dict(
+        database.rows("SELECT valuation_date, run_id FROM store.current_runs ORDER BY valuation_date")
+    )
+
+
+def run_with_inputs(database: Database, run: Run, status: str) -> int | None:
+    """The date's latest run of this status, if it had these same inputs."""
+    found = database.rows(sql("latest_run"), day=run.valuation_date, status=status)
+    return int(found[0][0]) if found and found[0][1] == run.input_hash else None
+
+
+def stored_run(database: Database, run_id: int) -> Run:
+    columns = ", ".join(Run.__dataclass_fields__)
+    return Run(*database.rows(f"SELECT {columns} FROM store.runs WHERE run_id = $run_id", run_id=run_id)[0])
+
+
+def stored_rows(database: Database, table: str, run_id: int) -> pl.DataFrame:
+    return database.frame(
+        f"SELECT * EXCLUDE (run_id) FROM store.{table} WHERE run_id = $run_id", run_id=run_id
+    )

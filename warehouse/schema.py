@@ -1,0 +1,42 @@
+"""The schema's version, and the numbered migrations that bring a warehouse up to it."""
+
+from functools import cache
+from importlib.resources import files
+
+from warehouse.database import Database, now
+
+
+@cache
+def migrations() -> dict[int, str]:
+    scripts = sorted((files("warehouse") / "migrations").iterdir(), key=lambda script: script.name)
+    return {int(script.name[:4]): script.read_text(encoding="utf-8") for script in scripts}
+
+
+def latest_version() -> int:
+    return max(migrations())
+
+
+def stored_version(database: Database) -> int | None:
+    """None for a DuckDB file that is not a warehouse."""
+    has_table = (
+        "SELECT count(*) FROM duckdb_tables() WHERE schema_name = 'store' AND table_name = 'migrations'"
+    )
+    return (
+        int(database.value("SELECT max(version) FROM store.migrations"))
+        if database.value(has_table)
+        else None
+    )
+
+
+def migrate(database: Database) -> None:
+    """All pending migrations or none."""
+    current = stored_version(database) or 0
+    with database.transaction():
+        database.execute("CREATE SCHEMA IF NOT EXISTS store")
+        database.execute(
+            "CREATE TABLE IF NOT EXISTS store.migrations (version INTEGER, applied_at TIMESTAMP)"
+        )
+        for version, script in migrations().items():
+            if version > current:
+                database.execute(script)
+                database.append_row("migrations", {"version": version, "applied_at": now()})

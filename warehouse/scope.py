@@ -1,0 +1,29 @@
+"""Which loads a query sees. A close records them, so that it can see the same ones again."""
+
+from collections.abc import Sequence
+
+from data_contracts.calendar import Calendar
+from data_contracts.errors import InputError
+from warehouse.database import Database, sql
+
+
+def live_load_ids(database: Database) -> list[int]:
+    return [load_id for (load_id,) in database.rows("SELECT load_id FROM loads WHERE withdrawn_at IS NULL")]
+
+
+def choose_loads(database: Database, load_ids: Sequence[int]) -> None:
+    """Define the temporary views `triangle_values`, `exposure_values` and `transactions` over these loads."""
+    database.execute(
+        "CREATE OR REPLACE TEMP TABLE chosen_loads AS SELECT unnest($ids::INTEGER[]) AS load_id",
+        ids=list(load_ids),
+    )
+    database.execute(sql("scope"))
+
+
+def check_calendar(database: Database, calendar: Calendar) -> None:
+    for (used,) in database.rows(sql("calendars_in_use")):
+        if used != str(calendar):
+            raise InputError(
+                f"The warehouse holds triangles or closes with {used}, but reserving.toml says {calendar}. "
+                "Put [calendar] back, or start a new workspace for the new calendar."
+            )

@@ -1,0 +1,22 @@
+-- Increments by origin and age. Ages count back from the valuation month in whole origin periods, and
+-- a transaction dated before its accident counts from the accident.
+WITH by_month AS (
+    SELECT
+        line, segment,
+        12 * year(accident_date) + month(accident_date) - 1 AS accident_month,
+        12 * year(transaction_date) + month(transaction_date) - 1 AS transaction_month,
+        count(*) AS rows, sum(paid) AS paid, sum(case_change) AS case_change,
+        count(*) FILTER (transaction_date < accident_date) AS early_rows
+    FROM transactions
+    WHERE transaction_date <= $day AND accident_date <= $day
+    GROUP BY ALL
+)
+SELECT
+    line, segment,
+    (accident_month - (accident_month - $year_end_month) % $period)::INTEGER AS origin_month,
+    ($month - ($month - greatest(accident_month, transaction_month)) // $period * $period)::INTEGER AS valuation_month,
+    sum(rows)::BIGINT AS rows, sum(early_rows)::BIGINT AS early_rows,
+    sum(paid) AS paid, sum(case_change) AS case_change
+FROM by_month
+GROUP BY ALL
+ORDER BY ALL

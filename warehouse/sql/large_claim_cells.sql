@@ -1,0 +1,45 @@
+-- What large claims take out of each cell, as increments. Capping takes what a claim has reached above the
+-- threshold; setting apart takes all of a claim that has ever been above it. Without ids a row is a claim.
+WITH thresholds AS (
+    SELECT unnest($lines::VARCHAR[]) AS line, unnest($thresholds::DECIMAL(18, 6)[]) AS threshold,
+        unnest($set_apart::BOOLEAN[]) AS set_apart
+), movements AS NOT MATERIALIZED (
+    SELECT *, coalesce('claim ' || claim_id, 'row ' || row_id) AS claim,
+        paid + coalesce(case_change, 0) AS reported, greatest(accident_date, transaction_date) AS day
+    FROM transactions JOIN thresholds USING (line)
+    WHERE transaction_date <= $day AND accident_date <= $day
+), candidates AS (
+    SELECT line, segment, claim FROM movements GROUP BY line, segment, claim
+    HAVING sum(greatest(paid, reported, 0)) > any_value(threshold)
+), by_cell AS (
+    SELECT
+        line, segment, claim, threshold, set_apart,
+        12 * year(accident_date) + month(accident_date) - 1 AS accident_month,
+        accident_month - (accident_month - $year_end_month) % $period AS origin_month,
+        $month - ($month - (12 * year(day) + month(day) - 1)) // $period * $period AS valuation_month,
+        day, paid, reported
+    FROM movements JOIN candidates USING (line, segment, claim)
+), by_day AS (
+    SELECT line, segment, claim, threshold, set_apart, origin_month, valuation_month, day,
+        sum(paid) AS paid, sum(reported) AS reported
+    FROM by_cell GROUP BY ALL
+), running AS (
+    SELECT *, sum(paid) OVER history AS paid_to_date, sum(reported) OVER history AS reported_to_date
+    FROM by_day
+    WINDOW history AS (PARTITION BY line, segment, claim ORDER BY day, origin_month)
+), large AS (
+    SELECT *, row_number() OVER (PARTITION BY line, segment, claim ORDER BY day, origin_month) = 1 AS is_first
+    FROM running
+    QUALIFY max(greatest(paid_to_date, reported_to_date)) OVER (PARTITION BY line, segment, claim) > threshold
+)
+SELECT
+    line, segment, origin_month::INTEGER AS origin_month, valuation_month::INTEGER AS valuation_month,
+    count(*) FILTER (is_first) AS claims,
+    sum(CASE WHEN set_apart THEN paid
+        ELSE greatest(paid_to_date, threshold) - greatest(paid_to_date - paid, threshold) END) AS excess_paid,
+    sum(CASE WHEN set_apart THEN reported
+        ELSE greatest(reported_to_date, threshold) - greatest(reported_to_date - reported, threshold) END
+    ) AS excess_reported
+FROM large
+GROUP BY ALL
+ORDER BY ALL
