@@ -1,0 +1,23 @@
+"""Triangle, claims and exposure files, read as people save them.
+
+A file becomes a `Table` of cells (see `opening`), its headings become fields (`fields`), its
+rows of data are told from totals and footnotes (`rows`), and each column is parsed (`amounts`, `dates`,
+`periods`, `labels`). What is ambiguous is refused, and whatever is left out is said in the notes.
+"""
+
+from data_contracts.readers.claims import ClaimsFile, claims_from_frame, read_claims, resolve_claim_columns
+from data_contracts.readers.exposure import ExposureFile, read_exposure
+from data_contracts.readers.options import ReadOptions
+from data_contracts.readers.triangles import TriangleFile, read_triangles
+
+__all__ = [
+    "ClaimsFile",
+    "ExposureFile",
+    "ReadOptions",
+    "TriangleFile",
+    "claims_from_frame",
+    "read_claims",
+    "read_exposure",
+    "read_triangles",
+    "resolve_claim_columns",
+]

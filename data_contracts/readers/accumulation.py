@@ -1,0 +1,71 @@
+"""Increments summed to cumulative amounts, and doubts about which of the two a file holds."""
+
+import polars as pl
+
+from data_contracts.calendar import Calendar
+from data_contracts.readers.source import Source, listed, shown
+from data_contracts.readers.table import ROW
+
+SEGMENT = ["line", "segment"]
+ORIGIN = [*SEGMENT, "origin_month"]
+CELL = [*ORIGIN, "valuation_month"]
+ACCUMULATED = ("paid", "reported", "claim_count")
+_VALUATION = pl.col("valuation_month")
+AGE = _VALUATION - pl.col("origin_month") + 1
+
+
+def accumulate(cells: pl.DataFrame, step: int | None, calendar: Calendar, source: Source) -> pl.DataFrame:
+    """`step` is the months that an increment covers, if known. A missing increment is never taken as zero."""
+    ordered = cells.with_row_index().sort(CELL)
+    if step is None:
+        gaps = ordered.select(_VALUATION.diff().over(ORIGIN)).to_series().drop_nulls()
+        step = min([*gaps.mode(), 12]) if len(gaps) else calendar.period_months
+    for name in ACCUMULATED:
+        known = ordered.filter(pl.col(name).is_not_null())
+        previous = _VALUATION.shift().over(ORIGIN).fill_null(pl.col("origin_month") - 1)
+        for cell in known.filter(_VALUATION - previous > step).head(1).iter_rows(named=True):
+            age = cell["valuation_month"] - cell["origin_month"] + 1
+            raise source.error(
+                f"origin {calendar.label(cell['origin_month'])} of {shown(cell['line'])} lacks an "
+                f"increment of {name} before the one at {age} months, so its cumulative amount is "
+                "unknown. Write 0 where nothing moved, or give cumulative amounts and leave out "
+                "--incremental.",
+                cell[ROW],
+            )
+        due = (_VALUATION + step <= _VALUATION.max().over(SEGMENT)) & (AGE.max().over(SEGMENT) > AGE)
+        source.count(
+            known.filter(due & (_VALUATION.max().over(ORIGIN) == _VALUATION))[ROW],
+            f"The increments of {name} stop before the latest valuation after {{rows}}, so later amounts are "
+            "unknown. Write 0 where nothing moved.",
+            warning=True,
+        )
+    source.note("Amounts are incremental, and were accumulated (--incremental).")
+    return ordered.with_columns(pl.col(ACCUMULATED).cum_sum().over(ORIGIN)).sort("index").drop("index")
+
+
+def doubt_kind(cells: pl.DataFrame, source: Source, *, incremental: bool) -> None:
+    """Cumulative amounts seldom end far below their peak, and increments seldom rise for ever."""
+    ordered = cells.filter(pl.struct(CELL).is_unique()).sort("valuation_month")
+    for name in ("paid", "reported"):
+        amount = pl.col(name)
+        origins = (
+            ordered.filter(amount.is_finite())
+            .group_by(ORIGIN)
+            .agg(peak=amount.max(), last=amount.last(), steps=pl.len() - 1)
+            .filter(pl.col("peak") > 0, pl.col("steps") > 0)
+        )
+        kept = pl.col("last") / pl.col("peak")
+        odd = kept >= 0.9 if incremental else kept < 0.7
+        share, fewest = (0.9, 6) if incremental else (0.5, 2)
+        steps = pl.col("steps").sum()
+        lines = origins.group_by("line").agg(
+            odd=(pl.col("steps").filter(odd).sum() > share * steps) & (steps >= fewest)
+        )
+        if names := lines.filter("odd")["line"].sort().to_list():
+            source.warn(
+                f"The {name} amounts of {listed(names, 5)} look cumulative: they hardly ever fall. If they "
+                "are, leave out --incremental."
+                if incremental
+                else f"The {name} amounts of {listed(names, 5)} look incremental: most origins end far below "
+                "their peak. If they are, add --incremental."
+            )

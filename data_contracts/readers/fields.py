@@ -1,0 +1,187 @@
+"""Which column holds which field: what --map says, or else the usual names."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from data_contracts.readers.source import Source, listed, shown
+from data_contracts.readers.table import Table
+
+_UNIT = r"(?:in|usd|eur|gbp|chf|cad|aud|[$€£¥k]|'?000'?s?|thousands?|millions?|m|[ymd]+[-/.][ymd/.-]+|[\s,])+"
+_BRACKETED_UNIT = re.compile(rf"\({_UNIT}\)|\[{_UNIT}\]|[ _](?:usd|eur|gbp|chf|cad|aud)$")
+_SCHEDULE_P_PART = re.compile(r"^(incurloss|cumpaidloss|bulkloss|earnedprem[a-z]+)_[a-z]\d?$")
+
+
+@lru_cache(maxsize=4096)
+def simplified(heading: str) -> str:
+    """Without case, spacing, accents or units: 'Paid Loss (USD)' is paidloss."""
+    text = unicodedata.normalize("NFKD", heading[:200]).casefold().strip()
+    text = _SCHEDULE_P_PART.sub(r"\1", _BRACKETED_UNIT.sub("", text))
+    return "".join(filter(str.isalnum, text.replace("%", "percent").replace("#", "no")))
+
+
+@dataclass(frozen=True)
+class Field:
+    """Patterns of simplified headings. A vague name counts only where no column has a usual one."""
+
+    usual: str
+    vague: str = "(?!)"
+
+    def candidates(self, names: Mapping[int, str]) -> list[int]:
+        for pattern in (self.usual, self.vague):
+            if found := [position for position, name in names.items() if re.fullmatch(pattern, name)]:
+                return found
+        return []
+
+
+Fields = Mapping[str, Field]
+
+_PERIOD = "(year|yr|half|halfyear|quarter|qtr|month|period|date)"
+_KIND = "(cum|cumul|cumulative|inc|incr|incremental)?"
+_LOSS = "(loss|losses|claim|claims|amount|amt)?"
+_DATE = "(date|dt)"
+
+_LABELS = {
+    "line": Field("line|lob|lineofbusiness|businessline|linename|classofbusiness|reservingclass", "class"),
+    "segment": Field("segment|segmentname|subline"),
+}
+_ORIGIN = Field(
+    f"origin{_PERIOD}?|(accident|acc|loss|occurrence|underwriting|uw|policy){_PERIOD}|ay|uwy|yearofaccount",
+    "year|quarter|month|period|cohort",
+)
+_VOLUMES = {
+    "premium": Field(
+        "(net|gross)?(earned)?(premiums?|prem)(earned)?(net)?|earnedpremiumnet|nep|gep|ep|premiumamount"
+    ),
+    "exposure": Field("(earned)?exposures?(units|years)?"),
+    "prior_ultimate": Field(f"(prior|apriori|initialexpected)(ultimate|ult){_LOSS}|apriori", "prior"),
+}
+
+TRIANGLE_FIELDS: Fields = {
+    **_LABELS,
+    "origin": _ORIGIN,
+    "dev": Field(
+        "(dev|development|(dev|development)?(lag|age)|delay|maturity)(in)?(years|quarters?|qtr|months?|periods?)?"
+        "|monthsofdevelopment",
+        "(dev|development)(year|yr)|dy",  # an age to some and a calendar year to others: its values tell
+    ),
+    "valuation": Field(
+        f"(valuation|evaluation|eval|asof|asat){_PERIOD}?|valdate|(calendar|development|dev)date",
+        f"(calendar|payment|transaction){_PERIOD}|cy",
+    ),
+    "paid": Field(f"{_KIND}{_LOSS}(paid|payments?){_LOSS}{_KIND}|paidtodate"),
+    "reported": Field(f"{_KIND}{_LOSS}(reported|incurred|caseincurred|reportedincurred){_LOSS}{_KIND}"),
+    "booked_ultimate": Field(f"(booked|held|carried)(ultimate|ult){_LOSS}|incurloss", "booked"),
+    "claim_count": Field(
+        f"{_KIND}(reported)?(claims?counts?|(number|no)ofclaims)|reportedcounts?", "counts?"
+    ),
+    **_VOLUMES,
+}
+UNNAMED_AMOUNT = Field(f"(?=.){_KIND}(values?|amounts?|loss|losses|claims|lossamount|claimamount)?{_KIND}")
+BULK_RESERVES = Field("bulkloss(es)?")
+
+CLAIM_FIELDS: Fields = {
+    **_LABELS,
+    "claim_id": Field("(claim|clm)(id|no|nr|num|number|ref|reference)", "claim"),
+    "accident_date": Field(
+        f"(accident|acc|loss|occurrence|incident){_DATE}|dateof(accident|loss|occurrence|incident)|dol"
+    ),
+    "transaction_date": Field(
+        f"(transaction|trans|txn|payment|paid|pay|movement){_DATE}|date(of)?(transaction|payment|paid)",
+        f"(booking|posting|accounting){_DATE}",
+    ),
+    "report_date": Field(
+        f"(report|reported|notification|notified){_DATE}|date(of)?(report|reported|notified)"
+    ),
+    "paid": Field(
+        f"(inc|incr|incremental)?{_LOSS}(paid|payments?){_LOSS}", "amount|transactionamount|totalpaid"
+    ),
+    "case_change": Field(
+        "(case|reserves?|casereserves?|outstanding)(change|movement)|changein(case|reserves?|casereserves?)"
+    ),
+}
+
+EXPOSURE_FIELDS: Fields = {
+    **_LABELS,
+    "origin": _ORIGIN,
+    **_VOLUMES,
+    "known_from": Field("knownfrom|knownat|validfrom|revisiondate|(asof|asat)(date)?"),
+}
+
+
+def recognised(cells: Sequence[str], fields: Fields, mapping: Mapping[str, str]) -> int:
+    """How many fields a row would name if it were the headings."""
+    names = {position: simplified(cell) for position, cell in enumerate(cells) if not cell[:1].isdigit()}
+    return sum(
+        bool(_named(cells, mapping[name]) if mapping.get(name) else field.candidates(names))
+        for name, field in fields.items()
+    )
+
+
+def resolve(
+    headings: Sequence[str], fields: Fields, mapping: Mapping[str, str], source: Source
+) -> dict[str, int]:
+    """The position of each field that the file has. A field mapped to nothing is not read."""
+    positions = {}
+    for name, column in mapping.items():
+        if name not in fields:
+            raise source.error(f"--map names {shown(name)}, which is not one of {', '.join(fields)}.")
+        if column:
+            found = _named(headings, column)
+            if not found:
+                raise source.error(
+                    f"--map {name} names the column {shown(column)}, but the columns are "
+                    f"{listed(filter(None, headings))}."
+                )
+            positions[name] = only(found, name, headings, source)
+    free = unread(headings, positions)
+    for name, field in fields.items():
+        if name not in mapping and (found := field.candidates(free)):
+            positions[name] = only(found, name, headings, source)
+    return {name: positions[name] for name in fields if name in positions}
+
+
+def unread(headings: Sequence[str], positions: Mapping[str, int]) -> dict[int, str]:
+    """The simplified headings of the columns that hold no field, by position."""
+    taken = set(positions.values())
+    return {position: simplified(name) for position, name in enumerate(headings) if position not in taken}
+
+
+def only(found: Sequence[int], field: str, headings: Sequence[str], source: Source) -> int:
+    names = [headings[position] for position in found]
+    if len(set(names)) < len(names):
+        raise source.error(
+            f"the columns for {field} are headed alike ({listed(names)}). Rename all but one, "
+            f"so that --map {field}=COLUMN can tell them apart."
+        )
+    if len(names) > 1:
+        raise source.error(f"{field} could be any of {listed(names)}. Choose with --map {field}=COLUMN.")
+    return found[0]
+
+
+def require(
+    alternatives: Sequence[str], positions: Mapping[str, int], headings: Sequence[str], source: Source
+) -> None:
+    if not any(name in positions for name in alternatives):
+        names = [name for name in headings if name]
+        hint = " Separate cells with commas, semicolons or tabs." if len(names) == 1 else ""
+        raise source.error(
+            f"found no column for {' or '.join(alternatives)} among {listed(names) or 'blank headings'}. "
+            f"Name it with --map {alternatives[0]}=COLUMN, under a row of headings.{hint}"
+        )
+
+
+def note_columns(table: Table, positions: Mapping[str, int], also_read: Sequence[int] = ()) -> None:
+    used = ", ".join(f"{name} = {shown(table.name(position))}" for name, position in positions.items())
+    table.source.note(f"Columns read: {used}.")
+    others = [table.headings[i] for i in unread(table.headings, positions) if i not in also_read]
+    if any(others):
+        table.source.note(f"Columns ignored: {listed(filter(None, others))}.")
+
+
+def _named(headings: Sequence[str], column: str) -> list[int]:
+    exact = [position for position, heading in enumerate(headings) if heading == column]
+    name = simplified(column)
+    return exact or [i for i, heading in enumerate(headings) if name and simplified(heading) == name]

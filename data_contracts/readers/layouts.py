@@ -1,0 +1,219 @@
+"""A triangle file, long or wide, as columns with one entry per cell."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import polars as pl
+
+from data_contracts.readers import fields
+from data_contracts.readers.fields import TRIANGLE_FIELDS, note_columns, require, resolve, simplified, unread
+from data_contracts.readers.options import ReadOptions
+from data_contracts.readers.periods import names_time, plain_numbers
+from data_contracts.readers.rows import Layout, all_data
+from data_contracts.readers.source import Column, listed, shown
+from data_contracts.readers.table import CONVINCING, Table
+from data_contracts.readers.valuations import age_of
+
+DEVELOPING = ("paid", "reported", "booked_ultimate", "claim_count")
+BY_ORIGIN = ("premium", "prior_ultimate", "exposure")
+BULK = "bulk reserves"
+WIDE_FIELDS = {name: TRIANGLE_FIELDS[name] for name in ("line", "segment", "origin", *BY_ORIGIN)}
+
+
+@dataclass(frozen=True)
+class Cells:
+    columns: dict[str, Column]  # by field
+    ignored: list[Column]
+    wide: bool
+
+
+def recognise(cells: Sequence[str], mapping: Mapping[str, str]) -> int:
+    """Ages across score the same however many, so that no row of amounts can outdo the headings above it."""
+    named = fields.recognised(cells, TRIANGLE_FIELDS, mapping)
+    return max(named, CONVINCING + 1) if _heads_wide(cells, named) else named
+
+
+def _across(headings: Sequence[str]) -> list[int]:
+    return [i for i, heading in enumerate(headings) if age_of(heading) is not None or names_time(heading)]
+
+
+def _heads_wide(cells: Sequence[str], named: int) -> bool:
+    across = _across(cells)
+    if not across or across[0] == 0:
+        return False
+    if fields.recognised(cells, {"origin": TRIANGLE_FIELDS["origin"]}, {}):
+        return len(across) > 1 or named == sum(map(bool, cells)) - 1
+    if all(names_time(cells[i]) for i in across):
+        return len(across) > 2 or (len(across) == 2 and not any(cells[: across[0]]))
+    ages = [age_of(cells[i]) for i in across]
+    steps = {b - a for a, b in pairwise(ages) if a is not None and b is not None}
+    return ages[0] is not None and ages[0] <= 120 and bool(steps) and steps <= {1, 3, 6, 9, 12}
+
+
+def read_cells(table: Table, options: ReadOptions) -> Cells:
+    mapped = {name: column for name, column in options.mapping.items() if column}
+    taken = {simplified(column) for column in mapped.values()}
+    across = [i for i in _across(table.headings) if simplified(table.headings[i]) not in taken]
+    timed = {name: TRIANGLE_FIELDS[name] for name in ("dev", "valuation")}
+    # In the corner of a wide triangle, 'dev' may only say what runs across.
+    beside = table.headings[1:] if across[:1] == [1] else table.headings
+    if (
+        across
+        and across[0] > 0
+        and not (fields.recognised(beside, timed, mapped) or mapped.keys() & timed.keys())
+    ):
+        return _wide(_with_upper_headings(table), across, options)
+    return _long(table, options)
+
+
+def _long(table: Table, options: ReadOptions) -> Cells:
+    mapping, headings, source = dict(options.mapping), table.headings, table.source
+    for chosen, other in (("dev", "valuation"), ("valuation", "dev")):
+        if mapping.get(chosen):
+            mapping.setdefault(other, "")
+    positions = resolve(headings, TRIANGLE_FIELDS, mapping, source)
+    require(["origin"], positions, headings, source)
+    require(["dev", "valuation"], positions, headings, source)
+    _separate_bulk_reserves(table, positions, mapping)
+    if not positions.keys() & {"paid", "reported"}:
+        basis = options.basis or "paid"
+        if found := fields.UNNAMED_AMOUNT.candidates(unread(headings, positions)):
+            positions[basis] = fields.only(found, basis, headings, source)
+            _note_basis(table, options, shown(headings[positions[basis]]))
+        if BULK not in positions:
+            require(["paid", "reported"], positions, headings, source)
+    for name in ("paid", "reported", "claim_count"):
+        if name in positions and name not in mapping:
+            _check_kind(table, name, headings[positions[name]], options)
+    note_columns(table, positions)
+    keys = [positions[name] for name in ("origin", "dev", "valuation") if name in positions]
+    amounts = [positions[name] for name in (*DEVELOPING, *BY_ORIGIN) if name in positions]
+    data = all_data(table, Layout(keys, amounts, _to_read(table, list(positions.values()))))
+    columns = {name: table.column(data, position) for name, position in positions.items()}
+    return Cells(columns, [table.column(data, i) for i in unread(headings, positions)], wide=False)
+
+
+def _to_read(table: Table, used: list[int]) -> list[int]:
+    """Ignored columns are needed too, as one of them may explain repeated cells."""
+    return list(range(len(table.headings))) if table.typed else used
+
+
+def _separate_bulk_reserves(table: Table, positions: dict[str, int], mapping: Mapping[str, str]) -> None:
+    """Schedule P's incurred includes bulk and IBNR reserves: it is the booked ultimate, not reported."""
+    bulk = fields.BULK_RESERVES.candidates(unread(table.headings, positions))
+    if len(bulk) != 1 or "reported" in mapping:
+        return
+    if "reported" in positions and "booked_ultimate" not in {*positions, *mapping}:
+        if not simplified(table.headings[positions["reported"]]).startswith("incurred"):
+            return
+        positions["booked_ultimate"] = positions.pop("reported")
+    if "booked_ultimate" in positions and "reported" not in positions:
+        positions[BULK] = bulk[0]
+        incurred = table.headings[positions["booked_ultimate"]]
+        table.source.note(f"Reported is {shown(incurred)} less {shown(table.headings[bulk[0]])}.")
+
+
+def _check_kind(table: Table, field: str, heading: str, options: ReadOptions) -> None:
+    name = simplified(heading)
+    if re.search("^incr|incr$|incremental", name) and not options.incremental:
+        problem = "is headed as incremental. Add --incremental"
+    elif re.search("^cum|cum$|cumulative|todate", name) and options.incremental:
+        problem = "is headed as cumulative. Leave out --incremental"
+    else:
+        return
+    raise table.source.error(
+        f"{shown(heading)} {problem}, or overrule the heading with --map {field}=COLUMN."
+    )
+
+
+def _note_basis(table: Table, options: ReadOptions, subject: str) -> None:
+    table.source.note(f"The amounts in {subject} are taken as {options.basis or 'paid'} (--basis).")
+    name = re.split(r"[/\\]", table.source.name)[-1]
+    titles = " ".join([name, *table.titles, table.headings[0]]).lower()
+    if not options.basis and re.search("incurred|reported", titles):
+        table.source.warn(
+            "The file's name or title speaks of incurred or reported claims, but the amounts are taken as "
+            "paid. Say which they are with --basis."
+        )
+    if not options.incremental and "incremental" in titles:
+        table.source.warn("The file's name or title says incremental. If the amounts are, add --incremental.")
+
+
+def _with_upper_headings(table: Table) -> Table:
+    """Headings merged over two rows have their text in the upper one."""
+    upper = [*(table.above[-1] if table.above else []), *[""] * len(table.headings)]
+    headings = [
+        heading or (above if fields.recognised([above], WIDE_FIELDS, {}) else "")
+        for heading, above in zip(table.headings, upper, strict=False)
+    ]
+    return replace(table, headings=headings)
+
+
+def _wide(table: Table, across: list[int], options: ReadOptions) -> Cells:
+    headings, source = table.headings, table.source
+    for name in DEVELOPING:
+        if options.mapping.get(name):
+            raise source.error(
+                f"this is a wide triangle, which has no column for {name}. Leave it out of --map, and say what "
+                "the amounts are with --basis."
+            )
+    mapping = {name: column for name, column in options.mapping.items() if column or name in WIDE_FIELDS}
+    positions = resolve(headings, WIDE_FIELDS, mapping, source)
+    others = [i for i in unread(headings, positions) if i not in across]
+    if "origin" not in positions:
+        before = [i for i in others if i < across[0] and (headings[i] or i == across[0] - 1)]
+        if len(before) == 1:
+            positions["origin"] = others.pop(others.index(before[0]))
+        require(["origin"], positions, headings, source)
+    _check_across(table, across, others)
+    note_columns(table, positions, across)
+    span = f"the columns from {shown(headings[across[0]])} to {shown(headings[across[-1]])}"
+    _note_basis(table, options, span)
+    layout = Layout([positions["origin"]], across, _to_read(table, [*positions.values(), *across]), wide=True)
+    data = all_data(table, layout)
+    origin = table.column(data, positions["origin"])
+    if (
+        fields.recognised([origin.heading], {"dev": TRIANGLE_FIELDS["dev"]}, {})
+        and plain_numbers(origin) is not None
+    ):
+        raise source.error(
+            f"ages seem to run down, under {shown(origin.heading)}. Put origins down and ages across."
+        )
+
+    # Cell k is row k // n under age k % n, so that cells stay in the order of the file.
+    index = pl.int_range(data.height * len(across), eager=True)
+    row, age = index // len(across), index % len(across)
+    repeated = data[row]
+    columns = {name: table.column(repeated, position) for name, position in positions.items()}
+    labels = pl.Series([headings[i] for i in across]).gather(age)
+    columns["dev"] = Column(source, "headings", labels, pl.repeat(table.heading_row, len(index), eager=True))
+    amounts, order = [table.column(data, i) for i in across], age * data.height + row
+    values = [column.values for column in amounts]
+    if len({series.dtype for series in values}) > 1:
+        as_numbers = all(series.dtype.is_numeric() or series.dtype == pl.Null for series in values)
+        values = [column.values.cast(pl.Float64) if as_numbers else column.text() for column in amounts]
+    flags = [column.numeric for column in amounts if column.numeric is not None]
+    numeric = pl.concat(flags).gather(order) if len(flags) == len(amounts) else None
+    columns[options.basis or "paid"] = Column(
+        source, "amounts", pl.concat(values).gather(order), columns["origin"].rows, numeric, labels
+    )
+    return Cells(columns, [table.column(repeated, i) for i in others], wide=True)
+
+
+def _check_across(table: Table, across: list[int], others: list[int]) -> None:
+    names = [table.headings[i] for i in across]
+    if twice := sorted({name for name in names if names.count(name) > 1}):
+        raise table.source.error(
+            f"several columns are headed {listed(twice, 3)}. Keep one triangle in a file or sheet.",
+            table.heading_row or None,
+        )
+    for position in others:
+        heading = table.headings[position]
+        if across[0] - 1 <= position <= across[-1] + 1 and re.match(r"\W*\d", heading):
+            raise table.source.error(
+                f"the heading {shown(heading)} is neither an age nor a valuation date. Correct it, or remove "
+                "the column.",
+                table.heading_row or None,
+            )

@@ -1,0 +1,131 @@
+"""Where values come from, and how a reader speaks of them."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import polars as pl
+
+from data_contracts.errors import InputError
+
+SPACES = " \t\n\r\x0b\x0c\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+ROWS_NAMED = 5
+
+
+def printable(text: str) -> str:
+    """Control characters are spelled out, so that a file cannot rewrite the terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def shown(value: object) -> str:
+    text = str(value)
+    return f"'{printable(text if len(text) <= 60 else text[:57] + '...')}'"
+
+
+def listed(values: Iterable[object], most: int = 30) -> str:
+    names = [shown(value) for value in values]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+@dataclass
+class Tally:
+    """Rows that share a remark, counted over batches."""
+
+    count: int = 0
+    first: list[int] = field(default_factory=list)
+
+    def add(self, rows: pl.Series) -> None:
+        rows = rows.unique(maintain_order=True)
+        self.count += len(rows)
+        self.first += rows.head(ROWS_NAMED - len(self.first)).to_list()
+
+
+@dataclass
+class Source:
+    """A file, sheet or frame, with what has been said about reading it."""
+
+    name: str
+    row_word: str = "line"
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    _tallies: dict[tuple[str, bool], Tally] = field(default_factory=dict)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def count(self, rows: pl.Series, remark: str, *, warning: bool = False) -> None:
+        """Collect rows for a remark that `finish` makes once; `{rows}` in it stands for them."""
+        if len(rows):
+            self._tallies.setdefault((remark, warning), Tally()).add(rows)
+
+    def finish(self) -> None:
+        for (remark, warning), tally in self._tallies.items():
+            text = remark.replace("{rows}", self.places(tally.first, tally.count))
+            (self.warn if warning else self.note)(text)
+        self.restart()
+
+    def restart(self) -> None:
+        self._tallies.clear()
+
+    def places(self, rows: Sequence[int], count: int | None = None) -> str:
+        count, named = count or len(rows), rows[:ROWS_NAMED]
+        more = f" and {count - len(named):,} more" if count > len(named) else ""
+        return f"{self.row_word}{'s' if count > 1 else ''} {', '.join(map(str, named))}{more}"
+
+    def error(self, problem: str, row: int | None = None) -> InputError:
+        place = "" if row is None else f", {self.row_word} {row}"
+        return InputError(f"{printable(self.name)}{place}: {problem}")
+
+
+@dataclass(frozen=True)
+class Column:
+    """Cells, with what it takes to point at one of them."""
+
+    source: Source
+    heading: str
+    values: pl.Series
+    rows: pl.Series
+    numeric: pl.Series | None = None  # the cells of a sheet that hold a number rather than text
+    headings: pl.Series | None = None  # of each cell, when several columns were stacked
+
+    def holding(self, values: pl.Series) -> "Column":
+        return replace(self, values=values)
+
+    def text(self) -> pl.Series:
+        """Trimmed text; null where blank."""
+        values = self.values
+        if values.dtype.is_nested() or values.dtype in (pl.Binary, pl.Object):
+            raise self.source.error(
+                f"column {shown(self.heading)} holds {values.dtype.base_type()} values, not text, numbers or "
+                "dates. Choose another with --map FIELD=COLUMN."
+            )
+        if values.dtype.is_float() or values.dtype.is_decimal():
+            values = values.fill_nan(None) if values.dtype.is_float() else values
+            return values.cast(pl.String).str.replace(r"\.0+$", "")
+        return values.cast(pl.String).str.strip_chars(SPACES).replace("", None)
+
+    def error(self, index: int, problem: str) -> InputError:
+        heading = self.heading if self.headings is None else self.headings[index]
+        value = self.values.slice(index, 1).cast(pl.String)[0]
+        subject = shown(value) if value and value.strip(SPACES) else "a blank cell"
+        place = f"{self.source.row_word} {self.rows[index]}, column {shown(heading)}"
+        return InputError(f"{printable(self.source.name)}, {place}: {subject} {problem}")
+
+    def reject(self, bad: pl.Series, problem: str) -> None:
+        """Raise for the first bad cell, if there is one. The problem continues a sentence about its value."""
+        if bad.any():
+            raise self.error(bad.arg_true()[0], problem)
+
+
+def each_distinct(values: pl.Series, convert: Callable[[Any], object], dtype: type[pl.DataType]) -> pl.Series:
+    """Dates, periods and labels repeat, so each spelling is converted once however many rows there are."""
+    distinct = values.drop_nulls().unique()
+    if distinct.is_empty():
+        return pl.repeat(None, len(values), dtype=dtype, eager=True)
+    converted = pl.Series([convert(value) for value in distinct.to_list()], dtype=dtype)
+    return values.replace_strict(distinct, converted, default=None, return_dtype=dtype)

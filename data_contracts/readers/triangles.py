@@ -1,0 +1,197 @@
+"""Triangle files, long or wide, as cumulative cells on a calendar."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from data_contracts.calendar import Calendar
+from data_contracts.limits import MAX_SEGMENTS
+from data_contracts.readers.accumulation import AGE, CELL, SEGMENT, accumulate, doubt_kind
+from data_contracts.readers.amounts import Amounts, dashes
+from data_contracts.readers.dates import Dates
+from data_contracts.readers.labels import Labels
+from data_contracts.readers.layouts import BULK, BY_ORIGIN, DEVELOPING, Cells, read_cells, recognise
+from data_contracts.readers.opening import open_table
+from data_contracts.readers.options import ReadOptions
+from data_contracts.readers.origins import counted_origins, parse_origins, triangle_origins
+from data_contracts.readers.periods import EXAMPLES, plain_numbers
+from data_contracts.readers.source import Column, Source, printable, shown
+from data_contracts.readers.table import ROW
+from data_contracts.readers.valuations import check_agreement, from_ages, from_dates, holds_ages
+
+AMOUNTS = (*DEVELOPING, *BY_ORIGIN)
+_VALUATION, _ORIGIN = pl.col("valuation_month"), pl.col("origin_month")
+_KNOWN = pl.any_horizontal(pl.col(DEVELOPING).is_not_null())
+_NONZERO = pl.any_horizontal((pl.col(DEVELOPING) != 0).fill_null(False))
+
+
+@dataclass(frozen=True)
+class TriangleFile:
+    """`cells` has line, segment, origin_month, valuation_month, the `AMOUNTS` and source_row."""
+
+    cells: pl.DataFrame
+    calendar: Calendar
+    notes: list[str]
+    warnings: list[str]
+
+
+def read_triangles(
+    path: Path | str, options: ReadOptions, calendar: Calendar | None, year_end_month: int = 12
+) -> TriangleFile:
+    """Without a calendar the grain is inferred, and origins may be plain numbers.
+
+    Repeated cells, amounts that are not finite and valuations off the calendar are left for validation.
+    """
+    table = open_table(path, options, lambda cells: recognise(cells, options.mapping))
+    source, found = table.source, read_cells(table, options)
+    columns, rows = found.columns, found.columns["origin"].rows
+    labels = Labels(source, options.line, columns).parse(columns, len(rows))
+    origins, calendar, counted = _origins(columns, options, calendar, year_end_month)
+    cells = pl.DataFrame({**labels, "origin_month": origins, ROW: rows})
+    cells = cells.with_columns(**_amounts(columns, options))
+    known = cells.select(pl.any_horizontal(pl.col(DEVELOPING).is_not_nan())).to_series().fill_null(False)
+    if not known.any():
+        raise source.error("there are no amounts: every cell is blank.")
+    valuations, step = _valuations(columns, origins, known, calendar, options, counted=counted)
+    cells = cells.with_columns(valuation_month=valuations.cast(pl.Int32)).with_row_index("cell")
+    cells = _without_padding(cells, source, wide=found.wide)
+    _warn_of_dashes(cells, columns, source)
+    _check_repeats(cells, found, source, incremental=options.incremental)
+    if cells.select(SEGMENT).n_unique() > MAX_SEGMENTS:
+        raise source.error(
+            f"there are more than {MAX_SEGMENTS:,} segments, which is the limit. Split the file."
+        )
+    doubt_kind(cells, source, incremental=options.incremental)
+    if options.incremental:
+        cells = accumulate(cells, step, calendar, source)
+    source.finish()
+    return TriangleFile(cells.select(*CELL, *AMOUNTS, ROW), calendar, source.notes, source.warnings)
+
+
+def _origins(
+    columns: dict[str, Column], options: ReadOptions, calendar: Calendar | None, year_end_month: int
+) -> tuple[pl.Series, Calendar, bool]:
+    """First months, their calendar, and whether the origins are plain numbers."""
+    column = columns["origin"]
+    if calendar is None and (counted := counted_origins(column)) is not None:
+        return counted, Calendar(), True
+    if plain_numbers(column) is not None:
+        raise column.error(
+            0,
+            f"is a plain number, not a period of the calendar (origin_grain in reserving.toml). Write origins "
+            f"like {EXAMPLES}.",
+        )
+    declared = calendar or Calendar("year", year_end_month)
+    others = [columns[name] for name in ("dev", "valuation") if name in columns]
+    periods = parse_origins(column, declared, options.date_order, others)
+    return *triangle_origins(periods, declared, infer_grain=calendar is None), False
+
+
+def _amounts(columns: dict[str, Column], options: ReadOptions) -> dict[str, pl.Series | pl.Expr]:
+    present = {name: columns[name] for name in (*AMOUNTS, BULK) if name in columns}
+    parser = Amounts(options.decimal, present.values)
+    amounts = {name: parser.floats(column) for name, column in present.items()}
+    if BULK in amounts:
+        if options.incremental:
+            raise columns[BULK].source.error("Schedule P amounts are cumulative. Leave out --incremental.")
+        amounts["reported"] = amounts["booked_ultimate"] - amounts[BULK]
+    return {name: amounts.get(name, pl.lit(None, pl.Float64)) for name in AMOUNTS}
+
+
+def _valuations(
+    columns: dict[str, Column],
+    origins: pl.Series,
+    known: pl.Series,
+    calendar: Calendar,
+    options: ReadOptions,
+    *,
+    counted: bool,
+) -> tuple[pl.Series, int | None]:
+    """Valuation months, and the months between ages where those count periods."""
+    ages = columns["dev"] if "dev" in columns and holds_ages(columns["dev"]) else None
+    if ages and "valuation" not in columns:
+        return from_ages(ages, origins, known, calendar.period_months, options.ages, counted=counted)
+    column = columns.get("valuation") or columns["dev"]
+    if not ages and "dev" in columns and "valuation" in columns:
+        raise column.source.error(
+            f"valuation could be {shown(column.heading)} or {shown(columns['dev'].heading)}. Choose with "
+            "--map valuation=COLUMN."
+        )
+    dates = Dates(options.date_order, lambda: [column, columns["origin"]])
+    months = from_dates(column, origins, calendar, dates, counted=counted)
+    if ages:
+        check_agreement(ages, column, months - origins)
+    column.source.note(f"Cells are placed by the valuation dates in {shown(column.heading)}.")
+    return months, None
+
+
+def _without_padding(cells: pl.DataFrame, source: Source, *, wide: bool) -> pl.DataFrame:
+    """Leave out the blanks or zeros that only fill a triangle up to a rectangle."""
+    known = pl.any_horizontal(pl.col(DEVELOPING).is_not_nan()) if wide else _KNOWN
+    latest = _VALUATION.filter(known).max()
+    future = latest.over(SEGMENT).fill_null(latest) < _VALUATION
+    padding = future | ((AGE <= 0) & ~(_NONZERO if wide else _KNOWN))
+    source.count(
+        cells.filter(padding.all().over(ROW))[ROW],
+        "Left out for having no amount, after the latest valuation or before the origin: {rows}.",
+    )
+    cells = cells.filter(~padding)
+    if cells.is_empty():
+        raise source.error("every amount is valued before its origin. Check the columns, and --ages.")
+    youngest = cells.filter(_ORIGIN.max() == _ORIGIN)
+    diagonal = youngest["valuation_month"].min()
+    beyond = cells.filter(diagonal < _VALUATION)
+    rectangle = youngest.select(AGE.max()).item() == cells.select(AGE.max()).item()
+    on_diagonal = cells.filter(diagonal == _VALUATION, _ORIGIN.max() > _ORIGIN).select(_NONZERO.any()).item()
+    if rectangle and on_diagonal and beyond.height >= 3 and not beyond.select(_NONZERO.any()).item():
+        source.warn(
+            f"All {beyond.height:,} cells below the latest diagonal are 0. They are taken as not yet known, "
+            "and left out. Make them blank to confirm it."
+        )
+        return cells.filter(diagonal >= _VALUATION)
+    return cells
+
+
+def _warn_of_dashes(cells: pl.DataFrame, columns: dict[str, Column], source: Source) -> None:
+    for name in DEVELOPING:
+        if name in columns and columns[name].values.dtype == pl.String and cells[name].has_nulls():
+            source.count(
+                cells[ROW].filter(dashes(columns[name]).gather(cells["cell"])),
+                "A dash within the triangle is read as unknown on {rows}. Write 0 where it stands for zero.",
+                warning=True,
+            )
+
+
+def _check_repeats(cells: pl.DataFrame, found: Cells, source: Source, *, incremental: bool) -> None:
+    repeats = cells.filter(pl.struct(CELL).is_duplicated())
+    if repeats.is_empty():
+        return
+    first = repeats.join(repeats.head(1), on=CELL, how="semi")[ROW].sort().to_list()
+    problem = f"{source.places(first)} have the same line, segment, origin and age"
+    column = next((column for column in found.ignored if _tells_apart(column, repeats)), None)
+    hint = column and (
+        f"{shown(column.heading)} tells them apart: to read it, add --map segment={_argument(column.heading)}."
+    )
+    if incremental:
+        raise source.error(
+            f"{problem}, and increments are never summed. {hint or 'Keep one row for each cell.'}"
+        )
+    if hint:
+        source.warn(f"Cells repeat: {problem}. {hint}")
+
+
+def _tells_apart(column: Column, repeats: pl.DataFrame) -> bool:
+    """Only labels count, which come back in many rows: an amount or a row number tells any rows apart."""
+    dtype = column.values.dtype
+    if not (dtype.is_integer() or dtype in (pl.String, pl.Categorical, pl.Enum)):
+        return False
+    labels = column.text().gather(repeats["cell"])
+    distinct = labels.n_unique()
+    if labels.str.contains(r"^-?[0-9]*[.,][0-9]+$").any() or (distinct > 2 and 2 * distinct > len(labels)):
+        return False
+    return not repeats.select(*CELL, labels.alias("label")).is_duplicated().any()
+
+
+def _argument(heading: str) -> str:
+    return printable(heading) if heading.isidentifier() else shown(heading)
