@@ -25,19 +25,19 @@ Distinct = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
 
 class CalendarSettings(Section):
     origin_grain: Grain = "year"
-    year_end_month: int = Field(12, ge=1, le=12)
+    year_end_month: int = Field(default=12, ge=1, le=12)
 
 
 class CloseSettings(Section):
-    models: Annotated[tuple[ModelName, ...], Distinct] = Field(DEFAULT_MODELS, min_length=1)
-    bases: Annotated[tuple[Basis, ...], Distinct] = Field(("paid", "reported"), min_length=1)
+    models: Annotated[tuple[ModelName, ...], Distinct] = Field(default=DEFAULT_MODELS, min_length=1)
+    bases: Annotated[tuple[Basis, ...], Distinct] = Field(default=("paid", "reported"), min_length=1)
     quantiles: Annotated[tuple[Annotated[float, Field(gt=0, lt=1)], ...], Distinct] = (
         0.05,
         0.75,
         0.95,
         0.995,
     )
-    seed: int = Field(0, ge=0, lt=2**63)
+    seed: int = Field(default=0, ge=0, lt=2**63)
 
 
 class ReportSettings(Section):
@@ -46,7 +46,7 @@ class ReportSettings(Section):
 
 
 class RunSettings(Section):
-    wait_seconds: float = Field(120, ge=0)
+    wait_seconds: float = Field(default=120, ge=0)
 
 
 class Settings(Section):

@@ -77,7 +77,7 @@ def parse_option(text: str) -> Any:
 
 @cache
 def _adapter(model: str, name: str) -> TypeAdapter[Any]:
-    annotation = next(entry.type for entry in fields(MODELS[model].options) if entry.name == name)
+    annotation: Any = next(entry.type for entry in fields(MODELS[model].options) if entry.name == name)
     return TypeAdapter(annotation, config=ConfigDict(coerce_numbers_to_str=True))
 
 

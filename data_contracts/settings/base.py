@@ -41,7 +41,7 @@ class Rule(Section):
     line: str | None = None
     segment: str | None = None
     basis: Basis | None = None
-    start: date | None = Field(None, alias="from")
+    start: date | None = Field(default=None, alias="from")
     until: date | None = None
 
     @model_validator(mode="after")

@@ -49,7 +49,7 @@ class ControlTotal(Section):
     line: str | None = None
     paid: float | None = None
     reported: float | None = None
-    tolerance: float = Field(0.01, ge=0)
+    tolerance: float = Field(default=0.01, ge=0)
 
     @model_validator(mode="after")
     def _has_an_amount(self) -> Self:
