@@ -4,7 +4,9 @@ import great_expectations as gx
 import pandas as pd
 import polars as pl
 from great_expectations.data_context.types.base import ProgressBarsConfig
-from great_expectations.expectations.core.expect_column_values_to_be_between import ExpectColumnValuesToBeBetween
+from great_expectations.expectations.core.expect_column_values_to_be_between import (
+    ExpectColumnValuesToBeBetween,
+)
 
 from data_contracts.checks import CHECKS, described
 from data_contracts.schemas import CELL_KEY

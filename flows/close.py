@@ -12,6 +12,7 @@ from data_contracts.calendar import Grain, month_number
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.workspace import Workspace, open_workspace
+from flows.alerts import announce_alerts
 from flows.closing import Closing, Tables
 from flows.valuation import unwalked
 from tasks import steps
@@ -46,6 +47,8 @@ def close(
     closed = []
     for number, day in enumerate(days, 1):
         closed.append(_close_at(opened, day, load_ids))
+        if closed[-1].is_new:
+            announce_alerts(opened, closed[-1].run_id)
         outcome = "published as" if closed[-1].is_new else "unchanged since"
         log.info("[%d/%d] %s %s run %d", number, len(days), day, outcome, closed[-1].run_id)
     steps.report(unwalked(opened), days[-1])

@@ -9,9 +9,10 @@ from data_contracts.settings import Settings
 from data_contracts.workspace import Workspace
 from flows.valuation import fit_models, unwalked
 from tasks import steps
+from tasks.blocks import blocks_by_line
 from tasks.building import Triangles
 from tasks.cdr import development_result
-from tasks.monitoring import sign_runs
+from tasks.monitoring import monitor
 from tasks.restatement import restatement_findings, restatements
 from warehouse.connection import open_warehouse
 from warehouse.history import EarlierClose, History, read_history
@@ -40,7 +41,8 @@ class Closing:
         calendar = self.settings.periods
         with open_warehouse(self.workspace) as database:
             history = read_history(database, calendar, self.month, self.run.earlier_run_ids)
-        fits = fit_models(triangles.cells, self.settings, self.run.valuation_date)
+        by_line = blocks_by_line(triangles.cells, calendar, self.month, self.settings.close.bases)
+        fits = fit_models(by_line, self.settings, self.run.valuation_date)
         cdrs = self._cdrs(history, fits.results)
         tables = {
             "cells": triangles.cells,
@@ -58,7 +60,8 @@ class Closing:
             if cdrs.is_empty()
             else [cdrs.filter(pl.col("origin_month").is_null()).select(history.cdrs.columns)]
         )
-        tables["sign_runs"] = sign_runs(fits.status, pl.concat([history.cdrs, *totals]), calendar, self.month)
+        blocks = [block for blocks in by_line.values() for block in blocks]
+        tables |= monitor(blocks, fits, pl.concat([history.cdrs, *totals]), self.settings, self.month)
         if (opening := history.last_close) and (restated := self._restated_cells(opening)) is not None:
             changes = restatements(opening.cells, restated)
             tables["restatements"] = changes.with_columns(opening_run_id=opening.run_id)
@@ -72,6 +75,7 @@ class Closing:
                 opening.results, results, calendar.year_start(calendar.year_of(self.month))
             ).with_columns(
                 since=pl.lit(since),
+                new_age_cdr=0.0,
                 opening_run_id=opening.run_id,
                 month=self.month,
                 months=self.month - opening.month,

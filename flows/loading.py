@@ -5,10 +5,10 @@ from datetime import date
 from pathlib import Path
 
 import polars as pl
-from data_contracts.readers import ReadOptions, read_claims, read_exposure, read_triangles
 
 from data_contracts.calendar import Calendar, month_number
 from data_contracts.checks import failures
+from data_contracts.readers import ReadOptions, read_claims, read_exposure, read_triangles
 from data_contracts.workspace import Workspace
 from tasks.triangles import file_cells
 from tasks.validation import blocking_reason

@@ -1,15 +1,14 @@
 """Valuing a set of triangles: one task for each line and model."""
 
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import TypeVar, cast
 
-import polars as pl
 from prefect.utilities.annotations import quote
 
-from data_contracts.calendar import month_number
 from data_contracts.settings import Settings
 from tasks import steps
-from tasks.blocks import blocks_by_line
+from tasks.blocks import Block
 from tasks.fitting import booked_blocks, chunked
 from tasks.tabulating import Fits, combined
 
@@ -21,8 +20,7 @@ def unwalked(value: T) -> T:
     return cast(T, quote(value))
 
 
-def fit_models(cells: pl.DataFrame, settings: Settings, day: date) -> Fits:
-    by_line = blocks_by_line(cells, settings.periods, month_number(day), settings.close.bases)
+def fit_models(by_line: Mapping[str, Sequence[Block]], settings: Settings, day: date) -> Fits:
     futures = [
         steps.fit.submit(unwalked(chunk), unwalked(settings), model, line, day)
         for line, blocks in by_line.items()

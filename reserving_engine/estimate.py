@@ -60,6 +60,8 @@ class Estimate:
         msep: Mean squared error of prediction, the sum of `process_variance` and `parameter_variance`
             where the model separates them.
         one_year_msep: The variance of the claims development result of the next twelve months.
+        one_year_ranges: Quantiles of the next twelve months' loss, which is minus the result, where
+            the model has a distribution of its own for it.
         error_includes: Which uncertainties `msep` covers.
     """
 
@@ -71,6 +73,7 @@ class Estimate:
     one_year_msep: Figures | None = None
     error_includes: str | None = None
     ranges: Ranges | None = None
+    one_year_ranges: Ranges | None = None
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
     findings: Sequence[Finding] = ()
 

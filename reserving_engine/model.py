@@ -142,11 +142,12 @@ def _nulled(estimate: Estimate, refused: Mask) -> Estimate:
     changes: dict[str, Any] = {
         name: variance(values) for name in _VARIANCES if (values := getattr(estimate, name)) is not None
     }
-    if (ranges := estimate.ranges) is not None:
-        parts: dict[str, Any] = {
-            name: figures(value) for name, value in vars(ranges).items() if isinstance(value, Figures)
-        }
-        changes["ranges"] = replace(ranges, **parts)
+    for field in ("ranges", "one_year_ranges"):
+        if (ranges := getattr(estimate, field)) is not None:
+            parts = {
+                name: figures(value) for name, value in vars(ranges).items() if isinstance(value, Figures)
+            }
+            changes[field] = replace(ranges, **parts)
     parameters = {
         name: Parameter(_null_where(values, refused), axis)
         for name, (values, axis) in estimate.parameters.items()

@@ -21,11 +21,7 @@ def cut_to_earned(stack: Stack, share: float) -> Stack:
         return stack
     scale = np.ones(stack.shape[1:])
     scale[: stack.diagonal, 0] = 1 / share
-    return stack.replace(
-        cumulative=np.where(stack.observed, stack.cumulative, np.nan) * scale,
-        claim_count=stack.claim_count * scale,
-        elapsed_share=share,
-    )
+    return stack.with_cells(lambda cells: cells * scale, elapsed_share=share)
 
 
 def at_part_period_ages(developed: Floats, share: float) -> Floats:

@@ -1,6 +1,6 @@
 """Same-shaped triangles, held as one array so that a model fits them together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +25,8 @@ class Stack:
         premium, prior_ultimate, exposure: `[segment, origin]`, NaN where unknown.
         paid_to_date: `[segment, origin]`, when `cumulative` is not paid. Reserves are net of it.
         claim_count: Cumulative counts, shaped like `cumulative`.
+        basis: What `cumulative` holds, `paid` or `reported`.
+        other_basis: The other of the two, shaped like `cumulative`, for models that use both.
         periods_per_year: Diagonals in twelve months, which is the horizon of one-year errors.
         elapsed_share: How much of its period the latest diagonal has run; `part_period` sets it.
         periods: Names of periods 0 to `diagonal`, each an origin and a diagonal.
@@ -41,6 +43,8 @@ class Stack:
         exposure: ArrayLike | None = None,
         paid_to_date: ArrayLike | None = None,
         claim_count: ArrayLike | None = None,
+        basis: str = "paid",
+        other_basis: ArrayLike | None = None,
         periods_per_year: int = 1,
         elapsed_share: float = 1.0,
         periods: Sequence[str] | None = None,
@@ -56,6 +60,9 @@ class Stack:
             raise ValueError(f"diagonal {diagonal} is before the last origin; drop the later origins")
         if periods_per_year < 1:
             raise ValueError("periods_per_year must be 1 or more")
+        if basis not in ("paid", "reported"):
+            raise ValueError(f"basis must be paid or reported, not {basis!r}")
+        self.basis = basis
         self.periods_per_year = periods_per_year
         self.elapsed_share = elapsed_share
         self.periods = _names("periods", periods, self.diagonal + 1)
@@ -75,6 +82,7 @@ class Stack:
             None if paid_to_date is None else _checked("paid_to_date", paid_to_date, by_origin)
         )
         self.claim_count: Floats = np.where(past, _checked("claim_count", claim_count, self.shape), np.nan)
+        self.other_basis: Floats = np.where(past, _checked("other_basis", other_basis, self.shape), np.nan)
 
     @cached_property
     def has_data(self) -> Mask:
@@ -127,9 +135,21 @@ class Stack:
         if n_ages <= self.shape[2]:
             return self
         widths = ((0, 0), (0, 0), (0, n_ages - self.shape[2]))
+        return self.with_cells(lambda cells: np.pad(cells, widths, constant_values=np.nan))
+
+    def with_cells(self, change: Callable[[Floats], Floats], **others: Any) -> "Stack":
+        """The stack with this change made to each of its triangles, in which NaN is unknown."""
+        return self.replace(**{name: change(cells) for name, cells in self._cells().items()}, **others)
+
+    def on_basis(self, basis: str) -> "Stack":
+        """The same segments with `basis` as their `cumulative`."""
+        if basis == self.basis:
+            return self
         return self.replace(
-            cumulative=np.pad(self._with_unknowns(), widths, constant_values=np.nan),
-            claim_count=np.pad(self.claim_count, widths, constant_values=np.nan),
+            cumulative=self.other_basis,
+            other_basis=self._with_unknowns(),
+            basis=basis,
+            paid_to_date=self.paid_to_date,
         )
 
     def take(self, positions: Sequence[int] | Ints) -> "Stack":
@@ -144,6 +164,7 @@ class Stack:
             "diagonal": self.diagonal,
             "periods_per_year": self.periods_per_year,
             "elapsed_share": self.elapsed_share,
+            "basis": self.basis,
             "periods": self.periods,
             "segments": self.segments,
         }
@@ -167,14 +188,20 @@ class Stack:
     def _with_unknowns(self) -> Floats:
         return np.where(self.observed, self.cumulative, np.nan)
 
-    def _arrays(self) -> dict[str, Floats | None]:
+    def _cells(self) -> dict[str, Floats]:
         return {
             "cumulative": self._with_unknowns(),
+            "other_basis": self.other_basis,
+            "claim_count": self.claim_count,
+        }
+
+    def _arrays(self) -> dict[str, Floats | None]:
+        return {
+            **self._cells(),
             "premium": self.premium,
             "prior_ultimate": self.prior_ultimate,
             "exposure": self.exposure,
             "paid_to_date": self._paid_to_date,
-            "claim_count": self.claim_count,
         }
 
 

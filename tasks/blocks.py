@@ -83,6 +83,8 @@ def _blocks(cells: pl.DataFrame, calendar: Calendar, month: int, bases: Sequence
             exposure=grids["exposure"],
             paid_to_date=_as_recent(grids["paid"], age) if extent["paid_ages"] else latest,
             claim_count=grids["claim_count"][..., :n_ages],
+            basis=basis,
+            other_basis=grids["reported" if basis == "paid" else "paid"][..., :n_ages],
             periods_per_year=calendar.periods_per_year,
             periods=[calendar.label(int(start)) for start in periods],
             segments=[f"{extent['line']}\n{segment}" for segment in segments],

@@ -1,11 +1,23 @@
 """The current run of equal signs in each series of calendar-year CDRs."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
 from data_contracts.calendar import Calendar
 from data_contracts.schemas import SERIES_KEY
+from data_contracts.settings import Settings
 from reserving_engine.sign_runs import run_lengths, run_probabilities, signs
+from tasks.blocks import Block
+from tasks.tabulating import Fits
+
+
+def monitor(
+    blocks: Sequence[Block], fits: Fits, cdrs: pl.DataFrame, settings: Settings, month: int
+) -> dict[str, pl.DataFrame]:
+    """The rows to publish, by table. `cdrs` holds the totals of this close and of all earlier ones."""
+    return {"sign_runs": sign_runs(fits.status, cdrs, settings.periods, month)}
 
 
 def sign_runs(series: pl.DataFrame, cdrs: pl.DataFrame, calendar: Calendar, month: int) -> pl.DataFrame:

@@ -69,6 +69,8 @@ def schedule_p_stack(basis):
         segments[f"{cell['line']}/{cell['insurer']}"].append(cell)
     return Stack(
         [grid(cells, basis) for cells in segments.values()],
+        basis=basis,
+        other_basis=[grid(cells, "reported" if basis == "paid" else "paid") for cells in segments.values()],
         premium=[grid(cells, "premium")[:, 0] for cells in segments.values()],
         periods=[str(year) for year in range(1988, 1998)],
         segments=list(segments),

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
-from data_contracts.readers import resolve_claim_columns
 
 from data_contracts.errors import InputError
 from data_contracts.limits import FIRST_YEAR, LAST_YEAR
+from data_contracts.readers import resolve_claim_columns
 from data_contracts.settings.claims import ClaimsDatabase
 from warehouse.connection import connect
 from warehouse.database import Database, quoted

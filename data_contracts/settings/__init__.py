@@ -13,6 +13,7 @@ from data_contracts.errors import InputError
 from data_contracts.settings.assumptions import Assumption, merged_options
 from data_contracts.settings.base import Basis, Section, in_force
 from data_contracts.settings.claims import ClaimsSettings, ControlTotal
+from data_contracts.settings.monitor import MonitorSettings
 from reserving_engine.model import suggestion
 from reserving_engine.options import Options
 from reserving_engine.registry import MODELS, model_named
@@ -55,6 +56,7 @@ class Settings(Section):
     assumptions: tuple[Assumption, ...] = ()
     claims: ClaimsSettings = ClaimsSettings()
     control_totals: tuple[ControlTotal, ...] = ()
+    monitor: MonitorSettings = MonitorSettings()
     report: ReportSettings = ReportSettings()
     run: RunSettings = RunSettings()
 

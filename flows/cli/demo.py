@@ -4,9 +4,8 @@ from argparse import Namespace
 from datetime import date
 from pathlib import Path
 
-from data_contracts.readers import ReadOptions
-
 from data_contracts.errors import InputError
+from data_contracts.readers import ReadOptions
 from data_contracts.workspace import SETTINGS_FILE, Workspace, create_workspace
 from flows.cli.close import run_closes
 from flows.cli.output import log

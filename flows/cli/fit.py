@@ -3,10 +3,10 @@
 from argparse import Namespace
 
 import polars as pl
-from data_contracts.readers import read_triangles
 
 from data_contracts.calendar import Calendar
 from data_contracts.errors import InputError
+from data_contracts.readers import read_triangles
 from data_contracts.schemas import SERIES_KEY
 from data_contracts.settings import Settings, settings_from
 from data_contracts.settings.assumptions import parse_option

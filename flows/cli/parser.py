@@ -59,8 +59,36 @@ def calendar_flags(parser: ArgumentParser) -> None:
     )
 
 
+def words(text: str) -> str:
+    if not text.strip():
+        raise ArgumentTypeError("must not be empty")
+    return text.strip()
+
+
+def alert_flag(parser: ArgumentParser) -> None:
+    parser.add_argument("--fail-on-alert", action="store_true", help="exit with status 3 if an alert is open")
+
+
+def author_flag(parser: ArgumentParser) -> None:
+    parser.add_argument("--by", type=words, metavar="NAME", help="default: your login name")
+
+
+def model_flags(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--model", action="append", metavar="NAME", help="may be repeated; see `reserving models`"
+    )
+    parser.add_argument("--basis", choices=BASES, help="default: those that the data has")
+    parser.add_argument(
+        "--set", type=pair, action="append", default=[], metavar="OPTION=VALUE", help="a model option"
+    )
+
+
 def file_flags(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, help="CSV, Parquet or Excel")
+    reading_flags(parser)
+
+
+def reading_flags(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("reading the file")
     group.add_argument(
         "--map", type=pair, action="append", default=[], metavar="FIELD=COLUMN", help="name a column"
@@ -183,6 +211,48 @@ def build_parser() -> ArgumentParser:
     export = command("export", "look.export", "print a view of the warehouse", workspace_flag, format_flag)
     export.add_argument(
         "view", metavar="VIEW", help="such as reserves, reserve_totals, cdr_history or sign_runs"
+    )
+
+    monitor = command(
+        "monitor",
+        "monitor.monitor",
+        "say whether runs of same-sign CDRs are noise, a change or a bias",
+        workspace_flag,
+        format_flag,
+        as_of_flag,
+        alert_flag,
+    )
+    monitor.add_argument("--all", action="store_true", help="every series, not only those to review")
+
+    acknowledge = command(
+        "acknowledge",
+        "monitor.acknowledge",
+        "record that an alert has been looked into",
+        workspace_flag,
+        author_flag,
+    )
+    acknowledge.add_argument("alert_id", type=int, metavar="ALERT", help="its number in `reserving monitor`")
+    acknowledge.add_argument("--reason", type=words, required=True)
+
+    backtest = command(
+        "backtest",
+        "backtest.backtest",
+        "score models on what followed past valuation dates",
+        workspace_flag,
+        reading_flags,
+        triangle_flags,
+        calendar_flags,
+        model_flags,
+        format_flag,
+    )
+    backtest.add_argument("file", nargs="?", type=Path, help="a triangle file; default: the workspace's data")
+    backtest.add_argument(
+        "--cut",
+        type=day,
+        action="append",
+        default=[],
+        metavar="DATE",
+        help="a past valuation date; may be repeated",
     )
 
     simulate = command(

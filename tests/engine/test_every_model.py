@@ -93,6 +93,7 @@ def inputs(draw):
         "cumulative": np.array(
             [flawed(values, flaw, rng) for values, flaw in zip(increments, flaws, strict=True)]
         ),
+        "other_basis": np.cumsum(increments, axis=2) + 0.5 * means * rng.gamma(9, 1 / 9, means.shape),
         "premium": premium,
         "prior_ultimate": 0.7 * premium,
         "claim_count": np.cumsum(1 + rng.poisson(means / 5), axis=2),
@@ -129,7 +130,9 @@ def assert_same(actual, expected):
 @seeded
 @given(arguments=inputs(), scale=st.sampled_from([1e-3, 7.0, 1e6]))
 def test_scaling_the_amounts_scales_the_results(name, options, arguments, scale):
-    scaled = arguments | {key: arguments[key] * scale for key in ("cumulative", "premium", "prior_ultimate")}
+    scaled = arguments | {
+        key: arguments[key] * scale for key in ("cumulative", "other_basis", "premium", "prior_ultimate")
+    }
     before, after = (fitted(name, Stack(**values), options) for values in (arguments, scaled))
     assert after.status == before.status
     assert_same(figures(after) / scale, figures(before))
@@ -155,7 +158,7 @@ def test_data_after_the_valuation_date_changes_nothing(name, options, arguments)
     stack = Stack(**arguments)
     future = stack.cell_diagonal > stack.diagonal
     altered = arguments | {
-        key: np.where(future, -1e9, arguments[key]) for key in ("cumulative", "claim_count")
+        key: np.where(future, -1e9, arguments[key]) for key in ("cumulative", "other_basis", "claim_count")
     }
     np.testing.assert_array_equal(
         figures(fitted(name, Stack(**altered), options)), figures(fitted(name, stack, options))

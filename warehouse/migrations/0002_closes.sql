@@ -156,6 +156,7 @@ CREATE TABLE store.cdrs (
     closing_ultimate DOUBLE,  -- over the exposure of the opening date
     cdr              DOUBLE,
     prior_years_cdr  DOUBLE,
+    new_age_cdr      DOUBLE,  -- the part that arises because the triangle now reaches a later age
     one_year_se      DOUBLE   -- as predicted at the opening date
 );
 

@@ -1,5 +1,5 @@
 SELECT
-    since, line, segment, basis, model, cdr, one_year_se, opening_reserve,
+    since, line, segment, basis, model, cdr, new_age_cdr, one_year_se, opening_reserve,
     (12 * year(r.valuation_date) + month(r.valuation_date) - 1)::INTEGER AS month,
     date_diff('month', o.valuation_date, r.valuation_date)::INTEGER AS months
 FROM store.cdrs c JOIN store.runs r USING (run_id) JOIN store.runs o ON o.run_id = c.opening_run_id
