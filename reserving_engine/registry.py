@@ -6,6 +6,7 @@ from reserving_engine.estimate import Estimate
 from reserving_engine.model import Model, suggestion
 from reserving_engine.models import (
     bornhuetter_ferguson,
+    calibrated,
     chain_ladder,
     cross_classified,
     diagonal_effects,
@@ -30,6 +31,7 @@ MODELS: dict[str, Model] = {
         *frequency_severity.MODELS,
         *separation.MODELS,
         *dirichlet.MODELS,
+        *calibrated.MODELS,
     )
 }
 

@@ -171,12 +171,13 @@ def build_parser() -> ArgumentParser:
         "withdraw", "load.withdraw", "take a load out of later closes, keeping its rows", workspace_flag
     )
     withdraw.add_argument("load_id", type=int, metavar="LOAD", help="its number in `export loads`")
-    withdraw.add_argument("--reason", required=True)
+    withdraw.add_argument("--reason", type=words, required=True)
 
     close = command(
         "close", "close.close", "run one close, or every close of a range", workspace_flag, format_flag
     )
     as_of_flag(close, "the end of the data")
+    alert_flag(close)
     close.add_argument("--from", dest="start", type=day, metavar="DATE", help="the first close of a range")
     close.add_argument(
         "--every", choices=GRAINS, help="the range's step; default: every date that can be closed"
@@ -192,13 +193,7 @@ def build_parser() -> ArgumentParser:
         format_flag,
     )
     as_of_flag(fit, "each segment's latest diagonal")
-    fit.add_argument(
-        "--model", action="append", metavar="NAME", help="may be repeated; default: chain_ladder"
-    )
-    fit.add_argument("--basis", choices=BASES, help="default: those that the file has")
-    fit.add_argument(
-        "--set", type=pair, action="append", default=[], metavar="OPTION=VALUE", help="a model option"
-    )
+    model_flags(fit)
     fit.add_argument(
         "--quantiles", type=levels, default=(), metavar="P,...", help="of the reserve, such as 0.75,0.995"
     )
