@@ -5,7 +5,8 @@ import polars as pl
 SEGMENT_KEY = ("line", "segment")
 ORIGIN_KEY = (*SEGMENT_KEY, "origin_month")
 CELL_KEY = (*ORIGIN_KEY, "valuation_month")
-SERIES_KEY = (*SEGMENT_KEY, "basis", "model")
+BASIS_KEY = (*SEGMENT_KEY, "basis")
+SERIES_KEY = (*BASIS_KEY, "model")
 RESULT_KEY = (*SERIES_KEY, "origin_month")  # a null origin is the segment's total
 
 AMOUNTS = ("paid", "reported", "booked_ultimate", "claim_count")

@@ -13,10 +13,9 @@ from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.workspace import Workspace, open_workspace
 from flows.alerts import announce_alerts
-from flows.closing import Closing, Tables
-from flows.valuation import unwalked
+from flows.closing import Closing, Tables, unwalked
 from tasks import steps
-from tasks.building import input_hash
+from tasks.building import data_tables, input_hash
 from tasks.schedule import planned_closes
 from tasks.validation import blocking_reason
 from warehouse.connection import open_warehouse
@@ -59,7 +58,7 @@ def _close_at(workspace: Workspace, day: date, load_ids: list[int]) -> Closed:
     settings = workspace.settings.on(day)
     run = new_run(workspace, settings, day, load_ids)
     try:
-        closing = Closing(workspace, settings, run)
+        closing = Closing(workspace, settings, day, load_ids)
         triangles = closing.triangles()
         run = replace(run, input_hash=input_hash(triangles, run))
         with open_warehouse(workspace) as database:
@@ -73,7 +72,9 @@ def _close_at(workspace: Workspace, day: date, load_ids: list[int]) -> Closed:
                 f"The close at {day} is blocked, and nothing was published (run {run_id}).\n{reason}\n"
                 "To take a wrong file out, find it with `reserving export loads` and run `reserving withdraw`."
             )
-        tables = closing.figures(triangles, findings)
+        history = closing.history(run.earlier_run_ids)
+        restated = closing.restated_cells(history)
+        tables = closing.figures(triangles.cells, history, restated) | data_tables(triangles, findings, history, restated)
     except BlockedError:
         raise
     except Exception as error:
@@ -88,6 +89,7 @@ def new_run(workspace: Workspace, settings: Settings, day: date, load_ids: list[
     return Run(
         valuation_date=day,
         calendar_year=settings.periods.year_of(month_number(day)),
+        is_year_end=settings.periods.ends(month_number(day), 12),
         started_at=now(),
         calendar=str(settings.periods),
         settings=settings.model_dump_json(exclude_none=True),

@@ -1,100 +1,85 @@
 """The figures of one close, from its triangles and the closes before it. Nothing here writes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import TypeVar, cast
 
 import polars as pl
+from prefect.utilities.annotations import quote
 
 from data_contracts.calendar import month_number
 from data_contracts.settings import Settings
 from data_contracts.workspace import Workspace
-from flows.valuation import fit_models, unwalked
 from tasks import steps
 from tasks.blocks import blocks_by_line
 from tasks.building import Triangles
-from tasks.cdr import development_result
-from tasks.monitoring import monitor
-from tasks.restatement import restatement_findings, restatements
+from tasks.fitting import booked_blocks, chunked
+from tasks.revaluation import Valuation
+from tasks.tabulating import combined
 from warehouse.connection import open_warehouse
-from warehouse.history import EarlierClose, History, read_history
-from warehouse.runs import Run
+from warehouse.history import History, read_history
 
+T = TypeVar("T")
 Tables = dict[str, pl.DataFrame]
+
+
+def unwalked(value: T) -> T:
+    """A task argument that Prefect hands over as it is."""
+    return cast(T, quote(value))
 
 
 @dataclass(frozen=True)
 class Closing:
     workspace: Workspace
     settings: Settings  # those in force at the valuation date
-    run: Run
-
-    @property
-    def month(self) -> int:
-        return month_number(self.run.valuation_date)
+    day: date
+    load_ids: list[int]
 
     def triangles(self) -> Triangles:
-        day, settings = self.run.valuation_date, unwalked(self.settings)
-        inputs = steps.extract(unwalked(self.workspace), settings, day, self.run.load_ids)
-        return steps.build_triangles(unwalked(inputs), settings, day)
+        inputs = steps.extract(unwalked(self.workspace), unwalked(self.settings), self.day, self.load_ids)
+        return steps.build_triangles(unwalked(inputs), unwalked(self.settings), self.day)
 
-    def figures(self, triangles: Triangles, findings: pl.DataFrame) -> Tables:
-        """The rows to publish, by table."""
-        calendar = self.settings.periods
-        with open_warehouse(self.workspace) as database:
-            history = read_history(database, calendar, self.month, self.run.earlier_run_ids)
-        by_line = blocks_by_line(triangles.cells, calendar, self.month, self.settings.close.bases)
-        fits = fit_models(by_line, self.settings, self.run.valuation_date)
-        cdrs = self._cdrs(history, fits.results)
-        tables = {
-            "cells": triangles.cells,
-            "reconciliations": triangles.reconciliation,
-            "large_claims": triangles.large_claims,
-            "validations": findings,
-            "fits": fits.status,
-            "results": fits.results,
-            "parameters": fits.parameters,
-            "ranges": fits.ranges,
-            "cdrs": cdrs,
-        }
-        totals = (
-            []
-            if cdrs.is_empty()
-            else [cdrs.filter(pl.col("origin_month").is_null()).select(history.cdrs.columns)]
-        )
-        blocks = [block for blocks in by_line.values() for block in blocks]
-        tables |= monitor(blocks, fits, pl.concat([history.cdrs, *totals]), self.settings, self.month)
-        if (opening := history.last_close) and (restated := self._restated_cells(opening)) is not None:
-            changes = restatements(opening.cells, restated)
-            tables["restatements"] = changes.with_columns(opening_run_id=opening.run_id)
-            tables["validations"] = pl.concat([findings, restatement_findings(changes)])
-        return tables
-
-    def _cdrs(self, history: History, results: pl.DataFrame) -> pl.DataFrame:
-        calendar = self.settings.periods
-        parts = [
-            development_result(
-                opening.results, results, calendar.year_start(calendar.year_of(self.month))
-            ).with_columns(
-                since=pl.lit(since),
-                new_age_cdr=0.0,
-                opening_run_id=opening.run_id,
-                month=self.month,
-                months=self.month - opening.month,
-            )
-            for since, opening in (("last_close", history.last_close), ("year_end", history.year_end))
-            if opening
+    def value(self, cells: pl.DataFrame) -> Valuation:
+        """One task for each line and model, then the selection."""
+        settings = self.settings
+        by_line = blocks_by_line(cells, settings.periods, month_number(self.day), settings.close.bases)
+        futures = [
+            steps.fit.submit(unwalked(chunk), unwalked(settings), model, line, self.day)
+            for line, blocks in by_line.items()
+            for chunk in chunked(blocks)
+            for model in settings.close.models
         ]
-        return pl.concat(parts) if parts else pl.DataFrame()
+        blocks = [block for blocks in by_line.values() for block in blocks]
+        fits = combined([*(future.result() for future in futures), booked_blocks(blocks)])
+        return steps.select_ultimates(unwalked(cells), unwalked(blocks), unwalked(fits), unwalked(settings), self.day)
 
-    def _restated_cells(self, opening: EarlierClose) -> pl.DataFrame | None:
+    def history(self, earlier_run_ids: list[int]) -> History:
+        with open_warehouse(self.workspace) as database:
+            return read_history(database, self.settings.periods, month_number(self.day), earlier_run_ids)
+
+    def restated_cells(self, history: History) -> pl.DataFrame | None:
         """The last close's cells as they stand now; None where they cannot have changed."""
-        claims = self.settings.claims
-        if (
-            opening.run.load_ids == self.run.load_ids
-            and opening.settings.claims == claims
-            and not claims.database
-        ):
+        if (opening := history.last_close) is None:
             return None
-        settings = unwalked(opening.settings.model_copy(update={"claims": claims}))
-        day = opening.run.valuation_date
-        inputs = steps.extract(unwalked(self.workspace), settings, day, self.run.load_ids)
-        return steps.build_triangles(unwalked(inputs), settings, day).cells
+        before, claims = opening.settings, self.settings.claims
+        if opening.run.load_ids == self.load_ids and before.claims == claims and not claims.database:
+            return None
+        then = replace(self, settings=before.model_copy(update={"claims": claims}), day=opening.run.valuation_date)
+        return then.triangles().cells
+
+    def figures(self, cells: pl.DataFrame, history: History, restated: pl.DataFrame | None) -> Tables:
+        """The rows to publish, by table."""
+        valuation = self.value(cells)
+        shared = unwalked(valuation), unwalked(self.settings), self.day
+        tables = {
+            "cells": cells,
+            "fits": valuation.fits.status,
+            "results": valuation.fits.results,
+            "parameters": valuation.fits.parameters,
+            "ranges": valuation.fits.ranges,
+            "selections": valuation.choices,
+        }
+        tables["cash_flows"], tables["totals"] = steps.add_up(*shared)
+        if history.last_close:
+            tables["movements"], tables["cdrs"] = steps.compare(unwalked(history), unwalked(restated), *shared)
+        return tables | steps.watch(unwalked(history), unwalked(tables.get("cdrs")), *shared)

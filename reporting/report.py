@@ -6,7 +6,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader
 
 from data_contracts.workspace import Workspace, replacing
-from reporting.summary import read_summary
+from reporting.summary import summary_table
 from warehouse.connection import open_warehouse
 
 
@@ -16,7 +16,7 @@ def report_path(workspace: Workspace, day: date) -> Path:
 
 def write_report(workspace: Workspace, day: date) -> Path:
     with open_warehouse(workspace) as database:
-        summary = read_summary(database, day)
+        summary = {"Reserves": summary_table(database, day)}
     template = Environment(loader=PackageLoader("reporting"), autoescape=True).get_template("report.html")
     workspace.reports.mkdir(exist_ok=True)
     with replacing(report_path(workspace, day)) as draft:

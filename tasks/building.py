@@ -10,6 +10,8 @@ from data_contracts.calendar import month_number
 from data_contracts.settings import Settings
 from tasks import reconciliation
 from tasks.claim_triangles import claim_cells, claim_findings, excess_by_origin
+from tasks.restatement import restatement_findings, restatements
+from warehouse.history import History
 from tasks.triangles import coverage_findings, on_grid
 from warehouse.extract import Inputs
 from warehouse.runs import Run
@@ -58,3 +60,14 @@ def input_hash(triangles: Triangles, run: Run) -> str:
     for table in (triangles.cells, triangles.large_claims):
         digest.update(table.write_csv().encode())
     return digest.hexdigest()
+
+
+def data_tables(
+    triangles: Triangles, findings: pl.DataFrame, history: History, restated: pl.DataFrame | None
+) -> dict[str, pl.DataFrame]:
+    """What a close publishes about its data, by table."""
+    tables = {"reconciliations": triangles.reconciliation, "large_claims": triangles.large_claims}
+    if restated is None or history.last_close is None:
+        return tables | {"validations": findings}
+    changes = restatements(history.last_close.cells, restated).with_columns(opening_run_id=history.last_close.run_id)
+    return tables | {"restatements": changes, "validations": pl.concat([findings, restatement_findings(changes)])}

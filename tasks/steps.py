@@ -3,35 +3,54 @@
 Large arguments are passed with `quote`, and nothing is cached: Prefect would otherwise walk and hash them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
 from pathlib import Path
+from typing import ParamSpec, TypeVar
 
 import polars as pl
-from prefect import task
+from prefect import Task
 from prefect.cache_policies import NO_CACHE
 
+from data_contracts.calendar import month_number
 from data_contracts.settings import Settings
 from data_contracts.workspace import Workspace
 from reporting.report import write_report
+from tasks.blending import SELECTED, select
 from tasks.blocks import Block
 from tasks.building import Triangles, build
+from tasks.cash_flows import cash_flows
+from tasks.cdr import development_results
 from tasks.fitting import fit_blocks
-from tasks.tabulating import Fits
+from tasks.frames import IS_ORIGIN
+from tasks.monitoring import monitor
+from tasks.origins import origin_facts
+from tasks.revaluation import Valuation, analyse_change
+from tasks.selection import check_origins
+from tasks.tabulating import Fits, combined
+from tasks.totals import totals
 from warehouse.extract import Inputs, read_inputs
+from warehouse.history import History
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
-@task(name="extract", task_run_name="extract {day}", cache_policy=NO_CACHE)
+def step(name: str, about: str = "{day}") -> Callable[[Callable[P, R]], Task[P, R]]:
+    return lambda work: Task(work, name=name, task_run_name=f"{name} {about}", cache_policy=NO_CACHE)
+
+
+@step("extract")
 def extract(workspace: Workspace, settings: Settings, day: date, load_ids: Sequence[int]) -> Inputs:
     return read_inputs(workspace, settings, day, load_ids)
 
 
-@task(name="build triangles", task_run_name="build triangles {day}", cache_policy=NO_CACHE)
+@step("build triangles")
 def build_triangles(inputs: Inputs, settings: Settings, day: date) -> Triangles:
     return build(inputs, settings, day)
 
 
-@task(name="validate", task_run_name="validate {day}", cache_policy=NO_CACHE)
+@step("validate")
 def validate(triangles: Triangles, day: date) -> pl.DataFrame:
     # Great Expectations takes seconds to import, which a Dask worker that only fits need not spend.
     from data_contracts.suite import validate_cells
@@ -39,11 +58,42 @@ def validate(triangles: Triangles, day: date) -> pl.DataFrame:
     return pl.concat([validate_cells(triangles.cells), triangles.findings])
 
 
-@task(name="fit", task_run_name="fit {model} {line} {day}", cache_policy=NO_CACHE)
+@step("fit", "{model} {line} {day}")
 def fit(blocks: Sequence[Block], settings: Settings, model: str, line: str, day: date) -> Fits:
     return fit_blocks(blocks, model, settings)
 
 
-@task(name="report", task_run_name="report {day}", cache_policy=NO_CACHE)
+@step("select")
+def select_ultimates(cells: pl.DataFrame, blocks: list[Block], fits: Fits, settings: Settings, day: date) -> Valuation:
+    origins = origin_facts(blocks)
+    check_origins(origins, settings)
+    selected = select(origins, fits, settings)
+    return Valuation(month_number(day), cells, blocks, origins, combined([fits, selected.fits]), selected.choices)
+
+
+@step("cash flows and totals")
+def add_up(valuation: Valuation, settings: Settings, day: date) -> tuple[pl.DataFrame, pl.DataFrame]:
+    results = valuation.fits.results
+    flows = cash_flows(valuation.origins, results.filter(model=SELECTED), settings, valuation.month)
+    return flows, totals(results, flows, settings)
+
+
+@step("compare with earlier closes")
+def compare(
+    history: History, restated: pl.DataFrame | None, valuation: Valuation, settings: Settings, day: date
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    assert history.last_close is not None
+    movements = analyse_change(history.last_close, restated, valuation, settings)
+    cdrs = development_results(history, valuation.fits.results, movements, settings.periods, valuation.month)
+    return movements.with_columns(opening_run_id=history.last_close.run_id), cdrs
+
+
+@step("monitor")
+def watch(history: History, cdrs: pl.DataFrame | None, valuation: Valuation, settings: Settings, day: date) -> dict[str, pl.DataFrame]:
+    latest = [] if cdrs is None else [cdrs.filter(~IS_ORIGIN).select(history.cdrs.columns)]
+    return monitor(valuation.blocks, valuation.fits, pl.concat([history.cdrs, *latest]), settings, valuation.month)
+
+
+@step("report")
 def report(workspace: Workspace, day: date) -> Path:
     return write_report(workspace, day)

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from data_contracts.schemas import SERIES_KEY
-from reserving_engine import Estimate
+from reserving_engine import Estimate, Stack
 from reserving_engine.arrays import Floats, Ints
 from reserving_engine.estimate import Figures
 from reserving_engine.options import Options
@@ -133,7 +133,7 @@ def _results(block: Block, estimate: Estimate) -> tuple[Ints, dict[str, Any]]:
             else _with_total(variance).ravel()
         )
 
-    ultimate, future = added(estimate.ultimate.by_origin), _by_future_period(estimate)
+    ultimate, future = added(estimate.ultimate.by_origin), by_future_period(estimate.stack, estimate.future)
     total_future = np.where(known[..., None], future, 0.0).sum(axis=1)
     futures = pl.Series(_with_total(Figures(future, total_future)).reshape(len(ultimate), -1)).arr.to_list()
     return np.repeat(np.arange(n_segments), n_origins + 1), {
@@ -156,9 +156,8 @@ def _results(block: Block, estimate: Estimate) -> tuple[Ints, dict[str, Any]]:
     }
 
 
-def _by_future_period(estimate: Estimate) -> Floats:
+def by_future_period(stack: Stack, future: Floats) -> Floats:
     """[segment, origin, period after the valuation]. What is overdue falls in the first period."""
-    stack, future = estimate.stack, estimate.future
     _, n_origins, n_ages = future.shape
     reached = np.minimum(stack.diagonal - np.arange(n_origins), stack.shape[2] - 1)
     ages = reached[:, None] + 1 + np.arange(max(n_ages - 1 - reached.min(), 1))

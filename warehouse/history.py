@@ -18,6 +18,7 @@ class EarlierClose:
     run: Run
     results: pl.DataFrame
     cells: pl.DataFrame
+    cdrs: pl.DataFrame
 
     @property
     def month(self) -> int:
@@ -47,8 +48,7 @@ def read_history(database: Database, calendar: Calendar, month: int, run_ids: Se
         at: EarlierClose(
             run_id,
             stored_run(database, run_id),
-            stored_rows(database, "results", run_id),
-            stored_rows(database, "cells", run_id),
+            *(stored_rows(database, table, run_id) for table in ("results", "cells", "cdrs")),
         )
         for at, run_id in by_month.items()
         if at in (last, year_end)

@@ -7,6 +7,7 @@ from datetime import date, datetime
 import polars as pl
 
 from data_contracts.calendar import Calendar
+from data_contracts.errors import InputError
 from warehouse.database import Database, now, sql
 
 
@@ -16,6 +17,7 @@ class Run:
 
     valuation_date: date
     calendar_year: int
+    is_year_end: bool
     started_at: datetime
     calendar: str
     settings: str
@@ -53,6 +55,17 @@ def current_runs(database: Database) -> dict[date, int]:
     return dict(
         database.rows("SELECT valuation_date, run_id FROM store.current_runs ORDER BY valuation_date")
     )
+
+
+def current_close(database: Database, day: date | None) -> tuple[date, int]:
+    """A date, by default the latest closed, and its current run."""
+    runs = current_runs(database)
+    if not runs:
+        raise InputError("No close has been published yet. Run `reserving close`.")
+    day = day or max(runs)
+    if day not in runs:
+        raise InputError(f"There is no published close at {day}. Closes run from {min(runs)} to {max(runs)}: see `reserving runs`.")
+    return day, runs[day]
 
 
 def run_with_inputs(database: Database, run: Run, status: str) -> int | None:

@@ -6,21 +6,23 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, ValidationError
+from pydantic import AfterValidator, Field, ValidationError, model_validator
 
 from data_contracts.calendar import Calendar, Grain
 from data_contracts.errors import InputError
 from data_contracts.settings.assumptions import Assumption, merged_options
-from data_contracts.settings.base import Basis, Section, in_force
+from data_contracts.settings.base import Basis, ModelName, Section, in_force
 from data_contracts.settings.claims import ClaimsSettings, ControlTotal
+from data_contracts.settings.finance import CorrelationSettings, Discount, RiskAdjustment
+from data_contracts.settings.judgement import Override, Selection
 from data_contracts.settings.monitor import MonitorSettings
 from reserving_engine.model import suggestion
 from reserving_engine.options import Options
-from reserving_engine.registry import MODELS, model_named
+from reserving_engine.registry import MODELS
 
 DEFAULT_MODELS = ("chain_ladder", "bornhuetter_ferguson", "benktander", "cape_cod", "expected_loss")
 
-ModelName = Annotated[str, AfterValidator(lambda name: model_named(name).name)]
+_SCOPED = ("assumptions", "selection", "overrides", "discount")
 Distinct = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
 
 
@@ -54,11 +56,24 @@ class Settings(Section):
     calendar: CalendarSettings = CalendarSettings()
     close: CloseSettings = CloseSettings()
     assumptions: tuple[Assumption, ...] = ()
+    selection: tuple[Selection, ...] = ()
+    overrides: tuple[Override, ...] = ()
+    discount: tuple[Discount, ...] = ()
+    risk_adjustment: tuple[RiskAdjustment, ...] = ()
+    correlation: CorrelationSettings = CorrelationSettings()
     claims: ClaimsSettings = ClaimsSettings()
     control_totals: tuple[ControlTotal, ...] = ()
     monitor: MonitorSettings = MonitorSettings()
     report: ReportSettings = ReportSettings()
     run: RunSettings = RunSettings()
+
+    @model_validator(mode="after")
+    def _selected_models_are_fitted(self) -> Self:
+        for number, rule in enumerate(self.selection, 1):
+            for name in (*rule.use, *rule.fallbacks):
+                if name not in self.close.models:
+                    raise ValueError(f"selection entry {number} names {name}: add it to `models` under [close]")
+        return self
 
     @property
     def periods(self) -> Calendar:
@@ -68,13 +83,18 @@ class Settings(Section):
         """Only what bears on the figures of a close at this date, so that no other edit makes it stale."""
         return self.model_copy(
             update={
-                "assumptions": in_force(self.assumptions, day),
+                **{name: in_force(getattr(self, name), day) for name in (*_SCOPED, "risk_adjustment")},
                 "claims": self.claims.model_copy(update={"complete_to": None}),
                 "control_totals": tuple(total for total in self.control_totals if total.as_of == day),
                 "report": ReportSettings(),
                 "run": RunSettings(),
             }
         )
+
+    def without_ranges(self) -> Self:
+        """The same reserves, without the work of quantiles and simulations."""
+        assumptions = tuple(rule.without("quantiles", "bootstrap", "bootstrap_variant") for rule in self.assumptions)
+        return self.model_copy(update={"assumptions": assumptions, "close": self.close.model_copy(update={"quantiles": ()})})
 
     def options(self, model: str, assumptions: Collection[Assumption]) -> Options:
         defaults = {"seed": self.close.seed, "quantiles": self.close.quantiles}
@@ -93,16 +113,21 @@ class Settings(Section):
                 raise InputError(
                     f"reserving.toml, {place}: there is no segment {segment!r}. {suggestion(segment, known)}"
                 )
+        try:
+            self.correlation.between(tuple(sorted(lines)))
+        except ValueError as error:
+            raise InputError(f"reserving.toml, correlation: {error}.") from None
 
     def _named_segments(self) -> Iterator[tuple[str, str | None, str | None]]:
         blocks: dict[str, tuple[Any, ...]] = {
-            "assumptions": self.assumptions,
+            **{name: getattr(self, name) for name in _SCOPED},
             "claims.large": self.claims.large,
             "control_totals": self.control_totals,
         }
         for name, rules in blocks.items():
             for number, rule in enumerate(rules, 1):
-                yield f"{name} block {number}", rule.line, getattr(rule, "segment", None)
+                yield f"{name} entry {number}", rule.line, getattr(rule, "segment", None)
+        yield from (("correlation", line, None) for line in self.correlation.lines)
 
 
 def settings_from(values: dict[str, Any], source: str) -> Settings:

@@ -6,13 +6,13 @@ from dataclasses import fields
 from functools import cache
 from typing import Any, Self
 
-from pydantic import ConfigDict, TypeAdapter, ValidationError, field_validator, model_validator
+from pydantic import ConfigDict, TypeAdapter, ValidationError, model_validator
 
 from data_contracts.errors import InputError
-from data_contracts.settings.base import Rule
+from data_contracts.settings.base import ModelName, Rule
 from reserving_engine.model import Model, suggestion
 from reserving_engine.options import OptionError, Options
-from reserving_engine.registry import MODELS, model_named
+from reserving_engine.registry import MODELS
 
 
 class Assumption(Rule):
@@ -20,16 +20,11 @@ class Assumption(Rule):
 
     model_config = ConfigDict(extra="allow")
 
-    model: str | None = None
+    model: ModelName | None = None
 
     @classmethod
     def keys(cls) -> list[str]:
         return [*super().keys(), *{name for model in MODELS.values() for name in model.option_names}]
-
-    @field_validator("model")
-    @classmethod
-    def _is_registered(cls, name: str | None) -> str | None:
-        return name and model_named(name).name
 
     @model_validator(mode="after")
     def _model_has_the_options(self) -> Self:
@@ -41,6 +36,9 @@ class Assumption(Rule):
     @property
     def options(self) -> dict[str, Any]:
         return self.model_extra or {}
+
+    def without(self, *options: str) -> Self:
+        return self.model_validate({key: value for key, value in self.model_dump().items() if key not in options})
 
     @property
     def narrowness(self) -> tuple[bool, ...]:

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable
 from datetime import date
-from typing import Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from reserving_engine.model import suggestion
+from reserving_engine.registry import model_named
 
 Basis = Literal["paid", "reported"]
+ModelName = Annotated[str, AfterValidator(lambda name: model_named(name).name)]
 
 
 class Section(BaseModel):
@@ -35,12 +37,9 @@ class Section(BaseModel):
         return values
 
 
-class Rule(Section):
-    """A block that holds for a line, a segment, a basis and a span of closes; for all where not named."""
+class Dated(Section):
+    """A block that holds for the closes from one date until another; for all where they are not given."""
 
-    line: str | None = None
-    segment: str | None = None
-    basis: Basis | None = None
     start: date | None = Field(default=None, alias="from")
     until: date | None = None
 
@@ -53,6 +52,23 @@ class Rule(Section):
     def holds_on(self, day: date) -> bool:
         return (self.start or date.min) <= day <= (self.until or date.max)
 
+    @property
+    def narrowness(self) -> tuple[bool, ...]:
+        return ()
+
+
+class Rule(Dated):
+    """A block for one line, segment or basis; for all where they are not named."""
+
+    line: str | None = None
+    segment: str | None = None
+    basis: Basis | None = None
+
+    @property
+    def scope(self) -> dict[str, str]:
+        named = {"line": self.line, "segment": self.segment, "basis": self.basis}
+        return {name: value for name, value in named.items() if value is not None}
+
     def covers(self, line: str, segment: str, basis: str) -> bool:
         return self.line in (None, line) and self.segment in (None, segment) and self.basis in (None, basis)
 
@@ -61,7 +77,7 @@ class Rule(Section):
         return (self.segment is not None, self.line is not None, self.basis is not None)
 
 
-AnyRule = TypeVar("AnyRule", bound=Rule)
+AnyRule = TypeVar("AnyRule", bound=Dated)
 
 
 def in_force(rules: Iterable[AnyRule], day: date) -> tuple[AnyRule, ...]:

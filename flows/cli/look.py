@@ -3,8 +3,9 @@
 from argparse import Namespace
 
 from data_contracts.workspace import open_workspace
-from flows.cli.output import show
+from flows.cli.output import say, show
 from warehouse.connection import open_warehouse
+from warehouse.runs import current_close
 from warehouse.views import read_view
 
 _RUN_COLUMNS = (
@@ -29,3 +30,12 @@ def export(options: Namespace) -> None:
     with open_warehouse(open_workspace(options.workspace)) as database:
         rows = read_view(database, options.view)
     show(rows, options.format)
+
+
+def report(options: Namespace) -> None:
+    from reporting.report import write_report
+
+    workspace = open_workspace(options.workspace)
+    with open_warehouse(workspace) as database:
+        day, _ = current_close(database, options.as_of)
+    say(f"Report: {write_report(workspace, day)}")

@@ -48,6 +48,12 @@ def as_of_flag(parser: ArgumentParser, default: str = "the latest close") -> Non
     parser.add_argument("--as-of", type=day, metavar="DATE", help=f"the valuation date; default: {default}")
 
 
+def run_flags(parser: ArgumentParser) -> None:
+    which = parser.add_mutually_exclusive_group()
+    which.add_argument("--as-of", type=day, metavar="DATE", help="the valuation date; default: the latest close")
+    which.add_argument("--run", type=int, metavar="ID", help="its number in `reserving runs`")
+
+
 def calendar_flags(parser: ArgumentParser) -> None:
     parser.add_argument("--origin-grain", choices=GRAINS, help="the length of an origin period")
     parser.add_argument(
@@ -178,10 +184,18 @@ def build_parser() -> ArgumentParser:
     )
     as_of_flag(close, "the end of the data")
     alert_flag(close)
+    close.add_argument("--dry-run", action="store_true", help="show what changed settings would do; store nothing")
     close.add_argument("--from", dest="start", type=day, metavar="DATE", help="the first close of a range")
     close.add_argument(
         "--every", choices=GRAINS, help="the range's step; default: every date that can be closed"
     )
+
+    approve = command("approve", "sign_off.approve", "sign a close off, which fixes it for its date", workspace_flag, run_flags, author_flag)
+    approve.add_argument("--replace", action="store_true", help="put it in the place of an approved run; needs --reason")
+    approve.add_argument("--reason", type=words)
+
+    command("verify", "sign_off.verify", "run a stored close again and compare the figures", workspace_flag, run_flags, format_flag)
+    command("report", "look.report", "write a close's report and workbook again", workspace_flag, as_of_flag)
 
     fit = command(
         "fit",

@@ -4,6 +4,7 @@ CREATE TABLE store.runs (
     run_id          INTEGER PRIMARY KEY,
     valuation_date  DATE NOT NULL,
     calendar_year   INTEGER NOT NULL,
+    is_year_end     BOOLEAN NOT NULL,
     status          VARCHAR NOT NULL,  -- succeeded, blocked, failed or interrupted
     reason          VARCHAR,
     started_at      TIMESTAMP NOT NULL,

@@ -1,0 +1,36 @@
+"""Running a stored close again from the loads and settings that it recorded. Nothing is stored."""
+
+import logging
+
+import polars as pl
+from prefect import flow
+
+from data_contracts.workspace import open_workspace
+from flows.closing import Closing
+from tasks.differences import differences
+from warehouse.connection import open_warehouse
+from warehouse.history import recorded_settings
+from warehouse.runs import stored_rows, stored_run
+
+log = logging.getLogger("reserving")
+_COMPARED = ("cells", "results", "parameters", "ranges", "selections", "cash_flows", "totals", "cdrs", "movements", "sign_runs")
+
+
+@flow(name="verify")
+def verify(workspace: str, run_id: int) -> tuple[int, pl.DataFrame]:
+    """The number of rows compared, and the figures that differ."""
+    opened = open_workspace(workspace)
+    with open_warehouse(opened) as database:
+        run = stored_run(database, run_id)
+        stored = {table: stored_rows(database, table, run_id) for table in _COMPARED}
+    settings = recorded_settings(run)
+    closing = Closing(opened, settings, run.valuation_date, run.load_ids)
+    history = closing.history(run.earlier_run_ids)
+    if settings.claims.database:
+        log.info("The company's database keeps no history, so the close's stored triangles are the input.")
+        tables = closing.figures(stored["cells"], history, None)
+        del stored["movements"]
+    else:
+        tables = closing.figures(closing.triangles().cells, history, closing.restated_cells(history))
+    found = [differences(name, rows, tables.get(name, rows.clear()), settings.periods) for name, rows in stored.items()]
+    return sum(rows.height for rows in stored.values()), pl.concat(found)

@@ -1,0 +1,99 @@
+"""Which models the selected ultimate of each origin rests on, and with what weights."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from data_contracts.errors import InputError
+from data_contracts.schemas import BASIS_KEY
+from data_contracts.settings import Settings
+from data_contracts.settings.base import Rule
+from data_contracts.settings.judgement import Override, Selection
+from reserving_engine.model import suggestion
+
+PLACE = (*BASIS_KEY, "origin_month")
+_GREEN_BELOW = 0.5
+_FOR_GREEN = ("bornhuetter_ferguson", "cape_cod", "chain_ladder")
+_FOR_MATURE = ("chain_ladder", "bornhuetter_ferguson", "cape_cod")
+_DEFAULT_RULES = 2  # mature, then green; the user's follow
+_CANDIDATES = pl.Schema({"rule": pl.Int32(), "rank": pl.Int32(), "model": pl.String(), "weight": pl.Float64()})
+
+
+def in_scope(rule: Rule) -> pl.Expr:
+    return pl.all_horizontal(pl.lit(True), *(pl.col(name) == value for name, value in rule.scope.items()))
+
+
+def strongest(conditions: Sequence[pl.Expr]) -> pl.Expr:
+    """The position of the last condition that holds, or null."""
+    numbered = (pl.when(holds).then(pl.lit(number, pl.Int32)) for number, holds in enumerate(conditions))
+    return pl.max_horizontal(pl.lit(None, pl.Int32), *numbered)
+
+
+def chosen_models(origins: pl.DataFrame, results: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """A row for each origin and each model in its first candidate whose models all have a result."""
+    green = (pl.col("developed") < _GREEN_BELOW) | pl.col("nothing_yet")
+    rule = strongest([pl.lit(True), green, *map(_covers, settings.selection)])
+    fitted = results.filter(pl.col("ultimate").is_not_null())
+    return (
+        origins.select(*PLACE, "origin", "developed", rule=rule)
+        .join(_candidates(settings), on="rule")
+        .join(fitted.select(*PLACE, "model", "ultimate"), on=(*PLACE, "model"), how="left")
+        .filter(~pl.col("ultimate").has_nulls().over(*PLACE, "rank"))
+        .filter(pl.col("rank") == pl.col("rank").min().over(PLACE))
+        # By default a green origin takes whichever of its models the data allows, which is no mishap.
+        .with_columns(is_fallback=(pl.col("rank") > 0) & (pl.col("rule") != _DEFAULT_RULES - 1))
+        .sort(*PLACE, "model")
+    )
+
+
+def overrides_by_origin(origins: pl.DataFrame, overrides: Sequence[Override]) -> pl.DataFrame:
+    given = pl.DataFrame(
+        [(number, rule.ultimate, rule.reason, rule.author) for number, rule in enumerate(overrides)],
+        schema={"rule": pl.Int32, "ultimate": pl.Float64, "reason": pl.String, "author": pl.String},
+        orient="row",
+    )
+    rule = strongest([in_scope(rule) & (pl.col("origin") == rule.origin) for rule in overrides])
+    matched = origins.filter(pl.col("latest").is_not_null()).with_columns(rule=rule).join(given, on="rule")
+    return matched.select(*PLACE, "origin", "developed", "reason", "author", ultimate=pl.col("ultimate") * pl.col("earned_share"))
+
+
+def check_origins(origins: pl.DataFrame, settings: Settings) -> None:
+    """Judgement that names an origin which is not there would otherwise be lost without a word."""
+    named: list[tuple[str, Rule, Sequence[str]]] = [
+        *(("selection", rule, rule.origins or ()) for rule in settings.selection),
+        *(("overrides", rule, [rule.origin]) for rule in settings.overrides),
+    ]
+    for block, rule, names in named:
+        known = set(origins.filter(in_scope(rule), pl.col("latest").is_not_null())["origin"])
+        for name in set(names) - known:
+            raise InputError(
+                f"reserving.toml, {block}: {rule.line or 'the data'} has no origin {name!r} at this close. "
+                f"{suggestion(name, known)} If it begins later, set `from`."
+            )
+
+
+def _covers(rule: Selection) -> pl.Expr:
+    holds = in_scope(rule)
+    if rule.origins is not None:
+        holds &= pl.col("origin").is_in(list(rule.origins))
+    if rule.max_age is not None:
+        holds &= pl.col("age") <= rule.max_age
+    if rule.developed_below is not None:
+        holds &= pl.col("developed") < rule.developed_below
+    return holds
+
+
+def _candidates(settings: Settings) -> pl.DataFrame:
+    models = settings.close.models
+    ordered = [
+        [{name: 1.0} for name in dict.fromkeys((*preferred, *models)) if name in models]
+        for preferred in (_FOR_MATURE, _FOR_GREEN)
+    ]
+    ordered += [[rule.use, *({name: 1.0} for name in rule.fallbacks)] for rule in settings.selection]
+    rows = [
+        (rule, rank, model, weight)
+        for rule, blends in enumerate(ordered)
+        for rank, blend in enumerate(blends)
+        for model, weight in blend.items()
+    ]
+    return pl.DataFrame(rows, schema=_CANDIDATES, orient="row")
