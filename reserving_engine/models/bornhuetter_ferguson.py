@@ -2,6 +2,7 @@
 
 Each spreads an expected ultimate over the ages to come by a pattern. They differ in where that
 ultimate comes from: a prior, the prior updated by the claims to date, or the book's own loss ratio.
+All but `expected_loss` are credibility methods, whose errors are those of Neuhaus (2016).
 """
 
 from dataclasses import dataclass
@@ -13,13 +14,20 @@ from reserving_engine.development import Pattern, development_pattern
 from reserving_engine.estimate import Estimate, Parameter
 from reserving_engine.findings import Finding, refusal, warning
 from reserving_engine.model import Model
-from reserving_engine.options import PatternOptions, PriorOptions, option, require
+from reserving_engine.neuhaus import Cohorts, with_errors
+from reserving_engine.neuhaus_structure import StructureOptions
+from reserving_engine.options import PriorOptions, option, require
 from reserving_engine.priors import cape_cod_ratio, prior_ultimates, relative_volumes
 from reserving_engine.stack import Stack
 
 
 @dataclass(frozen=True, kw_only=True)
-class BenktanderOptions(PriorOptions):
+class BornhuetterFergusonOptions(PriorOptions, StructureOptions):
+    """The structure parameters serve the error alone: they never move the reserve."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BenktanderOptions(BornhuetterFergusonOptions):
     iterations: int = option(2, "Bornhuetter-Ferguson steps: 1 is that method, many approach chain ladder.")
 
     def __post_init__(self) -> None:
@@ -32,11 +40,16 @@ def prior_weight(developed: Floats, iterations: int) -> Floats:
     return (1 - developed) ** (iterations - 1)
 
 
-def _iterated(stack: Stack, options: PriorOptions, iterations: int) -> Estimate:
+def claims_weight(developed: Floats, iterations: int) -> Floats:
+    """[segment, origin]: the multiple of the claims to date in that level."""
+    return ratio(1 - prior_weight(developed, iterations), developed, otherwise=iterations - 1)
+
+
+def _iterated(stack: Stack, options: BornhuetterFergusonOptions, iterations: int) -> Estimate:
     pattern, prior = development_pattern(stack, options), prior_ultimates(stack, options.loss_ratio)
     developed = pattern.developed_to_date(stack)
-    weight = prior_weight(developed, iterations)
-    level = weight * prior.values + ratio(1 - weight, developed, otherwise=iterations - 1) * stack.latest
+    from_claims = claims_weight(developed, iterations) * stack.latest
+    level = prior_weight(developed, iterations) * prior.values + from_claims
     diverges = refusal(
         "iteration_diverges",
         (iterations > 1) & (np.abs(1 - developed) > 1),
@@ -45,9 +58,16 @@ def _iterated(stack: Stack, options: PriorOptions, iterations: int) -> Estimate:
             "moves away from chain ladder. Use bornhuetter_ferguson."
         ),
     )
-    return _spread(
+    estimate = _spread(
         stack, pattern, level, [*prior.findings, diverges], {"prior": Parameter(prior.values, "origin")}
     )
+    cohorts = Cohorts(stack, pattern, prior.values, np.zeros(stack.shape[0], dtype=bool), options)
+    # A diverging segment is refused, and its weights must not overflow when they are squared.
+    slope, next_slope = (
+        claims_weight(np.where(diverges.segments[:, None], 1.0, stage.developed), iterations)
+        for stage in (cohorts.now, cohorts.in_a_year)
+    )
+    return with_errors(estimate, cohorts, slope, next_slope)
 
 
 def _spread(
@@ -61,7 +81,7 @@ def _spread(
     )
 
 
-def bornhuetter_ferguson(stack: Stack, options: PriorOptions) -> Estimate:
+def bornhuetter_ferguson(stack: Stack, options: BornhuetterFergusonOptions) -> Estimate:
     return _iterated(stack, options, 1)
 
 
@@ -69,7 +89,7 @@ def benktander(stack: Stack, options: BenktanderOptions) -> Estimate:
     return _iterated(stack, options, options.iterations)
 
 
-def cape_cod(stack: Stack, options: PatternOptions) -> Estimate:
+def cape_cod(stack: Stack, options: StructureOptions) -> Estimate:
     pattern, volumes = development_pattern(stack, options), relative_volumes(stack)
     loss_ratio = cape_cod_ratio(stack, volumes.values, pattern.developed_to_date(stack))
     no_level = refusal(
@@ -78,9 +98,12 @@ def cape_cod(stack: Stack, options: PatternOptions) -> Estimate:
         "The origins with a volume give no positive loss ratio. Use bornhuetter_ferguson with a prior.",
     )
     level = np.nan_to_num(loss_ratio)[:, None] * volumes.values
-    return _spread(
+    estimate = _spread(
         stack, pattern, level, [*volumes.findings, no_level], {"loss_ratio": Parameter(loss_ratio)}
     )
+    cohorts = Cohorts(stack, pattern, np.maximum(level, 0.0), np.ones(stack.shape[0], dtype=bool), options)
+    no_weight = np.zeros_like(level)
+    return with_errors(estimate, cohorts, no_weight, no_weight)
 
 
 def expected_loss(stack: Stack, options: PriorOptions) -> Estimate:
@@ -111,11 +134,11 @@ MODELS = (
     Model(
         name="bornhuetter_ferguson",
         estimate=bornhuetter_ferguson,
-        options=PriorOptions,
+        options=BornhuetterFergusonOptions,
         needs="a prior",
         assumes="what is to come does not depend on the claims to date",
-        error="none",
-        source="Bornhuetter & Ferguson (1972)",
+        error="process and origin levels; one-year",
+        source="Bornhuetter & Ferguson (1972); Neuhaus (2016)",
     ),
     Model(
         name="benktander",
@@ -123,17 +146,17 @@ MODELS = (
         options=BenktanderOptions,
         needs="a prior",
         assumes="the claims to date earn weight as the origin develops",
-        error="none",
-        source="Benktander (1976)",
+        error="process and origin levels; one-year",
+        source="Benktander (1976); Neuhaus (2016)",
     ),
     Model(
         name="cape_cod",
         estimate=cape_cod,
-        options=PatternOptions,
+        options=StructureOptions,
         needs="premium or exposure",
         assumes="every origin has the same loss ratio",
-        error="none",
-        source="Bühlmann & Moriconi (2015)",
+        error="process, origin levels and the loss ratio; one-year",
+        source="Bühlmann & Moriconi (2015); Neuhaus (2016)",
     ),
     Model(
         name="expected_loss",
