@@ -82,8 +82,10 @@ class Cells:
     def spare(self, levels: Levels) -> Floats:
         """[segment]: the degrees of freedom left by the levels and by any shares that were fitted."""
         fitted_shares = np.maximum(np.count_nonzero(self.used.any(axis=1), axis=1) - 1, 0)
-        freedom = levels.freedom.sum(axis=1) - (fitted_shares if self.options.pattern is None else 0)
-        return np.asarray(np.maximum(freedom, 0.0))
+        spent = fitted_shares if self.options.pattern is None else 0
+        # A group in which nothing moves always fits perfectly, so it cannot be the only evidence.
+        moving = (levels.freedom * ((levels.level != 0) | (levels.squares > 0))).sum(axis=1)
+        return np.where(moving > spent, levels.freedom.sum(axis=1) - spent, 0.0)
 
     def noise_variance(self, levels: Levels) -> Floats:
         """sigma^2 [segment]; NaN without a spare cell."""

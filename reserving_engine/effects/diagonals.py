@@ -26,7 +26,9 @@ def deflated(stack: Stack, index: Floats) -> Stack:
     last_known = np.maximum.accumulate(np.where(stack.observed, np.arange(stack.shape[2]), 0), axis=2)
     movement = np.diff(np.take_along_axis(stack.cumulative, last_known, axis=2), axis=2, prepend=0.0)
     change = np.cumsum(movement * (1 / index[:, stack.cell_diagonal] - 1), axis=2)
-    return stack.replace(cumulative=np.where(stack.observed, stack.cumulative + change, np.nan))
+    # An amount that has gone back to zero stays there: a remnant would give an absurd factor.
+    amounts = np.where(stack.cumulative == 0, 0.0, stack.cumulative + change)
+    return stack.replace(cumulative=np.where(stack.observed, amounts, np.nan))
 
 
 @dataclass(frozen=True)

@@ -27,22 +27,24 @@ class Fit:
     parameters: dict[str, Floats]  # of the dynamics, [segment]
 
     @property
-    def next_index(self) -> Floats:
-        past = np.arange(self.index.shape[1]) <= self.diagonals.stack.diagonal
-        return np.where(past, np.clip(self.index, 0.1, 10.0), 1.0)
+    def past_index(self) -> Floats:
+        return np.where(np.arange(self.index.shape[1]) <= self.diagonals.stack.diagonal, self.index, 1.0)
 
-    @property
-    def unsettled_by(self) -> Floats:
-        return np.asarray(np.abs(self.next_index - self.diagonals.index).max(axis=1))
+    def differs(self, index: Floats, tolerance: float) -> Mask:
+        """[segment]: this is not the index that the fit was made with."""
+        return np.asarray(
+            (np.abs(index - self.diagonals.index) > tolerance * self.diagonals.index).any(axis=1)
+        )
 
 
 def settled(start: Diagonals, fit_to: Callable[[Diagonals], Fit]) -> Fit:
     """Refit until the pattern and the priors are net of the change, which would otherwise count twice."""
     fit = fit_to(start)
     for _ in range(_MAX_ROUNDS):
-        if not (moving := fit.unsettled_by > 1e-9).any():
+        index = np.clip(fit.past_index, 0.01, 100.0)
+        if not (moving := fit.differs(index, 1e-9)).any():
             break
-        fit = fit_to(replace(start, index=np.where(moving[:, None], fit.next_index, fit.diagonals.index)))
+        fit = fit_to(replace(start, index=np.where(moving[:, None], index, fit.diagonals.index)))
     return fit
 
 
@@ -142,9 +144,9 @@ def _findings(fit: Fit, effects: Floats, msep: Figures, estimated: list[str]) ->
         ),
         warning(
             "pattern_unsettled",
-            fit.unsettled_by > 1e-4,
-            "The triangle cannot tell the change apart from the pattern and the loss ratio. Give those, "
-            "or a firmer opinion.",
+            fit.differs(fit.past_index, 1e-4),
+            "The change is extreme, or the triangle cannot tell it apart from the pattern and the loss "
+            "ratio. Give those, or a firmer opinion.",
         ),
         remark(
             "parameters_estimated",

@@ -84,6 +84,11 @@ def test_too_few_cells_cost_the_error_but_not_the_reserve(model):
     assert fit(model, stack, sigma=1, level_sd=0.1, random_pattern=False).status == ["ok"]
 
 
+def test_an_origin_without_claims_is_no_evidence_of_a_perfect_fit():
+    estimate = fit("benktander", Stack([[0, 0], [18, 76], [44, nan]], prior_ultimate=[1, 80, 180]))
+    assert estimate.codes == [("error_unknown",)]
+
+
 def test_a_reserve_without_a_prior_has_no_error():
     estimate = fit("benktander", Stack(TRIANGLE, prior_ultimate=[200, 200, 0]), **KNOWN)
     assert estimate.reserve.by_origin[0, 2] == pytest.approx(48)

@@ -139,6 +139,12 @@ def test_a_jump_is_found_where_there_is_one_and_seldom_elsewhere(volume):
     assert 0.01 < np.mean(["jumps in" in reason for reason in reasons(1.0)]) < 0.07
 
 
+def test_taking_the_jump_out_does_not_hide_a_factor_of_zero():
+    stack = Stack([[30, 50, 0], [40, 60, np.nan], [35, np.nan, np.nan]], prior_ultimate=60)
+    estimate = fit("one_jump", stack, sigma=1, jump_period="2", jump_mean=1.2, jump_sd=0.0)
+    assert estimate.codes == [("factor_not_positive",)]
+
+
 def test_a_jump_that_nothing_measures_needs_an_opinion():
     stack = Stack([[100, 200], [100, np.nan]], prior_ultimate=200)
     assert fit("one_jump", stack, jump_period="1").codes == [("jump_unknown",)]
