@@ -36,6 +36,14 @@ class Fit:
             (np.abs(index - self.diagonals.index) > tolerance * self.diagonals.index).any(axis=1)
         )
 
+    def unsettled(self) -> Finding:
+        return warning(
+            "pattern_unsettled",
+            self.differs(self.past_index, 1e-4),
+            "The change is extreme, or the triangle cannot tell it apart from the pattern and the loss "
+            "ratio. Give those, or a firmer opinion.",
+        )
+
 
 def settled(start: Diagonals, fit_to: Callable[[Diagonals], Fit]) -> Fit:
     """Refit until the pattern and the priors are net of the change, which would otherwise count twice."""
@@ -142,12 +150,7 @@ def _findings(fit: Fit, effects: Floats, msep: Figures, estimated: list[str]) ->
                 "pattern. Check the latest diagonals, or list them in doubtful_periods."
             ),
         ),
-        warning(
-            "pattern_unsettled",
-            fit.differs(fit.past_index, 1e-4),
-            "The change is extreme, or the triangle cannot tell it apart from the pattern and the loss "
-            "ratio. Give those, or a firmer opinion.",
-        ),
+        fit.unsettled(),
         remark(
             "parameters_estimated",
             ~diagonals.noise_unknown & bool(estimated),

@@ -57,16 +57,18 @@ def one_jump(stack: Stack, options: OneJumpOptions) -> Estimate:
 
     fit = fit_with(np.full(n_segments, _NO_OPINION_SD if options.jump_sd is None else options.jump_sd))
     jumped = (np.arange(n_diagonals(stack)) >= jump[:, None]) & (jump >= 0)[:, None]
+    findings = _jump_findings(fit.diagonals, jumped, options)
     if options.jump_sd is None and options.jump_mean is None:
         fit = replace(fit, parameters=fit.parameters | {"jump_sd": np.full(n_segments, np.nan)})
     elif options.jump_sd is None:
+        findings.append(fit.unsettled())
         # The root mean square of the expert's miss, as far as the data alone can tell.
         fit = fit_with(np.sqrt((fit.parameters["jump"] - mean) ** 2 + fit.beliefs.after.variance[:, -1]))
     truth = fit.beliefs.best_estimates()
     if options.true_jump is not None:
         truth = fit.beliefs.level * np.where(jumped, options.true_jump, 1.0)
     since = np.maximum(jump, diagonal_of(stack, options.opinion_since) or 0)
-    return as_estimate(fit, since, truth, [], _jump_findings(fit.diagonals, jumped, options))
+    return as_estimate(fit, since, truth, [], findings)
 
 
 def _jump_findings(diagonals: Diagonals, jumped: Mask, options: OneJumpOptions) -> list[Finding]:
