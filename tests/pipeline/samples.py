@@ -1,5 +1,7 @@
 """Small inputs whose results can be worked out by hand."""
 
+from tasks.movements import STEPS
+
 # Factors at 2022: (200 + 220) / (100 + 100) = 2.1 and 220 / 200 = 1.1.
 TRIANGLE = """
     origin,dev,paid,reported,premium
@@ -27,3 +29,15 @@ ULTIMATES = """
     WHERE model = ? AND basis = 'paid' AND valuation_date = (SELECT max(valuation_date) FROM reserves)
     ORDER BY line, segment, origin
 """
+
+# Factors at 2023: 750 / 350, 462 / 420 = 1.1 and, at the new fourth age, 231 / 220 = 1.05.
+NEXT_DIAGONAL = """
+    origin,dev,paid,reported,premium
+    2020,4,231,235,400
+    2021,3,242,250,400
+    2022,2,330,350,500
+    2023,1,100,200,500
+"""
+BOTH_YEARS = TRIANGLE + NEXT_DIAGONAL.split("premium\n")[1]
+
+GAP = f"SELECT max(abs(opening_reserve + {' + '.join(STEPS)} - closing_reserve)) FROM analysis_of_change"

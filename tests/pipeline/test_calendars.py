@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.pipeline.samples import CLAIMS, TRIANGLE, ULTIMATES
+from tests.pipeline.samples import CLAIMS, GAP, TRIANGLE, ULTIMATES
 
 HEADER = "accident_date,transaction_date,paid\n"
 BOTH = ("chain_ladder", "bornhuetter_ferguson")
@@ -108,6 +108,7 @@ def test_four_quarterly_cdrs_add_up_to_the_years(product, grain):
         JOIN cdr_history h USING (calendar_year, basis, model) WHERE calendar_year = 2020 GROUP BY basis, model"""
     )
     assert len(compared) >= 4
+    assert product.value(GAP) < 1e-6
     assert all(
         count == 4 and quarters == pytest.approx(year) and year != 0 for count, quarters, year in compared
     )

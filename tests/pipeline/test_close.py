@@ -3,16 +3,9 @@
 import polars as pl
 import pytest
 
-from tests.pipeline.samples import TRIANGLE, ULTIMATES
-from tests.reference import large_file
+from tests.pipeline.samples import BOTH_YEARS, NEXT_DIAGONAL, TRIANGLE, ULTIMATES
+from tests.reference import DATA, large_file, rows
 
-NEXT_DIAGONAL = """
-    origin,dev,paid,reported,premium
-    2020,4,220,230,400
-    2021,3,242,250,400
-    2022,2,330,350,500
-    2023,1,100,200,500
-"""
 
 
 def test_a_new_workspace_closes_unedited(product):
@@ -47,11 +40,11 @@ def test_later_data_and_later_assumptions_leave_a_close_unchanged(product):
     product.settings("[[assumptions]]\nfrom = 2023-06-30\nlatest_periods = 1\n[report]\ntitle = 'New'")
     assert "unchanged since run 1" in product.ok("close", "--from", "2022-12-31").err
     assert product.column("SELECT year(valuation_date) FROM runs") == [2022, 2023]
-    assert product.column(ULTIMATES, "chain_ladder") == pytest.approx([220, 242, 363, 100 * 2.2 * 1.1])
+    assert product.column(ULTIMATES, "chain_ladder") == pytest.approx([231, 242 * 1.05, 363 * 1.05, 100 * 2.2 * 1.1 * 1.05])
     cdr = product.rows(
         "SELECT calendar_year, cdr, complete FROM cdr_history WHERE model = 'chain_ladder' AND basis = 'paid'"
     )
-    assert cdr == [(2023, pytest.approx(346.5 - 363), True)]
+    assert cdr == [(2023, pytest.approx(808.5 - 825 * 1.05), True)]
 
 
 def test_closing_an_earlier_date_again_marks_the_later_close(product):
@@ -69,7 +62,7 @@ def test_closing_an_earlier_date_again_marks_the_later_close(product):
 
 def test_a_missing_year_end_is_a_gap_not_a_longer_year(product):
     product.settings()
-    product.load("triangles", TRIANGLE + NEXT_DIAGONAL.split("premium\n")[1])
+    product.load("triangles", BOTH_YEARS)
     for day in ("2021-12-31", "2023-12-31"):
         product.ok("close", "--as-of", day)
     assert product.value("SELECT count(*) FROM cdr_history") == 0
@@ -153,7 +146,7 @@ def test_narrower_assumptions_win(product):
 def test_a_line_without_the_latest_diagonal_is_refused_alone(product):
     product.settings()
     product.load("triangles", TRIANGLE, "--line", "behind")
-    product.load("triangles", TRIANGLE + NEXT_DIAGONAL.split("premium\n")[1], "--line", "current")
+    product.load("triangles", BOTH_YEARS, "--line", "current")
     product.ok("close")
     status = "SELECT line, status = 'refused' FROM fit_status WHERE basis = 'paid' AND model = 'chain_ladder' ORDER BY 1"
     assert product.rows(status) == [("behind", True), ("current", False)]
@@ -168,3 +161,38 @@ def test_all_779_insurer_lines_get_a_result_or_a_reason(product):
         FROM reserve_totals JOIN fit_status f USING (line, segment, basis, model) GROUP BY basis, model"""
     )
     assert set(counts) == {(779, 779)}
+
+
+def test_saluz_gisler_table_3_through_twelve_closes(product):
+    cells = [f"{2000 + int(cell['origin'])},{cell['dev']},{cell['incremental']},10000" for cell in rows(DATA / "saluz_gisler_triangle.csv")]
+    product.load("triangles", "\n".join(["origin,dev,paid,prior_ultimate", *cells]), "--incremental")
+    pattern = [float(row["gamma"]) for row in rows(DATA / "saluz_gisler_pattern.csv")]
+    product.settings(
+        f"""[[assumptions]]
+        pattern = {pattern}
+        sigma = 4
+        [[assumptions]]
+        from = 2010-12-31
+        jump_period = 2010
+        jump_mean = 1.02
+        jump_sd = 0.02
+        true_jump = 1.05""",
+        models=["one_jump"],
+    )
+    product.ok("close", "--from", "2009-12-31", "--as-of", "2021-12-31")
+    table = rows(DATA / "saluz_gisler_table3.csv")
+    assert len(table) == 12
+
+    def printed(column):
+        return [float(row[column]) for row in table]
+
+    cdr = "SELECT cdr FROM cdr_history WHERE model = 'one_jump' ORDER BY calendar_year"
+    assert product.column(cdr) == pytest.approx(printed("cdr"), abs=2)
+    parameter = "SELECT value FROM parameters WHERE name = ? AND period = year(valuation_date)::VARCHAR AND period >= '2010' ORDER BY period"
+    tolerances = {"future": 1, "forecast": 1, "updated_forecast": 1, "update": 1, "expected_cdr": 0.5}
+    for column, tolerance in tolerances.items():
+        assert product.column(parameter, f"replay_{column}") == pytest.approx(printed(column), abs=tolerance)
+    assert product.column(parameter, "effect") == pytest.approx(printed("psi"), abs=0.0005)
+    # The opinion is new in 2010, and shows in that year alone.
+    changed = "SELECT year(valuation_date) FROM analysis_of_change WHERE model = 'one_jump' AND origin = 'total' AND assumptions <> 0"
+    assert product.column(changed) == [2010]
