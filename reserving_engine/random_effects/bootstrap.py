@@ -1,0 +1,67 @@
+"""A parametric bootstrap: draw squares from the fitted model (6), and reserve each one afresh.
+
+Whatever the fit estimated is estimated again, so the error covers the pattern and the variance
+components, which the paper's MSEP takes as known. Like that MSEP it is unconditional.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from reserving_engine.arrays import Floats, Mask, ratio
+from reserving_engine.findings import refused_segments
+from reserving_engine.random_effects.fitting import Fitted, Method
+from reserving_engine.simulation import Draws, Sampler
+from reserving_engine.stack import Stack
+
+
+def simulate_squares(fitted: Fitted, segment: int, stream: np.random.Generator, count: int) -> Floats:
+    """Cumulative amounts [draw, origin, age], with normal effects and noise."""
+    cells, level = fitted.cells, fitted.predictor.level[segment]
+    stack = cells.stack
+    _, n_origins, n_ages = stack.shape
+    tau, chi, sigma = np.sqrt(fitted.components.variances[segment])
+    # An origin without a volume still shapes the pattern, so it is drawn at the size of its claims.
+    developed = fitted.pattern.developed[segment, stack.latest_age[segment]]
+    implied = np.maximum(ratio(stack.latest[segment], developed * level), 0.0)
+    volumes = np.where(cells.volumes[segment] > 0, cells.volumes[segment], implied)[:, None]
+    eta = stream.normal(level, tau, (count, n_origins, 1))
+    zeta = stream.normal(0.0, chi, (count, n_origins + n_ages - 1))[:, stack.cell_diagonal]
+    noise = np.sqrt(volumes * cells.noise_shares[segment]) * stream.normal(0.0, sigma, zeta.shape)
+    return np.cumsum(volumes * cells.shares[segment] * (eta + zeta) + noise, axis=2)
+
+
+def _a_year_on(method: Method, added: int) -> Method:
+    """A window takes in the new diagonals and keeps its old ones, as for chain ladder's one-year error."""
+    window = method.options.latest_periods
+    return replace(method, options=replace(method.options, latest_periods=window and window + added))
+
+
+def sampler(method: Method, fitted: Fitted, segment: int) -> Sampler | None:
+    if fitted.components.undetermined[segment]:
+        return None
+    stack, predictor, volumes = fitted.cells.stack, fitted.predictor, fitted.cells.volumes[segment]
+    observed, to_come = stack.observed[segment], stack.to_come[segment]
+    next_year = stack.diagonal + stack.periods_per_year
+    observed_next_year = observed | (to_come & (stack.cell_diagonal <= next_year))
+    later_method = _a_year_on(method, stack.periods_per_year)
+    reserved = (volumes > 0) & to_come.any(axis=1)
+
+    def ultimates(by: Method, squares: Floats, known: Mask, diagonal: int) -> tuple[Floats, Mask]:
+        count = len(squares)
+        drawn = Stack(np.where(known, squares, np.nan), diagonal=diagonal)
+        refit = by.fit(drawn, np.tile(volumes, (count, 1)), np.full(count, predictor.homogeneous[segment]))
+        patched = refused_segments(refit.pattern.findings, count) | refit.components.undetermined
+        return drawn.latest + refit.predictor.future.sum(axis=2), patched | (refit.predictor.level <= 0)
+
+    def draw(stream: np.random.Generator, count: int) -> Draws:
+        squares = simulate_squares(fitted, segment, stream, count)
+        opening, patched_now = ultimates(method, squares, observed, stack.diagonal)
+        closing, patched_later = ultimates(later_method, squares, observed_next_year, next_year)
+        return Draws(
+            predictor.future[segment].sum(axis=1) + (squares[..., -1] - opening) * reserved,
+            patched_now | patched_later,
+            (opening - closing) * reserved,
+        )
+
+    return draw

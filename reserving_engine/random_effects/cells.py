@@ -1,0 +1,85 @@
+"""What the model expects of each cell, and how much it can learn from it.
+
+The paper has one weight, w = a gamma, for a cell's mean and for its noise. Here they are two arrays,
+so that a share of the pattern may be zero or negative, as it often is for reported claims.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from reserving_engine.arrays import Floats, Mask, ratio
+from reserving_engine.stack import Stack
+
+
+@dataclass(frozen=True)
+class Cells:
+    """An increment has mean `expected` (eta + zeta) and variance `noise` sigma^2, as in (4) and (5)."""
+
+    stack: Stack
+    volumes: Floats  # [segment, origin]: a
+    shares: Floats  # [segment, age]: gamma
+    noise_shares: Floats  # [segment, age]: at least the size of gamma
+
+    @cached_property
+    def expected(self) -> Floats:
+        """[segment, origin, age]."""
+        return self.volumes[..., None] * self.shares[:, None, :]
+
+    @cached_property
+    def noise(self) -> Floats:
+        """[segment, origin, age]."""
+        return self.volumes[..., None] * self.noise_shares[:, None, :]
+
+    @cached_property
+    def loss_ratios(self) -> Floats:
+        """[segment, origin, age]: Z of (9), 0 where it is undefined."""
+        return ratio(self.stack.increments, self.expected)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """[segment, origin, age]: q of (45)."""
+        return self.weights_of(self.stack.increment_known)
+
+    def weights_of(self, known: Mask) -> Floats:
+        """sigma^2 over the noise of Z, which is a |gamma| unless the share is tiny; 0 if not `known`."""
+        return np.where(known, self.expected * ratio(self.shares, self.noise_shares)[:, None, :], 0.0)
+
+
+def by_diagonal(values: Floats, n_diagonals: int) -> Floats:
+    """[segment, origin, age] to [segment, origin, diagonal], keeping the first so many diagonals."""
+    n_segments, n_origins, n_ages = values.shape
+    origins = np.arange(n_origins)[:, None]
+    shifted = np.zeros((n_segments, n_origins, max(n_diagonals, n_origins + n_ages - 1)))
+    shifted[:, origins, origins + np.arange(n_ages)] = values
+    return shifted[..., :n_diagonals]
+
+
+def gross_shares(stack: Stack, volumes: Floats, shares: Floats) -> Floats:
+    """[segment, age]: the pattern with rises and falls both counted as movement.
+
+    It is the chain ladder's own pattern when that is the one given and no increment is negative.
+    """
+    known = stack.increment_known & (volumes > 0)[..., None]
+    movement = np.abs(stack.increments) * known
+    size = ratio(movement.sum(axis=2), (np.abs(shares)[:, None, :] * known).sum(axis=2))
+    return ratio(movement.sum(axis=1), (size[..., None] * known).sum(axis=1))
+
+
+def noise_shares(shares: Floats, gross: Floats) -> Floats:
+    """[segment, age]: |gamma|, unless more than three times as much moves at that age.
+
+    Real movement over a tiny share would blow up sigma^2 for the whole triangle. The noise there
+    approaches the gross share gradually, so that the error does not jump from one close to the next.
+    """
+    return np.maximum(np.abs(shares), gross - 2 * np.abs(shares))
+
+
+def dominant_ages(cells: Cells) -> Mask:
+    """[segment, age]: with a noise of |gamma|, the age alone would outweigh all of the squares."""
+    level = ratio((cells.weights * cells.loss_ratios).sum(axis=2), cells.weights.sum(axis=2))
+    residuals = (cells.stack.increments - cells.expected * level[..., None]) * cells.stack.increment_known
+    squares = ratio(residuals**2, cells.volumes[..., None]).sum(axis=1)
+    total = ratio(squares, cells.noise_shares).sum(axis=1, keepdims=True)
+    return np.asarray(squares > total * np.abs(cells.shares))
