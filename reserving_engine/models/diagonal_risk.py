@@ -11,6 +11,7 @@ The formulas are in `reserving_engine.random_effects`.
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from reserving_engine.model import Model
 from reserving_engine.options import PriorOptions, option, require
 from reserving_engine.priors import Volumes, checked_volumes, given_prior, measure_of_volume, prior_ultimates
 from reserving_engine.random_effects.bootstrap import sampler
-from reserving_engine.random_effects.components import Estimator, Given
+from reserving_engine.random_effects.components import Given
 from reserving_engine.random_effects.diagnosis import level_findings, share_findings, variance_findings
 from reserving_engine.random_effects.fitting import Fitted, Method
 from reserving_engine.simulation import SimulationOptions, simulated
@@ -43,7 +44,7 @@ class AdditiveOptions(PriorOptions, SimulationOptions):
         require(self.homogeneous in (None, True, False), "homogeneous must be true or false")
         require(self.bootstrap in (True, False), "bootstrap must be true or false")
         for name, value in self.method.given._asdict().items():
-            require(value is None or value >= 0, f"{name} is a standard deviation, and must not be negative")
+            require(value is None or 0 <= value <= 1e15, f"{name} is a standard deviation, from 0 to 1e15")
 
     @property
     def method(self) -> Method:
@@ -66,7 +67,7 @@ class DiagonalRiskOptions(BuhlmannStraubOptions):
     chi: float | None = option(
         None, "The standard deviation of a diagonal's effect, on the scale of tau. Default: estimated."
     )
-    variance_estimator: Estimator = option(
+    variance_estimator: Literal["ay_cy", "ay_dy"] = option(
         "ay_cy", "Estimate the variances by origin and diagonal, or, less precisely, by origin and age."
     )
 
@@ -171,9 +172,11 @@ def _credibility_estimate(name: str, effects: str, stack: Stack, options: Additi
     msep = process.plus(parameter)
 
     def where_determined(figures: Figures) -> Figures:
-        return figures.plus(Figures(null[:, None], null))
+        by_origin, total = figures
+        return Figures(
+            np.where(undetermined[:, None], np.nan, by_origin), np.where(undetermined, np.nan, total)
+        )
 
-    null = np.where(undetermined, np.nan, 0.0)
     covered = f"{effects}, and the level where it is estimated"
     estimate = Estimate(
         stack,

@@ -21,6 +21,7 @@ def simulate_squares(fitted: Fitted, segment: int, stream: np.random.Generator, 
     stack = cells.stack
     _, n_origins, n_ages = stack.shape
     tau, chi, sigma = np.sqrt(fitted.components.variances[segment])
+    sigma *= np.sqrt(fitted.components.noise_correction[segment])
     # An origin without a volume still shapes the pattern, so it is drawn at the size of its claims.
     developed = fitted.pattern.developed[segment, stack.latest_age[segment]]
     implied = np.maximum(ratio(stack.latest[segment], developed * level), 0.0)

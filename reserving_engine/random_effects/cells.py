@@ -73,7 +73,7 @@ def noise_shares(shares: Floats, gross: Floats) -> Floats:
     Real movement over a tiny share would blow up sigma^2 for the whole triangle. The noise there
     approaches the gross share gradually, so that the error does not jump from one close to the next.
     """
-    return np.maximum(np.abs(shares), gross - 2 * np.abs(shares))
+    return np.asarray(np.maximum(np.abs(shares), gross - 2 * np.abs(shares)))
 
 
 def dominant_ages(cells: Cells) -> Mask:

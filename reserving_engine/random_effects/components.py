@@ -10,7 +10,7 @@ from reserving_engine.random_effects.cells import Cells, by_diagonal
 
 Estimator = Literal["ay_cy", "ay_dy"]
 TAU, CHI, SIGMA = range(3)
-# The moment estimate of sigma^2 is a difference, and may come out barely positive as well as negative.
+# The moment estimate of sigma^2 is a difference, and barely positive is hardly better than negative.
 _LEAST_SHARE_OF_RESIDUAL_VARIANCE = 0.1
 
 
@@ -38,7 +38,9 @@ class Components:
     variances: Floats  # [segment, 3]: tau^2, chi^2, sigma^2; never negative
     clipped: Mask  # [segment, 3]: the estimate was negative
     from_residuals: Mask  # [segment]: sigma^2 comes from the two-way fit
+    sigma_low: Mask  # [segment]: sigma^2 is far below that of the two-way fit
     undetermined: Mask  # [segment]: too few cells; the variances then stand for a model without effects
+    noise_correction: Floats  # [segment]: times sigma^2, makes up for the noise that a fitted pattern absorbs
 
 
 def moment_equations(cells: Cells, estimator: Estimator) -> Equations:
@@ -124,13 +126,11 @@ def residual_variance(cells: Cells) -> Floats:
     return ratio(squares, np.maximum(freedom, 0), otherwise=np.nan)
 
 
-def _absorbed_by_pattern(cells: Cells, given: Given) -> Mask:
-    """[segment]: a pattern fitted to these cells leaves nothing to estimate chi and sigma from."""
+def _degrees_of_freedom(cells: Cells, given: Given, fitted_pattern: bool) -> tuple[Floats, Floats]:
+    """[segment]: those that the paper counts for the noise, and those that a fitted pattern leaves."""
     used = cells.weights > 0
-    levels = 1 if given.tau == 0 else used.any(axis=2).sum(axis=1)
-    freedom = used.sum(axis=(1, 2)) - levels - (used.any(axis=1).sum(axis=1) - 1)
-    wanted = (given.chi is None) + (given.sigma is None)
-    return np.asarray(np.maximum(freedom, 0) < wanted)
+    counted = used.sum(axis=(1, 2)) - (1 if given.tau == 0 else used.any(axis=2).sum(axis=1))
+    return counted, np.maximum(counted - fitted_pattern * (used.any(axis=1).sum(axis=1) - 1), 0)
 
 
 def variance_components(cells: Cells, given: Given, estimator: Estimator, fitted_pattern: bool) -> Components:
@@ -139,13 +139,21 @@ def variance_components(cells: Cells, given: Given, estimator: Estimator, fitted
     known = np.tile([float(value or 0) ** 2 for value in given], (cells.stack.shape[0], 1))
     equations = moment_equations(cells, estimator)
     variances = solve_moments(equations, known, unknown)
-    from_residuals = np.zeros(len(known), dtype=bool)
+    from_residuals, sigma_low = np.zeros((2, len(known)), dtype=bool)
     if unknown[SIGMA] and given.chi != 0:
         known[:, SIGMA] = residual_variance(cells)
-        from_residuals = variances[:, SIGMA] < _LEAST_SHARE_OF_RESIDUAL_VARIANCE * known[:, SIGMA]
-        from_residuals |= variances[:, SIGMA] < 0
+        from_residuals = variances[:, SIGMA] < 0
         again = solve_moments(equations, known, unknown & (np.arange(3) != SIGMA))
         variances = np.where(from_residuals[:, None], again, variances)
-    undetermined = np.isnan(variances).any(axis=1) | (fitted_pattern & _absorbed_by_pattern(cells, given))
+        sigma_low = variances[:, SIGMA] < _LEAST_SHARE_OF_RESIDUAL_VARIANCE * known[:, SIGMA]
+    counted, left = _degrees_of_freedom(cells, given, fitted_pattern)
+    undetermined = np.isnan(variances).any(axis=1) | (left < unknown[[CHI, SIGMA]].sum())
     variances[undetermined] = 0.0, 0.0, 1.0
-    return Components(np.maximum(variances, 0.0), variances < 0, from_residuals & ~undetermined, undetermined)
+    return Components(
+        np.maximum(variances, 0.0),
+        clipped=variances < 0,
+        from_residuals=from_residuals & ~undetermined,
+        sigma_low=sigma_low & ~undetermined,
+        undetermined=undetermined,
+        noise_correction=np.where(unknown[SIGMA], ratio(counted, left), 1.0),
+    )

@@ -29,6 +29,11 @@ def level_findings(fitted: Fitted) -> list[Finding]:
             ),
         ),
         remark(
+            "origin_left_out",
+            (fitted.cells.volumes == 0) & (stack.latest != 0) & ~stack.to_come.any(axis=2),
+            lambda at: f"Without a positive volume, only the pattern learns from {stack.name_origins(at)}.",
+        ),
+        remark(
             "priors_off_level",
             tested & (distance**2 > _SURPRISING_STANDARD_ERRORS**2 * predictor.level_variance),
             f"Claims run more than {_SURPRISING_STANDARD_ERRORS} standard errors from the priors (see the "
@@ -51,8 +56,14 @@ def variance_findings(fitted: Fitted, given: Given) -> list[Finding]:
         warning(
             "sigma_from_residuals",
             components.from_residuals,
-            "The moment estimate of sigma^2 is negative or close to zero, so it comes from the residuals "
-            "of a fit by origin and diagonal instead. Check it, or set sigma.",
+            "The moment estimate of sigma^2 is negative, so it comes from the residuals of a fit by origin "
+            "and diagonal instead. Check it, or set sigma.",
+        ),
+        warning(
+            "sigma_low",
+            components.sigma_low,
+            "The moment estimate of sigma is far below what a fit by origin and diagonal leaves over, so "
+            "the errors of the older origins are probably too small. Set sigma.",
         ),
         warning(
             "no_noise",

@@ -77,15 +77,23 @@ class Predictor:
         claims = loadings(cells.weights * cells.loss_ratios, n_diagonals).sum(axis=1)
         return cls(cells, variances, homogeneous, shared, claims + (rows * amounts).sum(axis=1))
 
+    @property
+    def _n_diagonals(self) -> int:
+        return int(self.shared.shape[1] - self.cells.stack.shape[1])
+
     @cached_property
     def _is_origin(self) -> Mask:
         return np.arange(self.shared.shape[1]) < self.cells.stack.shape[1]
 
     @cached_property
     def _sigma2(self) -> Floats:
-        """[segment, 1]. The system is singular at sigma = 0; this floor gives its limit to six digits."""
-        effects = (self.variances[:, TAU] + self.variances[:, CHI]) * self.cells.noise.sum(axis=(1, 2))
-        return np.maximum(self.variances[:, SIGMA], 1e-9 * effects)[:, None]
+        """[segment, 1]. At sigma = 0 the system is singular, and a floor gives its limit to six digits.
+
+        Only chi costs precision. A large tau must not raise the floor: it is a way to ask for chain ladder.
+        """
+        effects = 1e-9 * self.variances[:, CHI] + 1e-60 * self.variances[:, TAU]
+        floor = effects * self.cells.noise.sum(axis=(1, 2))
+        return np.asarray(np.maximum(self.variances[:, SIGMA], floor))[:, None]
 
     @cached_property
     def _relative_variances(self) -> Floats:
@@ -153,7 +161,7 @@ class Predictor:
     def covariance(self) -> Floats:
         """[segment, effect, effect] of the effects' errors: (20), and (31) for an estimated level."""
         known_level = (self._sigma2 * self._relative_variances)[..., None] * self._inverse
-        reliance = self._is_origin - self._relative_variances * self._net_weights
+        reliance = self._is_origin @ self._inverse  # 1 - alpha for an origin, without the cancellation
         of_level = (self.homogeneous * self.level_variance)[:, None] * reliance
         return np.asarray(known_level + of_level[..., None] * reliance[:, None, :])
 
@@ -174,7 +182,7 @@ class Predictor:
 
     def parameter_variance(self, to_come: Mask) -> Figures:
         """The terms of (40) to (44) that come from not knowing the effects seen so far."""
-        by_origin = loadings(self.cells.expected * to_come, self.diagonal_effects.shape[1])
+        by_origin = loadings(self.cells.expected * to_come, self._n_diagonals)
         both = np.concatenate([by_origin, by_origin.sum(axis=1, keepdims=True)], axis=1)
         variances = np.maximum(((both @ self.covariance) * both).sum(axis=2), 0.0)
         return Figures(variances[:, :-1], variances[:, -1])
@@ -183,7 +191,7 @@ class Predictor:
         """The other terms: the noise, and later diagonals, each of which strikes all origins at once."""
         _, n_origins, n_ages = self.cells.stack.shape
         later = by_diagonal(self.cells.expected * to_come, n_origins + n_ages - 1)
-        later = later[..., self.diagonal_effects.shape[1] :] * np.sqrt(self.variances[:, CHI, None, None])
+        later = later[..., self._n_diagonals :] * np.sqrt(self.variances[:, CHI, None, None])
         noise = summed(self.variances[:, SIGMA, None] * (self.cells.noise * to_come).sum(axis=2))
         return noise.plus(Figures((later**2).sum(axis=2), (later.sum(axis=1) ** 2).sum(axis=1)))
 
