@@ -21,11 +21,11 @@ from reserving_engine.findings import remark, warning
 from reserving_engine.model import Model
 from reserving_engine.options import PriorOptions, option, require
 from reserving_engine.priors import Volumes, checked_volumes, given_prior, measure_of_volume, prior_ultimates
-from reserving_engine.random_effects.bootstrap import sampler
+from reserving_engine.random_effects.bootstrap import bootstrapped
 from reserving_engine.random_effects.components import Given
 from reserving_engine.random_effects.diagnosis import level_findings, share_findings, variance_findings
 from reserving_engine.random_effects.fitting import Fitted, Method
-from reserving_engine.simulation import SimulationOptions, simulated
+from reserving_engine.simulation import SimulationOptions
 from reserving_engine.stack import Stack
 
 
@@ -198,7 +198,7 @@ def _credibility_estimate(name: str, effects: str, stack: Stack, options: Additi
     if not options.bootstrap:
         return estimate
     includes = f"{covered}; estimation of the pattern and the variances, unless they are given"
-    return simulated(estimate, options, name, partial(sampler, method, fitted), includes)
+    return bootstrapped(estimate, method, fitted, options, name, includes)
 
 
 def _model(name: str, options: type[AdditiveOptions], assumes: str, effects: str) -> Model:

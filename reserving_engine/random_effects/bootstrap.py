@@ -5,17 +5,23 @@ components, which the paper's MSEP takes as known. Like that MSEP it is uncondit
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, ratio
-from reserving_engine.findings import refused_segments
+from reserving_engine.estimate import Estimate
+from reserving_engine.findings import refused_segments, warning
 from reserving_engine.random_effects.fitting import Fitted, Method
-from reserving_engine.simulation import Draws, Sampler
+from reserving_engine.simulation import Draws, Sampler, SimulationOptions, simulated
 from reserving_engine.stack import Stack
 
+# A factor is a ratio of normal amounts. One draw that divides by almost nothing would make the whole MSEP.
+_WIDEST_PATTERN_RATIO = 3
+_TOLERATED_KURTOSIS = 15
 
-def simulate_squares(fitted: Fitted, segment: int, stream: np.random.Generator, count: int) -> Floats:
+
+def _simulate_squares(fitted: Fitted, segment: int, stream: np.random.Generator, count: int) -> Floats:
     """Cumulative amounts [draw, origin, age], with normal effects and noise."""
     cells, level = fitted.cells, fitted.predictor.level[segment]
     stack = cells.stack
@@ -32,13 +38,23 @@ def simulate_squares(fitted: Fitted, segment: int, stream: np.random.Generator, 
     return np.cumsum(volumes * cells.shares[segment] * (eta + zeta) + noise, axis=2)
 
 
+def _is_runaway(refit: Fitted, shares: Floats) -> Mask:
+    """[draw]: the pattern has the book several times more, or less, developed than the true `shares`."""
+    cells = refit.cells
+    volume_by_age = (cells.volumes[..., None] * (cells.stack.has_data[..., None] & ~cells.stack.to_come)).sum(
+        axis=1
+    )
+    found = ratio((volume_by_age * cells.shares).sum(axis=1), volume_by_age @ shares, otherwise=1.0)
+    return (found > _WIDEST_PATTERN_RATIO) | (found < 1 / _WIDEST_PATTERN_RATIO)
+
+
 def _a_year_on(method: Method, added: int) -> Method:
     """A window takes in the new diagonals and keeps its old ones, as for chain ladder's one-year error."""
     window = method.options.latest_periods
     return replace(method, options=replace(method.options, latest_periods=window and window + added))
 
 
-def sampler(method: Method, fitted: Fitted, segment: int) -> Sampler | None:
+def _sampler(method: Method, fitted: Fitted, segment: int) -> Sampler | None:
     if fitted.components.undetermined[segment]:
         return None
     stack, predictor, volumes = fitted.cells.stack, fitted.predictor, fitted.cells.volumes[segment]
@@ -53,10 +69,12 @@ def sampler(method: Method, fitted: Fitted, segment: int) -> Sampler | None:
         drawn = Stack(np.where(known, squares, np.nan), diagonal=diagonal)
         refit = by.fit(drawn, np.tile(volumes, (count, 1)), np.full(count, predictor.homogeneous[segment]))
         patched = refused_segments(refit.pattern.findings, count) | refit.components.undetermined
-        return drawn.latest + refit.predictor.future.sum(axis=2), patched | (refit.predictor.level <= 0)
+        ultimate = drawn.latest + refit.predictor.future.sum(axis=2)
+        ultimate[_is_runaway(refit, fitted.cells.shares[segment])] = np.nan
+        return ultimate, patched | (refit.predictor.level <= 0)
 
     def draw(stream: np.random.Generator, count: int) -> Draws:
-        squares = simulate_squares(fitted, segment, stream, count)
+        squares = _simulate_squares(fitted, segment, stream, count)
         opening, patched_now = ultimates(method, squares, observed, stack.diagonal)
         closing, patched_later = ultimates(later_method, squares, observed_next_year, next_year)
         return Draws(
@@ -66,3 +84,20 @@ def sampler(method: Method, fitted: Fitted, segment: int) -> Sampler | None:
         )
 
     return draw
+
+
+def bootstrapped(
+    estimate: Estimate, method: Method, fitted: Fitted, options: SimulationOptions, model: str, includes: str
+) -> Estimate:
+    """The estimate with simulated errors, and a warning where a few draws decide them."""
+    result = simulated(estimate, options, model, partial(_sampler, method, fitted), includes)
+    assert result.msep is not None
+    # The Monte Carlo variance of a root mean square is msep (kurtosis - 1) / (4 draws).
+    spread = 4 * options.draws * result.parameters["monte_carlo_se_of_se"].values ** 2
+    unstable = warning(
+        "bootstrap_unstable",
+        spread > (_TOLERATED_KURTOSIS - 1) * result.msep.total,
+        "A few draws make most of the simulated error, because the pattern rests on small amounts. "
+        "Use the quantiles rather than the error, or give a pattern.",
+    )
+    return replace(result, findings=[*result.findings, unstable])

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from reserving_engine.arrays import Floats, Mask, ratio
+from reserving_engine.arrays import Floats, Mask, net_sum, ratio
 from reserving_engine.random_effects.cells import Cells, by_diagonal
 
 Estimator = Literal["ay_cy", "ay_dy"]
@@ -96,7 +96,7 @@ def solve_moments(equations: Equations, known: Floats, unknown: Mask) -> Floats:
     system = system[:, [unknown[CHI] or unknown[SIGMA], unknown[CHI] and unknown[SIGMA], unknown[TAU]]]
     regular = np.abs(np.linalg.det(system[..., :-1])) > 1e-9
     solution = np.full((len(known), unknown.sum()), np.nan)
-    solution[regular] = np.linalg.solve(system[regular, :, :-1], system[regular, :, -1:])[..., 0]
+    solution[regular] = net_sum(np.linalg.inv(system[regular, :, :-1]) * system[regular, None, :, -1], axis=2)
     variances = known.copy()
     variances[:, unknown] = solution * units[:, unknown]
     return variances

@@ -22,7 +22,7 @@ def level_findings(fitted: Fitted) -> list[Finding]:
         ),
         warning(
             "negative_level",
-            (predictor.origin_effects < 0) & predictor.future.any(axis=2),
+            (predictor.origin_effects < -1e-9 * predictor.level[:, None]) & predictor.future.any(axis=2),
             lambda at: (
                 f"The expected loss ratio of {stack.name_origins(at)} is negative, so the development "
                 "to come runs against the pattern. Check those amounts, or use bornhuetter_ferguson."

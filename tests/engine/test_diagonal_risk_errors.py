@@ -181,3 +181,15 @@ def test_an_old_origin_without_a_prior_still_carries_the_pattern_in_the_bootstra
     )
     assert partial.se.by_origin == pytest.approx(full.se.by_origin, rel=0.02)
     assert partial.codes == [("origin_left_out",)]
+
+
+def test_a_pattern_that_rests_on_a_small_origin_makes_the_bootstrap_doubtful():
+    volumes = np.append(30, VOLUMES[1:])
+    stack = Stack(np.cumsum(np.outer(volumes, SHARES), axis=1), prior_ultimate=volumes)
+    options = {"homogeneous": True, "tau": 0.1, "sigma": 2.5, "bootstrap": True, "draws": 4000}
+    estimate = fit("buhlmann_straub", stack, **options)
+    assert estimate.codes == [("degenerate_draws", "bootstrap_unstable")]
+    assert fit("buhlmann_straub", stack, pattern=SHARES, **options).codes == [()]
+    # Runaway draws are left out, so the seed does not decide the error.
+    other = fit("buhlmann_straub", stack, seed=1, **options)
+    assert other.se.total == pytest.approx(estimate.se.total, rel=0.2)
