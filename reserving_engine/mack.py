@@ -3,6 +3,9 @@
 To first order, the error of an ultimate is the sum over its future steps of the surprise in the link
 ratio times that step's `leverage`. Every formula here follows from that, for any average, window or
 gap in the data. Equation numbers are those of Paulsen (2016). Step j leads from age j to age j + 1.
+
+Arrays are kept in Fortran order: with segments adjacent in memory, sums over the short origin and
+step axes are ten times as fast.
 """
 
 from dataclasses import dataclass
@@ -10,24 +13,29 @@ from functools import cached_property
 
 import numpy as np
 
-from reserving_engine.arrays import Floats, product_from, ratio, sum_from
+from reserving_engine.arrays import Floats, Ints, product_from, ratio
 from reserving_engine.development import Factors
 from reserving_engine.estimate import Figures, summed
 from reserving_engine.stack import Stack
 
 
+def link_scatter(factors: Factors) -> tuple[Floats, Floats]:
+    """[segment, step]: the sum of weighted squares in (1.13), and the number of link ratios in it."""
+    weights = np.abs(factors.weights, order="F")
+    surprises = np.asfortranarray(factors.link_ratios) - np.asfortranarray(factors.values)[:, None, :]
+    return (weights * surprises**2).sum(axis=1), (weights > 0).sum(axis=1, dtype=float)
+
+
 def link_variances(factors: Factors) -> Floats:
     """sigma^2 [segment, step] by (1.13); NaN where it can neither be estimated nor extrapolated."""
-    weights = np.abs(factors.weights)
-    squares = (weights * (factors.link_ratios - factors.values[:, None, :]) ** 2).sum(axis=1)
-    freedom = np.maximum((weights > 0).sum(axis=1) - 1, 0)
-    return extrapolate_variances(ratio(squares, freedom, otherwise=np.nan))
+    squares, counts = link_scatter(factors)
+    return extrapolate_variances(ratio(squares, np.maximum(counts - 1, 0), otherwise=np.nan))
 
 
 def extrapolate_variances(variances: Floats) -> Floats:
     """Fill each NaN by Mack's rule (1.16) from the two steps before it, or copy the only one there is."""
-    filled = variances.copy()
-    for step in range(1, filled.shape[1]):
+    filled = variances.copy(order="F")
+    for step in np.flatnonzero(np.isnan(filled[:, 1:]).any(axis=0)) + 1:
         last = filled[:, step - 1]
         before = np.where(np.isnan(filled[:, step - 2]), last, filled[:, step - 2]) if step > 1 else last
         rule = np.minimum(ratio(last**2, before), np.minimum(last, before))
@@ -37,16 +45,28 @@ def extrapolate_variances(variances: Floats) -> Floats:
 
 def factor_precision(factors: Factors) -> Floats:
     """sigma^2 / Var(f) [segment, step] as in (1.12): the total weight, when no weight is negative."""
-    return ratio(factors.opening**2, np.abs(factors.weights).sum(axis=1))
+    return ratio(factors.opening**2, np.abs(factors.weights, order="F").sum(axis=1))
+
+
+def link_weights(opening: Floats, weight_power: int) -> Floats:
+    """sigma^2 over the variance of a link ratio that starts from these amounts; 0 from nothing."""
+    return np.abs(opening) ** weight_power if weight_power else np.sign(np.abs(opening))
 
 
 def project(stack: Stack, factors: Floats) -> Floats:
     """The completed square (1.8): known cells as they are, later ones grown by the factors."""
-    square = stack.cumulative.copy()
+    square, factors = stack.cumulative.copy(order="F"), np.asfortranarray(factors)
+    to_come = np.asfortranarray(stack.to_come)
     for age in range(1, stack.shape[2]):
-        grown = square[..., age - 1] * factors[:, None, age - 1]
-        square[..., age] = np.where(stack.to_come[..., age], grown, square[..., age])
+        np.multiply(
+            square[..., age - 1], factors[:, None, age - 1], out=square[..., age], where=to_come[..., age]
+        )
     return square
+
+
+def rolling_window(stack: Stack, latest_periods: int | None) -> int | None:
+    """The window that later valuations will move along. One that holds every diagonal is no window."""
+    return None if latest_periods is None or latest_periods > stack.diagonal else latest_periods
 
 
 @dataclass(frozen=True)
@@ -59,20 +79,24 @@ class MackError:
     variances: Floats
     precision: Floats
     weight_power: int
+    origin_weights: Floats | None = None  # [origin]: p of (1.27)
 
     @cached_property
     def leverage(self) -> Floats:
         """[segment, origin, step]: the change in the ultimate per unit of the link ratio."""
-        return self.opening * product_from(self.factors)[:, None, 1:]
+        return self.opening * _by_step(product_from(self.factors)[:, 1:])
 
     @cached_property
     def future_weights(self) -> Floats:
         """[segment, origin, step]: the weight each future link ratio is expected to get."""
-        return np.where(self.opening != 0, np.abs(self.opening) ** self.weight_power, 0.0)
+        weights = link_weights(self.opening, self.weight_power)
+        return weights if self.origin_weights is None else weights * self.origin_weights[:, None]
 
     @cached_property
     def step_process(self) -> Floats:
-        return ratio(self.leverage**2, self.future_weights) * self.variances[:, None, :]
+        # A weight of zero has a leverage of zero, so any divisor will do there.
+        divisor = self.future_weights + (self.future_weights == 0)
+        return np.asarray(self._squared_leverage / divisor * _by_step(self.variances))
 
     @cached_property
     def factor_variances(self) -> Floats:
@@ -93,39 +117,89 @@ class MackError:
 
     def one_year_by_origin(self) -> Floats:
         """[segment, origin]: the MSEP now, less what is expected to remain in twelve months."""
-        stack = self.stack
-        later = stack.cell_diagonal[:, 1:] > stack.diagonal + stack.periods_per_year
-        learnt = np.where(later, 0.0, self.future_weights).sum(axis=1)
-        resolved = (self.factor_variances - self._factor_variances_after(learnt))[:, None, :]
-        seen = self.step_process + self.leverage**2 * self.factor_variances[:, None, :]
-        return np.asarray(np.where(later, self.leverage**2 * resolved, seen).sum(axis=2))
+        seen = np.asfortranarray(self.stack.cell_diagonal[:, 1:] <= self._year_ends[1], dtype=float)
+        learnt = np.einsum("sok,ok->sk", self.future_weights, seen)
+        resolved = self.factor_variances - self._factor_variances_after(learnt[:, None, :])[:, 0]
+
+        def estimation(steps: Floats, variances: Floats) -> Floats:
+            return np.asarray(
+                np.einsum("sok,ok,sk->so", self._squared_leverage, steps, np.asfortranarray(variances))
+            )
+
+        process: Floats = np.einsum("sok,ok->so", self.step_process, seen)
+        return process + estimation(seen, self.factor_variances) + estimation(1 - seen, resolved)
 
     def total_by_future_year(self) -> Floats:
         """[segment, year]: the variance of each future year's result. Together they are Mack's MSEP."""
-        stack = self.stack
-        _, n_origins, n_steps = self.opening.shape
-        years = np.arange(max(-(-n_steps // stack.periods_per_year), 1) + 1)
+        n_segments, n_origins, n_steps = self.opening.shape
         steps = np.arange(n_steps)
         # Within a step, origins are observed oldest first: find the first one still to come.
-        first = np.clip(stack.diagonal + years[:, None] * stack.periods_per_year - steps, 0, n_origins)
+        first = np.clip(self._year_ends[:, None] - steps, 0, n_origins)
         first[0] = 0
 
         def still_to_come(values: Floats) -> Floats:
-            return np.pad(sum_from(values, axis=1), ((0, 0), (0, 1), (0, 0)))[:, first, steps]
+            from_origin = np.zeros((n_origins + 1, n_steps, n_segments))
+            for origin in reversed(range(n_origins)):
+                np.add(from_origin[origin + 1], values[:, origin].T, out=from_origin[origin])
+            return np.asarray(from_origin[first.T, steps[:, None]].T)
 
         weights = still_to_come(self.future_weights)
-        factor_variances = self._factor_variances_after((weights[:, :1] - weights).swapaxes(0, 1)).swapaxes(
-            0, 1
-        )
+        factor_variances = self._factor_variances_after(weights[:, :1] - weights)
         remaining = still_to_come(self.step_process) + still_to_come(self.leverage) ** 2 * factor_variances
         return np.asarray(np.maximum(-np.diff(remaining.sum(axis=2), axis=1), 0.0))
 
+    def rolling_results(self, past_weights: Floats, window: int) -> tuple[Floats, Floats]:
+        """`one_year_by_origin` and `total_by_future_year`, when each valuation uses its latest diagonals.
+
+        A link ratio then moves the result as it enters the window and again as it leaves. So the years'
+        results are correlated, and their variances do not add up to the MSEP.
+        """
+        diagonals = self.stack.cell_diagonal[:, 1:]
+        weights = past_weights + self.future_weights
+        noise = ratio(self.variances[:, None, :], np.abs(weights))  # the variance of each link ratio
+        before = ratio(past_weights, past_weights.sum(axis=1, keepdims=True))
+        to_come, totals = self.leverage, list[Floats]()
+        for end in self._year_ends[1:]:
+            inside = weights * ((diagonals > end - window) & (diagonals <= end))
+            total_weight = inside.sum(axis=1, keepdims=True)
+            after = np.where(total_weight != 0, ratio(inside, total_weight), before)
+            later = to_come * (diagonals > end)
+            seen = to_come - later
+            if not totals:
+                surprise = noise + (before**2 * noise).sum(axis=1, keepdims=True)
+                revision = ((after - before) ** 2 * noise).sum(axis=1, keepdims=True)
+                by_origin = (seen**2 * surprise + later**2 * revision).sum(axis=2)
+            effect = seen + later.sum(axis=1, keepdims=True) * after
+            effect -= to_come.sum(axis=1, keepdims=True) * before
+            totals.append((effect**2 * noise).sum(axis=(1, 2)))
+            before, to_come = after, later
+        return by_origin, np.column_stack(totals)
+
+    @cached_property
+    def _squared_leverage(self) -> Floats:
+        return self.leverage**2
+
+    @cached_property
+    def _year_ends(self) -> Ints:
+        """The diagonal of today, and of each anniversary until nothing is left to come."""
+        per_year = self.stack.periods_per_year
+        years = max(-(-self.opening.shape[2] // per_year), 1)
+        return np.asarray(self.stack.diagonal + per_year * np.arange(years + 1))
+
     def _factor_variances_after(self, learnt: Floats) -> Floats:
+        """[segment, year, step], once link ratios of these total weights have been added."""
         # An assumed factor has no estimation error now, so none is left to resolve later.
-        return np.where(self.precision > 0, ratio(self.variances, self.precision + learnt), 0.0)
+        estimated = self.precision > 0
+        precision = _by_step(np.where(estimated, self.precision, 1.0))
+        return np.asarray(_by_step(self.variances * estimated) / (precision + learnt))
 
     @staticmethod
     def _weighted_squares(amounts: Floats, weights: Floats) -> Figures:
         return Figures(
-            (amounts**2 * weights[:, None, :]).sum(axis=2), (amounts.sum(axis=1) ** 2 * weights).sum(axis=1)
+            (amounts**2 * _by_step(weights)).sum(axis=2), (amounts.sum(axis=1) ** 2 * weights).sum(axis=1)
         )
+
+
+def _by_step(values: Floats) -> Floats:
+    """[segment, step] to [segment, 1, step]."""
+    return np.asfortranarray(values)[:, None, :]

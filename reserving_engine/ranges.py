@@ -6,31 +6,66 @@ import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, ratio
 from reserving_engine.estimate import Estimate, Figures, Ranges
-from reserving_engine.findings import remark
+from reserving_engine.findings import Finding, remark, warning
 from reserving_engine.options import Options
+from reserving_engine.stack import Stack
+
+# From about here on, a lognormal's 75% quantile lies below its mean, and falls as the error grows.
+_TOLERATED_VARIATION = 2
 
 
 def with_fitted_ranges(estimate: Estimate, options: Options) -> Estimate:
     """Add the ranges asked for, unless the model has simulated its own or has no MSEP."""
     if not options.quantiles or estimate.ranges is not None or estimate.msep is None:
         return estimate
-    levels, stack = np.array(options.quantiles), estimate.stack
+    levels, reserve, msep = np.array(options.quantiles), estimate.reserve, estimate.msep
     wanted = options.range_fit == "lognormal"
-    reserve, msep = estimate.reserve, estimate.msep
-    by_origin = _tail_figures(reserve.by_origin, msep.by_origin, levels, wanted & (reserve.by_origin > 0))
-    total = _tail_figures(reserve.total, msep.total, levels, wanted & (reserve.total > 0))
-    fallback = remark(
-        "normal_range",
-        wanted & (reserve.by_origin <= 0) & (msep.by_origin > 0),
-        lambda at: f"The range of {stack.name_origins(at)} is normal: a lognormal needs a positive reserve.",
+    lognormal_origin, lognormal_total = (
+        wanted & ~_not_positive(*pair) for pair in zip(reserve, msep, strict=True)
     )
+    by_origin = _tail_figures(reserve.by_origin, msep.by_origin, levels, lognormal_origin)
+    total = _tail_figures(reserve.total, msep.total, levels, lognormal_total)
     ranges = Ranges(
         options.quantiles,
         quantile=Figures(by_origin[0], total[0]),
         expected_shortfall=Figures(by_origin[1], total[1]),
-        source=tuple("lognormal" if wanted and mean > 0 else "normal" for mean in reserve.total),
+        source=tuple("lognormal" if chosen else "normal" for chosen in lognormal_total),
     )
-    return replace(estimate, ranges=ranges, findings=[*estimate.findings, fallback])
+    findings = _lognormal_findings(estimate.stack, reserve, msep) if wanted else []
+    return replace(estimate, ranges=ranges, findings=[*estimate.findings, *findings])
+
+
+def _not_positive(mean: Floats, variance: Floats) -> Mask:
+    """A reserve that is rounding noise beside its error counts as zero."""
+    return mean <= 1e-9 * np.sqrt(np.nan_to_num(variance))
+
+
+def _lognormal_findings(stack: Stack, reserve: Figures, msep: Figures) -> list[Finding]:
+    def normal(mean: Floats, variance: Floats) -> Mask:
+        return _not_positive(mean, variance) & (variance > 0)
+
+    def skewed(mean: Floats, variance: Floats) -> Mask:
+        return ~_not_positive(mean, variance) & (np.sqrt(variance) > _TOLERATED_VARIATION * mean)
+
+    why_normal = "is normal: a lognormal needs a positive reserve."
+    why_skewed = (
+        f"is more than {_TOLERATED_VARIATION} times the reserve, where a lognormal's quantiles say little "
+        "about it. Use range_fit=normal or a bootstrap."
+    )
+    return [
+        remark("normal_range", normal(reserve.total, msep.total), f"The range of the total {why_normal}"),
+        remark(
+            "normal_range",
+            normal(reserve.by_origin, msep.by_origin),
+            lambda at: f"The range of {stack.name_origins(at)} {why_normal}",
+        ),
+        warning("skewed_range", skewed(reserve.total, msep.total), f"The error of the total {why_skewed}"),
+        remark(
+            "skewed_range",
+            skewed(reserve.by_origin, msep.by_origin),
+            lambda at: f"The error of {stack.name_origins(at)} {why_skewed}",
+        ),
+    ]
 
 
 def _tail_figures(mean: Floats, variance: Floats, levels: Floats, lognormal: Mask) -> tuple[Floats, Floats]:
@@ -39,7 +74,7 @@ def _tail_figures(mean: Floats, variance: Floats, levels: Floats, lognormal: Mas
 
     mean, variance, lognormal = mean[..., None], variance[..., None], lognormal[..., None]
     z, se = ndtri(levels), np.sqrt(variance)
-    spread = np.sqrt(np.log1p(ratio(variance, mean**2)))
+    spread = np.sqrt(np.log1p(ratio(se, np.where(lognormal, mean, 0.0)) ** 2))
     density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
     quantile = np.where(lognormal, mean * np.exp(spread * z - spread**2 / 2), mean + se * z)
     shortfall = np.where(

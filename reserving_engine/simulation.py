@@ -1,6 +1,7 @@
 """What every simulation shares: its options, its random streams and the summary of its draws."""
 
 import hashlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -9,13 +10,14 @@ import numpy as np
 
 from reserving_engine.arrays import Floats, Mask
 from reserving_engine.estimate import Estimate, Figures, Parameter, Ranges
-from reserving_engine.findings import refused_segments, warning
+from reserving_engine.findings import Finding, refused_segments, warning
 from reserving_engine.options import Options, option, require
 
 MAX_DRAWS = 1_000_000
 MAX_KEPT_VALUES = 25_000_000  # draws times origins: 200 MB, for one segment at a time
 _CELLS_PER_BATCH = 200_000
 _TOLERATED_DEGENERATE_SHARE = 0.01
+_DRAWS_BEYOND_A_QUANTILE = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,44 +68,42 @@ def simulated(
     )
     msep, one_year = np.full((2, n_segments, n_origins + 1), np.nan)
     tails = np.full((3, n_segments, n_origins + 1, len(levels)), np.nan)
-    bias, mean_se, se_se, degenerate = np.full((4, n_segments), np.nan)
-    expected = _with_total(np.where(stack.has_data, estimate.future.sum(axis=2), 0.0))
+    loss_tails = np.full((3, n_segments, len(levels)), np.nan)
+    bias, mean_se, se_se, one_year_se_se, degenerate = np.full((5, n_segments), np.nan)
+    expected = np.where(stack.has_data, estimate.future.sum(axis=2), 0.0)
     reserve = np.column_stack([estimate.reserve.by_origin, estimate.reserve.total])
-    has_cdr = False
+    batch, has_cdr = max(_CELLS_PER_BATCH // (n_origins * n_ages), 1), False
     for segment in np.flatnonzero(~refused_segments(estimate.findings, n_segments)):
         if (draw := sampler(int(segment))) is None:
             continue
         stream = random_stream(options.seed, stack.segments[segment], model)
-        draws = _in_batches(draw, stream, options.draws, max(_CELLS_PER_BATCH // (n_origins * n_ages), 1))
-        sound = np.isfinite(draws.to_come).all(axis=1)
-        if draws.cdr is not None:
-            sound &= np.isfinite(draws.cdr).all(axis=1)
-        degenerate[segment] = (draws.degenerate | ~sound).mean()
-        if sound.mean() < 0.5:
-            continue
-        errors = _with_total(draws.to_come[sound]) - expected[segment]
-        msep[segment] = (errors**2).mean(axis=0)
-        bias[segment], mean_se[segment], se_se[segment] = _monte_carlo_errors(errors[:, -1])
-        if len(levels):
-            tails[:, segment] = _tail_figures(errors, levels)
-            tails[:2, segment] += reserve[segment, :, None]
-        if draws.cdr is not None:
-            has_cdr, one_year[segment] = True, (_with_total(draws.cdr[sound]) ** 2).mean(axis=0)
+        sample = _collect(draw, stream, expected[segment], options.draws, batch)
+        degenerate[segment], has_cdr = sample.degenerate_share, has_cdr or sample.cdr_squares is not None
+        if (kept := sample.errors.shape[1]) >= options.draws / 2:
+            msep[segment] = np.einsum("od,od->o", sample.errors, sample.errors) / kept
+            bias[segment], mean_se[segment], se_se[segment] = _monte_carlo_errors(sample.errors[-1])
+            if len(levels):
+                tails[:, segment] = np.stack([_tail_figures(row, levels) for row in sample.errors], axis=1)
+                tails[:2, segment] += reserve[segment, :, None]
+            if sample.cdr_squares is not None:
+                one_year[segment] = sample.cdr_squares / kept
+                one_year_se_se[segment] = _monte_carlo_errors(sample.one_year_loss)[2]
+                loss_tails[:, segment] = _tail_figures(sample.one_year_loss, levels)
+        del sample  # before the next segment's draws are made
 
-    quantile, shortfall, quantile_se = map(_split_total, tails)
-    ranges = Ranges(options.quantiles, quantile, shortfall, ("simulation",) * n_segments, quantile_se)
-    doubt = warning(
-        "degenerate_draws",
-        degenerate > _TOLERATED_DEGENERATE_SHARE,
-        f"More than {_TOLERATED_DEGENERATE_SHARE:.0%} of the draws left the model's domain (see the "
-        "parameter degenerate_share), so the simulated error is doubtful. Prefer the closed form.",
-    )
-    monte_carlo = {
+    parameters = {
         "simulated_bias": bias,
         "monte_carlo_se_of_mean": mean_se,
         "monte_carlo_se_of_se": se_se,
         "degenerate_share": degenerate,
     }
+    if has_cdr:
+        parameters["monte_carlo_se_of_one_year_se"] = one_year_se_se
+        for position, level in enumerate(options.quantiles):
+            parameters[f"one_year_loss_q{level}"] = loss_tails[0, :, position]
+            parameters[f"one_year_shortfall_q{level}"] = loss_tails[1, :, position]
+    quantile, shortfall, quantile_se = map(_split_total, tails)
+    ranges = Ranges(options.quantiles, quantile, shortfall, ("simulation",) * n_segments, quantile_se)
     return replace(
         estimate,
         msep=_split_total(msep),
@@ -112,19 +112,56 @@ def simulated(
         one_year_msep=_split_total(one_year) if has_cdr or np.isnan(msep).all() else None,
         error_includes=includes,
         ranges=ranges if len(levels) else None,
-        parameters={**estimate.parameters, **{name: Parameter(value) for name, value in monte_carlo.items()}},
-        findings=[*estimate.findings, doubt],
+        parameters={**estimate.parameters, **{name: Parameter(value) for name, value in parameters.items()}},
+        findings=[*estimate.findings, *_findings(options, degenerate)],
     )
 
 
-def _in_batches(draw: Sampler, stream: np.random.Generator, count: int, batch: int) -> Draws:
-    parts = [draw(stream, min(batch, count - start)) for start in range(0, count, batch)]
-    cdrs = [part.cdr for part in parts if part.cdr is not None]
-    return Draws(
-        np.concatenate([part.to_come for part in parts]),
-        np.concatenate([part.degenerate for part in parts]),
-        np.concatenate(cdrs) if cdrs else None,
-    )
+def _findings(options: SimulationOptions, degenerate: Floats) -> list[Finding]:
+    rarest = min((min(level, 1 - level) for level in options.quantiles), default=1.0)
+    enough = math.ceil(round(_DRAWS_BEYOND_A_QUANTILE / rarest, 6))
+    return [
+        warning(
+            "degenerate_draws",
+            degenerate > _TOLERATED_DEGENERATE_SHARE,
+            f"More than {_TOLERATED_DEGENERATE_SHARE:.0%} of the draws left the model's domain (see the "
+            "parameter degenerate_share), so the simulated error is doubtful. Prefer the closed form.",
+        ),
+        warning(
+            "few_tail_draws",
+            ~np.isnan(degenerate) & (options.draws < enough),
+            f"Fewer than {_DRAWS_BEYOND_A_QUANTILE} draws lie beyond a quantile, so it and its Monte Carlo "
+            f"error are unreliable. Set draws to {enough:,} or more, or ask for a nearer level.",
+        ),
+    ]
+
+
+class _Sample(NamedTuple):
+    """The finite draws of one segment. The total follows the origins."""
+
+    errors: Floats  # [origin + 1, draw]: the outcome less its estimate
+    one_year_loss: Floats  # [draw]: minus the total CDR
+    cdr_squares: Floats | None  # [origin + 1]: summed over the draws
+    degenerate_share: float
+
+
+def _collect(draw: Sampler, stream: np.random.Generator, expected: Floats, count: int, batch: int) -> _Sample:
+    """Draw in batches, and keep only what the quantiles need."""
+    errors, losses = np.empty((len(expected) + 1, count)), np.empty(count)
+    cdr_squares, has_cdr, kept, degenerate = np.zeros(len(expected) + 1), False, 0, 0
+    for start in range(0, count, batch):
+        draws = draw(stream, min(batch, count - start))
+        sound = np.isfinite(draws.to_come).all(axis=1)
+        if draws.cdr is not None:
+            sound &= np.isfinite(draws.cdr).all(axis=1)
+        place = slice(kept, kept := kept + int(sound.sum()))
+        errors[:, place] = _with_total(draws.to_come[sound] - expected).T
+        degenerate += int((draws.degenerate | ~sound).sum())
+        if draws.cdr is not None:
+            has_cdr, cdr = True, _with_total(draws.cdr[sound])
+            losses[place] = -cdr[:, -1]
+            cdr_squares += (cdr**2).sum(axis=0)
+    return _Sample(errors[:, :kept], losses[:kept], cdr_squares if has_cdr else None, degenerate / count)
 
 
 def _with_total(by_origin: Floats) -> Floats:
@@ -143,11 +180,11 @@ def _monte_carlo_errors(errors: Floats) -> tuple[float, float, float]:
 
 
 def _tail_figures(values: Floats, levels: Floats) -> Floats:
-    """[3, column, level]: quantile, mean beyond it, and the quantile's Monte Carlo error."""
+    """[3, level] from [draw]: quantile, mean beyond it, and the quantile's Monte Carlo error."""
     # The share of draws below a quantile is binomial; one standard deviation of it brackets the error.
     margin = np.sqrt(levels * (1 - levels) / len(values))
-    low, quantile, high = np.quantile(
-        values, np.clip([levels - margin, levels, levels + margin], 0, 1), axis=0
-    )
-    excess = np.array([np.maximum(values - threshold, 0.0).mean(axis=0) for threshold in quantile])
-    return np.array([quantile, quantile + excess / (1 - levels[:, None]), (high - low) / 2]).swapaxes(1, 2)
+    ordered = np.sort(values)
+    ranks = np.array([levels - margin, levels, levels + margin]) * (len(values) - 1)
+    low, quantile, high = np.interp(ranks, np.arange(len(values)), ordered)
+    excess = [(ordered[np.searchsorted(ordered, threshold) :] - threshold).sum() for threshold in quantile]
+    return np.array([quantile, quantile + np.array(excess) / (len(values) * (1 - levels)), (high - low) / 2])

@@ -1,3 +1,240 @@
-from reserving_engine.model import Model
+"""The separation method (Paulsen 2016, Problem 1.7).
 
-MODELS: tuple[Model, ...] = ()
+An increment is expected to be its origin's volume, times an index of its calendar period, times a
+share of its age. The index is projected at a constant rate of inflation. Tables here are
+`[segment, diagonal, age]` and hold increments per unit of volume.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reserving_engine.arrays import Floats, Ints, Mask, net_sum, ratio
+from reserving_engine.estimate import Estimate, Parameter
+from reserving_engine.findings import Finding, refusal, remark, warning
+from reserving_engine.model import Model
+from reserving_engine.options import Options, option, require
+from reserving_engine.priors import checked_volumes, measure_of_volume
+from reserving_engine.stack import Stack
+
+_MAX_SWEEPS = 5_000
+_TOLERANCE = 1e-12
+_USUAL_INFLATION = 0.25  # a year, either way
+_MAX_GROWTH = 3  # of the index in one period
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeparationOptions(Options):
+    inflation: float | None = option(
+        None, "The yearly growth of the calendar index from now on, like 0.03. Default: its fitted trend."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(
+            self.inflation is None or -0.5 <= self.inflation < 1,
+            "inflation must be at least -0.5 and below 1: write 0.03 for 3%",
+        )
+
+
+def by_diagonal(stack: Stack, cells: Floats) -> Floats:
+    """[segment, origin, age] to [segment, diagonal, age], without the future."""
+    origins, ages = np.nonzero(stack.cell_diagonal <= stack.diagonal)
+    table = np.zeros((len(cells), stack.diagonal + 1, stack.shape[2]))
+    table[:, origins + ages, ages] = cells[:, origins, ages]
+    return table
+
+
+def recursive_index(diagonal_sums: Floats, age_sums: Floats) -> Floats:
+    """Parts b and c, [segment, diagonal]. Exact when each diagonal runs from the first age without a gap."""
+    index = np.zeros_like(diagonal_sums)
+    share_left, later_index = np.ones(len(index)), np.zeros(len(index))
+    for diagonal in reversed(range(index.shape[1])):
+        index[:, diagonal] = ratio(diagonal_sums[:, diagonal], share_left * (np.abs(share_left) > _TOLERANCE))
+        later_index += index[:, diagonal]
+        if diagonal < age_sums.shape[1]:
+            share_left -= ratio(age_sums[:, diagonal], later_index)
+    return index
+
+
+def match_margins(table: Floats, known: Floats, without_gaps: Mask) -> tuple[Floats, Floats, Mask]:
+    """The index and shares that reproduce the sums of part a, and whether they were found.
+
+    The recursion solves a table without gaps at once. Otherwise the two sets of equations are solved
+    in turn, each segment until it has converged.
+    """
+    diagonal_sums, age_sums = net_sum(table, axis=2), net_sum(table, axis=1)
+    index = np.where(without_gaps[:, None], recursive_index(diagonal_sums, age_sums), 1.0)
+
+    def shares_given(index: Floats, chosen: Ints) -> Floats:
+        return ratio(age_sums[chosen], np.einsum("sk,skj->sj", index, known[chosen]))
+
+    def unit(values: Floats) -> Floats:
+        # The scale is free. Below the tolerance, an index on its way to zero has arrived.
+        scaled = ratio(values, np.abs(values).max(axis=1, keepdims=True))
+        return np.where(np.abs(scaled) < 1e-100, 0.0, scaled)
+
+    index, everyone = unit(index), np.arange(len(table))
+    active = everyone
+    for _ in range(_MAX_SWEEPS):
+        covered = np.einsum("sj,skj->sk", shares_given(index[active], active), known[active])
+        updated = unit(ratio(diagonal_sums[active], covered))
+        moving = (np.abs(updated - index[active]) > _TOLERANCE * np.abs(updated)).any(axis=1)
+        index[active], active = updated, active[moving]
+        if not len(active):
+            break
+    shares = shares_given(index, everyone)
+    misfit = known * index[:, :, None] * shares[:, None, :] - table
+    worst = np.maximum(np.abs(misfit.sum(axis=1)).max(axis=1), np.abs(misfit.sum(axis=2)).max(axis=1))
+    solved = (worst <= 1e-8 * np.abs(table).sum(axis=(1, 2))) & ~np.isin(everyone, active)
+    total = net_sum(shares, axis=1)[:, None]
+    return index * total, ratio(shares, total), solved
+
+
+def linked_to_latest(known: Mask, index: Floats, shares: Floats) -> tuple[Mask, Mask]:
+    """The diagonals and the ages that a chain of cells ties to the latest non-zero index.
+
+    The rest have a scale of their own, which the data cannot relate to the projection's.
+    """
+    links = known & (index != 0)[:, :, None] & (shares != 0)[:, None, :]
+    paying = links.any(axis=2)
+    diagonals = paying & (np.cumsum(paying[:, ::-1], axis=1)[:, ::-1] == 1)
+    while True:
+        ages = np.asarray((links & diagonals[:, :, None]).any(axis=1))
+        reached = (links & ages[:, None, :]).any(axis=2)
+        if (reached == diagonals).all():
+            return np.asarray((known & ages[:, None, :]).any(axis=2) & (diagonals | (index == 0))), ages
+        diagonals = reached
+
+
+def index_trend(index: Floats) -> tuple[Floats, Floats]:
+    """Part d, [segment]: 1 + delta, and the standard deviation about it. NaN without a pair of indices."""
+    pairs = ~np.isnan(index[:, :-1] + index[:, 1:])
+    earlier, later = np.where(pairs, index[:, :-1], 0.0), np.where(pairs, index[:, 1:], 0.0)
+    growth = ratio((earlier * later).sum(axis=1), (earlier**2).sum(axis=1), otherwise=np.nan)
+    squares = ((later - growth[:, None] * earlier) ** 2).sum(axis=1)
+    count = pairs.sum(axis=1)
+    return growth, np.sqrt(ratio(squares, count * (count > 1), otherwise=np.nan))
+
+
+def projected_index(index: Floats, growth: Floats, n_diagonals: int) -> Floats:
+    """[segment, n_diagonals]: each unknown or future index is the one before it, grown."""
+    extended = np.full((len(index), max(n_diagonals, index.shape[1])), np.nan)
+    extended[:, : index.shape[1]] = index
+    for diagonal in range(1, extended.shape[1]):
+        unknown = np.isnan(extended[:, diagonal])
+        extended[unknown, diagonal] = extended[unknown, diagonal - 1] * growth[unknown]
+    return extended
+
+
+def separation(stack: Stack, options: SeparationOptions) -> Estimate:
+    # Premium already moves with inflation, so exposure is the better volume here.
+    has_exposure = ~np.isnan(stack.exposure).all(axis=1, keepdims=True)
+    measure = np.where(has_exposure, stack.exposure, measure_of_volume(stack))
+    volumes = checked_volumes(stack, measure, "volume", "Load exposure or premium.")
+    volume = volumes.values[..., None]
+    window = stack.within_latest(options.latest_periods) & (stack.cell_diagonal <= stack.diagonal)
+    used = stack.increment_known & window & (volume > 0)
+    without_gaps = (used == window).all(axis=(1, 2)) & (stack.diagonal < stack.shape[1])
+    known = by_diagonal(stack, used.astype(float))
+    table = by_diagonal(stack, ratio(stack.increments * used, volume))
+    index, shares, solved = match_margins(table, known, without_gaps)
+    linked_diagonals, linked_ages = linked_to_latest(known > 0, index, shares)
+    unlinked, unseen = ~linked_ages & (shares != 0), ~((known > 0) & (index != 0)[:, :, None]).any(axis=1)
+    index = np.where(linked_diagonals, index, np.nan)
+
+    trend, index_sigma = index_trend(index)
+    per_year = stack.periods_per_year
+    growth = (
+        trend if options.inflation is None else np.full_like(trend, (1 + options.inflation) ** (1 / per_year))
+    )
+    growth = np.where((growth > 0) & (growth <= _MAX_GROWTH), growth, np.nan)
+    levels = projected_index(index, growth, sum(stack.shape[1:]) - 1)[:, stack.cell_diagonal]
+    exposed = stack.to_come & (volume > 0)
+    paying = exposed & (shares != 0)[:, None, :]
+    needed, projects = np.asarray(exposed.any(axis=1)), paying.any(axis=(1, 2))
+    inflation = growth**per_year - 1
+    findings = [
+        *volumes.findings,
+        *_share_findings(stack, needed, ~(stack.increment_known & window).any(axis=1), unseen),
+        refusal(
+            "no_separation",
+            (~solved & needed.any(axis=1)) | (unlinked & needed).any(axis=1),
+            "The known cells do not separate calendar periods from ages. Load the missing cells and "
+            "volumes, or use cape_cod.",
+        ),
+        refusal(
+            "no_inflation",
+            projects & np.isnan(growth),
+            "The calendar index has no trend that can be projected. Set the option inflation.",
+        ),
+        refusal(
+            "index_not_positive",
+            (paying & ~(levels > 0)).any(axis=(1, 2)) | (needed.any(axis=1) & ~shares.any(axis=1)),
+            "The latest diagonal gives no positive calendar index to project. Use cape_cod, or a model with a prior.",
+        ),
+        warning(
+            "unusual_inflation",
+            projects & (np.abs(inflation) > _USUAL_INFLATION) & (options.inflation is None),
+            f"The index is projected to move by more than {_USUAL_INFLATION:.0%} a year. Check the volumes, "
+            "or set the option inflation.",
+        ),
+        warning(
+            "origin_left_out",
+            (volumes.values == 0) & (stack.latest != 0) & ~stack.to_come.any(axis=2),
+            lambda at: (
+                f"The claims of {stack.name_origins(at)} have no positive volume, so the fit leaves them out. "
+                "Load the volume."
+            ),
+        ),
+        remark(
+            "inflation_estimated",
+            projects & (options.inflation is None),
+            "Future inflation is the fitted trend of the calendar index.",
+        ),
+    ]
+    return Estimate(
+        stack,
+        future=np.where(paying, volume * levels * shares[:, None, :], 0.0),
+        parameters={
+            "pattern": Parameter(np.where(unlinked, np.nan, shares), "age"),
+            "calendar_index": Parameter(index, "diagonal"),
+            "fitted_inflation": Parameter(
+                np.where((trend > 0) & (trend <= _MAX_GROWTH), trend, np.nan) ** per_year - 1
+            ),
+            "inflation": Parameter(inflation),
+            "index_sigma": Parameter(index_sigma),
+        },
+        findings=findings,
+    )
+
+
+def _share_findings(stack: Stack, needed: Mask, unobserved: Mask, unseen: Mask) -> list[Finding]:
+    return [
+        refusal(
+            "share_unobserved",
+            needed & unobserved,
+            lambda at: f"No increment is known at {stack.name_ages(at)}. Load more history.",
+        ),
+        warning(
+            "share_assumed",
+            needed & unseen,
+            lambda at: (
+                f"No origin with a volume has passed {stack.name_ages(at)} in a period with claims, so no "
+                "development is assumed there. The reserve is too low if claims do develop then."
+            ),
+        ),
+    ]
+
+
+MODELS = (
+    Model(
+        name="separation",
+        estimate=separation,
+        options=SeparationOptions,
+        needs="exposure or premium",
+        assumes="claims per unit of volume follow a calendar index, which grows at a constant rate",
+        error="none",
+        source="Paulsen (2016), Problem 1.7",
+    ),
+)
