@@ -1,3 +1,158 @@
-from reserving_engine.model import Model
+"""The Dirichlet model (Paulsen 2016, Problem 1.1).
 
-MODELS: tuple[Model, ...] = ()
+An origin's ultimate is gamma about its expected value. Independently, the shares in which it emerges are
+Dirichlet about the pattern. The reserve is the mean of what is to come, given the latest amount. It is
+Bornhuetter-Ferguson's when the gamma's shape equals the concentration, and nears chain ladder's as it falls.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from reserving_engine.arrays import Floats, Mask, ratio
+from reserving_engine.development import development_factors, development_pattern
+from reserving_engine.dirichlet_fit import (
+    NOTHING,
+    DirichletOptions,
+    Fit,
+    at_latest_age,
+    likelihood_fit,
+    moment_fit,
+)
+from reserving_engine.dirichlet_law import posterior
+from reserving_engine.estimate import Estimate, Figures, Parameter, summed
+from reserving_engine.findings import Finding, refusal, refused_segments, remark, warning
+from reserving_engine.model import Model
+from reserving_engine.priors import Volumes, checked_volumes, given_prior, measure_of_volume
+from reserving_engine.stack import Stack
+
+_TOLERATED_FALL = 0.01
+
+
+def predict(stack: Stack, fit: Fit, volumes: Floats, is_open: Mask) -> tuple[Floats, Floats, Floats]:
+    """Part c: the mean and variance of what is to come, and the mean's estimation errors by shock."""
+    reached = np.where(is_open, at_latest_age(stack, fit.developed), 0.5)
+    concentration, shape = np.where(is_open, [fit.concentration[:, None], fit.shape[:, None]], 1.0)
+    mean = np.where(is_open, fit.level[:, None] * volumes, 1.0)
+    informative = stack.latest > NOTHING * mean
+    latest, b = np.where(informative, stack.latest, mean), concentration * (1 - reached)
+    law = posterior(b, shape - concentration, shape * latest / mean)
+    to_come = latest[..., None] * np.exp(law.log_multiple)
+    # Without a positive amount there is nothing to condition on.
+    prior = mean * (1 - reached)
+    prior_variance = prior**2 * ((1 + 1 / shape) * (1 + reached / (b + 1 - reached)) - 1)
+    expected = np.where(informative, law.mean(to_come), prior)
+    variance = np.where(informative, law.covariance(to_come, to_come), prior_variance)
+    per_pattern = -reached * np.where(
+        informative, concentration * law.covariance(to_come, law.log_multiple), mean
+    )
+    per_level = np.where(informative, variance * shape / mean, prior)
+    errors = per_pattern[..., None] * at_latest_age(stack, fit.developed_errors)
+    errors += per_level[..., None] * fit.level_errors[:, None, :]
+    return expected * is_open, variance * is_open, errors * is_open[..., None]
+
+
+def dirichlet(stack: Stack, options: DirichletOptions) -> Estimate:
+    pattern, factors = development_pattern(stack, options), development_factors(stack, options)
+    volumes, free_level = _volumes(stack, options.loss_ratio)
+    reached = pattern.developed_to_date(stack)
+    fit, fit_findings = moment_fit(stack, options, factors, pattern.developed, volumes.values, free_level)
+    findings = [
+        *volumes.findings,
+        *pattern.findings,
+        *_data_findings(stack, reached, volumes.values),
+        *fit_findings,
+    ]
+    is_open = (volumes.values > 0) & (reached < 1 - NOTHING)
+    if options.estimator == "maximum_likelihood":
+        wanted = is_open.any(axis=1) & ~refused_segments(findings, stack.shape[0])
+        fit, fit_findings = likelihood_fit(stack, factors, fit, volumes.values, free_level, wanted)
+        findings += fit_findings
+    is_open &= ~refused_segments(findings, stack.shape[0])[:, None]
+    is_open &= at_latest_age(stack, fit.developed) < 1 - NOTHING
+    to_come, variance, errors = predict(stack, fit, volumes.values, is_open)
+    fitted = replace(pattern, developed=fit.developed)
+    process, parameter = (
+        summed(variance),
+        Figures((errors**2).sum(axis=2), (errors.sum(axis=1) ** 2).sum(axis=1)),
+    )
+    at_limit = remark(
+        "ultimate_cv_at_limit",
+        is_open.any(axis=1)
+        & (fit.shape >= fit.concentration * (1 - NOTHING))
+        & (options.ultimate_cv is None),
+        "The ultimates vary no more than their emergence explains, so the reserve is Bornhuetter-Ferguson's.",
+    )
+    return Estimate(
+        stack,
+        future=fitted.spread(stack, ratio(to_come, 1 - fitted.developed_to_date(stack))),
+        msep=process.plus(parameter),
+        process_variance=process,
+        parameter_variance=parameter,
+        error_includes="process and estimation of pattern and level, but not of the two spreads; no tail",
+        parameters={
+            "pattern": Parameter(fitted.shares, "age"),
+            "prior": Parameter(fit.level[:, None] * volumes.values, "origin"),
+            "concentration": Parameter(fit.concentration),
+            "ultimate_cv": Parameter(np.where(np.isnan(fit.concentration), np.nan, fit.shape**-0.5)),
+        },
+        findings=[*findings, at_limit],
+    )
+
+
+def _volumes(stack: Stack, loss_ratio: float | None) -> tuple[Volumes, Mask]:
+    """A segment's priors if it has any; else volumes, equal if need be, whose level is to be estimated."""
+    prior, measure = given_prior(stack, loss_ratio), measure_of_volume(stack)
+    free_level, equal = np.isnan([prior, measure]).all(axis=2)
+    values = np.where(free_level[:, None], np.where(equal[:, None], 1.0, measure), prior)
+    volumes = checked_volumes(stack, values, "volume", "Load prior_ultimate or premium for every origin.")
+    remarks = [
+        remark(
+            "level_estimated", free_level & ~equal, "The expected loss ratio is estimated from the triangle."
+        ),
+        remark("equal_volumes", equal, "Without premium or priors, all origins share one expected ultimate."),
+    ]
+    return Volumes(volumes.values, [*volumes.findings, *remarks]), free_level
+
+
+def _data_findings(stack: Stack, reached: Floats, volumes: Floats) -> list[Finding]:
+    exposed = volumes > 0
+    return [
+        refusal(
+            "pattern_outside",
+            exposed & ((reached > 1 + _TOLERATED_FALL) | (reached < 0)),
+            lambda at: (
+                f"The pattern puts {stack.name_origins(at)} above the ultimate or below zero, which "
+                "Dirichlet shares cannot. Use paid amounts, or chain_ladder."
+            ),
+        ),
+        warning(
+            "pattern_falls",
+            exposed & (reached > 1 + NOTHING),
+            lambda at: (
+                f"The pattern puts {stack.name_origins(at)} slightly above the ultimate. The model has no "
+                "falls, so it expects no change there, without error."
+            ),
+        ),
+        warning(
+            "latest_not_positive",
+            exposed & (stack.latest <= 0) & (reached > 0) & (reached < 1 - NOTHING),
+            lambda at: (
+                f"The latest amount of {stack.name_origins(at)} is not positive, which the model excludes. "
+                "What is to come follows the expected ultimate alone."
+            ),
+        ),
+    ]
+
+
+MODELS = (
+    Model(
+        name="dirichlet",
+        estimate=dirichlet,
+        options=DirichletOptions,
+        needs="the triangle; better with premium or a prior",
+        assumes="an origin's ultimate and the shares in which it emerges are independent",
+        error="process, and estimation of pattern and level",
+        source="Paulsen (2016), Problem 1.1",
+    ),
+)

@@ -14,12 +14,12 @@ from reserving_engine.estimate import Estimate, Parameter
 from reserving_engine.findings import Finding, refusal, remark, warning
 from reserving_engine.model import Model
 from reserving_engine.options import Options, option, require
-from reserving_engine.priors import checked_volumes, measure_of_volume
+from reserving_engine.priors import Volumes, checked_volumes, measure_of_volume
 from reserving_engine.stack import Stack
 
 _MAX_SWEEPS = 5_000
 _TOLERANCE = 1e-12
-_USUAL_INFLATION = 0.25  # a year, either way
+_USUAL_MOVE = 0.25
 _MAX_GROWTH = 3  # of the index in one period
 
 
@@ -70,7 +70,7 @@ def match_margins(table: Floats, known: Floats, without_gaps: Mask) -> tuple[Flo
         return ratio(age_sums[chosen], np.einsum("sk,skj->sj", index, known[chosen]))
 
     def unit(values: Floats) -> Floats:
-        # The scale is free. Below the tolerance, an index on its way to zero has arrived.
+        # The scale is free. An index that keeps shrinking must stop before it underflows.
         scaled = ratio(values, np.abs(values).max(axis=1, keepdims=True))
         return np.where(np.abs(scaled) < 1e-100, 0.0, scaled)
 
@@ -128,93 +128,51 @@ def projected_index(index: Floats, growth: Floats, n_diagonals: int) -> Floats:
 
 
 def separation(stack: Stack, options: SeparationOptions) -> Estimate:
-    # Premium already moves with inflation, so exposure is the better volume here.
-    has_exposure = ~np.isnan(stack.exposure).all(axis=1, keepdims=True)
-    measure = np.where(has_exposure, stack.exposure, measure_of_volume(stack))
-    volumes = checked_volumes(stack, measure, "volume", "Load exposure or premium.")
-    volume = volumes.values[..., None]
+    volumes = _volumes(stack)
+    volume, per_year = volumes.values[..., None], stack.periods_per_year
     window = stack.within_latest(options.latest_periods) & (stack.cell_diagonal <= stack.diagonal)
     used = stack.increment_known & window & (volume > 0)
     without_gaps = (used == window).all(axis=(1, 2)) & (stack.diagonal < stack.shape[1])
     known = by_diagonal(stack, used.astype(float))
     table = by_diagonal(stack, ratio(stack.increments * used, volume))
     index, shares, solved = match_margins(table, known, without_gaps)
+    unseen = ~((known > 0) & (index != 0)[:, :, None]).any(axis=1)
     linked_diagonals, linked_ages = linked_to_latest(known > 0, index, shares)
-    unlinked, unseen = ~linked_ages & (shares != 0), ~((known > 0) & (index != 0)[:, :, None]).any(axis=1)
-    index = np.where(linked_diagonals, index, np.nan)
+    index, unlinked = np.where(linked_diagonals, index, np.nan), ~linked_ages & (shares != 0)
 
     trend, index_sigma = index_trend(index)
-    per_year = stack.periods_per_year
-    growth = (
-        trend if options.inflation is None else np.full_like(trend, (1 + options.inflation) ** (1 / per_year))
-    )
-    growth = np.where((growth > 0) & (growth <= _MAX_GROWTH), growth, np.nan)
+    trend = np.where((trend > 0) & (trend <= _MAX_GROWTH), trend, np.nan)
+    given = options.inflation
+    growth = trend if given is None else np.full_like(trend, (1 + given) ** (1 / per_year))
     levels = projected_index(index, growth, sum(stack.shape[1:]) - 1)[:, stack.cell_diagonal]
     exposed = stack.to_come & (volume > 0)
     paying = exposed & (shares != 0)[:, None, :]
-    needed, projects = np.asarray(exposed.any(axis=1)), paying.any(axis=(1, 2))
-    inflation = growth**per_year - 1
+    needed, projects = np.asarray(exposed.any(axis=1)), np.asarray(paying.any(axis=(1, 2)))
+    typical_index = ratio(np.nansum(index, axis=1), linked_diagonals.sum(axis=1))
     findings = [
         *volumes.findings,
-        *_share_findings(stack, needed, ~(stack.increment_known & window).any(axis=1), unseen),
+        refusal(
+            "share_unobserved",
+            needed & ~(stack.increment_known & window).any(axis=1),
+            lambda at: f"No increment is known at {stack.name_ages(at)}. Load more history.",
+        ),
         refusal(
             "no_separation",
-            (~solved & needed.any(axis=1)) | (unlinked & needed).any(axis=1),
+            needed & (unlinked | ~solved[:, None]),
             "The known cells do not separate calendar periods from ages. Load the missing cells and "
             "volumes, or use cape_cod.",
         ),
-        refusal(
-            "no_inflation",
-            projects & np.isnan(growth),
-            "The calendar index has no trend that can be projected. Set the option inflation.",
-        ),
+        *_trend_findings(projects & (given is None), trend**per_year - 1),
         refusal(
             "index_not_positive",
             (paying & ~(levels > 0)).any(axis=(1, 2)) | (needed.any(axis=1) & ~shares.any(axis=1)),
-            "The latest diagonal gives no positive calendar index to project. Use cape_cod, or a model with a prior.",
+            "The latest diagonal gives no positive calendar index to project. Use a model with a prior.",
         ),
         warning(
-            "unusual_inflation",
-            projects & (np.abs(inflation) > _USUAL_INFLATION) & (options.inflation is None),
-            f"The index is projected to move by more than {_USUAL_INFLATION:.0%} a year. Check the volumes, "
-            "or set the option inflation.",
-        ),
-        warning(
-            "origin_left_out",
-            (volumes.values == 0) & (stack.latest != 0) & ~stack.to_come.any(axis=2),
-            lambda at: (
-                f"The claims of {stack.name_origins(at)} have no positive volume, so the fit leaves them out. "
-                "Load the volume."
-            ),
-        ),
-        remark(
-            "inflation_estimated",
-            projects & (options.inflation is None),
-            "Future inflation is the fitted trend of the calendar index.",
-        ),
-    ]
-    return Estimate(
-        stack,
-        future=np.where(paying, volume * levels * shares[:, None, :], 0.0),
-        parameters={
-            "pattern": Parameter(np.where(unlinked, np.nan, shares), "age"),
-            "calendar_index": Parameter(index, "diagonal"),
-            "fitted_inflation": Parameter(
-                np.where((trend > 0) & (trend <= _MAX_GROWTH), trend, np.nan) ** per_year - 1
-            ),
-            "inflation": Parameter(inflation),
-            "index_sigma": Parameter(index_sigma),
-        },
-        findings=findings,
-    )
-
-
-def _share_findings(stack: Stack, needed: Mask, unobserved: Mask, unseen: Mask) -> list[Finding]:
-    return [
-        refusal(
-            "share_unobserved",
-            needed & unobserved,
-            lambda at: f"No increment is known at {stack.name_ages(at)}. Load more history.",
+            "erratic_index",
+            projects & (index_sigma > _USUAL_MOVE * typical_index),
+            f"The calendar index jumps by more than {_USUAL_MOVE:.0%} from period to period, and the whole "
+            "reserve follows its latest value. Compare with cape_cod.",
         ),
         warning(
             "share_assumed",
@@ -223,6 +181,50 @@ def _share_findings(stack: Stack, needed: Mask, unobserved: Mask, unseen: Mask) 
                 f"No origin with a volume has passed {stack.name_ages(at)} in a period with claims, so no "
                 "development is assumed there. The reserve is too low if claims do develop then."
             ),
+        ),
+    ]
+    return Estimate(
+        stack,
+        future=np.where(paying, volume * levels * shares[:, None, :], 0.0),
+        parameters={
+            "pattern": Parameter(np.where(unlinked, np.nan, shares), "age"),
+            "calendar_index": Parameter(index, "diagonal"),
+            "index_sigma": Parameter(index_sigma),
+            "fitted_inflation": Parameter(trend**per_year - 1),
+            "inflation": Parameter(growth**per_year - 1),
+        },
+        findings=findings,
+    )
+
+
+def _volumes(stack: Stack) -> Volumes:
+    """Premium already moves with inflation, so exposure comes first here."""
+    has_exposure = ~np.isnan(stack.exposure).all(axis=1, keepdims=True)
+    measure = np.where(has_exposure, stack.exposure, measure_of_volume(stack))
+    volumes = checked_volumes(stack, measure, "volume", "Load exposure or premium.")
+    left_out = warning(
+        "origin_left_out",
+        (volumes.values == 0) & (stack.latest != 0) & ~stack.to_come.any(axis=2),
+        lambda at: f"There is no positive volume for {stack.name_origins(at)}, which the fit leaves out.",
+    )
+    return Volumes(volumes.values, [*volumes.findings, left_out])
+
+
+def _trend_findings(projected: Mask, inflation: Floats) -> list[Finding]:
+    return [
+        refusal(
+            "no_inflation",
+            projected & np.isnan(inflation),
+            "The calendar index has no trend that can be projected. Set the option inflation.",
+        ),
+        warning(
+            "unusual_inflation",
+            projected & (np.abs(inflation) > _USUAL_MOVE),
+            f"The index is projected to move by more than {_USUAL_MOVE:.0%} a year. Check the volumes, "
+            "or set the option inflation.",
+        ),
+        remark(
+            "inflation_estimated", projected, "Future inflation is the fitted trend of the calendar index."
         ),
     ]
 
