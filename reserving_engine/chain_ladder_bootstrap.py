@@ -195,7 +195,8 @@ class LadderSampler:
         variances = estimate_variances(refit, self.variances.form, self.options).values
         return Parameters(
             np.where(opening != 0, refit.values, self.fitted.values),
-            np.where(np.isnan(variances), self.sigma2, variances),
+            # Extrapolating again from noisy sigmas would take the minimum of a minimum, and shrink it.
+            np.where(np.isnan(variances) | (self.variances.freedom == 0), self.sigma2, variances),
             degenerate,
         )
 

@@ -1,6 +1,6 @@
 """Estimates of the Dirichlet model's parameters (Paulsen 2016, Problem 1.1), by moments or by likelihood."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -46,14 +46,13 @@ class DirichletOptions(PriorOptions):
 
 @dataclass(frozen=True)
 class Fit:
-    """The estimation errors are those of the logs, as multiples of independent standard shocks."""
+    """`errors` holds the estimation errors of the other fields' logs, as multiples of independent shocks."""
 
     developed: Floats  # [segment, age]: beta
     concentration: Floats  # [segment]: the sum of the alphas
     shape: Floats  # [segment]: 1 / ultimate_cv^2
     level: Floats  # [segment]: an expected ultimate is this times the volume
-    developed_errors: Floats  # [segment, age, shock]
-    level_errors: Floats  # [segment, shock]
+    errors: Floats  # [segment, age + 3, shock]
 
 
 def at_latest_age(stack: Stack, values: Floats) -> Floats:
@@ -68,27 +67,36 @@ def link_shares(stack: Stack, factors: Factors) -> tuple[Floats, Floats]:
     return ratio(stack.cumulative[..., :-1], closing), ratio(sizes, sizes.sum(axis=1, keepdims=True))
 
 
-def moment_concentration(shares: Floats, weights: Floats, developed: Floats) -> Floats:
-    """[segment], NaN without evidence. By part b a link's share has variance m (1 - m) / (alpha beta + 1)."""
+def moment_concentration(shares: Floats, weights: Floats, developed: Floats) -> tuple[Floats, Floats]:
+    """[segment]: alpha, NaN without evidence, and the standard error of its log.
+
+    By part b, a link's share has a mean m and the variance m (1 - m) / (alpha beta + 1).
+    """
     scatter = (weights * (shares - (weights * shares).sum(axis=1, keepdims=True)) ** 2).sum(axis=1)
     freedom = np.maximum((weights > 0).sum(axis=1) - 1, 0)
     observed = freedom * ratio(scatter, (weights * (1 - weights)).sum(axis=1))
     mean = ratio(developed[:, :-1], developed[:, 1:])
-    binomial = (freedom * np.maximum(mean * (1 - mean), 0.0)).sum(axis=1)
-    divisor = np.maximum((observed * developed[:, 1:]).sum(axis=1), binomial / MAX_CONCENTRATION)
-    return np.where(binomial > NOTHING, ratio(binomial - observed.sum(axis=1), divisor), np.nan)
+    binomial = np.maximum(mean * (1 - mean), 0.0)
+    total = (freedom * binomial).sum(axis=1)
+    divisor = np.maximum((observed * developed[:, 1:]).sum(axis=1), total / MAX_CONCENTRATION)
+    concentration = np.where(total > NOTHING, ratio(total - observed.sum(axis=1), divisor), np.nan)
+    return concentration, ratio(np.sqrt(2 * (freedom * binomial**2).sum(axis=1)), total)
 
 
 def share_variation(developed: Floats, concentration: Floats) -> Floats:
-    """[segment, origin]: the squared coefficient of variation of the share reached."""
-    return ratio(np.maximum(1 - developed, 0.0), developed * (concentration[:, None] + 1))
+    """The squared coefficient of variation of a Beta share with this mean and this a + b."""
+    return ratio(np.abs(1 - developed), np.abs(developed) * (np.abs(concentration) + 1))
 
 
-def moment_variation(outcomes: Floats, weights: Floats, noise: Floats, free_level: Mask) -> Floats:
-    """ultimate_cv^2 = c, [segment]. Claims to date over their mean have variance c + (1 + c) noise."""
-    expected = weights * (1 - weights * free_level[:, None])
-    excess = (weights * (outcomes - 1) ** 2 - expected * noise).sum(axis=1)
-    return ratio(excess, (expected * (1 + noise)).sum(axis=1), otherwise=np.nan)
+def pattern_errors(developed: Floats, concentration: Floats, link_weights: Floats) -> Floats:
+    """[segment, age, step]: beta is the product of the later steps' mean shares, which are uncorrelated."""
+    one_link = share_variation(
+        ratio(developed[:, :-1], developed[:, 1:]), concentration[:, None] * developed[:, 1:]
+    )
+    n_ages = developed.shape[1]
+    return np.asarray(
+        np.tri(n_ages - 1, n_ages).T * np.sqrt(one_link * (link_weights**2).sum(axis=1))[:, None, :]
+    )
 
 
 def moment_fit(
@@ -104,35 +112,37 @@ def moment_fit(
     reached = at_latest_age(stack, developed)
     shares, link_weights = link_shares(stack, factors)
     level = np.where(free_level, cape_cod_ratio(stack, volumes, reached), 1.0)
-    concentration = moment_concentration(shares, link_weights, developed)
+    concentration, concentration_se = moment_concentration(shares, link_weights, developed)
     if options.concentration is not None:
-        concentration = np.full(n_segments, options.concentration)
+        concentration, concentration_se = np.full(n_segments, options.concentration), np.zeros(n_segments)
     no_level, no_concentration = ~(level > 0), ~(concentration > 0)
     level, concentration = np.where(no_level, 1.0, level), np.where(no_concentration, 1.0, concentration)
 
-    to_date = volumes * np.maximum(reached, 0.0)
-    weights, noise = (
-        ratio(to_date, to_date.sum(axis=1, keepdims=True)),
-        share_variation(reached, concentration),
-    )
-    found = moment_variation(ratio(stack.latest, level[:, None] * to_date), weights, noise, free_level)
+    # With c = ultimate_cv^2, claims to date over their mean have the variance c + (1 + c) noise.
+    to_date, noise = volumes * np.maximum(reached, 0.0), share_variation(reached, concentration[:, None])
+    weights = ratio(to_date, to_date.sum(axis=1, keepdims=True))
+    scatter = (weights * (ratio(stack.latest, level[:, None] * to_date) - 1) ** 2).sum(axis=1)
+    freedom = weights * (1 - weights * free_level[:, None])
+    explained, divisor = (freedom * noise).sum(axis=1), (freedom * (1 + noise)).sum(axis=1)
     # Any less would lower the reserve of an origin for having more claims, on the evidence of a few origins.
-    variation = np.fmax(found, 1 / concentration)
+    variation = np.maximum(ratio(scatter - explained, divisor), 1 / concentration)
     if options.ultimate_cv is not None:
         variation = np.full(n_segments, options.ultimate_cv**2)
 
-    mean = ratio(developed[:, :-1], developed[:, 1:])
-    step_variances = ratio(
-        np.abs(1 - mean), np.abs(mean) * (concentration[:, None] * np.abs(developed[:, 1:]) + 1)
-    )
-    step_errors = np.sqrt(step_variances * (link_weights**2).sum(axis=1)) * (options.pattern is None)
-    developed_errors = np.triu(np.ones((n_ages, n_ages))) * np.pad(step_errors, ((0, 0), (0, 1)))[:, None, :]
-    level_errors = -np.einsum("so,sok->sk", weights, at_latest_age(stack, developed_errors))
-    outcome_variances = variation[:, None] + (1 + variation[:, None]) * noise
-    level_errors[:, -1] = np.sqrt((weights**2 * outcome_variances).sum(axis=1))
-    fit = Fit(
-        developed, concentration, 1 / variation, level, developed_errors, level_errors * free_level[:, None]
-    )
+    # The shocks are one for each step, then those of the concentration, the shape and the level.
+    errors = np.zeros((n_segments, n_ages + 3, n_ages + 2))
+    variances = variation[:, None] + (1 + variation[:, None]) * noise
+    if options.pattern is None:
+        errors[:, :n_ages, :-3] = pattern_errors(developed, concentration, link_weights)
+    errors[:, -3, -3] = concentration_se
+    if options.ultimate_cv is None:
+        errors[:, -2, -3] = -ratio((1 + variation) * explained * concentration_se, variation * divisor)
+        errors[:, -2, -2] = ratio(
+            np.sqrt(2 * (weights * freedom * variances**2).sum(axis=1)), variation * divisor
+        )
+    errors[:, -1] = -np.einsum("so,sok->sk", weights, at_latest_age(stack, errors[:, :n_ages]))
+    errors[:, -1, -1] = np.sqrt((weights**2 * variances).sum(axis=1))
+    errors[:, -1] *= free_level[:, None]
 
     is_open = ((volumes > 0) & (reached < 1 - NOTHING)).any(axis=1)
     findings = [
@@ -149,12 +159,15 @@ def moment_fit(
         ),
         refusal(
             "no_ultimate_cv",
-            is_open & np.isnan(found) & (options.ultimate_cv is None),
+            is_open & (divisor == 0) & (options.ultimate_cv is None),
             "There are too few origins to estimate ultimate_cv. Set that option.",
         ),
     ]
-    unknown = np.where(no_level, np.nan, 1.0), np.where(no_concentration, np.nan, 1.0)
-    return replace(fit, level=level * unknown[0], concentration=concentration * unknown[1]), findings
+    no_variation = (no_level | no_concentration | (divisor == 0)) & (options.ultimate_cv is None)
+    estimates = np.where(
+        [no_concentration, no_variation, no_level], np.nan, [concentration, 1 / variation, level]
+    )
+    return Fit(developed, estimates[0], estimates[1], estimates[2], errors), findings
 
 
 def likelihood_fit(
@@ -177,21 +190,21 @@ def likelihood_fit(
     alphas = start.concentration[:, None] * np.diff(start.developed, axis=1, prepend=0.0)
     best = maximise(evidence.take(chosen), alphas[chosen], start.shape[chosen], free_level[chosen])
     cumulative = np.cumsum(best.alphas, axis=1)
-    reached_errors = np.cumsum(best.alphas[..., None] * best.errors[:, :-2], axis=1) / cumulative[..., None]
+    sums = np.cumsum(best.alphas[..., None] * best.errors[:, :-2], axis=1) / cumulative[..., None]
+    whole = sums[:, -1:]
+    errors = np.concatenate([sums - whole, whole, whole + best.errors[:, -2:-1], best.errors[:, -1:]], axis=1)
 
     def placed(others: Floats, values: Floats) -> Floats:
         merged = others.copy()
         merged[chosen] = values
         return merged
 
-    n_segments, _, n_ages = stack.shape
     fit = Fit(
         placed(start.developed, cumulative / cumulative[:, -1:]),
         placed(start.concentration, cumulative[:, -1]),
         placed(start.shape, best.shape),
         placed(start.level, start.level[chosen] * best.level),
-        placed(np.zeros((n_segments, n_ages, n_ages + 2)), reached_errors - reached_errors[:, -1:]),
-        placed(np.zeros((n_segments, n_ages + 2)), best.errors[:, -1]),
+        placed(start.errors, errors),
     )
     return fit, [
         refusal(
@@ -204,7 +217,7 @@ def likelihood_fit(
         ),
         refusal(
             "not_converged",
-            np.isin(np.arange(n_segments), chosen[~best.converged]),
+            np.isin(np.arange(len(wanted)), chosen[~best.converged]),
             "The likelihood has no maximum that can be found. Use estimator=moments.",
         ),
     ]

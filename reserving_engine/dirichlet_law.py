@@ -76,7 +76,7 @@ class Expansion(NamedTuple):
     gradient: Floats
     hessian: Floats
 
-    def total(self, counted: Floats, design: Floats) -> "Expansion":
+    def total(self, counted: Floats | Mask, design: Floats) -> "Expansion":
         """Sum terms `[segment, term]` whose parameters are `design [segment, term, own, all]` times all."""
         weighted = design * counted[..., None, None]
         return Expansion(
@@ -138,15 +138,19 @@ def log_likelihood(evidence: Evidence, alphas: Floats, shape: Floats, rate: Floa
     )
     age = evidence.latest_age
     a, b = (np.take_along_axis(part, age, axis=1) for part in (cumulative, sum_from(alphas) - alphas))
-    is_open = (counted & (b > 0)).astype(float)
+    is_open = counted & (b > 0)
     b, amount = np.where(b > 0, b, 1.0), np.where(counted, evidence.latest, 1.0)
     shape, rate = (np.broadcast_to(values[:, None], a.shape) for values in (shape, rate))
     design = np.stack(np.broadcast_arrays(reached[age], reached[-1] - reached[age], *unit[-2:]), axis=2)
+    integral = Expansion(*(np.zeros(a.shape + (4,) * order) for order in range(3)))
+    found = integral_terms(*(values[is_open] for values in (a, b, shape, rate, amount)))
+    for whole, part in zip(integral, found, strict=True):
+        whole[is_open] = part
     parts = [
         links.total(evidence.links, np.stack([reached[:-1], unit[1:n_ages]], axis=1)[None]),
-        gamma_terms(shape, rate, amount).total(counted.astype(float), design[:, :, 2:]),
+        gamma_terms(shape, rate, amount).total(counted, design[:, :, 2:]),
         beta_terms(a, b, np.zeros_like(a), np.zeros_like(a)).total(is_open, design[:, :, :2]),
-        integral_terms(a, b, shape, rate, amount).total(is_open, design),
+        integral.total(is_open, design),
     ]
     return Expansion(*(np.sum(terms, axis=0) for terms in zip(*parts, strict=True)))
 

@@ -18,6 +18,7 @@ from reserving_engine.dirichlet_fit import (
     at_latest_age,
     likelihood_fit,
     moment_fit,
+    share_variation,
 )
 from reserving_engine.dirichlet_law import posterior
 from reserving_engine.estimate import Estimate, Figures, Parameter, summed
@@ -29,27 +30,56 @@ from reserving_engine.stack import Stack
 _TOLERATED_FALL = 0.01
 
 
-def predict(stack: Stack, fit: Fit, volumes: Floats, is_open: Mask) -> tuple[Floats, Floats, Floats]:
-    """Part c: the mean and variance of what is to come, and the mean's estimation errors by shock."""
-    reached = np.where(is_open, at_latest_age(stack, fit.developed), 0.5)
-    concentration, shape = np.where(is_open, [fit.concentration[:, None], fit.shape[:, None]], 1.0)
-    mean = np.where(is_open, fit.level[:, None] * volumes, 1.0)
-    informative = stack.latest > NOTHING * mean
-    latest, b = np.where(informative, stack.latest, mean), concentration * (1 - reached)
-    law = posterior(b, shape - concentration, shape * latest / mean)
-    to_come = latest[..., None] * np.exp(law.log_multiple)
-    # Without a positive amount there is nothing to condition on.
-    prior = mean * (1 - reached)
-    prior_variance = prior**2 * ((1 + 1 / shape) * (1 + reached / (b + 1 - reached)) - 1)
-    expected = np.where(informative, law.mean(to_come), prior)
-    variance = np.where(informative, law.covariance(to_come, to_come), prior_variance)
-    per_pattern = -reached * np.where(
-        informative, concentration * law.covariance(to_come, law.log_multiple), mean
+def conditional_moments(
+    latest: Floats, reached: Floats, concentration: Floats, shape: Floats, mean: Floats
+) -> Floats:
+    """Part c, [6, origin]: the mean and variance of what is to come, then the mean's derivatives.
+
+    They are taken in the logs of the last four arguments. Each is a covariance with that of the log density.
+    """
+    law = posterior(concentration * (1 - reached), shape - concentration, shape * latest / mean)
+    multiple = np.exp(law.log_multiple)
+    per_b, per_power, spread = (
+        law.covariance(multiple, term) for term in (law.log_multiple, np.log1p(multiple), multiple)
     )
-    per_level = np.where(informative, variance * shape / mean, prior)
-    errors = per_pattern[..., None] * at_latest_age(stack, fit.developed_errors)
-    errors += per_level[..., None] * fit.level_errors[:, None, :]
-    return expected * is_open, variance * is_open, errors * is_open[..., None]
+    per_level = shape * latest / mean * spread
+    per_concentration = concentration * ((1 - reached) * per_b - per_power)
+    moments = [law.mean(multiple), latest * spread]
+    return np.asarray(
+        latest
+        * np.array(
+            [
+                *moments,
+                -concentration * reached * per_b,
+                per_concentration,
+                shape * per_power - per_level,
+                per_level,
+            ]
+        )
+    )
+
+
+def prior_moments(reached: Floats, concentration: Floats, shape: Floats, mean: Floats) -> Floats:
+    """The same, when there is no positive amount to condition on."""
+    to_come, nothing = mean * (1 - reached), np.zeros_like(mean)
+    variance = to_come**2 * ((1 + 1 / shape) * (1 + share_variation(1 - reached, concentration)) - 1)
+    return np.array([to_come, variance, -mean * reached, nothing, nothing, to_come])
+
+
+def predict(stack: Stack, fit: Fit, volumes: Floats, is_open: Mask) -> tuple[Floats, Floats, Floats]:
+    """[segment, origin]: the mean and variance of what is to come, and the mean's errors by shock."""
+    mean = fit.level[:, None] * volumes
+    arguments = np.array(
+        np.broadcast_arrays(
+            at_latest_age(stack, fit.developed), fit.concentration[:, None], fit.shape[:, None], mean
+        )
+    )
+    informed = is_open & (stack.latest > NOTHING * mean)
+    moments = np.zeros((6, *mean.shape))
+    moments[:, informed] = conditional_moments(stack.latest[informed], *arguments[:, informed])
+    moments[:, is_open & ~informed] = prior_moments(*arguments[:, is_open & ~informed])
+    errors = moments[2, ..., None] * at_latest_age(stack, fit.errors[:, :-3])
+    return moments[0], moments[1], errors + np.einsum("pso,spk->sok", moments[3:], fit.errors[:, -3:])
 
 
 def dirichlet(stack: Stack, options: DirichletOptions) -> Estimate:
@@ -72,10 +102,8 @@ def dirichlet(stack: Stack, options: DirichletOptions) -> Estimate:
     is_open &= at_latest_age(stack, fit.developed) < 1 - NOTHING
     to_come, variance, errors = predict(stack, fit, volumes.values, is_open)
     fitted = replace(pattern, developed=fit.developed)
-    process, parameter = (
-        summed(variance),
-        Figures((errors**2).sum(axis=2), (errors.sum(axis=1) ** 2).sum(axis=1)),
-    )
+    process = summed(variance)
+    parameter = Figures((errors**2).sum(axis=2), (errors.sum(axis=1) ** 2).sum(axis=1))
     at_limit = remark(
         "ultimate_cv_at_limit",
         is_open.any(axis=1)
@@ -89,12 +117,12 @@ def dirichlet(stack: Stack, options: DirichletOptions) -> Estimate:
         msep=process.plus(parameter),
         process_variance=process,
         parameter_variance=parameter,
-        error_includes="process and estimation of pattern and level, but not of the two spreads; no tail",
+        error_includes="process and the estimation of every parameter that is not given; no tail",
         parameters={
             "pattern": Parameter(fitted.shares, "age"),
             "prior": Parameter(fit.level[:, None] * volumes.values, "origin"),
             "concentration": Parameter(fit.concentration),
-            "ultimate_cv": Parameter(np.where(np.isnan(fit.concentration), np.nan, fit.shape**-0.5)),
+            "ultimate_cv": Parameter(fit.shape**-0.5),
         },
         findings=[*findings, at_limit],
     )
@@ -103,7 +131,7 @@ def dirichlet(stack: Stack, options: DirichletOptions) -> Estimate:
 def _volumes(stack: Stack, loss_ratio: float | None) -> tuple[Volumes, Mask]:
     """A segment's priors if it has any; else volumes, equal if need be, whose level is to be estimated."""
     prior, measure = given_prior(stack, loss_ratio), measure_of_volume(stack)
-    free_level, equal = np.isnan([prior, measure]).all(axis=2)
+    free_level, equal = (np.asarray(np.isnan(values).all(axis=1)) for values in (prior, measure))
     values = np.where(free_level[:, None], np.where(equal[:, None], 1.0, measure), prior)
     volumes = checked_volumes(stack, values, "volume", "Load prior_ultimate or premium for every origin.")
     remarks = [
@@ -152,7 +180,7 @@ MODELS = (
         options=DirichletOptions,
         needs="the triangle; better with premium or a prior",
         assumes="an origin's ultimate and the shares in which it emerges are independent",
-        error="process, and estimation of pattern and level",
+        error="process and parameter estimation",
         source="Paulsen (2016), Problem 1.1",
     ),
 )

@@ -110,3 +110,66 @@ def test_the_error_is_null_when_no_sigma_can_be_estimated():
     assert estimate.reserve.total[0] == 10
     assert np.isnan(estimate.msep.total[0])
     assert estimate.codes[0] == ("error_unknown",)
+
+
+FACTORS = np.array([2.0, 1.4, 1.2, 1.1])
+SIGMAS = np.array([4.0, 3.0, 2.5, 2.0])
+FIRST_AMOUNTS = np.array([900.0, 1400, 700, 1100, 1600, 2500, 3000])
+ORIGIN_WEIGHTS = (0.5, 0.25, 1.0, 2.0, 0.5, 1.5)
+
+
+def simulated_squares(sigmas, power, origin_weights):
+    """Squares of the model itself. Each step has three link ratios or more, so no sigma is extrapolated."""
+    rng = np.random.default_rng(5)
+    amounts = [np.tile(FIRST_AMOUNTS, (25_000, 1))]
+    for factor, sigma in zip(FACTORS, sigmas, strict=True):
+        spread = sigma / np.sqrt(amounts[-1] ** power * origin_weights)
+        amounts.append(amounts[-1] * rng.normal(factor, spread))
+    return np.stack(amounts, axis=2)
+
+
+def assert_mean_squares(estimated, errors):
+    """A mean square of 25,000 normal errors has a Monte Carlo error of 0.9%."""
+    assert estimated.by_origin.mean(axis=0) == pytest.approx((errors**2).mean(axis=0), rel=0.03, abs=1e-12)
+    assert estimated.total.mean() == pytest.approx((errors.sum(axis=1) ** 2).mean(), rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("options", "sigmas", "per_year"),
+    [
+        ({}, SIGMAS, 1),
+        ({}, SIGMAS, 2),
+        ({"average": "simple"}, SIGMAS / 60, 1),
+        ({"average": "regression"}, SIGMAS * 25, 1),
+        ({"latest_periods": 2}, SIGMAS, 1),
+        ({"latest_periods": 2}, SIGMAS, 3),
+        ({"variance": "growth"}, 4 * np.sqrt(FACTORS - 1), 1),
+        ({"variance": "weighted", "age_weights": SIGMAS**-2, "origin_weights": ORIGIN_WEIGHTS}, SIGMAS, 1),
+    ],
+)
+def test_errors_match_a_simulation_of_the_model(options, sigmas, per_year):
+    power = {"simple": 0, "regression": 2}.get(options.get("average"), 1)
+    origin_weights = np.array([*ORIGIN_WEIGHTS, 1.5]) if "origin_weights" in options else 1.0
+    squares = simulated_squares(sigmas, power, origin_weights)
+    stack = Stack(squares, periods_per_year=per_year)
+    today, *later = (
+        fit("chain_ladder", Stack(squares, diagonal=diagonal, periods_per_year=per_year), **options)
+        for diagonal in (6, 6 + per_year, 6 + 2 * per_year)
+    )
+    outcome, ultimate = squares[..., -1], today.ultimate.by_origin
+    true_mean = stack.latest * np.array([FACTORS[age:].prod() for age in stack.latest_age[0]])
+    assert_mean_squares(today.msep, outcome - ultimate)
+    assert_mean_squares(today.process_variance, outcome - true_mean)
+    assert_mean_squares(today.parameter_variance, true_mean - ultimate)
+    assert_mean_squares(today.one_year_msep, ultimate - later[0].ultimate.by_origin)
+    second_year = later[0].ultimate.total - later[1].ultimate.total
+    expected = (today.parameters["cdr_se"].values[:, 1] ** 2).mean()
+    assert expected == pytest.approx((second_year**2).mean(), rel=0.03)
+
+
+def test_a_window_that_drops_nothing_next_year_has_the_usual_one_year_error():
+    triangle = classic_triangle("genins")
+    triangle[0, 0] = nan  # the only link ratio that nine diagonals would lose
+    whole, windowed = (fit("chain_ladder", Stack(triangle), latest_periods=n) for n in (None, 9))
+    assert windowed.one_year_msep.by_origin == pytest.approx(whole.one_year_msep.by_origin)
+    assert windowed.one_year_msep.total == pytest.approx(whole.one_year_msep.total)
