@@ -274,7 +274,7 @@ def bootstrapped(
         estimate, options, "chain_ladder", sampler, f"{includes} ({options.bootstrap} bootstrap); no tail"
     )
     if options.bootstrap_variant == "estimation_only":
-        result = replace(result, one_year_msep=None)
+        result = replace(result, one_year_msep=None, one_year_ranges=None)
     if options.bootstrap == "parametric":
         return result
     pool = standard_residuals(factors, np.nan_to_num(variances.values))[1].sum(axis=(1, 2))

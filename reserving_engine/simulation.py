@@ -14,7 +14,7 @@ from reserving_engine.findings import Finding, refused_segments, warning
 from reserving_engine.options import Options, option, require
 
 MAX_DRAWS = 1_000_000
-MAX_KEPT_VALUES = 25_000_000  # draws times origins: 200 MB, for one segment at a time
+MAX_KEPT_VALUES = 25_000_000  # draws times origins: 400 MB with the CDRs, for one segment at a time
 _CELLS_PER_BATCH = 200_000
 _TOLERATED_DEGENERATE_SHARE = 0.01
 _DRAWS_BEYOND_A_QUANTILE = 5
@@ -60,58 +60,45 @@ def simulated(
     `sampler(segment)` gives a function that makes so many draws, or None to leave the errors null. The
     MSEP is the mean square about the reserve, so a bias of the simulation counts as error.
     """
-    stack, levels = estimate.stack, np.array(options.quantiles)
+    stack = estimate.stack
     n_segments, n_origins, n_ages = stack.shape
     require(
         options.draws * n_origins <= MAX_KEPT_VALUES,
         f"draws must be at most {MAX_KEPT_VALUES // n_origins:,} with {n_origins} origins",
     )
-    msep, one_year = np.full((2, n_segments, n_origins + 1), np.nan)
-    tails = np.full((3, n_segments, n_origins + 1, len(levels)), np.nan)
-    loss_tails = np.full((3, n_segments, len(levels)), np.nan)
-    bias, mean_se, se_se, one_year_se_se, degenerate = np.full((5, n_segments), np.nan)
+    whole, next_year = (_Summary(n_segments, n_origins, options.quantiles) for _ in range(2))
+    degenerate, has_cdr = np.full(n_segments, np.nan), False
     expected = np.where(stack.has_data, estimate.future.sum(axis=2), 0.0)
-    reserve = np.column_stack([estimate.reserve.by_origin, estimate.reserve.total])
-    batch, has_cdr = max(_CELLS_PER_BATCH // (n_origins * n_ages), 1), False
-    for segment in np.flatnonzero(~refused_segments(estimate.findings, n_segments)):
-        if (draw := sampler(int(segment))) is None:
+    batch = max(_CELLS_PER_BATCH // (n_origins * n_ages), 1)
+    for segment in np.flatnonzero(~refused_segments(estimate.findings, n_segments)).tolist():
+        if (draw := sampler(segment)) is None:
             continue
         stream = random_stream(options.seed, stack.segments[segment], model)
-        sample = _collect(draw, stream, expected[segment], options.draws, batch)
-        degenerate[segment], has_cdr = sample.degenerate_share, has_cdr or sample.cdr_squares is not None
-        if (kept := sample.errors.shape[1]) >= options.draws / 2:
-            msep[segment] = np.einsum("od,od->o", sample.errors, sample.errors) / kept
-            bias[segment], mean_se[segment], se_se[segment] = _monte_carlo_errors(sample.errors[-1])
-            if len(levels):
-                tails[:, segment] = np.stack([_tail_figures(row, levels) for row in sample.errors], axis=1)
-                tails[:2, segment] += reserve[segment, :, None]
-            if sample.cdr_squares is not None:
-                one_year[segment] = sample.cdr_squares / kept
-                one_year_se_se[segment] = _monte_carlo_errors(sample.one_year_loss)[2]
-                loss_tails[:, segment] = _tail_figures(sample.one_year_loss, levels)
-        del sample  # before the next segment's draws are made
+        errors, losses, degenerate[segment] = _collect(draw, stream, expected[segment], options.draws, batch)
+        has_cdr |= losses is not None
+        if errors.shape[1] >= options.draws / 2:
+            whole.record(segment, errors)
+            if losses is not None:
+                next_year.record(segment, losses)
+        del errors, losses  # before the next segment's draws are made
 
     parameters = {
-        "simulated_bias": bias,
-        "monte_carlo_se_of_mean": mean_se,
-        "monte_carlo_se_of_se": se_se,
+        "simulated_bias": whole.mean,
+        "monte_carlo_se_of_mean": whole.se_of_mean,
+        "monte_carlo_se_of_se": whole.se_of_root,
+        **({"monte_carlo_se_of_one_year_se": next_year.se_of_root} if has_cdr else {}),
         "degenerate_share": degenerate,
     }
-    if has_cdr:
-        parameters["monte_carlo_se_of_one_year_se"] = one_year_se_se
-        for position, level in enumerate(options.quantiles):
-            parameters[f"one_year_loss_q{level}"] = loss_tails[0, :, position]
-            parameters[f"one_year_shortfall_q{level}"] = loss_tails[1, :, position]
-    quantile, shortfall, quantile_se = map(_split_total, tails)
-    ranges = Ranges(options.quantiles, quantile, shortfall, ("simulation",) * n_segments, quantile_se)
+    one_year = has_cdr or np.isnan(whole.squares).all()
     return replace(
         estimate,
-        msep=_split_total(msep),
+        msep=_split_total(whole.squares),
         process_variance=None,
         parameter_variance=None,
-        one_year_msep=_split_total(one_year) if has_cdr or np.isnan(msep).all() else None,
+        one_year_msep=_split_total(next_year.squares) if one_year else None,
         error_includes=includes,
-        ranges=ranges if len(levels) else None,
+        ranges=whole.ranges(np.column_stack(estimate.reserve)[..., None]),
+        one_year_ranges=next_year.ranges(0.0) if one_year else None,
         parameters={**estimate.parameters, **{name: Parameter(value) for name, value in parameters.items()}},
         findings=[*estimate.findings, *_findings(options, degenerate)],
     )
@@ -136,19 +123,12 @@ def _findings(options: SimulationOptions, degenerate: Floats) -> list[Finding]:
     ]
 
 
-class _Sample(NamedTuple):
-    """The finite draws of one segment. The total follows the origins."""
-
-    errors: Floats  # [origin + 1, draw]: the outcome less its estimate
-    one_year_loss: Floats  # [draw]: minus the total CDR
-    cdr_squares: Floats | None  # [origin + 1]: summed over the draws
-    degenerate_share: float
-
-
-def _collect(draw: Sampler, stream: np.random.Generator, expected: Floats, count: int, batch: int) -> _Sample:
-    """Draw in batches, and keep only what the quantiles need."""
-    errors, losses = np.empty((len(expected) + 1, count)), np.empty(count)
-    cdr_squares, has_cdr, kept, degenerate = np.zeros(len(expected) + 1), False, 0, 0
+def _collect(
+    draw: Sampler, stream: np.random.Generator, expected: Floats, count: int, batch: int
+) -> tuple[Floats, Floats | None, float]:
+    """The finite draws' errors and one-year losses, `[origin and total, draw]`, and the degenerate share."""
+    errors, losses = np.empty((len(expected) + 1, count)), None
+    kept = degenerate = 0
     for start in range(0, count, batch):
         draws = draw(stream, min(batch, count - start))
         sound = np.isfinite(draws.to_come).all(axis=1)
@@ -158,10 +138,41 @@ def _collect(draw: Sampler, stream: np.random.Generator, expected: Floats, count
         errors[:, place] = _with_total(draws.to_come[sound] - expected).T
         degenerate += int((draws.degenerate | ~sound).sum())
         if draws.cdr is not None:
-            has_cdr, cdr = True, _with_total(draws.cdr[sound])
-            losses[place] = -cdr[:, -1]
-            cdr_squares += (cdr**2).sum(axis=0)
-    return _Sample(errors[:, :kept], losses[:kept], cdr_squares if has_cdr else None, degenerate / count)
+            losses = np.empty_like(errors) if losses is None else losses
+            losses[:, place] = -_with_total(draws.cdr[sound]).T
+    return errors[:, :kept], None if losses is None else losses[:, :kept], degenerate / count
+
+
+class _Summary:
+    """What is kept of each segment's draws of one quantity; NaN until they are recorded."""
+
+    def __init__(self, n_segments: int, n_origins: int, levels: tuple[float, ...]) -> None:
+        self.levels = levels
+        self.squares = np.full((n_segments, n_origins + 1), np.nan)
+        self.tails = np.full((n_segments, n_origins + 1, 3, len(levels)), np.nan)
+        self.mean, self.se_of_mean, self.se_of_root = np.full((3, n_segments), np.nan)
+
+    def record(self, segment: int, values: Floats) -> None:
+        """`values` is [origin and total, draw]."""
+        self.squares[segment] = np.einsum("od,od->o", values, values) / values.shape[1]
+        self.mean[segment], self.se_of_mean[segment], self.se_of_root[segment] = _monte_carlo_errors(
+            values[-1]
+        )
+        if self.levels:
+            self.tails[segment] = [_tail_figures(row, np.array(self.levels)) for row in values]
+
+    def ranges(self, shift: Floats | float) -> Ranges | None:
+        if not self.levels:
+            return None
+        quantile, shortfall, quantile_se = np.moveaxis(self.tails, 2, 0)
+        source = ("simulation",) * len(self.tails)
+        return Ranges(
+            self.levels,
+            _split_total(quantile + shift),
+            _split_total(shortfall + shift),
+            source,
+            _split_total(quantile_se),
+        )
 
 
 def _with_total(by_origin: Floats) -> Floats:

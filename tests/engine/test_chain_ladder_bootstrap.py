@@ -121,8 +121,7 @@ def test_one_step_has_its_law(distribution, law):
     assert estimate.parameters["degenerate_share"].values[0] == pytest.approx(law.cdf(-50), abs=0.005)
     assert ("degenerate_draws" in estimate.codes[0]) == (distribution == "normal")
     # The origin is settled within the year, so the year's loss is the outcome less the reserve.
-    loss = estimate.parameters["one_year_loss_q0.99"].values[0]
-    assert loss == pytest.approx(estimate.ranges.quantile.total[0, -1] - 50)
+    assert estimate.one_year_ranges.quantile.total == pytest.approx(estimate.ranges.quantile.total - 50)
 
 
 def test_payments_of_one_size_are_poisson():

@@ -47,8 +47,9 @@ def test_moments_quantiles_and_shortfall_of_gamma_laws():
         beyond = [law.expect(lb=bound, conditional=True) for bound in law.ppf(LEVELS)]
         assert quantile == pytest.approx(law.ppf(LEVELS), rel=0.01)
         assert shortfall == pytest.approx(beyond, rel=0.01)
-    assert parameter(estimate, "one_year_loss_q0.995") == pytest.approx((law.ppf(0.995) - 50) / 2, rel=0.015)
-    assert parameter(estimate, "one_year_shortfall_q0.995") == pytest.approx((beyond[-1] - 50) / 2, rel=0.015)
+    loss = estimate.one_year_ranges
+    assert 2 * loss.quantile.total[0] + 50 == pytest.approx(law.ppf(LEVELS), rel=0.01)
+    assert 2 * loss.expected_shortfall.total[0] + 50 == pytest.approx(beyond, rel=0.01)
     assert (ranges.source, estimate.codes, estimate.error_includes) == (("simulation",), [()], "a test")
 
 
@@ -59,7 +60,7 @@ def test_shortfall_of_a_law_with_an_atom_at_the_quantile():
     estimate = run(rare_loss, reserves=(2,), quantiles=(0.95,))
     assert estimate.ranges.quantile.total[0] == pytest.approx([0])
     assert estimate.ranges.expected_shortfall.total[0] == pytest.approx([100 * 0.02 / 0.05])
-    assert estimate.one_year_msep is None
+    assert estimate.one_year_msep is estimate.one_year_ranges is None
 
 
 def test_reported_monte_carlo_errors_are_the_scatter_between_streams():
@@ -156,7 +157,7 @@ def test_memory_is_one_segments_kept_draws_and_a_batch():
     run(normals, reserves=np.zeros(40), segments=2, draws=50_000, quantiles=LEVELS)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 1.5 * 50_000 * 40 * 8
+    assert peak < 1.3 * (2 * 50_000 * 41 * 8)  # outcomes and CDRs
 
 
 @pytest.mark.parametrize(
