@@ -1,6 +1,7 @@
 """Quantiles and expected shortfall from a normal or lognormal law fitted to a reserve and its MSEP."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,22 +15,24 @@ from reserving_engine.stack import Stack
 _TOLERATED_VARIATION = 2
 
 
+class Tail(NamedTuple):
+    quantile: Floats  # [..., level]
+    expected_shortfall: Floats  # [..., level]: the mean beyond the quantile
+    is_lognormal: Mask
+
+
 def with_fitted_ranges(estimate: Estimate, options: Options) -> Estimate:
     """Add the ranges asked for, unless the model has simulated its own or has no MSEP."""
     if not options.quantiles or estimate.ranges is not None or estimate.msep is None:
         return estimate
     levels, reserve, msep = np.array(options.quantiles), estimate.reserve, estimate.msep
     wanted = options.range_fit == "lognormal"
-    lognormal_origin, lognormal_total = (
-        wanted & ~_not_positive(*pair) for pair in zip(reserve, msep, strict=True)
-    )
-    by_origin = _tail_figures(reserve.by_origin, msep.by_origin, levels, lognormal_origin)
-    total = _tail_figures(reserve.total, msep.total, levels, lognormal_total)
+    by_origin, total = (fitted_tail(*pair, levels, wanted) for pair in zip(reserve, msep, strict=True))
     ranges = Ranges(
         options.quantiles,
-        quantile=Figures(by_origin[0], total[0]),
-        expected_shortfall=Figures(by_origin[1], total[1]),
-        source=tuple("lognormal" if chosen else "normal" for chosen in lognormal_total),
+        quantile=Figures(by_origin.quantile, total.quantile),
+        expected_shortfall=Figures(by_origin.expected_shortfall, total.expected_shortfall),
+        source=tuple("lognormal" if chosen else "normal" for chosen in total.is_lognormal),
     )
     findings = _lognormal_findings(estimate.stack, reserve, msep) if wanted else []
     return replace(estimate, ranges=ranges, findings=[*estimate.findings, *findings])
@@ -68,11 +71,12 @@ def _lognormal_findings(stack: Stack, reserve: Figures, msep: Figures) -> list[F
     ]
 
 
-def _tail_figures(mean: Floats, variance: Floats, levels: Floats, lognormal: Mask) -> tuple[Floats, Floats]:
-    """Quantile and mean beyond it, `[..., level]`, matching the first two moments."""
+def fitted_tail(mean: Floats, variance: Floats, levels: Floats, prefer_lognormal: bool = True) -> Tail:
+    """The law with these two moments: lognormal if that is preferred and the mean is positive, else normal."""
     from scipy.special import ndtr, ndtri
 
-    mean, variance, lognormal = mean[..., None], variance[..., None], lognormal[..., None]
+    is_lognormal = prefer_lognormal & ~_not_positive(mean, variance)
+    mean, variance, lognormal = mean[..., None], variance[..., None], is_lognormal[..., None]
     z, se = ndtri(levels), np.sqrt(variance)
     spread = np.sqrt(np.log1p(ratio(se, np.where(lognormal, mean, 0.0)) ** 2))
     density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
@@ -80,4 +84,4 @@ def _tail_figures(mean: Floats, variance: Floats, levels: Floats, lognormal: Mas
     shortfall = np.where(
         lognormal, mean * ndtr(spread - z) / (1 - levels), mean + se * density / (1 - levels)
     )
-    return quantile, shortfall
+    return Tail(quantile, shortfall, is_lognormal)

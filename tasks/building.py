@@ -11,9 +11,9 @@ from data_contracts.settings import Settings
 from tasks import reconciliation
 from tasks.claim_triangles import claim_cells, claim_findings, excess_by_origin
 from tasks.restatement import restatement_findings, restatements
-from warehouse.history import History
 from tasks.triangles import coverage_findings, on_grid
 from warehouse.extract import Inputs
+from warehouse.history import History
 from warehouse.runs import Run
 
 _EXCESS = pl.Schema(

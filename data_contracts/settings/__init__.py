@@ -20,7 +20,7 @@ from reserving_engine.model import suggestion
 from reserving_engine.options import Options
 from reserving_engine.registry import MODELS
 
-DEFAULT_MODELS = ("chain_ladder", "bornhuetter_ferguson", "benktander", "cape_cod", "expected_loss")
+DEFAULT_MODELS = ("chain_ladder", "bornhuetter_ferguson", "benktander", "cape_cod", "expected_loss", "buhlmann_straub", "additive_diagonal_risk", "normal_normal")
 
 _SCOPED = ("assumptions", "selection", "overrides", "discount")
 Distinct = AfterValidator(lambda values: tuple(dict.fromkeys(values)))

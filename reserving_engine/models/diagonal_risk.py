@@ -37,12 +37,11 @@ class AdditiveOptions(PriorOptions, SimulationOptions):
     sigma: float | None = option(
         None, "The noise: a cell's variance is sigma^2 times its volume and share. Default: estimated."
     )
-    bootstrap: bool = option(False, "Simulate the errors, estimating the pattern and the variances afresh.")
+    bootstrap: Literal["parametric"] | None = option(None, "Simulate the errors, estimating the pattern and the variances afresh.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require(self.homogeneous in (None, True, False), "homogeneous must be true or false")
-        require(self.bootstrap in (True, False), "bootstrap must be true or false")
         for name, value in self.method.given._asdict().items():
             require(value is None or 0 <= value <= 1e15, f"{name} is a standard deviation, from 0 to 1e15")
 

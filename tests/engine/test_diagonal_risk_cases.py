@@ -218,7 +218,7 @@ def test_a_negative_origin_effect_is_a_warning():
     assert estimate.future[0, 1, 1] == pytest.approx(50 * (1 + 50 / 51 * (-1.6 - 1)))
 
 
-@pytest.mark.parametrize("bootstrap", [False, True])
+@pytest.mark.parametrize("bootstrap", [None, "parametric"])
 @pytest.mark.parametrize("name", ["buhlmann_straub", ADR])
 def test_too_few_cells_give_the_additive_reserve_without_an_error(name, bootstrap):
     estimate = fit(name, Stack([[60, 100], [30, nan]], prior_ultimate=100), bootstrap=bootstrap)

@@ -119,7 +119,7 @@ def test_variance_estimates_are_unbiased_whichever_are_given(book, estimator):
 def test_a_bootstrap_with_everything_given_is_the_closed_form(name):
     book = BOOKS[name]
     stack, options = book.stack(book.squares(1, seed=4)), book.options | {"homogeneous": True}
-    exact, drawn = fit(ADR, stack, **options), fit(ADR, stack, bootstrap=True, draws=6000, **options)
+    exact, drawn = fit(ADR, stack, **options), fit(ADR, stack, bootstrap="parametric", draws=6000, **options)
     assert drawn.reserve.total == exact.reserve.total
     for figure in ("msep", "one_year_msep"):
         ours, expected = (with_total(getattr(estimate, figure)) for estimate in (drawn, exact))
@@ -141,7 +141,7 @@ def test_the_bootstrap_adds_the_error_of_the_pattern():
 
     options = {"tau": 0.1, "sigma": sigma}
     closed, drawn = (
-        fit("buhlmann_straub", stack, bootstrap=on, draws=draws, **options) for on in (False, True)
+        fit("buhlmann_straub", stack, bootstrap=on, draws=draws, **options) for on in (None, "parametric")
     )
     assert closed.parameters["credibility"].values.min() > 0.92
     assert drawn.msep.total[0] == pytest.approx(expected, rel=0.06)
@@ -154,7 +154,7 @@ def test_the_bootstrap_makes_up_for_the_noise_that_a_fitted_pattern_absorbs():
     book = replace(BOOKS["triangle"], tau=0.0, chi=0.0)
     squares = book.squares(8000, seed=5)
     errors = squares[..., -1].sum(axis=1) - fit("additive", book.stack(squares)).ultimate.total
-    drawn = fit("additive", book.stack(squares[:300]), bootstrap=True, draws=100)
+    drawn = fit("additive", book.stack(squares[:300]), bootstrap="parametric", draws=100)
     # Without the correction the bootstrap would be a quarter too low.
     assert drawn.msep.total.mean() == pytest.approx((errors**2).mean(), rel=0.1)
 
@@ -162,7 +162,7 @@ def test_the_bootstrap_makes_up_for_the_noise_that_a_fitted_pattern_absorbs():
 def test_bootstrap_ranges_and_seeds():
     stack = buhlmann_moriconi_stack()
     first, again, other = (
-        fit(ADR, stack, bootstrap=True, draws=1500, seed=seed, quantiles=(0.5, 0.975)) for seed in (1, 1, 2)
+        fit(ADR, stack, bootstrap="parametric", draws=1500, seed=seed, quantiles=(0.5, 0.975)) for seed in (1, 1, 2)
     )
     assert first.se.total[0] == again.se.total[0] != other.se.total[0]
     assert (first.status, first.ranges.source) == (["ok"], ("simulation",))
@@ -176,7 +176,7 @@ def test_an_old_origin_without_a_prior_still_carries_the_pattern_in_the_bootstra
     stack = book.stack(np.cumsum(book.weights, axis=1)[None])
     without = stack.replace(prior_ultimate=np.append(np.nan, VOLUMES[1:]))
     full, partial = (
-        fit("buhlmann_straub", seen, tau=book.tau, sigma=book.sigma, bootstrap=True, draws=2000)
+        fit("buhlmann_straub", seen, tau=book.tau, sigma=book.sigma, bootstrap="parametric", draws=2000)
         for seen in (stack, without)
     )
     assert partial.se.by_origin == pytest.approx(full.se.by_origin, rel=0.02)
@@ -186,7 +186,7 @@ def test_an_old_origin_without_a_prior_still_carries_the_pattern_in_the_bootstra
 def test_a_pattern_that_rests_on_a_small_origin_makes_the_bootstrap_doubtful():
     volumes = np.append(30, VOLUMES[1:])
     stack = Stack(np.cumsum(np.outer(volumes, SHARES), axis=1), prior_ultimate=volumes)
-    options = {"homogeneous": True, "tau": 0.1, "sigma": 2.5, "bootstrap": True, "draws": 4000}
+    options = {"homogeneous": True, "tau": 0.1, "sigma": 2.5, "bootstrap": "parametric", "draws": 4000}
     estimate = fit("buhlmann_straub", stack, **options)
     assert estimate.codes == [("degenerate_draws", "bootstrap_unstable")]
     assert fit("buhlmann_straub", stack, pattern=SHARES, **options).codes == [()]

@@ -6,7 +6,6 @@ from tasks.movements import STEPS
 from tests.pipeline.samples import GAP, NEXT_DIAGONAL, TRIANGLE
 
 
-
 def movement(product, model, origin="total", line="all"):
     [row] = product.rows(
         f"SELECT {', '.join(STEPS)} FROM analysis_of_change WHERE basis = 'paid' AND model = ? AND origin = ? AND line = ?",

@@ -7,7 +7,6 @@ from tests.pipeline.samples import BOTH_YEARS, NEXT_DIAGONAL, TRIANGLE, ULTIMATE
 from tests.reference import DATA, large_file, rows
 
 
-
 def test_a_new_workspace_closes_unedited(product):
     product.load("triangles", TRIANGLE)
     product.ok("close")

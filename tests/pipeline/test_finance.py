@@ -33,7 +33,7 @@ def lognormal_excess(se, level):
 
 def test_payments_add_up_to_the_reserve_on_either_basis_and_follow_the_paid_projection():
     _, flows, totals = valued(frame(TRIANGLE), models=LADDER)
-    assert flows.filter(basis="paid").group_by("period").sum().sort("period")["payment"].to_list() == pytest.approx(PAYMENTS)
+    assert flows.filter(basis="paid").group_by("period").agg(pl.sum("payment")).sort("period")["payment"].to_list() == pytest.approx(PAYMENTS)
     reported = flows.filter(basis="reported")
     reserve = 200 * 480 / 310 - 150
     assert reported["payment"].to_list() == pytest.approx([10, 30, reserve * 165 / 196.5, reserve * 31.5 / 196.5])
