@@ -46,7 +46,7 @@ def test_an_approved_run_stays_until_it_is_replaced_with_a_reason(closed):
 
 
 def test_verify_confirms_after_later_loads_and_edits_and_finds_a_changed_figure(closed):
-    closed.load("triangles", "origin,dev,paid\n2021,2,999", "--supersede")
+    closed.load("triangles", "origin,valuation,paid\n2021,2022-12-31,999", "--supersede")
     closed.ok("withdraw", 1, "--reason", "test")
     closed.settings(WINDOW, models=["cape_cod"])
     assert "is confirmed" in closed.ok("verify").out
