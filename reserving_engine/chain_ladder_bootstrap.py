@@ -38,8 +38,8 @@ class LadderBootstrapOptions(SimulationOptions, LinkOptions):
     )
     bootstrap_variant: Literal["full", "estimation_only", "conditional"] = option(
         "full",
-        "estimation_only leaves out process error. conditional holds fixed the observed amounts behind "
-        "each factor (residual), or the fitted parameters (parametric: process error only).",
+        "estimation_only leaves out the process error. conditional resamples each link ratio on the "
+        "observed amount before it, as the parametric bootstrap always does.",
     )
 
     def __post_init__(self) -> None:
@@ -102,9 +102,6 @@ class LadderSampler:
     def __call__(self, stream: Generator, count: int) -> Draws:
         if self.options.bootstrap == "residual":
             parameters = self.refitted_parameters(stream, count)
-        elif self.options.bootstrap_variant == "conditional":
-            factors, variances = np.repeat([self.fitted.values, self.sigma2], count, axis=1)
-            parameters = Parameters(factors, variances, np.zeros(count, dtype=bool))
         else:
             parameters = self.sampled_parameters(stream, count)
         if self.options.bootstrap_variant != "estimation_only":
@@ -264,16 +261,12 @@ def bootstrapped(
             estimate.stack.take([segment]), options, _one(factors, segment), _one(variances, segment)
         )
 
-    includes = {
-        "estimation_only": "factor estimation only",
-        "conditional": "process only"
-        if options.bootstrap == "parametric"
-        else "process and factor estimation",
-    }.get(options.bootstrap_variant, "process and factor estimation")
+    estimation_only = options.bootstrap_variant == "estimation_only"
+    includes = "factor estimation only" if estimation_only else "process and factor estimation"
     result = simulated(
         estimate, options, "chain_ladder", sampler, f"{includes} ({options.bootstrap} bootstrap); no tail"
     )
-    if options.bootstrap_variant == "estimation_only":
+    if estimation_only:
         result = replace(result, one_year_msep=None, one_year_ranges=None)
     if options.bootstrap == "parametric":
         return result

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from reserving_engine import OptionError, Stack, fit
+from reserving_engine.chain_ladder_bootstrap import LadderSampler, Parameters
 from tests.engine import test_every_model as every
 from tests.reference import buhlmann_moriconi_stack, classic_triangle, expected_classic
 
@@ -23,6 +24,17 @@ def flat(figures):
 
 def ladder(stack=GENINS, **options):
     return fit("chain_ladder", stack, **{"draws": 40_000} | options)
+
+
+@pytest.fixture
+def fixed_parameters(monkeypatch):
+    """Leave out step 1a of Example 1.6, so that a step's law is known exactly."""
+
+    def fitted(sampler, stream, count):
+        values = np.repeat([sampler.fitted.values, sampler.sigma2], count, axis=1)
+        return Parameters(*values, np.zeros(count, dtype=bool))
+
+    monkeypatch.setattr(LadderSampler, "sampled_parameters", fitted)
 
 
 @pytest.mark.parametrize("variant", ["full", "conditional"])
@@ -51,10 +63,17 @@ def test_estimation_only(bootstrap):
 
 
 @pytest.mark.parametrize("distribution", ["normal", "gamma"])
-def test_fixed_parameters_leave_the_process_error(distribution):
-    estimate = ladder(bootstrap="parametric", bootstrap_variant="conditional", distribution=distribution)
+def test_fixed_parameters_leave_the_process_error(distribution, fixed_parameters):
+    estimate = ladder(bootstrap="parametric", distribution=distribution)
     assert estimate.se.total[0] == pytest.approx(from_r("process_se")[0], rel=0.012)
-    assert "process only" in estimate.error_includes
+
+
+def test_the_parametric_bootstrap_is_already_conditional():
+    full, conditional = (
+        ladder(bootstrap="parametric", bootstrap_variant=variant, draws=100)
+        for variant in ("full", "conditional")
+    )
+    assert conditional.msep.total == full.msep.total
 
 
 @pytest.mark.parametrize("distribution", ["normal", "gamma"])
@@ -92,10 +111,10 @@ def test_residual_bootstrap_follows_the_other_options(options, per_year):
     assert flat(drawn.one_year_msep.root()) == pytest.approx(flat(exact.one_year_msep.root()), rel=0.02)
 
 
-def test_re_reserving_moves_the_window_along():
+def test_re_reserving_moves_the_window_along(fixed_parameters):
     """The ratio 1.2 leaves the window, so the factor goes from 1.5 to (1.8 + F) / 2, with Var F = 0.18."""
     stack = Stack([[50, 100, 120], [50, 100, 180], [50, 100, nan], [50, nan, nan]])
-    estimate = ladder(stack, bootstrap="parametric", bootstrap_variant="conditional", latest_periods=2)
+    estimate = ladder(stack, bootstrap="parametric", latest_periods=2)
     assert estimate.one_year_msep.by_origin[0, 3] == pytest.approx(100**2 * (0.15**2 + 0.18 / 4), rel=0.025)
 
 
@@ -108,14 +127,14 @@ def test_compound_poisson_bootstrap_matches_its_closed_form():
 
 ONE_STEP = Stack([[100, 120], [100, 280], [50, nan]])  # factor 2, sigma^2 128
 LEVELS = (0.1, 0.5, 0.9, 0.99)
-FIXED = {"bootstrap": "parametric", "bootstrap_variant": "conditional", "quantiles": LEVELS}
+PARAMETRIC = {"bootstrap": "parametric", "quantiles": LEVELS}
 
 
 @pytest.mark.parametrize(
     ("distribution", "law"), [("normal", stats.norm(50, 80)), ("gamma", stats.gamma(1.5625, -50, 64))]
 )
-def test_one_step_has_its_law(distribution, law):
-    estimate = ladder(ONE_STEP, distribution=distribution, **FIXED)
+def test_one_step_has_its_law(distribution, law, fixed_parameters):
+    estimate = ladder(ONE_STEP, distribution=distribution, **PARAMETRIC)
     gaps = estimate.ranges.quantile.total[0] - law.ppf(LEVELS)
     assert (np.abs(gaps) < 4 * estimate.ranges.monte_carlo_se.total[0]).all()
     assert estimate.parameters["degenerate_share"].values[0] == pytest.approx(law.cdf(-50), abs=0.005)
@@ -124,9 +143,9 @@ def test_one_step_has_its_law(distribution, law):
     assert estimate.one_year_ranges.quantile.total == pytest.approx(estimate.ranges.quantile.total - 50)
 
 
-def test_payments_of_one_size_are_poisson():
+def test_payments_of_one_size_are_poisson(fixed_parameters):
     claims = CLAIMS | {"claim_second_moment": 400}
-    estimate = ladder(ONE_STEP, **claims, **FIXED)
+    estimate = ladder(ONE_STEP, **claims, **PARAMETRIC)
     assert estimate.ranges.quantile.total[0] == pytest.approx(20 * stats.poisson(2.5).ppf(LEVELS))
 
 
@@ -151,7 +170,7 @@ def test_small_triangles_say_what_is_missing():
         {"bootstrap": "residual", "bootstrap_variant": "conditional", "variance": "growth"},
         {"bootstrap": "residual", "bootstrap_variant": "estimation_only", "average": "regression"},
         {"bootstrap": "parametric", "distribution": "gamma", "latest_periods": 2},
-        {"bootstrap": "parametric", "bootstrap_variant": "conditional", **CLAIMS},
+        {"bootstrap": "parametric", **CLAIMS},
     ],
 )
 def test_combined_options_pass_the_checks_of_every_model(options):
