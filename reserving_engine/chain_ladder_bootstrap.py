@@ -21,7 +21,7 @@ from reserving_engine.chain_ladder_variance import (
 )
 from reserving_engine.development import WEIGHT_POWER, Factors
 from reserving_engine.estimate import Estimate
-from reserving_engine.findings import warning
+from reserving_engine.findings import remark, warning
 from reserving_engine.mack import factor_precision, link_weights, rolling_window
 from reserving_engine.options import option, require
 from reserving_engine.simulation import Draws, SimulationOptions, simulated
@@ -269,7 +269,12 @@ def bootstrapped(
     if estimation_only:
         result = replace(result, one_year_msep=None, one_year_ranges=None)
     if options.bootstrap == "parametric":
-        return result
+        same = remark(
+            "conditional_is_full",
+            known & (options.bootstrap_variant == "conditional"),
+            "The parametric bootstrap always rests on the observed amounts, so conditional is the full one.",
+        )
+        return replace(result, findings=[*result.findings, same])
     pool = standard_residuals(factors, np.nan_to_num(variances.values))[1].sum(axis=(1, 2))
     few = warning(
         "few_residuals",

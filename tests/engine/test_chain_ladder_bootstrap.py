@@ -74,6 +74,7 @@ def test_the_parametric_bootstrap_is_already_conditional():
         for variant in ("full", "conditional")
     )
     assert conditional.msep.total == full.msep.total
+    assert (full.codes, conditional.codes) == ([()], [("conditional_is_full",)])
 
 
 @pytest.mark.parametrize("distribution", ["normal", "gamma"])
