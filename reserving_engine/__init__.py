@@ -2,7 +2,8 @@
 
 from reserving_engine.estimate import Estimate
 from reserving_engine.options import OptionError
+from reserving_engine.rating import RatingTable, fit_rating_table
 from reserving_engine.registry import fit
 from reserving_engine.stack import Stack
 
-__all__ = ["Estimate", "OptionError", "Stack", "fit"]
+__all__ = ["Estimate", "OptionError", "RatingTable", "Stack", "fit", "fit_rating_table"]
