@@ -18,8 +18,12 @@ def accumulate(cells: pl.DataFrame, step: int | None, calendar: Calendar, source
     """`step` is the months that an increment covers, if known. A missing increment is never taken as zero."""
     ordered = cells.with_row_index().sort(CELL)
     if step is None:
-        gaps = ordered.select(_VALUATION.diff().over(ORIGIN)).to_series().drop_nulls()
-        step = min([*gaps.mode(), 12]) if len(gaps) else calendar.period_months
+        # The latest valuation may follow the one before sooner than usual.
+        gaps = ordered.select(_VALUATION.diff().over(ORIGIN).filter(_VALUATION.max() > _VALUATION))
+        step = min([*gaps.to_series().drop_nulls().mode(), 12])
+        if gaps.drop_nulls().is_empty():
+            latest_gap = ordered.select(_VALUATION.diff().over(ORIGIN).min()).item() or calendar.period_months
+            step = min(max(latest_gap, ordered.select(AGE.min().over(ORIGIN).mode().max()).item()), 12)
     for name in ACCUMULATED:
         known = ordered.filter(pl.col(name).is_not_null())
         previous = _VALUATION.shift().over(ORIGIN).fill_null(pl.col("origin_month") - 1)

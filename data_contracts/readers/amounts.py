@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable
 import polars as pl
 
 from data_contracts.readers.conventions import EITHER, Convention
-from data_contracts.readers.excel import ERROR_CELL
-from data_contracts.readers.source import SPACES, Column, listed, shown
+from data_contracts.readers.source import BROKEN, ERROR_CELL, SPACES, Column, listed, shown
 
 EXACT = pl.Decimal(18, 6)
 CURRENCY = (
@@ -102,7 +101,7 @@ class Amounts:
                 "is not a finite amount with at most 12 digits before the decimal mark. Correct it, or give "
                 "all amounts in thousands.",
             )
-        if text.str.contains(r"\.[0-9]{7}|[eE]-").any():
+        if text.str.contains(r"(?:\.[0-9]{7,}|[eE][-+]?[0-9]+)$").any():
             column.source.count(
                 column.rows.filter(text.cast(pl.Decimal(38, 24), strict=False) != numbers),
                 f"Amounts in {shown(column.heading)} are rounded to six decimal places on {{rows}}.",
@@ -158,7 +157,7 @@ class Amounts:
 
 def _problem(text: pl.Series, mark: str) -> str:
     if text.str.contains(ERROR_CELL).any():
-        return "is a spreadsheet error. Mend or recalculate the formula, and save the file again."
+        return BROKEN
     if any(text.str.contains(pattern).any() for pattern in NUMBER.values()):
         return f"does not fit the decimal {mark} of this column. Write all amounts alike, or check --decimal."
     return "is not a number. Correct it, or leave the cell blank."

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import polars as pl
@@ -59,7 +60,7 @@ class ClaimsFile:
         """Frames of `SCHEMA`. A bad row raises InputError when its batch is reached."""
         self._source.restart()
         layout = Layout(self._at(DATES[:2]), self._at(AMOUNTS), list(self._positions.values()))
-        for batch in data_batches(self._table, layout):
+        for batch in _read_ahead(data_batches(self._table, layout)):
             yield self._parse(batch)
         self._source.finish()
 
@@ -73,8 +74,9 @@ class ClaimsFile:
     def _parse(self, batch: pl.DataFrame) -> pl.DataFrame:
         columns = {field: self._table.column(batch, position) for field, position in self._positions.items()}
         if CELLS in batch:
-            cut_short = batch[CELLS] <= self._positions["paid"]
-            columns["paid"].reject(cut_short, "is missing: the row ends before it. Complete the row.")
+            for row in batch[ROW].filter(batch[CELLS] <= self._positions["paid"]).head(1):
+                problem = f"the row ends before its {shown(columns['paid'].heading)}. Complete or remove it."
+                raise self._source.error(problem, row)
         parsed = {field: self._dates.parse(columns[field]) for field in DATES if field in columns}
         columns["accident_date"].reject(parsed["accident_date"].is_null(), "is not a date. Fill it in.")
         parsed |= {field: self._movements(columns[field]) for field in AMOUNTS if field in columns}
@@ -117,6 +119,15 @@ class ClaimsFile:
                 f"Not used: {listed(balances)}. Today's balance is hindsight at earlier dates, so reported "
                 "triangles need dated changes of case reserves (--map case_change=COLUMN)."
             )
+
+
+def _read_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """The next batch is read while this one is parsed and stored."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = reader.submit(next, batches, None)
+            yield batch
 
 
 def read_claims(path: Path | str, options: ReadOptions) -> ClaimsFile:

@@ -108,18 +108,28 @@ class Dates:
             "Say which with --date-order dmy or --date-order mdy, or write dates as 2021-03-04."
         )
         self._order = Convention(declared, _votes, doubt, whole_file)
+        self._layouts: dict[str, str] = {}
 
     def parse(self, column: Column) -> pl.Series:
         """Null where blank. A time of day is dropped, in the zone that it is written in."""
         values = column.values
         if values.dtype in (pl.Date, pl.Datetime):
             days = values.dt.date()
-        elif (iso := _iso_dates(values)) is not None:
-            days = iso
+        elif (uniform := self._uniform(column)) is not None:
+            days = uniform
         else:
             days = self._spelled(column)
         column.reject(~days.is_between(date(FIRST_YEAR, 1, 1), date(LAST_YEAR, 12, 31)), RANGE)
         return days
+
+    def _uniform(self, column: Column) -> pl.Series | None:
+        """The fast path: every value is like 2021-03-04, or like 04/03/2021 once its order has been noted."""
+        values = column.values
+        if values.dtype != pl.String or (values.str.len_bytes() != len("2021-03-04")).any():
+            return None
+        layout = self._layouts.get(column.heading, "%Y-%m-%d")
+        days = values.str.to_date(layout, strict=False, cache=False)
+        return days if days.null_count() == values.null_count() else None
 
     def _spelled(self, column: Column) -> pl.Series:
         order, text = self._order.of(column), day_text(column)
@@ -127,7 +137,9 @@ class Dates:
 
         def convert(spelling: str) -> date | None:
             found = readings(spelling)
-            remarks.update([found.remark, ORDERS[order] if order and found.vote else None])
+            remarks.add(found.remark)
+            if order and found.dmy != found.mdy:
+                remarks.add(ORDERS[order])
             return found.mdy if order == "mdy" else found.dmy
 
         days = each_distinct(text, convert, pl.Date)
@@ -141,12 +153,7 @@ class Dates:
         for remark in sorted(filter(None, remarks)):
             verb = "are read" if remark in ORDERS.values() else "include"
             column.source.note(f"Dates in {shown(column.heading)} {verb} {remark}.")
+        if remarks & set(ORDERS.values()) and (match := _EITHER_ORDER.fullmatch(text.drop_nulls()[0])):
+            parts = ("%d", "%m", "%Y") if order == "dmy" else ("%m", "%d", "%Y")
+            self._layouts[column.heading] = match[2].join(parts)
         return days
-
-
-def _iso_dates(values: pl.Series) -> pl.Series | None:
-    """The fast path, where every value is written like 2021-03-04."""
-    if values.dtype != pl.String or (values.str.len_bytes() != len("2021-03-04")).any():
-        return None
-    days = values.str.to_date("%Y-%m-%d", strict=False, cache=False)
-    return days if days.null_count() == values.null_count() else None

@@ -89,6 +89,8 @@ def _from_windows(block: bytes, source: Source, *, warn: bool) -> bytes:
         text = block.decode("cp1252")
     except UnicodeDecodeError:
         raise source.error(f"the text is neither UTF-8 nor Windows-1252. {REMEDY}") from None
+    if run := re.search(r"[^\0-\x7f\xa0]{4,}", text):  # no Western word is all accents
+        raise source.error(f"the text is not UTF-8, and as Windows-1252 it gives {shown(run[0])}. {REMEDY}")
     if warn and (first := re.search(r"[^\0-\x7f]\w*", text)):
         before = re.split(r"\W", text[max(first.start() - 20, 0) : first.start()])[-1]
         source.warn(

@@ -34,7 +34,7 @@ def split_records(block: bytes, separator: str, first_line: int) -> pl.DataFrame
     """A row per record: its first line, `text`, list of `values`, and whether it ends inside a quote."""
     mark = f"\\x{ord(separator):02x}"
     cell = f'(?:{OPENED}" *|{OPENED}\\z|[^{mark}\\n]*)'
-    texts = pl.Series("text", [block.decode()]).str.extract_all(f"(?:{cell}{mark})*{cell}(?:\\n|\\z)")
+    texts = pl.Series("text", [block.decode()]).str.extract_all(f"{cell}(?:{mark}{cell})*(?:\\n|\\z)")
     text, value = pl.col("text"), pl.element().str.head(-1)
     lines = text.str.count_matches("\n", literal=True).cast(pl.Int64)
     records = pl.DataFrame({"text": texts[0]}).filter(text != "")
@@ -47,6 +47,13 @@ def split_records(block: bytes, separator: str, first_line: int) -> pl.DataFrame
         values.list.eval(pl.when(value.str.contains(f'^{OPENED}" *$')).then(unquoted).otherwise(value)),
         open=values.list.last().str.contains(f"^{OPENED}$"),
     )
+
+
+def _has_awkward_quotes(block: bytes, separator: str) -> bool:
+    """A quote left open on the last line, or one that opens after a space, which Polars takes for text."""
+    last_line = block[block.rfind(b"\n", 0, -1) + 1 :]
+    spaced = pl.Series([block]).cast(pl.String).str.contains(f'(?:^|[{separator}\n]) +"')
+    return bool(last_line.count(b'"') % 2 or spaced[0])
 
 
 @dataclass(frozen=True)
@@ -84,7 +91,7 @@ class DelimitedText:
 
     def _regular(self, block: bytes, first_line: int) -> pl.DataFrame | None:
         names, separator, quoted = list(map(str, range(self.width))), self.separator, b'"' in block
-        if quoted and (block.count(b'"') % 2 or re.search(f'[{separator}\n] +"'.encode(), b"\n" + block)):
+        if quoted and _has_awkward_quotes(block, separator):
             return None
         try:
             # A first line of our own also keeps Polars from taking the block's start for a compression mark.

@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from fastexcel import ExcelReader
 
 UNCALCULATED = "#UNCALCULATED!"
-ERROR_CELL = r"^#(?:N/A|NV|[A-Z/0_]+[!?]|#+)$"
 _FORMULA = rb"<(?:\w+:)?f\b[^>]*?(?:/>|>[^<]*</(?:\w+:)?f>)\s*"
 _CELL = rb'<(?:\w+:)?c\b(?=[^>]*\br="([A-Z]+)(\d+)")'
 _ERRORS = re.compile(_CELL + rb'[^>]*\bt="e"[^>/]*>\s*(?:' + _FORMULA + rb")?<(?:\w+:)?v>([^<]+)")
@@ -56,6 +55,7 @@ def excel_table(path: Path, sheet: str | None, recognise: Recogniser) -> Table:
     source.note(f"Read from sheet {shown(name)}.")
     rows = _head(cells)
     _, index = find_headings(rows, recognise)
+    numbers = pl.concat([numbers, numbers.clear(cells.height - numbers.height)])
     flags = [column.is_not_null().alias(numeric_flag(int(column.name))) for column in numbers]
     body = cells.with_columns(*flags, pl.int_range(1, cells.height + 1).alias(ROW)).slice(index + 1)
     return Table(source, rows[index], lambda _: body.iter_slices(BATCH_ROWS), index + 1, rows[:index])

@@ -7,12 +7,19 @@ from collections.abc import Collection, Mapping
 import polars as pl
 
 from data_contracts.limits import MAX_SEGMENTS
-from data_contracts.readers.excel import ERROR_CELL
-from data_contracts.readers.source import SPACES, Column, Source, each_distinct, listed, shown
+from data_contracts.readers.source import (
+    BROKEN,
+    ERROR_CELL,
+    SPACES,
+    Column,
+    Source,
+    each_distinct,
+    listed,
+    shown,
+)
 
 DEFAULT = "all"
 KEPT_AS_TEXT = r'^="(.*)"$'  # how exports stop a spreadsheet from dropping leading zeros
-_BROKEN = "is a spreadsheet error. Mend or recalculate the formula, and save the file again."
 
 
 def _tidied(label: str) -> str | None:
@@ -51,13 +58,14 @@ class Labels:
                 f"for segments. Choose a coarser column with --map {field}=COLUMN."
             )
         if distinct.str.contains(ERROR_CELL).any():
-            column.reject(labels.str.contains(ERROR_CELL), _BROKEN)
+            column.reject(labels.str.contains(ERROR_CELL), BROKEN)
         tidied = {label: _tidied(label) for label in distinct.to_list()}
         if any(label != tidy for label, tidy in tidied.items()):
             labels = each_distinct(labels, tidied.get, pl.String)
         self._watch_case(field, column, set(filter(None, tidied.values())))
         if field == "line":
-            column.reject(labels.is_null(), "names no line. Fill in every row, also under a merged cell.")
+            remedy = "Fill in every row, also under a merged cell, or ignore the column with --map line=."
+            column.reject(labels.is_null(), f"names no line. {remedy}")
         elif labels.has_nulls():
             remark = f"The segment is blank on {{rows}}, and is taken as '{DEFAULT}'."
             column.source.count(column.rows.filter(labels.is_null()), remark, warning=True)
@@ -87,7 +95,7 @@ def claim_numbers(column: Column) -> pl.Series:
     numbers = column.text()
     if not numbers.str.contains(r"^(?:[#=\\]|NULL$|NA$|[0-9][.,][0-9]+E\+)").any():
         return numbers
-    column.reject(numbers.str.contains(ERROR_CELL), _BROKEN)
+    column.reject(numbers.str.contains(ERROR_CELL), BROKEN)
     column.source.count(
         column.rows.filter(numbers.str.contains(r"^[0-9][.,][0-9]+E\+[0-9]+$")),
         "A spreadsheet has shortened the claim number to a form like 1.23E+11 on {rows}, so different claims "

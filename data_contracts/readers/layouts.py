@@ -8,7 +8,15 @@ from itertools import pairwise
 import polars as pl
 
 from data_contracts.readers import fields
-from data_contracts.readers.fields import TRIANGLE_FIELDS, note_columns, require, resolve, simplified, unread
+from data_contracts.readers.fields import (
+    TRIANGLE_FIELDS,
+    UNNAMED_AMOUNT,
+    note_columns,
+    require,
+    resolve,
+    simplified,
+    unread,
+)
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.periods import names_time, plain_numbers
 from data_contracts.readers.rows import Layout, all_data
@@ -32,7 +40,10 @@ class Cells:
 def recognise(cells: Sequence[str], mapping: Mapping[str, str]) -> int:
     """Ages across score the same however many, so that no row of amounts can outdo the headings above it."""
     named = fields.recognised(cells, TRIANGLE_FIELDS, mapping)
-    return max(named, CONVINCING + 1) if _heads_wide(cells, named) else named
+    if _heads_wide(cells, named):
+        return max(named, CONVINCING + 1)
+    amounts = {"paid": TRIANGLE_FIELDS["paid"], "reported": TRIANGLE_FIELDS["reported"], "": UNNAMED_AMOUNT}
+    return named if named <= CONVINCING or fields.recognised(cells, amounts, mapping) else CONVINCING
 
 
 def _across(headings: Sequence[str]) -> list[int]:
@@ -58,7 +69,8 @@ def read_cells(table: Table, options: ReadOptions) -> Cells:
     across = [i for i in _across(table.headings) if simplified(table.headings[i]) not in taken]
     timed = {name: TRIANGLE_FIELDS[name] for name in ("dev", "valuation")}
     # In the corner of a wide triangle, 'dev' may only say what runs across.
-    beside = table.headings[1:] if across[:1] == [1] else table.headings
+    corner_only = across and across[0] > 0 and not any(table.headings[: across[0] - 1])
+    beside = table.headings[across[0] :] if corner_only else table.headings
     if (
         across
         and across[0] > 0
@@ -79,7 +91,7 @@ def _long(table: Table, options: ReadOptions) -> Cells:
     _separate_bulk_reserves(table, positions, mapping)
     if not positions.keys() & {"paid", "reported"}:
         basis = options.basis or "paid"
-        if found := fields.UNNAMED_AMOUNT.candidates(unread(headings, positions)):
+        if found := UNNAMED_AMOUNT.candidates(unread(headings, positions)):
             positions[basis] = fields.only(found, basis, headings, source)
             _note_basis(table, options, shown(headings[positions[basis]]))
         if BULK not in positions:
@@ -156,8 +168,8 @@ def _wide(table: Table, across: list[int], options: ReadOptions) -> Cells:
     for name in DEVELOPING:
         if options.mapping.get(name):
             raise source.error(
-                f"this is a wide triangle, which has no column for {name}. Leave it out of --map, and say what "
-                "the amounts are with --basis."
+                f"this is a wide triangle, which has no column for {name}. Leave it out of --map, and say "
+                "what the amounts are with --basis."
             )
     mapping = {name: column for name, column in options.mapping.items() if column or name in WIDE_FIELDS}
     positions = resolve(headings, WIDE_FIELDS, mapping, source)
@@ -195,7 +207,7 @@ def _wide(table: Table, across: list[int], options: ReadOptions) -> Cells:
         as_numbers = all(series.dtype.is_numeric() or series.dtype == pl.Null for series in values)
         values = [column.values.cast(pl.Float64) if as_numbers else column.text() for column in amounts]
     flags = [column.numeric for column in amounts if column.numeric is not None]
-    numeric = pl.concat(flags).gather(order) if len(flags) == len(amounts) else None
+    numeric = pl.concat(flags).gather(order) if flags else None
     columns[options.basis or "paid"] = Column(
         source, "amounts", pl.concat(values).gather(order), columns["origin"].rows, numeric, labels
     )

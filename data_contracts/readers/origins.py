@@ -60,7 +60,7 @@ def counted_origins(column: Column) -> pl.Series | None:
     numbers = plain_numbers(column)
     if numbers is None:
         return None
-    if (numbers.unique().sort().diff() > 50).any():
+    if (numbers < 100).all() and (numbers.unique().sort().diff() > 50).any():
         raise column.source.error(
             f"the origins in {shown(column.heading)} have a long gap, as two-digit years do at 2000. "
             "Write years with four digits."
@@ -89,8 +89,8 @@ def triangle_origins(
     elif length != calendar.period_months:
         raise column.error(
             0,
-            f"is one of origins that go by {GRAINS[length]}, but the calendar goes by {calendar.origin_grain}. "
-            f"Set {SET_GRAIN}.",
+            f"belongs to origins that go by {GRAINS[length]}, but the calendar goes by "
+            f"{calendar.origin_grain}. Set {SET_GRAIN}.",
         )
     starts = first_months(periods, length, calendar)
     column.reject(

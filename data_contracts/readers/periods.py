@@ -37,6 +37,7 @@ _PATTERNS = [
     )
 ]
 _SPLIT_YEAR = re.compile(rf"{_PREFIX}?(\d{{4}}) ?[-/\u2013] ?(\d{{4}}|\d\d)", re.ASCII)
+_GROUPED_YEAR = re.compile(r"^([12])[,.\s]([901]\d\d)$")  # formatted as an amount: 2,021
 _PLAIN = re.compile(r"(\d{1,3})(?:[.,]0+)?", re.ASCII)
 _YEAR_AND_QUARTER = re.compile(r"(?:19|20)\d\d[1-4]")  # 20213 would pass for an Excel date of 1955
 
@@ -45,7 +46,7 @@ _YEAR_AND_QUARTER = re.compile(r"(?:19|20)\d\d[1-4]")  # 20213 would pass for an
 def named_period(label: str) -> tuple[int, int, int] | None:
     """Its length in months, its year, and its position in that year from 1."""
     for months, pattern in _PATTERNS:
-        if match := pattern.fullmatch(label.lower()):
+        if match := pattern.fullmatch(_GROUPED_YEAR.sub(r"\1\2", label.lower())):
             name = match.groupdict().get("n", "1")
             position = int(name) if name.isdigit() else MONTH_NAMES.get(name, 0)
             if 1 <= position <= 12:

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 import polars as pl
 
 from data_contracts.readers.dates import MONTH_NAMES
-from data_contracts.readers.source import SPACES, shown
+from data_contracts.readers.source import ERROR_CELL, SPACES, shown
 from data_contracts.readers.table import CELLS, OVERFLOW, ROW, Table
 
 TOTAL = r"(?i)\b(?:(?:sub|grand)?total[se]?|sum|summe|gesamt|totaal|totaux|totalt)\b|^all$"
 STATISTIC = r"(?i)\b(?:average|avg|mean|factors?|ratios?|[lc]dfs?|ata|selected|weighted|age.to.age)\b"
+FOOTNOTE = r"(?i)^(?:source|notes?) ?:"
 NUMBER_LIKE = r"^(?:[A-Z]{3})?[^\p{L}]*[0-9][^\p{L}]*(?:[eE][-+]?[0-9]+|\p{L}{1,3})?$"
 
 
@@ -110,11 +111,12 @@ def _kind(table: Table, layout: Layout) -> pl.Expr:
         for position in (layout.amounts if layout.wide else layout.read)
     ) & _wordy(keys[0])
     no_amounts = ~any_match([cells[position] for position in layout.amounts], NUMBER_LIKE)
+    no_amounts &= ~any_match(cells, ERROR_CELL)
     only_words = no_amounts & pl.all_horizontal(_wordy(key) for key in keys) & any_match(cells, r"\p{L}")
     # A pivoted frame has the name of its origins on a row of its own, under the ages.
     corner = pl.lit(layout.wide) & only_words & (pl.col(ROW) == table.heading_row + 1)
     return (
-        pl.when(~any_match(cells, r"[^-=_+ ]"))
+        pl.when(~any_match(cells, r"[^-=_+*`~ ]"))
         .then(pl.lit("blank"))
         .when(repeated | corner)
         .then(pl.lit("repeated headings"))
@@ -122,9 +124,9 @@ def _kind(table: Table, layout: Layout) -> pl.Expr:
         .then(pl.lit("totals"))
         .when(pl.lit(layout.wide) & labelled(STATISTIC))
         .then(pl.lit("factors or averages"))
-        .when(first.str.contains("^#(?: |$)") | (only_words & first.str.contains(r"^#[^!?/]*$")))
+        .when(first.str.contains("^#(?: |$)") | (only_words & first.str.starts_with("#")))
         .then(pl.lit("a comment"))
-        .when(only_words)
+        .when(only_words | (_wordy(keys[0]) & first.str.contains(FOOTNOTE)))
         .then(pl.lit("a footnote"))
     )
 

@@ -9,6 +9,8 @@ import polars as pl
 from data_contracts.errors import InputError
 
 SPACES = " \t\n\r\x0b\x0c\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+ERROR_CELL = r"^#(?:N/A|NV|[A-Z/0_]+[!?]|#+)$"
+BROKEN = "is a spreadsheet error. Mend or recalculate the formula, and save the file again."
 ROWS_NAMED = 5
 
 

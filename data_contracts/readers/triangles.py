@@ -23,7 +23,8 @@ from data_contracts.readers.valuations import check_agreement, from_ages, from_d
 AMOUNTS = (*DEVELOPING, *BY_ORIGIN)
 _VALUATION, _ORIGIN = pl.col("valuation_month"), pl.col("origin_month")
 _KNOWN = pl.any_horizontal(pl.col(DEVELOPING).is_not_null())
-_NONZERO = pl.any_horizontal((pl.col(DEVELOPING) != 0).fill_null(False))
+_A_NUMBER = pl.any_horizontal(pl.col(DEVELOPING).is_not_nan().fill_null(False))
+_NONZERO = pl.any_horizontal(pl.col(DEVELOPING).fill_nan(0).fill_null(0) != 0)
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,9 @@ def read_triangles(
     origins, calendar, counted = _origins(columns, options, calendar, year_end_month)
     cells = pl.DataFrame({**labels, "origin_month": origins, ROW: rows})
     cells = cells.with_columns(**_amounts(columns, options))
-    known = cells.select(pl.any_horizontal(pl.col(DEVELOPING).is_not_nan())).to_series().fill_null(False)
-    if not known.any():
+    if not cells.select(_A_NUMBER.any()).item():
         raise source.error("there are no amounts: every cell is blank.")
+    known = cells.select(_NONZERO).to_series()
     valuations, step = _valuations(columns, origins, known, calendar, options, counted=counted)
     cells = cells.with_columns(valuation_month=valuations.cast(pl.Int32)).with_row_index("cell")
     cells = _without_padding(cells, source, wide=found.wide)
@@ -79,8 +80,8 @@ def _origins(
     if plain_numbers(column) is not None:
         raise column.error(
             0,
-            f"is a plain number, not a period of the calendar (origin_grain in reserving.toml). Write origins "
-            f"like {EXAMPLES}.",
+            f"is a plain number, not a period of the calendar (origin_grain in reserving.toml). Write "
+            f"origins like {EXAMPLES}.",
         )
     declared = calendar or Calendar("year", year_end_month)
     others = [columns[name] for name in ("dev", "valuation") if name in columns]
@@ -119,7 +120,7 @@ def _valuations(
             "--map valuation=COLUMN."
         )
     dates = Dates(options.date_order, lambda: [column, columns["origin"]])
-    months = from_dates(column, origins, calendar, dates, counted=counted)
+    months = from_dates(column, origins, known, calendar, dates, counted=counted)
     if ages:
         check_agreement(ages, column, months - origins)
     column.source.note(f"Cells are placed by the valuation dates in {shown(column.heading)}.")
@@ -128,7 +129,7 @@ def _valuations(
 
 def _without_padding(cells: pl.DataFrame, source: Source, *, wide: bool) -> pl.DataFrame:
     """Leave out the blanks or zeros that only fill a triangle up to a rectangle."""
-    known = pl.any_horizontal(pl.col(DEVELOPING).is_not_nan()) if wide else _KNOWN
+    known = _A_NUMBER if wide else _KNOWN  # programs fill a wide triangle up with NaN
     latest = _VALUATION.filter(known).max()
     future = latest.over(SEGMENT).fill_null(latest) < _VALUATION
     padding = future | ((AGE <= 0) & ~(_NONZERO if wide else _KNOWN))
@@ -171,7 +172,7 @@ def _check_repeats(cells: pl.DataFrame, found: Cells, source: Source, *, increme
     problem = f"{source.places(first)} have the same line, segment, origin and age"
     column = next((column for column in found.ignored if _tells_apart(column, repeats)), None)
     hint = column and (
-        f"{shown(column.heading)} tells them apart: to read it, add --map segment={_argument(column.heading)}."
+        f"{shown(column.heading)} tells them apart: add --map segment={_argument(column.heading)}."
     )
     if incremental:
         raise source.error(

@@ -45,7 +45,7 @@ def from_ages(
 ) -> tuple[pl.Series, int | None]:
     """Valuation months, and the months from one age to the next where ages count periods.
 
-    `known` marks the cells that have an amount, and `counted` says that origins are plain numbers.
+    `known` marks the cells with an amount other than 0, and `counted` says that origins are plain numbers.
     """
     ages = parse_ages(column)
     unit = None if counted else _stated_unit(column)
@@ -80,7 +80,7 @@ def _stated_unit(column: Column) -> int | None:
 def _infer(column: Column, ages: pl.Series, unit: int | None, period: int) -> str:
     distinct = [age for age in ages.unique().sort() if age >= 0] or [-1]
     first, step = distinct[0], gcd(*(age - distinct[0] for age in distinct))
-    like_months = gcd(*distinct) % 3 == 0 or (step > 0 and step % 12 == 0)
+    like_months = gcd(*distinct) % 3 == 0 or step == 12
     if first > 0 and (unit == 1 or (unit is None and like_months and (step or first == period))):
         return "months"
     # A single stray 0 must not move every other cell on by a period.
@@ -111,7 +111,7 @@ def _check_shape(column: Column, origins: pl.Series, ages: pl.Series, unit: int,
 
 
 def from_dates(
-    column: Column, origins: pl.Series, calendar: Calendar, dates: Dates, *, counted: bool
+    column: Column, origins: pl.Series, known: pl.Series, calendar: Calendar, dates: Dates, *, counted: bool
 ) -> pl.Series:
     """A named period is valued at its end."""
     if counted:
@@ -126,7 +126,7 @@ def from_dates(
     periods = parse_periods(column, calendar, dates)
     months = periods.month + periods.months.fill_null(1) - 1
     if periods.on_first_day.fill_null(False).all():
-        months = _named_by_first_day(column, months, origins, calendar)
+        months = _named_by_first_day(column, months, origins.set(~known, None), calendar)
     else:
         # From the 26th on, a date can be the last working day of its month.
         column.reject(
@@ -149,7 +149,7 @@ def _named_by_first_day(
         length = 1
         column.reject(
             (months + 1 - calendar.year_end_month) % 3 != 0,
-            "could stand for the period that it starts or for the one before. Give the last day of the period.",
+            "could stand for the period that it starts or for the one before. Give its last day.",
         )
     column.source.note(f"Each valuation date is read as the end of the {GRAINS[length]} that it starts.")
     return months + length - 1
