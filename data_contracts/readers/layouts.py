@@ -129,7 +129,7 @@ def _separate_bulk_reserves(table: Table, positions: dict[str, int], mapping: Ma
 
 def _check_kind(table: Table, field: str, heading: str, options: ReadOptions) -> None:
     name = simplified(heading)
-    if re.search("^incr|incr$|incremental", name) and not options.incremental:
+    if re.search("^inc(?!ur)|incr$|incremental", name) and not options.incremental:
         problem = "is headed as incremental. Add --incremental"
     elif re.search("^cum|cum$|cumulative|todate", name) and options.incremental:
         problem = "is headed as cumulative. Leave out --incremental"

@@ -116,6 +116,7 @@ def parse_periods(column: Column, calendar: Calendar, dates: Dates) -> Periods:
     )
     years = each_distinct(text, lambda label: named[label][1] if label in named else None, pl.Int32)
     column.reject(~years.is_between(FIRST_YEAR, LAST_YEAR), RANGE)
+    _refuse_numbered_quarters(column, named)
     starts = {
         label: (12 * year if months == 1 else calendar.year_start(year)) + months * (position - 1)
         for label, (months, year, position) in named.items()
@@ -124,6 +125,19 @@ def parse_periods(column: Column, calendar: Calendar, dates: Dates) -> Periods:
     days = dates.parse(column.holding(text.set(months.is_not_null(), None)))
     month = pl.coalesce(each_distinct(text, starts.get, pl.Int32), month_numbers(pl.lit(days)))
     return Periods(column, pl.select(month.cast(pl.Int32)).to_series(), months, days)
+
+
+def _refuse_numbered_quarters(column: Column, named: dict[str, tuple[int, int, int]]) -> None:
+    """2021-4 followed by 2022-1 is hardly April and January."""
+    months = [(year, position) for length, year, position in named.values() if length == 1]
+    years, positions = {year for year, _ in months}, {position for _, position in months}
+    if (
+        len(years) > 1
+        and len(positions) > 1
+        and max(positions) <= 4
+        and not re.search("(?i)[a-z]", "".join(named))
+    ):
+        raise column.error(0, "could be a month or a quarter. Write periods like 2021Q1, or like Jan 2021.")
 
 
 def _is_date(label: str) -> bool:

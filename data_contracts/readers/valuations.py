@@ -81,7 +81,7 @@ def _infer(column: Column, ages: pl.Series, unit: int | None, period: int) -> st
     distinct = [age for age in ages.unique().sort() if age >= 0] or [-1]
     first, step = distinct[0], gcd(*(age - distinct[0] for age in distinct))
     like_months = gcd(*distinct) % 3 == 0 or step == 12
-    if first > 0 and (unit == 1 or (unit is None and like_months and (step or first == period))):
+    if first > 0 and (unit == 1 or (unit != 3 and like_months and (step or first == period))):
         return "months"
     # A single stray 0 must not move every other cell on by a period.
     if first == 0 and step <= 1 and 2 * (ages == 0).sum() >= (ages == 1).sum():
@@ -103,7 +103,7 @@ def _check_shape(column: Column, origins: pl.Series, ages: pl.Series, unit: int,
     steps = (-latest["age"].diff()).filter(latest["origin"].diff() == period).to_list()
     for step, count in Counter(steps).most_common(1):
         regular = 2 * count > len(steps) and (count > 1 or step >= 4)
-        if regular and step > 1 and 12 % step == 0 and step * unit != period:
+        if regular and step > 0 and 12 % step == 0 and step * unit != period:
             raise column.source.error(
                 f"the latest age in {shown(column.heading)} falls by {step} from one origin to the next, so "
                 f"the unit of age is not clear. {CHOICES}, or name the unit in the heading (dev_quarter)."

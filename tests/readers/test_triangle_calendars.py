@@ -63,6 +63,7 @@ def test_the_grain_is_inferred_from_the_origins(files, labels, year_end, grain, 
         ("2020|0201|2021", None, "line 3.*'0201' is not in the years 1900 to 2200"),
         ("2020|201|2021", None, "line 3.*'201' is not a period"),
         ("98|99|00|01", None, "four digits"),
+        ("202103|202104|202201", None, "a month or a quarter"),
         ("20211|20212", None, "'20211' is not a period"),
         ("2021-03-15", None, "neither the first nor the last day"),
         ("1921-01|2021-02|2021-03", None, "line 2.*more than 600 periods"),
@@ -102,6 +103,12 @@ def test_quarters_of_development_are_not_taken_for_years(files):
         files.triangles(staircase("dev", 1, 1, 4))
     assert ages_of(files.triangles(staircase("dev_quarter", 0, 1, 4)))[:4] == [3, 6, 9, 12]
     assert ages_of(files.triangles(staircase("Age (months)", 1, 1, 12)))[:4] == [1, 2, 3, 4]
+
+
+def test_a_heading_whose_unit_does_not_fit_the_triangle_is_refused(files):
+    cells = [f"2021Q{quarter},{age},5" for quarter in (1, 2, 3) for age in range(1, 5 - quarter)]
+    with pytest.raises(InputError, match="unit of age is not clear"):
+        files.triangles("\n".join(["origin,dev_year,paid", *cells]))
 
 
 def test_a_bare_year_is_valued_at_the_financial_year_end(files):
