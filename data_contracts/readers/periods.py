@@ -37,6 +37,7 @@ _PATTERNS = [
     )
 ]
 _SPLIT_YEAR = re.compile(rf"{_PREFIX}?(\d{{4}}) ?[-/\u2013] ?(\d{{4}}|\d\d)", re.ASCII)
+_GROUPED_YEAR = re.compile(r"^([12])[,.\s]([901]\d\d)$")  # formatted as an amount: 2,021
 _PLAIN = re.compile(r"(\d{1,3})(?:[.,]0+)?", re.ASCII)
 _YEAR_AND_QUARTER = re.compile(r"(?:19|20)\d\d[1-4]")  # 20213 would pass for an Excel date of 1955
 
@@ -45,7 +46,7 @@ _YEAR_AND_QUARTER = re.compile(r"(?:19|20)\d\d[1-4]")  # 20213 would pass for an
 def named_period(label: str) -> tuple[int, int, int] | None:
     """Its length in months, its year, and its position in that year from 1."""
     for months, pattern in _PATTERNS:
-        if match := pattern.fullmatch(label.lower()):
+        if match := pattern.fullmatch(_GROUPED_YEAR.sub(r"\1\2", label.lower())):
             name = match.groupdict().get("n", "1")
             position = int(name) if name.isdigit() else MONTH_NAMES.get(name, 0)
             if 1 <= position <= 12:
@@ -115,6 +116,7 @@ def parse_periods(column: Column, calendar: Calendar, dates: Dates) -> Periods:
     )
     years = each_distinct(text, lambda label: named[label][1] if label in named else None, pl.Int32)
     column.reject(~years.is_between(FIRST_YEAR, LAST_YEAR), RANGE)
+    _refuse_numbered_quarters(column, named)
     starts = {
         label: (12 * year if months == 1 else calendar.year_start(year)) + months * (position - 1)
         for label, (months, year, position) in named.items()
@@ -123,6 +125,19 @@ def parse_periods(column: Column, calendar: Calendar, dates: Dates) -> Periods:
     days = dates.parse(column.holding(text.set(months.is_not_null(), None)))
     month = pl.coalesce(each_distinct(text, starts.get, pl.Int32), month_numbers(pl.lit(days)))
     return Periods(column, pl.select(month.cast(pl.Int32)).to_series(), months, days)
+
+
+def _refuse_numbered_quarters(column: Column, named: dict[str, tuple[int, int, int]]) -> None:
+    """2021-4 followed by 2022-1 is hardly April and January."""
+    months = [(year, position) for length, year, position in named.values() if length == 1]
+    years, positions = {year for year, _ in months}, {position for _, position in months}
+    if (
+        len(years) > 1
+        and len(positions) > 1
+        and max(positions) <= 4
+        and not re.search("(?i)[a-z]", "".join(named))
+    ):
+        raise column.error(0, "could be a month or a quarter. Write periods like 2021Q1, or like Jan 2021.")
 
 
 def _is_date(label: str) -> bool:
