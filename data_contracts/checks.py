@@ -102,10 +102,7 @@ def described(cells: pl.DataFrame, check: str, severity: Severity, message: str 
     """Rows of `validation_results`. Columns of the cell's key that `cells` lacks are null."""
     types = {"line": pl.String, "segment": pl.String, "origin_month": pl.Int32, "age": pl.Int32}
     return cells.with_columns(message=pl.lit(message) if isinstance(message, str) else message).select(
-        *(
-            (pl.col(name) if name in cells else pl.lit(None)).cast(kind).alias(name)
-            for name, kind in types.items()
-        ),
+        *((pl.col(name) if name in cells else pl.lit(None)).cast(kind).alias(name) for name, kind in types.items()),
         "message",
         check_name=pl.lit(check),
         severity=pl.lit(severity),

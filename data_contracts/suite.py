@@ -30,9 +30,7 @@ def validate_cells(cells: pl.DataFrame) -> pl.DataFrame:
             for check in CHECKS
         ],
     )
-    outcome = batch.validate(
-        suite, result_format={"result_format": "COMPLETE", "return_unexpected_index_query": False}
-    )
+    outcome = batch.validate(suite, result_format={"result_format": "COMPLETE", "return_unexpected_index_query": False})
     failing: dict[str, list[int]] = {}
     for result in outcome.results:
         assert result.expectation_config is not None

@@ -74,7 +74,9 @@ def _close_at(workspace: Workspace, day: date, load_ids: list[int]) -> Closed:
             )
         history = closing.history(run.earlier_run_ids)
         restated = closing.restated_cells(history)
-        tables = closing.figures(triangles.cells, history, restated) | data_tables(triangles, findings, history, restated)
+        tables = closing.figures(triangles.cells, history, restated) | data_tables(
+            triangles, findings, history, restated
+        )
     except BlockedError:
         raise
     except Exception as error:

@@ -19,17 +19,13 @@ from warehouse.loads import Load, Mode
 from warehouse.scope import check_calendar
 
 
-def load_triangles(
-    workspace: Workspace, path: Path, options: ReadOptions, mode: Mode | None = None
-) -> Load | int:
+def load_triangles(workspace: Workspace, path: Path, options: ReadOptions, mode: Mode | None = None) -> Load | int:
     calendar = workspace.settings.periods
 
     def add(database: Database, load: Load) -> None:
         file = read_triangles(path, options, calendar)
         period_end = calendar.period_start(month_number(date.today())) + calendar.period_months - 1
-        rows = file.cells.with_columns(
-            months_ahead=(pl.col("valuation_month") - period_end).clip(lower_bound=0)
-        )
+        rows = file.cells.with_columns(months_ahead=(pl.col("valuation_month") - period_end).clip(lower_bound=0))
         load.notes += file.notes
         load.warnings += file.warnings
         if reason := blocking_reason(failures(file_cells(rows, calendar)), calendar):
@@ -39,9 +35,7 @@ def load_triangles(
     return _load(workspace, "triangles", path, options, mode, add)
 
 
-def load_claims(
-    workspace: Workspace, path: Path, options: ReadOptions, mode: Mode | None = None
-) -> Load | int:
+def load_claims(workspace: Workspace, path: Path, options: ReadOptions, mode: Mode | None = None) -> Load | int:
     def add(database: Database, load: Load) -> None:
         file = read_claims(path, options)
         loads.add_claims(database, load, file.batches())

@@ -33,7 +33,11 @@ def dry_run(workspace: str = ".", as_of: date | None = None) -> tuple[date | Non
         triangles = closing.triangles()
         if reason := blocking_reason(steps.validate(unwalked(triangles), day), settings.periods):
             raise InputError(f"The close at {day} would be blocked.\n{reason}")
-        return closing.value(triangles.cells).fits.results.filter(~IS_ORIGIN).select(*SERIES_KEY, pl.col("reserve").alias(name))
+        return (
+            closing.value(triangles.cells)
+            .fits.results.filter(~IS_ORIGIN)
+            .select(*SERIES_KEY, pl.col("reserve").alias(name))
+        )
 
     now = opened.settings.on(day)
     after = reserves(now, "reserve")

@@ -22,16 +22,12 @@ def fit_rows(rows: pl.DataFrame, calendar: Calendar, settings: Settings, as_of: 
     """A row for each origin and for the total, of every segment, basis and model."""
     cells = file_cells(rows.with_columns(months_ahead=0), calendar)
     if as_of is None:
-        latest = (
-            pl.col("valuation_month").filter(_HAS_AMOUNT).max().fill_null(pl.col("valuation_month").max())
-        )
+        latest = pl.col("valuation_month").filter(_HAS_AMOUNT).max().fill_null(pl.col("valuation_month").max())
         cells = cells.with_columns(month=latest.over(SEGMENT_KEY))
     else:
         cells = cells.with_columns(month=_checked_month(as_of, cells.filter(_HAS_AMOUNT)["valuation_month"]))
     known = cells.filter(pl.col("valuation_month") <= pl.col("month"))
-    if reason := blocking_reason(
-        failures(known, [check for check in CHECKS if check.severity == "blocks"]), calendar
-    ):
+    if reason := blocking_reason(failures(known, [check for check in CHECKS if check.severity == "blocks"]), calendar):
         raise InputError(reason)
     parts = []
     for part in known.partition_by("month"):
@@ -39,11 +35,7 @@ def fit_rows(rows: pl.DataFrame, calendar: Calendar, settings: Settings, as_of: 
         by_line = blocks_by_line(
             on_grid(part.drop("month", "age"), calendar, month), calendar, month, settings.close.bases
         )
-        parts += [
-            fit_blocks(blocks, model, settings)
-            for blocks in by_line.values()
-            for model in settings.close.models
-        ]
+        parts += [fit_blocks(blocks, model, settings) for blocks in by_line.values() for model in settings.close.models]
     return _wide(combined(parts), calendar, settings)
 
 
@@ -51,14 +43,8 @@ def _checked_month(as_of: date, valuations: pl.Series) -> int:
     months = valuations.unique().sort()
     if as_of != month_end(month_number(as_of)) or month_number(as_of) not in months:
         first, last = (f"{month // 12:04}-{month % 12 + 1:02}" for month in (months[0], months[-1]))
-        place = (
-            "lies beyond the data"
-            if month_number(as_of) > months[-1]
-            else "does not end a period of the data"
-        )
-        raise InputError(
-            f"--as-of {as_of} {place}, whose diagonals run from the end of {first} to the end of {last}."
-        )
+        place = "lies beyond the data" if month_number(as_of) > months[-1] else "does not end a period of the data"
+        raise InputError(f"--as-of {as_of} {place}, whose diagonals run from the end of {first} to the end of {last}.")
     return month_number(as_of)
 
 

@@ -59,9 +59,7 @@ class Portfolio:
     @property
     def processes(self) -> dict[str, ClaimProcess]:
         kinds = list(_PROCESSES.items())
-        cycled = (
-            (divmod(number, len(kinds))[0], *kinds[number % len(kinds)]) for number in range(self.lines)
-        )
+        cycled = ((divmod(number, len(kinds))[0], *kinds[number % len(kinds)]) for number in range(self.lines))
         return {f"{name}_{lap + 1}" if lap else name: process for lap, name, process in cycled}
 
     @property
@@ -97,9 +95,7 @@ def _claims(portfolio: Portfolio) -> Iterator[pl.DataFrame]:
             level += portfolio.jump * (pl.col("transaction_date") >= portfolio.jump_from)
         for done in range(0, portfolio.claims_a_line, _CLAIMS_AT_A_TIME):
             count = min(_CLAIMS_AT_A_TIME, portfolio.claims_a_line - done)
-            made = simulate_claims(
-                process, first_day + rng.integers(portfolio.days, size=count, dtype=np.intp), rng
-            )
+            made = simulate_claims(process, first_day + rng.integers(portfolio.days, size=count, dtype=np.intp), rng)
             case = (pl.col("case_reserve") * level).round(2).cast(cents)
             yield (
                 pl.DataFrame(made._asdict())
@@ -126,8 +122,6 @@ def _exposure(portfolio: Portfolio) -> pl.DataFrame:
     months = days.dt.strftime("%Y-%m").alias("origin").value_counts(name="days").sort("origin")
     claims = pl.col("days") * portfolio.claims_a_line / portfolio.days
     return pl.concat(
-        months.select(
-            pl.lit(line).alias("line"), "origin", premium=(claims * process.mean_size / LOSS_RATIO).round(2)
-        )
+        months.select(pl.lit(line).alias("line"), "origin", premium=(claims * process.mean_size / LOSS_RATIO).round(2))
         for line, process in portfolio.processes.items()
     )

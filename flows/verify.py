@@ -13,7 +13,18 @@ from warehouse.history import recorded_settings
 from warehouse.runs import stored_rows, stored_run
 
 log = logging.getLogger("reserving")
-_COMPARED = ("cells", "results", "parameters", "ranges", "selections", "cash_flows", "totals", "cdrs", "movements", "sign_runs")
+_COMPARED = (
+    "cells",
+    "results",
+    "parameters",
+    "ranges",
+    "selections",
+    "cash_flows",
+    "totals",
+    "cdrs",
+    "movements",
+    "sign_runs",
+)
 
 
 @flow(name="verify")

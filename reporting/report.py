@@ -20,7 +20,5 @@ def write_report(workspace: Workspace, day: date) -> Path:
     template = Environment(loader=PackageLoader("reporting"), autoescape=True).get_template("report.html")
     workspace.reports.mkdir(exist_ok=True)
     with replacing(report_path(workspace, day)) as draft:
-        draft.write_text(
-            template.render(settings=workspace.settings.report, day=day, tables=summary), encoding="utf-8"
-        )
+        draft.write_text(template.render(settings=workspace.settings.report, day=day, tables=summary), encoding="utf-8")
     return report_path(workspace, day)

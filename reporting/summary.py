@@ -38,7 +38,13 @@ def _runs(series: pl.DataFrame) -> list[str]:
         heading += f" The {_RUNS_SHOWN} least likely of {runs.height:,}:"
         runs = runs.sort("p_value", maintain_order=True).head(_RUNS_SHOWN)
     kind = pl.when(pl.col("sign") > 0).then(pl.lit("release")).otherwise(pl.lit("loss"))
-    plural = pl.when(pl.col("length") == 1).then(pl.lit("")).when(pl.col("sign") > 0).then(pl.lit("s")).otherwise(pl.lit("es"))
+    plural = (
+        pl.when(pl.col("length") == 1)
+        .then(pl.lit(""))
+        .when(pl.col("sign") > 0)
+        .then(pl.lit("s"))
+        .otherwise(pl.lit("es"))
+    )
     shown = runs.select(
         "line",
         pl.when((pl.col("segment") != "all").any()).then("segment"),
@@ -56,8 +62,12 @@ def _doubts(database: Database, day: date) -> list[str]:
         listed = ", ".join(f"{name} {count:,}" for name, count in counts)
         sentences.append(f"Data warnings: {listed}. See `reserving export validation_results`.")
     for status, count, models, reason in database.rows(sql("fit_summary"), day=day):
-        sentences.append(f"Fits with status {status}: {count:,}, of {models}. See `reserving export fit_status`. For one:\n  {reason}")
+        sentences.append(
+            f"Fits with status {status}: {count:,}, of {models}. See `reserving export fit_status`. For one:\n  {reason}"
+        )
     large = "SELECT sum(claims), sum(excess_paid) FROM large_claims WHERE valuation_date = $day HAVING count(*) > 0"
     for claims, paid in database.rows(large, day=day):
-        sentences.append(f"The reserves leave out the excess of {claims:,} large claims, {paid:,.0f} paid so far. See `reserving export large_claims`.")
+        sentences.append(
+            f"The reserves leave out the excess of {claims:,} large claims, {paid:,.0f} paid so far. See `reserving export large_claims`."
+        )
     return sentences

@@ -39,9 +39,7 @@ def table(frame: pl.DataFrame) -> str:
         cells = [column.name, *_cells(column)]
         width = max(map(len, cells))
         cells.insert(1, "-" * width)
-        columns.append(
-            [cell.rjust(width) if column.dtype.is_numeric() else cell.ljust(width) for cell in cells]
-        )
+        columns.append([cell.rjust(width) if column.dtype.is_numeric() else cell.ljust(width) for cell in cells])
     return "".join("  ".join(row).rstrip() + "\n" for row in zip(*columns, strict=True))
 
 

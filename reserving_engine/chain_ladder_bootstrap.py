@@ -49,8 +49,7 @@ class LadderBootstrapOptions(SimulationOptions, LinkOptions):
             "bootstrap_variant needs bootstrap=parametric or bootstrap=residual",
         )
         require(
-            self.bootstrap != "residual"
-            or (self.distribution, self.variance_estimator) == ("normal", "unbiased"),
+            self.bootstrap != "residual" or (self.distribution, self.variance_estimator) == ("normal", "unbiased"),
             "bootstrap=residual assumes no law: leave distribution and variance_estimator unset",
         )
 
@@ -152,9 +151,7 @@ class LadderSampler:
         else:
             factors = mean + np.sqrt(variance) * stream.standard_normal(shape)
         # Steps under one form share the error of their one scale.
-        shocks = np.where(
-            self.variances.form > 0, stream.standard_normal((count, 1)), stream.standard_normal(shape)
-        )
+        shocks = np.where(self.variances.form > 0, stream.standard_normal((count, 1)), stream.standard_normal(shape))
         variances = self.sigma2 * np.exp(shocks * np.sqrt(2 / np.maximum(self.variances.freedom, 1)))
         if self.counts_claims.any():
             # The claim frequency sets both the growth and its variance.
@@ -180,9 +177,7 @@ class LadderSampler:
             known = self.stack.cumulative[0, rows, step]
             opening = np.where(continues, amounts[:, rows], known)
             weight = observed[rows, step] * link_weights(opening / known, power)
-            drawn = self.links(
-                stream, step, self.fitted.values[0, step], ratio(self.sigma2[0, step], np.abs(weight))
-            )
+            drawn = self.links(stream, step, self.fitted.values[0, step], ratio(self.sigma2[0, step], np.abs(weight)))
             weights[:, rows, step], links[:, rows, step] = weight, drawn
             if not conditional:
                 amounts[:, rows] = opening * drawn
@@ -231,9 +226,7 @@ class LadderSampler:
                 kept_opening[step] + new_weights.sum(axis=1),
                 otherwise=self.fitted.values[0, step],
             )
-            year_on[:, rows] = np.where(
-                within_year[rows, step], amounts[:, rows], year_on[:, rows] * revised[:, None]
-            )
+            year_on[:, rows] = np.where(within_year[rows, step], amounts[:, rows], year_on[:, rows] * revised[:, None])
         today = stack.latest + self.expected_to_come(self.fitted.values)
         return Draws(amounts - stack.latest, degenerate, cdr=today - year_on)
 
@@ -257,9 +250,7 @@ def bootstrapped(
     def sampler(segment: int) -> LadderSampler | None:
         if not known[segment]:
             return None
-        return LadderSampler(
-            estimate.stack.take([segment]), options, _one(factors, segment), _one(variances, segment)
-        )
+        return LadderSampler(estimate.stack.take([segment]), options, _one(factors, segment), _one(variances, segment))
 
     estimation_only = options.bootstrap_variant == "estimation_only"
     includes = "factor estimation only" if estimation_only else "process and factor estimation"
@@ -279,8 +270,7 @@ def bootstrapped(
     few = warning(
         "few_residuals",
         (pool > 0) & (pool < _FEW_RESIDUALS),
-        f"There are fewer than {_FEW_RESIDUALS} residuals to resample, too few for a tail. "
-        "Use bootstrap=parametric.",
+        f"There are fewer than {_FEW_RESIDUALS} residuals to resample, too few for a tail. Use bootstrap=parametric.",
     )
     return replace(result, findings=[*result.findings, few])
 

@@ -80,9 +80,7 @@ class LinkOptions(FactorOptions):
                 "compound_poisson takes sigma from the claim moments: leave variance, variance_estimator "
                 "and origin_weights unset",
             )
-            mean, second = self.claim_moments(
-                len(self.claim_mean or ()) + len(self.claim_second_moment or ())
-            )
+            mean, second = self.claim_moments(len(self.claim_mean or ()) + len(self.claim_second_moment or ()))
             require(
                 bool((second >= mean**2 * (1 - 1e-9)).all()),
                 "claim_second_moment must be at least the square of claim_mean: it is not the variance",
@@ -175,9 +173,7 @@ def estimate_variances(factors: Factors, form: Floats, options: LinkOptions) -> 
 
 def outside_gamma(factors: Factors) -> Mask:
     """[segment, origin, step]: link ratios that no gamma law gives. They enter the likelihood as normal."""
-    return np.asarray(
-        (factors.weights != 0) & ((factors.link_ratios <= 0) | factors.not_positive[:, None, :])
-    )
+    return np.asarray((factors.weights != 0) & ((factors.link_ratios <= 0) | factors.not_positive[:, None, :]))
 
 
 def gamma_deviance(factors: Factors) -> Floats:
@@ -194,9 +190,7 @@ def gamma_counts(factors: Factors, variances: Floats) -> Floats:
     """[segment, step]: a link ratio of shape a counts 2 a (log a - digamma a), or 1 as a grows."""
     from scipy.special import digamma
 
-    inverse = ratio(
-        np.nan_to_num(variances)[:, None, :], np.abs(factors.weights) * factors.values[:, None, :] ** 2
-    )
+    inverse = ratio(np.nan_to_num(variances)[:, None, :], np.abs(factors.weights) * factors.values[:, None, :] ** 2)
     inverse *= ~outside_gamma(factors)
     shape = 1 / np.maximum(inverse, 1e-4)  # beyond that the difference cancels, and the series is exact
     counts = np.where(inverse > 1e-4, 2 * shape * (np.log(shape) - digamma(shape)), 1 + inverse / 6)

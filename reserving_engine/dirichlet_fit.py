@@ -90,13 +90,9 @@ def share_variation(developed: Floats, concentration: Floats) -> Floats:
 
 def pattern_errors(developed: Floats, concentration: Floats, link_weights: Floats) -> Floats:
     """[segment, age, step]: beta is the product of the later steps' mean shares, which are uncorrelated."""
-    one_link = share_variation(
-        ratio(developed[:, :-1], developed[:, 1:]), concentration[:, None] * developed[:, 1:]
-    )
+    one_link = share_variation(ratio(developed[:, :-1], developed[:, 1:]), concentration[:, None] * developed[:, 1:])
     n_ages = developed.shape[1]
-    return np.asarray(
-        np.tri(n_ages - 1, n_ages).T * np.sqrt(one_link * (link_weights**2).sum(axis=1))[:, None, :]
-    )
+    return np.asarray(np.tri(n_ages - 1, n_ages).T * np.sqrt(one_link * (link_weights**2).sum(axis=1))[:, None, :])
 
 
 def moment_fit(
@@ -137,9 +133,7 @@ def moment_fit(
     errors[:, -3, -3] = concentration_se
     if options.ultimate_cv is None:
         errors[:, -2, -3] = -ratio((1 + variation) * explained * concentration_se, variation * divisor)
-        errors[:, -2, -2] = ratio(
-            np.sqrt(2 * (weights * freedom * variances**2).sum(axis=1)), variation * divisor
-        )
+        errors[:, -2, -2] = ratio(np.sqrt(2 * (weights * freedom * variances**2).sum(axis=1)), variation * divisor)
     errors[:, -1] = -np.einsum("so,sok->sk", weights, at_latest_age(stack, errors[:, :n_ages]))
     errors[:, -1, -1] = np.sqrt((weights**2 * variances).sum(axis=1))
     errors[:, -1] *= free_level[:, None]
@@ -164,9 +158,7 @@ def moment_fit(
         ),
     ]
     no_variation = (no_level | no_concentration | (divisor == 0)) & (options.ultimate_cv is None)
-    estimates = np.where(
-        [no_concentration, no_variation, no_level], np.nan, [concentration, 1 / variation, level]
-    )
+    estimates = np.where([no_concentration, no_variation, no_level], np.nan, [concentration, 1 / variation, level])
     return Fit(developed, estimates[0], estimates[1], estimates[2], errors), findings
 
 
@@ -211,8 +203,7 @@ def likelihood_fit(
             "increment_not_positive",
             np.pad(outside, ((0, 0), (0, 0), (1, 0))) & wanted[:, None, None],
             lambda at: (
-                f"The likelihood needs growth from a positive amount at {stack.name_cells(at)}. "
-                "Use estimator=moments."
+                f"The likelihood needs growth from a positive amount at {stack.name_cells(at)}. Use estimator=moments."
             ),
         ),
         refusal(

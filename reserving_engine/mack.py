@@ -58,9 +58,7 @@ def project(stack: Stack, factors: Floats) -> Floats:
     square, factors = stack.cumulative.copy(order="F"), np.asfortranarray(factors)
     to_come = np.asfortranarray(stack.to_come)
     for age in range(1, stack.shape[2]):
-        np.multiply(
-            square[..., age - 1], factors[:, None, age - 1], out=square[..., age], where=to_come[..., age]
-        )
+        np.multiply(square[..., age - 1], factors[:, None, age - 1], out=square[..., age], where=to_come[..., age])
     return square
 
 
@@ -122,9 +120,7 @@ class MackError:
         resolved = self.factor_variances - self._factor_variances_after(learnt[:, None, :])[:, 0]
 
         def estimation(steps: Floats, variances: Floats) -> Floats:
-            return np.asarray(
-                np.einsum("sok,ok,sk->so", self._squared_leverage, steps, np.asfortranarray(variances))
-            )
+            return np.asarray(np.einsum("sok,ok,sk->so", self._squared_leverage, steps, np.asfortranarray(variances)))
 
         process: Floats = np.einsum("sok,ok->so", self.step_process, seen)
         return process + estimation(seen, self.factor_variances) + estimation(1 - seen, resolved)
@@ -195,9 +191,7 @@ class MackError:
 
     @staticmethod
     def _weighted_squares(amounts: Floats, weights: Floats) -> Figures:
-        return Figures(
-            (amounts**2 * _by_step(weights)).sum(axis=2), (amounts.sum(axis=1) ** 2 * weights).sum(axis=1)
-        )
+        return Figures((amounts**2 * _by_step(weights)).sum(axis=2), (amounts.sum(axis=1) ** 2 * weights).sum(axis=1))
 
 
 def _by_step(values: Floats) -> Floats:

@@ -43,9 +43,7 @@ class Model:
     def configure(self, values: Mapping[str, Any]) -> Options:
         for name in values:
             if name not in self.option_names:
-                raise OptionError(
-                    f"{self.name} has no option {name!r}. {suggestion(name, self.option_names)}"
-                )
+                raise OptionError(f"{self.name} has no option {name!r}. {suggestion(name, self.option_names)}")
         return self.options(**values)
 
     def fit(self, stack: Stack, options: Options) -> Estimate:
@@ -144,12 +142,9 @@ def _nulled(estimate: Estimate, refused: Mask) -> Estimate:
     }
     for field in ("ranges", "one_year_ranges"):
         if (ranges := getattr(estimate, field)) is not None:
-            parts = {
-                name: figures(value) for name, value in vars(ranges).items() if isinstance(value, Figures)
-            }
+            parts = {name: figures(value) for name, value in vars(ranges).items() if isinstance(value, Figures)}
             changes[field] = replace(ranges, **parts)
     parameters = {
-        name: Parameter(_null_where(values, refused), axis)
-        for name, (values, axis) in estimate.parameters.items()
+        name: Parameter(_null_where(values, refused), axis) for name, (values, axis) in estimate.parameters.items()
     }
     return replace(estimate, future=_null_where(estimate.future, no_result), parameters=parameters, **changes)

@@ -101,9 +101,7 @@ def estimate_structure(cells: Cells, prior: Floats, options: StructureOptions, c
     else:
         # With too few cells to measure timing, a given sigma is all that is known of phi(alpha).
         slope = np.nan_to_num(timing)
-        between, shared = _between_origins(
-            origins, noise_beside(slope)[:, None] + prior * slope[:, None], centred
-        )
+        between, shared = _between_origins(origins, noise_beside(slope)[:, None] + prior * slope[:, None], centred)
         if options.concentration is not None:
             timing = (between + 1) / options.concentration
         elif options.random_pattern and options.sigma is None:

@@ -61,9 +61,7 @@ class Options:
                 f"{entry.name} must be one of {', '.join(map(str, allowed))}, not {value!r}",
             )
         require(self.latest_periods is None or self.latest_periods >= 1, "latest_periods must be 1 or more")
-        require(
-            all(0 < level < 1 for level in self.quantiles), "quantiles must lie between 0 and 1, like 0.95"
-        )
+        require(all(0 < level < 1 for level in self.quantiles), "quantiles must lie between 0 and 1, like 0.95")
 
 
 @dataclass(frozen=True, kw_only=True)

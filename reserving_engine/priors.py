@@ -41,9 +41,7 @@ def relative_volumes(stack: Stack, needed: Mask | None = None) -> Volumes:
     return checked_volumes(stack, measure_of_volume(stack), "volume", "Load premium or exposure.", needed)
 
 
-def checked_volumes(
-    stack: Stack, values: Floats, noun: str, remedy: str, needed: Mask | None = None
-) -> Volumes:
+def checked_volumes(stack: Stack, values: Floats, noun: str, remedy: str, needed: Mask | None = None) -> Volumes:
     """An origin that is `needed` (by default, one still developing) must have a volume.
 
     Zero volume without claims is an empty year, which is ordinary. With claims it contradicts the

@@ -81,7 +81,5 @@ def fitted_tail(mean: Floats, variance: Floats, levels: Floats, prefer_lognormal
     spread = np.sqrt(np.log1p(ratio(se, np.where(lognormal, mean, 0.0)) ** 2))
     density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
     quantile = np.where(lognormal, mean * np.exp(spread * z - spread**2 / 2), mean + se * z)
-    shortfall = np.where(
-        lognormal, mean * ndtr(spread - z) / (1 - levels), mean + se * density / (1 - levels)
-    )
+    shortfall = np.where(lognormal, mean * ndtr(spread - z) / (1 - levels), mean + se * density / (1 - levels))
     return Tail(quantile, shortfall, is_lognormal)

@@ -98,17 +98,13 @@ def fit_rating_table(
     return _result(fits, {name: float(values[0]) for name, values in statistics.items()}, status, reason)
 
 
-def product_variance(
-    x: Floats, y: Floats, x_variance: Floats, y_variance: Floats, covariance: Floats
-) -> Floats:
+def product_variance(x: Floats, y: Floats, x_variance: Floats, y_variance: Floats, covariance: Floats) -> Floats:
     """Var(XY) of jointly normal X and Y (Appendix B)."""
     linear = y**2 * x_variance + 2 * x * y * covariance + x**2 * y_variance
     return linear + x_variance * y_variance + covariance**2
 
 
-def _result(
-    fits: list[TableFit], statistics: dict[str, float], status: str, reason: str | None
-) -> RatingTable:
+def _result(fits: list[TableFit], statistics: dict[str, float], status: str, reason: str | None) -> RatingTable:
     """The product of independent fits: one, or frequency and severity."""
     n_rows = fits[0].levels.rows.shape[1]
     levels, covariance = (values[0] for values in fits[0].against_base_row())

@@ -40,16 +40,12 @@ def _no_run_probability(length: int, periods: int) -> Fraction:
 @cache
 def run_probability(length: int, *stretches: int) -> float:
     """The chance of a run of `length` or more, of either sign, in stretches of so many signed periods."""
-    return (
-        1.0 if length == 0 else float(1 - prod(_no_run_probability(length, periods) for periods in stretches))
-    )
+    return 1.0 if length == 0 else float(1 - prod(_no_run_probability(length, periods) for periods in stretches))
 
 
 def run_probabilities(series: Ints, lengths: Ints) -> Floats:
     """[series]: the chance of a run as long as `lengths` anywhere among each series' signed periods."""
-    stretches = (
-        [len(list(group)) for signed, group in groupby(row) if signed] for row in (series != 0).tolist()
-    )
+    stretches = ([len(list(group)) for signed, group in groupby(row) if signed] for row in (series != 0).tolist())
     return np.array(
         [run_probability(length, *parts) for length, parts in zip(lengths.tolist(), stretches, strict=True)]
     )

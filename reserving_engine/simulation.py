@@ -155,9 +155,7 @@ class _Summary:
     def record(self, segment: int, values: Floats) -> None:
         """`values` is [origin and total, draw]."""
         self.squares[segment] = np.einsum("od,od->o", values, values) / values.shape[1]
-        self.mean[segment], self.se_of_mean[segment], self.se_of_root[segment] = _monte_carlo_errors(
-            values[-1]
-        )
+        self.mean[segment], self.se_of_mean[segment], self.se_of_root[segment] = _monte_carlo_errors(values[-1])
         if self.levels:
             self.tails[segment] = [_tail_figures(row, np.array(self.levels)) for row in values]
 

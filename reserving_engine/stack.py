@@ -78,9 +78,7 @@ class Stack:
         self.premium = _checked("premium", premium, by_origin)
         self.prior_ultimate = _checked("prior_ultimate", prior_ultimate, by_origin)
         self.exposure = _checked("exposure", exposure, by_origin)
-        self._paid_to_date = (
-            None if paid_to_date is None else _checked("paid_to_date", paid_to_date, by_origin)
-        )
+        self._paid_to_date = None if paid_to_date is None else _checked("paid_to_date", paid_to_date, by_origin)
         self.claim_count: Floats = np.where(past, _checked("claim_count", claim_count, self.shape), np.nan)
         self.other_basis: Floats = np.where(past, _checked("other_basis", other_basis, self.shape), np.nan)
 
@@ -181,9 +179,7 @@ class Stack:
 
     def name_cells(self, chosen: Mask) -> str:
         """'cells 2001 age 2, 2003 age 1' from a mask [origin, age]."""
-        return _listed(
-            "cell", [f"{self.periods[origin]} age {age + 1}" for origin, age in np.argwhere(chosen)]
-        )
+        return _listed("cell", [f"{self.periods[origin]} age {age + 1}" for origin, age in np.argwhere(chosen)])
 
     def _with_unknowns(self) -> Floats:
         return np.where(self.observed, self.cumulative, np.nan)

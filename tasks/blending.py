@@ -32,7 +32,9 @@ class Selected:
 def select(origins: pl.DataFrame, fits: Fits, settings: Settings) -> Selected:
     results = fits.results.with_columns(se=pl.col("msep").sqrt())
     chosen, overrides = chosen_models(origins, results, settings), overrides_by_origin(origins, settings.overrides)
-    parts = chosen.join(results.select(*PLACE, "model", *_ERRORS, "future"), on=(*PLACE, "model"), maintain_order="left")
+    parts = chosen.join(
+        results.select(*PLACE, "model", *_ERRORS, "future"), on=(*PLACE, "model"), maintain_order="left"
+    )
     by_origin = _by_origin(origins, parts, overrides)
     rows = pl.concat([by_origin, _totals(by_origin, parts, results)], how="diagonal")
     rows = conformed(rows.with_columns(model=pl.lit(SELECTED), msep=pl.col("se") ** 2), RESULTS)
@@ -87,7 +89,9 @@ def _totals(by_origin: pl.DataFrame, parts: pl.DataFrame, results: pl.DataFrame)
     for error in _ERRORS:
         spread = _sums_of(known, BASIS_KEY, error).join(_correlations(parts, results, error), on=BASIS_KEY)
         se = evenly_correlated_se(*(spread[name].to_numpy() for name in ("squares", error, "correlation")))
-        totals = totals.join(spread.select(*BASIS_KEY, pl.Series(error, se, nan_to_null=True)), on=BASIS_KEY, how="left")
+        totals = totals.join(
+            spread.select(*BASIS_KEY, pl.Series(error, se, nan_to_null=True)), on=BASIS_KEY, how="left"
+        )
     return totals.sort(BASIS_KEY)
 
 
@@ -122,5 +126,3 @@ def _ranges(rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         source=pl.Series(["normal", "lognormal"]).gather(tail.is_lognormal[row].astype(np.uint8)),
     )
     return conformed(spread, RANGES)
-
-

@@ -42,16 +42,11 @@ class Block:
         )
 
 
-def blocks_by_line(
-    cells: pl.DataFrame, calendar: Calendar, month: int, bases: Sequence[str]
-) -> dict[str, list[Block]]:
+def blocks_by_line(cells: pl.DataFrame, calendar: Calendar, month: int, bases: Sequence[str]) -> dict[str, list[Block]]:
     """A segment is fitted on each of the bases that it has; with none, on the first, to be refused there."""
     ages = pl.col("age")
     extents = cells.group_by(SEGMENT_KEY).agg(
-        *(
-            ages.filter(pl.col(basis).is_not_null()).max().alias(f"{basis}_ages")
-            for basis in ("paid", "reported")
-        ),
+        *(ages.filter(pl.col(basis).is_not_null()).max().alias(f"{basis}_ages") for basis in ("paid", "reported")),
         first_origin=pl.col("origin_month").min(),
         last_origin=pl.col("origin_month").max(),
     )
@@ -102,16 +97,12 @@ def _blocks(cells: pl.DataFrame, calendar: Calendar, month: int, bases: Sequence
         )
 
 
-def _grids(
-    cells: pl.DataFrame, shape: tuple[int, int, int], first_origin: int, step: int
-) -> dict[str, Floats]:
+def _grids(cells: pl.DataFrame, shape: tuple[int, int, int], first_origin: int, step: int) -> dict[str, Floats]:
     """Amounts `[segment, origin, age]` and volumes `[segment, origin]`."""
     segment = cells["segment"].rle_id().to_numpy()
     origin, age = (cells["origin_month"].to_numpy() - first_origin) // step, cells["age"].to_numpy() - 1
     inside = age < shape[2]
-    grids = {name: np.full(shape, np.nan) for name in AMOUNTS} | {
-        name: np.full(shape[:2], np.nan) for name in VOLUMES
-    }
+    grids = {name: np.full(shape, np.nan) for name in AMOUNTS} | {name: np.full(shape[:2], np.nan) for name in VOLUMES}
     for name in AMOUNTS:
         grids[name][segment[inside], origin[inside], age[inside]] = cells[name].to_numpy()[inside]
     for name in VOLUMES:

@@ -39,7 +39,9 @@ def _timed(origins: pl.DataFrame, selected: pl.DataFrame) -> pl.DataFrame:
     """On paid, the projection is the cash flow. On reported it shows claims becoming known, not being paid."""
     rows = selected.filter(IS_ORIGIN, pl.col("reserve").is_not_null())
     projections = rows.filter(basis="paid").select(*ORIGIN_KEY, projection="future")
-    rows = rows.join(projections, on=ORIGIN_KEY, how="left").join(origins.select(*PLACE, "pattern", "pattern_is_paid"), on=PLACE)
+    rows = rows.join(projections, on=ORIGIN_KEY, how="left").join(
+        origins.select(*PLACE, "pattern", "pattern_is_paid"), on=PLACE
+    )
 
     def spread(shape: str) -> pl.Expr:
         return pl.col(shape) * (pl.col("reserve") / pl.col(shape).list.sum())

@@ -8,7 +8,9 @@ from tasks.frames import IS_ORIGIN, whole_sum
 from warehouse.history import History
 
 
-def development_results(history: History, closing: pl.DataFrame, movements: pl.DataFrame, calendar: Calendar, month: int) -> pl.DataFrame:
+def development_results(
+    history: History, closing: pl.DataFrame, movements: pl.DataFrame, calendar: Calendar, month: int
+) -> pl.DataFrame:
     """Since the last close and, if it was closed, since the last year end."""
     last, year_end = history.last_close, history.year_end
     assert last is not None

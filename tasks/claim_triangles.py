@@ -29,9 +29,7 @@ def claim_cells(sums: ClaimSums, calendar: Calendar, month: int, history_starts:
     first_valuation = pl.col("origin_month") + (month - last_origin)
     grid = (
         extents.lazy()
-        .select(
-            *SEGMENT_KEY, origin_month=pl.int_ranges("first_origin", last_origin + 1, step, dtype=pl.Int32)
-        )
+        .select(*SEGMENT_KEY, origin_month=pl.int_ranges("first_origin", last_origin + 1, step, dtype=pl.Int32))
         .explode("origin_month")
         .with_columns(valuation_month=pl.int_ranges(first_valuation, month + 1, step, dtype=pl.Int32))
         .explode("valuation_month")
@@ -50,9 +48,7 @@ def claim_cells(sums: ClaimSums, calendar: Calendar, month: int, history_starts:
     cells = grid.sort(CELL_KEY).select(
         *CELL_KEY,
         paid=pl.when(known).then(to_date("paid") - to_date("excess_paid")),
-        reported=if_line_has(
-            "rows_with_case", to_date("paid") + to_date("case_change") - to_date("excess_reported")
-        ),
+        reported=if_line_has("rows_with_case", to_date("paid") + to_date("case_change") - to_date("excess_reported")),
         claim_count=if_line_has("rows_with_id", to_date("claim_count")),
         copies=1,
         months_ahead=0,
@@ -70,9 +66,7 @@ def excess_by_origin(sums: ClaimSums) -> pl.DataFrame:
     )
 
 
-def claim_findings(
-    sums: ClaimSums, calendar: Calendar, day: date, history_starts: date | None
-) -> list[pl.DataFrame]:
+def claim_findings(sums: ClaimSums, calendar: Calendar, day: date, history_starts: date | None) -> list[pl.DataFrame]:
     early = sums.amounts.filter(pl.col("early_rows") > 0).with_columns(
         age=calendar.age(pl.col("origin_month"), pl.col("valuation_month"))
     )
@@ -81,9 +75,7 @@ def claim_findings(
             early,
             "dated_before_accident",
             "warns",
-            pl.format(
-                "{} transactions are dated before their accident, and count from its date", "early_rows"
-            ),
+            pl.format("{} transactions are dated before their accident, and count from its date", "early_rows"),
         )
     ]
     for counted, field, lost in (
@@ -95,13 +87,9 @@ def claim_findings(
         findings.append(described(partly, f"partial_{field}", "warns", message))
     last_date = sums.totals.select(pl.col("last_date").max()).item()
     if (day - last_date).days > _SUSPECT_SILENCE_DAYS:
-        message = (
-            f"the last transaction is dated {last_date}. Check that the extract runs to the valuation date"
-        )
+        message = f"the last transaction is dated {last_date}. Check that the extract runs to the valuation date"
         findings.append(described(_ALL_LINES, "extract_ends_early", "warns", message))
-    first_origin, first_valuation = sums.amounts.select(pl.col("origin_month", "valuation_month").min()).row(
-        0
-    )
+    first_origin, first_valuation = sums.amounts.select(pl.col("origin_month", "valuation_month").min()).row(0)
     if history_starts is None and first_valuation - first_origin >= _SUSPECT_DELAY_MONTHS:
         message = (
             f"accidents go back to {calendar.label(first_origin)}, but the first transaction is in the period to "

@@ -20,7 +20,9 @@ def differences(table: str, stored: pl.DataFrame, again: pl.DataFrame, calendar:
     def long(rows: pl.DataFrame, name: str) -> pl.DataFrame:
         return rows.unpivot(figures, index=key, variable_name="figure", value_name=name).drop_nulls(name)
 
-    both = long(stored, "stored").join(long(again, "now"), on=[*key, "figure"], how="full", coalesce=True, nulls_equal=True)
+    both = long(stored, "stored").join(
+        long(again, "now"), on=[*key, "figure"], how="full", coalesce=True, nulls_equal=True
+    )
     agrees = pl.col("stored").is_close(pl.col("now"), rel_tol=_RELATIVE, abs_tol=_ABSOLUTE).fill_null(False)
     differing = both.filter(~agrees).sort(*key, "figure", nulls_last=True)
     if "origin_month" in key:

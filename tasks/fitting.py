@@ -64,22 +64,16 @@ def _booked(block: Block) -> Estimate:
     incomplete = warning(
         "booked_incomplete",
         stack.has_data & np.isnan(block.booked),
-        lambda at: (
-            f"There is no booked_ultimate for {stack.name_origins(at)} at this date, so the total is null."
-        ),
+        lambda at: f"There is no booked_ultimate for {stack.name_origins(at)} at this date, so the total is null.",
     )
-    return Estimate(
-        stack, np.where(next_age, (block.booked - stack.latest)[..., None], 0.0), findings=[incomplete]
-    )
+    return Estimate(stack, np.where(next_age, (block.booked - stack.latest)[..., None], 0.0), findings=[incomplete])
 
 
 def _by_options(block: Block, model: str, settings: Settings) -> Iterator[tuple[Block, Options]]:
     rules = settings.assumptions
     groups: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for position, segment in enumerate(block.segments):
-        covering = (
-            number for number, rule in enumerate(rules) if rule.covers(block.line, segment, block.basis)
-        )
+        covering = (number for number, rule in enumerate(rules) if rule.covers(block.line, segment, block.basis))
         groups[tuple(covering)].append(position)
     for numbers, positions in groups.items():
         yield block.take(positions), settings.options(model, [rules[number] for number in numbers])

@@ -22,9 +22,7 @@ def monitor(
 
 def sign_runs(series: pl.DataFrame, cdrs: pl.DataFrame, calendar: Calendar, month: int) -> pl.DataFrame:
     last = calendar.year_start(calendar.year_of(month + 1)) - 1
-    years = cdrs.filter(since="year_end", months=12).join(
-        series.select(SERIES_KEY).with_row_index(), on=SERIES_KEY
-    )
+    years = cdrs.filter(since="year_end", months=12).join(series.select(SERIES_KEY).with_row_index(), on=SERIES_KEY)
     back = (last - years["month"].to_numpy()) // 12
     values = np.full((series.height, back.max(initial=0) + 1), np.nan)
     values[years["index"].to_numpy(), -1 - back] = years["cdr"].to_numpy()

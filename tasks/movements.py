@@ -47,7 +47,9 @@ def oldest_ages(cells: pl.DataFrame) -> pl.DataFrame:
 def held_to_opening_ages(closing: pl.DataFrame, opening: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     """The closing cells of the lines that have grown an age, as if development had stopped at the old one."""
     horizons = oldest_ages(opening)
-    cells = closing.join(horizons, on=SEGMENT_KEY, how="left").with_columns(beyond=(_AGE_MONTHS - pl.col("horizon")).fill_null(0))
+    cells = closing.join(horizons, on=SEGMENT_KEY, how="left").with_columns(
+        beyond=(_AGE_MONTHS - pl.col("horizon")).fill_null(0)
+    )
     cells = cells.filter((pl.col("beyond") > 0).any().over("line"), pl.col("beyond") < calendar.period_months)
     # Between year ends the old last age is not on the grid, so the cell just after it takes its amounts.
     at_horizon = opening.join(horizons, on=SEGMENT_KEY).filter(pl.col("horizon") == _AGE_MONTHS)
@@ -59,13 +61,17 @@ def held_to_opening_ages(closing: pl.DataFrame, opening: pl.DataFrame, calendar:
     )
 
 
-def movements(valued: Valuations, horizons: pl.DataFrame, calendar: Calendar, opening_month: int, month: int) -> pl.DataFrame:
+def movements(
+    valued: Valuations, horizons: pl.DataFrame, calendar: Calendar, opening_month: int, month: int
+) -> pl.DataFrame:
     """By origin and in total."""
     rows = _side_by_side(valued, (month - opening_month) / calendar.period_months)
     rows = rows.join(horizons, on=SEGMENT_KEY, how="left")
     was_valued, is_valued = pl.col("opening").is_not_null(), pl.col("closing").is_not_null()
     is_new = (pl.col("origin_month") > opening_month) & pl.col("opening").is_not_null().any().over(SERIES_KEY)
-    continues = is_valued & (pl.col("restated").is_not_null() | is_new) & pl.col("opening").is_not_null().any().over(SERIES_KEY)
+    continues = (
+        is_valued & (pl.col("restated").is_not_null() | is_new) & pl.col("opening").is_not_null().any().over(SERIES_KEY)
+    )
 
     # `old` is the share of the closing exposure that had been earned at the opening.
     old = (pl.col("restated_share") / pl.col("closing_share")).fill_null(0.0)
@@ -94,15 +100,19 @@ def movements(valued: Valuations, horizons: pl.DataFrame, calendar: Calendar, op
         "assumptions": old_judgement - old_assumptions,
         "judgement": old * pl.col("closing") - old_judgement,
     }
-    by_origin = rows.filter(was_valued | is_valued).select(
-        *RESULT_KEY,
-        opening_reserve=opening_reserve,
-        **{name: pl.when(continues).then(step).otherwise(0.0) for name, step in steps.items()},
-        entered_or_left=pl.when(continues).then(0.0).otherwise(closing_reserve - opening_reserve),
-        closing_reserve=closing_reserve,
-        actual=actual,
-        expected=expected,
-    ).sort(RESULT_KEY)
+    by_origin = (
+        rows.filter(was_valued | is_valued)
+        .select(
+            *RESULT_KEY,
+            opening_reserve=opening_reserve,
+            **{name: pl.when(continues).then(step).otherwise(0.0) for name, step in steps.items()},
+            entered_or_left=pl.when(continues).then(0.0).otherwise(closing_reserve - opening_reserve),
+            closing_reserve=closing_reserve,
+            actual=actual,
+            expected=expected,
+        )
+        .sort(RESULT_KEY)
+    )
     in_total = by_origin.group_by(SERIES_KEY).agg(pl.exclude("origin_month").sum())
     return pl.concat([by_origin, in_total], how="diagonal")
 
@@ -110,18 +120,24 @@ def movements(valued: Valuations, horizons: pl.DataFrame, calendar: Calendar, op
 def _side_by_side(valued: Valuations, periods: float) -> pl.DataFrame:
     def side(results: pl.DataFrame, name: str) -> pl.DataFrame:
         has_total = (~IS_ORIGIN & pl.col("reserve").is_not_null()).any().over(SERIES_KEY)
-        return results.filter(has_total).filter(IS_ORIGIN, pl.col("reserve").is_not_null()).select(
-            *RESULT_KEY,
-            pl.col("ultimate").alias(name),
-            pl.col("paid", "latest").name.prefix(f"{name}_"),
-            pl.col("earned_share").alias(f"{name}_share"),
-            *([_expected_within(periods)] if name == "restated" else []),
+        return (
+            results.filter(has_total)
+            .filter(IS_ORIGIN, pl.col("reserve").is_not_null())
+            .select(
+                *RESULT_KEY,
+                pl.col("ultimate").alias(name),
+                pl.col("paid", "latest").name.prefix(f"{name}_"),
+                pl.col("earned_share").alias(f"{name}_share"),
+                *([_expected_within(periods)] if name == "restated" else []),
+            )
         )
 
     restated = side(valued.opening, "restated")
     if valued.restated is not None:
         restated = restated.update(side(valued.restated, "restated"), on=RESULT_KEY, how="full")
-    rows = side(valued.opening, "opening").join(side(valued.closing, "closing"), on=RESULT_KEY, how="full", coalesce=True)
+    rows = side(valued.opening, "opening").join(
+        side(valued.closing, "closing"), on=RESULT_KEY, how="full", coalesce=True
+    )
     rows, following = rows.join(restated, on=RESULT_KEY, how="left"), "closing"
     for name in ("old_judgement", "old_assumptions", "same_ages"):
         if (results := getattr(valued, name)) is None:
@@ -137,4 +153,6 @@ def _expected_within(periods: float) -> pl.Expr:
     """A part of a period expects that part of the period's increment."""
     whole, part = divmod(periods, 1)
     future = pl.col("future").list
-    return (future.head(int(whole)).list.sum() + part * future.get(int(whole), null_on_oob=True).fill_null(0.0)).alias("expected")
+    return (future.head(int(whole)).list.sum() + part * future.get(int(whole), null_on_oob=True).fill_null(0.0)).alias(
+        "expected"
+    )

@@ -43,19 +43,13 @@ def against_claims(sums: ClaimSums, cells: pl.DataFrame, excess: pl.DataFrame) -
     return pl.DataFrame(rows, schema=RECONCILIATION, orient="row")
 
 
-def against_control_totals(
-    totals: Sequence[ControlTotal], cells: pl.DataFrame, excess: pl.DataFrame
-) -> pl.DataFrame:
+def against_control_totals(totals: Sequence[ControlTotal], cells: pl.DataFrame, excess: pl.DataFrame) -> pl.DataFrame:
     held = amounts_by_line(cells, excess) if totals else {}
     rows = []
     for total in totals:
         for name in _AMOUNTS:
             if (expected := getattr(total, name)) is not None:
-                parts = [
-                    part
-                    for (line, of), part in sorted(held.items())
-                    if of == name and total.line in (None, line)
-                ]
+                parts = [part for (line, of), part in sorted(held.items()) if of == name and total.line in (None, line)]
                 amount, large = sum(part[0] for part in parts), sum(part[1] for part in parts)
                 rows.append((total.line, name, "control_total", expected, amount, large, total.tolerance))
     return pl.DataFrame(rows, schema=RECONCILIATION, orient="row")

@@ -10,9 +10,7 @@ def restatements(then: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:
     """The cells that differ between two readings of the same valuation date."""
 
     def amounts(cells: pl.DataFrame, name: str) -> pl.DataFrame:
-        return cells.unpivot(
-            ("paid", "reported"), index=(*CELL_KEY, "age"), variable_name="basis", value_name=name
-        )
+        return cells.unpivot(("paid", "reported"), index=(*CELL_KEY, "age"), variable_name="basis", value_name=name)
 
     key = (*CELL_KEY, "age", "basis")
     both = amounts(then, "was").join(amounts(now, "now"), on=key, how="full", coalesce=True)

@@ -29,7 +29,9 @@ class Valuation:
     choices: pl.DataFrame
 
 
-def analyse_change(opening: EarlierClose, restated: pl.DataFrame | None, closing: Valuation, settings: Settings) -> pl.DataFrame:
+def analyse_change(
+    opening: EarlierClose, restated: pl.DataFrame | None, closing: Valuation, settings: Settings
+) -> pl.DataFrame:
     """`restated` holds the opening's cells as they now stand, if they can have changed."""
     before, calendar = opening.settings, settings.periods
     cells = opening.cells if restated is None else restated
@@ -38,7 +40,9 @@ def analyse_change(opening: EarlierClose, restated: pl.DataFrame | None, closing
     old_judgement = settings.model_copy(update={"selection": before.selection, "overrides": before.overrides})
     valued = Valuations(
         opening=opening.results,
-        restated=None if restated is None else _revalued(_changed_lines(opening.cells, restated), before, opening.month),
+        restated=None
+        if restated is None
+        else _revalued(_changed_lines(opening.cells, restated), before, opening.month),
         same_ages=_revalued(held_to_opening_ages(closing.cells, cells, calendar), before, closing.month),
         old_assumptions=None if same_assumptions else _revalued(closing.cells, before, closing.month),
         old_judgement=None if same_judgement else select(closing.origins, closing.fits, old_judgement).fits.results,

@@ -77,12 +77,6 @@ def _checked(day: date, months: list[int], coverage: Coverage, calendar: Calenda
         return month
     span = f"The data can be closed from {month_end(months[0])} to {month_end(months[-1])}."
     if month > months[-1]:
-        quiet = (
-            " If there were no transactions since, set complete_to under [claims]."
-            if coverage.claim_dates
-            else ""
-        )
-        raise InputError(
-            f"{day} lies beyond the data. {span} Load later data, or close at an earlier date.{quiet}"
-        )
+        quiet = " If there were no transactions since, set complete_to under [claims]." if coverage.claim_dates else ""
+        raise InputError(f"{day} lies beyond the data. {span} Load later data, or close at an earlier date.{quiet}")
     raise InputError(f"No amount is valued at {day}. {span} Choose a date at which the data has a diagonal.")

@@ -54,7 +54,9 @@ def overrides_by_origin(origins: pl.DataFrame, overrides: Sequence[Override]) ->
     )
     rule = strongest([in_scope(rule) & (pl.col("origin") == rule.origin) for rule in overrides])
     matched = origins.filter(pl.col("latest").is_not_null()).with_columns(rule=rule).join(given, on="rule")
-    return matched.select(*PLACE, "origin", "developed", "reason", "author", ultimate=pl.col("ultimate") * pl.col("earned_share"))
+    return matched.select(
+        *PLACE, "origin", "developed", "reason", "author", ultimate=pl.col("ultimate") * pl.col("earned_share")
+    )
 
 
 def check_origins(origins: pl.DataFrame, settings: Settings) -> None:

@@ -89,7 +89,9 @@ def compare(
 
 
 @step("monitor")
-def watch(history: History, cdrs: pl.DataFrame | None, valuation: Valuation, settings: Settings, day: date) -> dict[str, pl.DataFrame]:
+def watch(
+    history: History, cdrs: pl.DataFrame | None, valuation: Valuation, settings: Settings, day: date
+) -> dict[str, pl.DataFrame]:
     latest = [] if cdrs is None else [cdrs.filter(~IS_ORIGIN).select(history.cdrs.columns)]
     return monitor(valuation.blocks, valuation.fits, pl.concat([history.cdrs, *latest]), settings, valuation.month)
 

@@ -27,9 +27,7 @@ _FIGURES = (
     "parameter_se",
     "one_year_se",
 )
-STATUS = pl.Schema(
-    {**_SERIES, **dict.fromkeys(("status", "code", "reason", "error_includes", "options"), pl.String())}
-)
+STATUS = pl.Schema({**_SERIES, **dict.fromkeys(("status", "code", "reason", "error_includes", "options"), pl.String())})
 RESULTS = pl.Schema(
     {
         **_SERIES,
@@ -73,19 +71,14 @@ NO_FITS = Fits(*(pl.DataFrame(schema=schema) for schema in (STATUS, RESULTS, PAR
 
 def combined(parts: Iterable[Fits]) -> Fits:
     every = [NO_FITS, *parts]
-    return Fits(
-        *(pl.concat([getattr(part, table.name) for part in every], rechunk=True) for table in fields(Fits))
-    )
+    return Fits(*(pl.concat([getattr(part, table.name) for part in every], rechunk=True) for table in fields(Fits)))
 
 
 def tabulated(block: Block, model: str, estimate: Estimate, options: Options | None) -> Fits:
     def table(schema: pl.Schema, segment: Ints, columns: Mapping[str, Any]) -> pl.DataFrame:
         names = {"line": [block.line], "segment": block.segments, "basis": [block.basis], "model": [model]}
         first = np.zeros_like(segment)
-        keys = {
-            key: pl.Series(labels).gather(segment if key == "segment" else first)
-            for key, labels in names.items()
-        }
+        keys = {key: pl.Series(labels).gather(segment if key == "segment" else first) for key, labels in names.items()}
         return pl.DataFrame(keys | dict(columns), nan_to_null=True).cast(schema)
 
     n_segments = len(block.segments)
@@ -127,11 +120,7 @@ def _results(block: Block, estimate: Estimate) -> tuple[Ints, dict[str, Any]]:
         return _with_total(Figures(values, total)).ravel()
 
     def error(variance: Figures | None) -> Floats:
-        return (
-            np.full(n_segments * (n_origins + 1), np.nan)
-            if variance is None
-            else _with_total(variance).ravel()
-        )
+        return np.full(n_segments * (n_origins + 1), np.nan) if variance is None else _with_total(variance).ravel()
 
     ultimate, future = added(estimate.ultimate.by_origin), by_future_period(estimate.stack, estimate.future)
     total_future = np.where(known[..., None], future, 0.0).sum(axis=1)
@@ -149,9 +138,7 @@ def _results(block: Block, estimate: Estimate) -> tuple[Ints, dict[str, Any]]:
         "parameter_se": np.sqrt(error(estimate.parameter_variance)),
         "one_year_se": np.sqrt(error(estimate.one_year_msep)),
         "future": futures.gather(
-            pl.Series(np.where(np.isnan(ultimate), np.nan, np.arange(len(ultimate))), nan_to_null=True).cast(
-                pl.UInt32
-            )
+            pl.Series(np.where(np.isnan(ultimate), np.nan, np.arange(len(ultimate))), nan_to_null=True).cast(pl.UInt32)
         ),
     }
 
@@ -161,9 +148,7 @@ def by_future_period(stack: Stack, future: Floats) -> Floats:
     _, n_origins, n_ages = future.shape
     reached = np.minimum(stack.diagonal - np.arange(n_origins), stack.shape[2] - 1)
     ages = reached[:, None] + 1 + np.arange(max(n_ages - 1 - reached.min(), 1))
-    shifted = np.where(
-        ages < n_ages, future[:, np.arange(n_origins)[:, None], np.minimum(ages, n_ages - 1)], 0.0
-    )
+    shifted = np.where(ages < n_ages, future[:, np.arange(n_origins)[:, None], np.minimum(ages, n_ages - 1)], 0.0)
     shifted[..., 0] += np.where(np.arange(n_ages) <= reached[:, None], future, 0.0).sum(axis=2)
     return shifted
 
@@ -196,9 +181,7 @@ def _ranges(block: Block, estimate: Estimate) -> tuple[Ints, dict[str, Any]]:
     quantile = _with_total(ranges.quantile)
     found = segment, origin, level = np.nonzero(~np.isnan(quantile))
     monte_carlo = (
-        np.full_like(quantile, np.nan)
-        if ranges.monte_carlo_se is None
-        else _with_total(ranges.monte_carlo_se)
+        np.full_like(quantile, np.nan) if ranges.monte_carlo_se is None else _with_total(ranges.monte_carlo_se)
     )
     return segment, {
         "origin_month": _origin_months(block)[origin],

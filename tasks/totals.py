@@ -20,10 +20,18 @@ def totals(results: pl.DataFrame, flows: pl.DataFrame, settings: Settings) -> pl
     segments = _segments(results, flows, settings)
     lines = _added(segments, ("line", "basis", "model"))
     lines = lines.with_columns(
-        pl.Series(error, evenly_correlated_se(lines[f"{error}_squares"].to_numpy(), lines[error].to_numpy(), settings.correlation.within_line), nan_to_null=True)
+        pl.Series(
+            error,
+            evenly_correlated_se(
+                lines[f"{error}_squares"].to_numpy(), lines[error].to_numpy(), settings.correlation.within_line
+            ),
+            nan_to_null=True,
+        )
         for error in _ERRORS
     )
-    portfolio = _added(lines, ("basis", "model")).update(_portfolio_errors(lines, settings), on=("basis", "model"), include_nulls=True)
+    portfolio = _added(lines, ("basis", "model")).update(
+        _portfolio_errors(lines, settings), on=("basis", "model"), include_nulls=True
+    )
     levels = {"segment": segments.filter(model=SELECTED), "line": lines, "portfolio": portfolio}
     rows = pl.concat((rows.with_columns(level=pl.lit(level)) for level, rows in levels.items()), how="diagonal_relaxed")
     return _with_risk(rows, settings)
@@ -31,7 +39,8 @@ def totals(results: pl.DataFrame, flows: pl.DataFrame, settings: Settings) -> pl
 
 def _segments(results: pl.DataFrame, flows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     valued = flows.with_columns(
-        present_value=pl.col("payment") * pl.col("discount_factor"), capital_years=pl.col("payment") * pl.col("years_held")
+        present_value=pl.col("payment") * pl.col("discount_factor"),
+        capital_years=pl.col("payment") * pl.col("years_held"),
     )
     values = valued.group_by(BASIS_KEY).agg(map(whole_sum, ("present_value", "capital_years")), has_flows=True)
     is_selected, counted = pl.col("model") == SELECTED, pl.col("reserve").is_not_null()
@@ -45,7 +54,10 @@ def _segments(results: pl.DataFrame, flows: pl.DataFrame, settings: Settings) ->
         .with_columns(
             se=pl.col("msep").sqrt(),
             undiversified_se=pl.col("msep").sqrt(),
-            present_value=pl.when(nothing_to_pay & bool(settings.discount)).then(0.0).when(is_selected & counted).then("present_value"),
+            present_value=pl.when(nothing_to_pay & bool(settings.discount))
+            .then(0.0)
+            .when(is_selected & counted)
+            .then("present_value"),
             capital_years=pl.when(nothing_to_pay).then(0.0).when(is_selected & counted).then("capital_years"),
             segments=counted.cast(pl.Int32),
             segments_left_out=(~counted).cast(pl.Int32),
@@ -58,8 +70,13 @@ def _segments(results: pl.DataFrame, flows: pl.DataFrame, settings: Settings) ->
 def _added(rows: pl.DataFrame, key: tuple[str, ...]) -> pl.DataFrame:
     """Errors are plain sums here, with the sums of their squares beside them."""
     counts = rows.group_by(key).agg(pl.col("segments", "segments_left_out", "segments_without_error").sum())
-    sums = rows.filter(pl.col("segments") > 0).group_by(key).agg(
-        *map(whole_sum, (*_SUMS, *_ERRORS)), *((pl.col(error) ** 2).sum().alias(f"{error}_squares") for error in _ERRORS)
+    sums = (
+        rows.filter(pl.col("segments") > 0)
+        .group_by(key)
+        .agg(
+            *map(whole_sum, (*_SUMS, *_ERRORS)),
+            *((pl.col(error) ** 2).sum().alias(f"{error}_squares") for error in _ERRORS),
+        )
     )
     return counts.join(sums, on=key, how="left").sort(key)
 

@@ -10,9 +10,7 @@ _RUN_OFF_AFTER_MONTHS = 12
 _ORIGIN, _VALUATION = pl.col("origin_month"), pl.col("valuation_month")
 
 
-def on_grid(
-    cells: pl.DataFrame, calendar: Calendar, month: int, earned: pl.DataFrame | None = None
-) -> pl.DataFrame:
+def on_grid(cells: pl.DataFrame, calendar: Calendar, month: int, earned: pl.DataFrame | None = None) -> pl.DataFrame:
     """Cells valued a whole number of origin periods before `month`, with their `age`.
 
     Cells that validation must block are kept. Volumes in `earned` beat those that came with the cells.
@@ -50,12 +48,8 @@ def merged_copies(cells: pl.DataFrame) -> pl.DataFrame:
     return conformed(merged, CELLS)
 
 
-def _volumes(
-    cells: pl.DataFrame, calendar: Calendar, month: int, earned: pl.DataFrame | None
-) -> pl.DataFrame:
-    share = (
-        pl.when(calendar.period_start(month) == _ORIGIN).then(calendar.elapsed_share(month)).otherwise(1.0)
-    )
+def _volumes(cells: pl.DataFrame, calendar: Calendar, month: int, earned: pl.DataFrame | None) -> pl.DataFrame:
+    share = pl.when(calendar.period_start(month) == _ORIGIN).then(calendar.elapsed_share(month)).otherwise(1.0)
     has_claims = pl.any_horizontal(pl.col("paid", "reported", "claim_count") != 0).any()
     volumes = (
         cells.group_by(ORIGIN_KEY)
@@ -80,16 +74,12 @@ def _volumes(
     )
 
 
-def coverage_findings(
-    cells: pl.DataFrame, earned: pl.DataFrame, calendar: Calendar, month: int
-) -> list[pl.DataFrame]:
+def coverage_findings(cells: pl.DataFrame, earned: pl.DataFrame, calendar: Calendar, month: int) -> list[pl.DataFrame]:
     """Business that the reserves may be missing because there are no cells for it."""
     alive = pl.any_horizontal(pl.col("paid", "reported", *VOLUMES) != 0)
     ends = cells.filter(alive).group_by(SEGMENT_KEY).agg(_ORIGIN.max())
     without_cells = (
-        earned.filter(pl.any_horizontal(pl.col(VOLUMES) > 0))
-        .join(cells, on=ORIGIN_KEY, how="anti")
-        .sort(ORIGIN_KEY)
+        earned.filter(pl.any_horizontal(pl.col(VOLUMES) > 0)).join(cells, on=ORIGIN_KEY, how="anti").sort(ORIGIN_KEY)
     )
     return [
         described(

@@ -49,18 +49,14 @@ class Product:
         return json.loads(self.ok(*arguments, "--format", "json").out)
 
     def write(self, name, text):
-        (self.folder / name).write_text(
-            "\n".join(line.strip() for line in text.strip().splitlines()) + "\n", "utf-8"
-        )
+        (self.folder / name).write_text("\n".join(line.strip() for line in text.strip().splitlines()) + "\n", "utf-8")
         return name
 
     def load(self, kind, text, *flags):
         return self.ok("load", kind, self.write(f"{kind}.csv", text), *flags)
 
     def settings(self, text="", models=("chain_ladder",), calendar=""):
-        self.write(
-            "reserving.toml", f"[calendar]\n{calendar}\n[close]\nmodels = {json.dumps(list(models))}\n{text}"
-        )
+        self.write("reserving.toml", f"[calendar]\n{calendar}\n[close]\nmodels = {json.dumps(list(models))}\n{text}")
 
     def rows(self, query, *values):
         with duckdb.connect(self.folder / "warehouse.duckdb", read_only=True) as connection:

@@ -56,9 +56,7 @@ def expected_classic(line, model, quantity):
 def buhlmann_moriconi_stack():
     """Table 2 of Bühlmann & Moriconi (2015), with its priors."""
     cells = rows(DATA / "buhlmann_moriconi_triangle.csv")
-    return Stack(
-        np.cumsum(grid(cells, "incremental"), axis=1), prior_ultimate=grid(cells, "prior_ultimate")[:, 0]
-    )
+    return Stack(np.cumsum(grid(cells, "incremental"), axis=1), prior_ultimate=grid(cells, "prior_ultimate")[:, 0])
 
 
 @cache

@@ -37,9 +37,7 @@ def open_company_claims(folder: Path, source: ClaimsDatabase, wait_seconds: floa
             _define_transactions(database, source)
             yield database
         except (duckdb.ProgrammingError, duckdb.DataError) as error:
-            raise InputError(
-                f"reserving.toml, claims.database: {path.name} cannot be read as set: {error}"
-            ) from None
+            raise InputError(f"reserving.toml, claims.database: {path.name} cannot be read as set: {error}") from None
 
 
 def _define_transactions(database: Database, source: ClaimsDatabase) -> None:
@@ -66,9 +64,7 @@ def _define_transactions(database: Database, source: ClaimsDatabase) -> None:
         last=LAST_YEAR,
     )
     if not bad.is_empty():
-        row = ", ".join(
-            f"{name} {value}" for name, value in bad.row(0, named=True).items() if name in columns
-        )
+        row = ", ".join(f"{name} {value}" for name, value in bad.row(0, named=True).items() if name in columns)
         raise InputError(
             f"{source.path} has a row without a line, a segment or dates from {FIRST_YEAR} to {LAST_YEAR}: {row}. "
             "Correct it there, or in the `query` under [claims.database]."

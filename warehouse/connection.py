@@ -78,9 +78,7 @@ def _wait_for(path: Path, wait_seconds: float, write: bool) -> duckdb.DuckDBPyCo
 def _checked_version(database: Database, path: Path) -> int:
     version = stored_version(database)
     if version is None:
-        raise InputError(
-            f"{path} is a DuckDB file but not a reserving warehouse. Move it out of the workspace."
-        )
+        raise InputError(f"{path} is a DuckDB file but not a reserving warehouse. Move it out of the workspace.")
     if version > latest_version():
         raise InputError(
             f"{path} has schema version {version}, and this release knows versions up to {latest_version()}. "

@@ -119,9 +119,7 @@ def add_claims(database: Database, load: Load, batches: Iterable[pl.DataFrame]) 
         dates = pl.col("transaction_date")
         earliest, latest = batch.select(first=dates.min(), last=dates.max()).row(0)
         first, last = min(first, earliest), max(last, latest)
-    spans = pl.DataFrame(
-        {"load_id": load.load_id, "line": sorted(lines), "first_date": first, "last_date": last}
-    )
+    spans = pl.DataFrame({"load_id": load.load_id, "line": sorted(lines), "first_date": first, "last_date": last})
     database.append("claim_spans", spans)
     load.notes.append(f"Transactions run from {first} to {last}.")
 
@@ -142,15 +140,11 @@ def add_claims(database: Database, load: Load, batches: Iterable[pl.DataFrame]) 
                 f"and last date, run `reserving withdraw {load.load_id}`."
             )
         if kept := sorted(set(overlap["line"]) - lines):
-            load.warnings.append(
-                f"Lines that are not in the file keep their earlier rows: {', '.join(kept)}."
-            )
+            load.warnings.append(f"Lines that are not in the file keep their earlier rows: {', '.join(kept)}.")
 
 
 def withdraw(database: Database, load_id: int, reason: str) -> None:
     """Later closes do without the load, and what it superseded counts again. Its rows are kept."""
     if load_id not in live_load_ids(database):
-        raise InputError(
-            f"There is no load {load_id}, or it is already withdrawn. See `reserving export loads`."
-        )
+        raise InputError(f"There is no load {load_id}, or it is already withdrawn. See `reserving export loads`.")
     database.append_row("withdrawals", {"load_id": load_id, "withdrawn_at": now(), "reason": reason})

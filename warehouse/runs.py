@@ -52,9 +52,7 @@ def publish(
 
 
 def current_runs(database: Database) -> dict[date, int]:
-    return dict(
-        database.rows("SELECT valuation_date, run_id FROM store.current_runs ORDER BY valuation_date")
-    )
+    return dict(database.rows("SELECT valuation_date, run_id FROM store.current_runs ORDER BY valuation_date"))
 
 
 def current_close(database: Database, day: date | None) -> tuple[date, int]:
@@ -64,7 +62,9 @@ def current_close(database: Database, day: date | None) -> tuple[date, int]:
         raise InputError("No close has been published yet. Run `reserving close`.")
     day = day or max(runs)
     if day not in runs:
-        raise InputError(f"There is no published close at {day}. Closes run from {min(runs)} to {max(runs)}: see `reserving runs`.")
+        raise InputError(
+            f"There is no published close at {day}. Closes run from {min(runs)} to {max(runs)}: see `reserving runs`."
+        )
     return day, runs[day]
 
 
@@ -80,6 +80,4 @@ def stored_run(database: Database, run_id: int) -> Run:
 
 
 def stored_rows(database: Database, table: str, run_id: int) -> pl.DataFrame:
-    return database.frame(
-        f"SELECT * EXCLUDE (run_id) FROM store.{table} WHERE run_id = $run_id", run_id=run_id
-    )
+    return database.frame(f"SELECT * EXCLUDE (run_id) FROM store.{table} WHERE run_id = $run_id", run_id=run_id)

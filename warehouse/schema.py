@@ -18,14 +18,8 @@ def latest_version() -> int:
 
 def stored_version(database: Database) -> int | None:
     """None for a DuckDB file that is not a warehouse."""
-    has_table = (
-        "SELECT count(*) FROM duckdb_tables() WHERE schema_name = 'store' AND table_name = 'migrations'"
-    )
-    return (
-        int(database.value("SELECT max(version) FROM store.migrations"))
-        if database.value(has_table)
-        else None
-    )
+    has_table = "SELECT count(*) FROM duckdb_tables() WHERE schema_name = 'store' AND table_name = 'migrations'"
+    return int(database.value("SELECT max(version) FROM store.migrations")) if database.value(has_table) else None
 
 
 def migrate(database: Database) -> None:
@@ -33,9 +27,7 @@ def migrate(database: Database) -> None:
     current = stored_version(database) or 0
     with database.transaction():
         database.execute("CREATE SCHEMA IF NOT EXISTS store")
-        database.execute(
-            "CREATE TABLE IF NOT EXISTS store.migrations (version INTEGER, applied_at TIMESTAMP)"
-        )
+        database.execute("CREATE TABLE IF NOT EXISTS store.migrations (version INTEGER, applied_at TIMESTAMP)")
         for version, script in migrations().items():
             if version > current:
                 database.execute(script)

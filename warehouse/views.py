@@ -14,9 +14,7 @@ _ORDER = (
 
 
 def view_names(database: Database) -> list[str]:
-    query = (
-        "SELECT view_name FROM duckdb_views() WHERE schema_name = 'main' AND NOT internal AND NOT temporary"
-    )
+    query = "SELECT view_name FROM duckdb_views() WHERE schema_name = 'main' AND NOT internal AND NOT temporary"
     return sorted(name for (name,) in database.rows(query))
 
 

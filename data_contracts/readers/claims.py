@@ -150,9 +150,7 @@ def _positions(headings: Sequence[str], mapping: Mapping[str, str], source: Sour
     for field in ("accident_date", "transaction_date", "paid"):
         require([field], positions, headings, source)
     amount = headings[positions["paid"]]
-    types = [
-        headings[i] for i, name in unread(headings, positions).items() if _TRANSACTION_TYPE.fullmatch(name)
-    ]
+    types = [headings[i] for i, name in unread(headings, positions).items() if _TRANSACTION_TYPE.fullmatch(name)]
     if types and "paid" not in mapping and not re.search("(?i)paid|payment", amount):
         raise source.error(
             f"{shown(amount)} may mix payments with changes of reserves, told apart by {shown(types[0])}. "

@@ -13,9 +13,9 @@ from data_contracts.readers.conventions import EITHER, Convention
 from data_contracts.readers.source import Column, each_distinct, shown
 
 _MONTHS = "january february march april may june july august september october november december"
-MONTH_NAMES = {
-    spelling: number for number, name in enumerate(_MONTHS.split(), 1) for spelling in (name, name[:3])
-} | {"sept": 9}
+MONTH_NAMES = {spelling: number for number, name in enumerate(_MONTHS.split(), 1) for spelling in (name, name[:3])} | {
+    "sept": 9
+}
 ORDERS = {"dmy": "day first", "mdy": "month first"}
 EXCEL_EPOCH = date(1899, 12, 30)
 TIME = (

@@ -116,10 +116,7 @@ class DelimitedText:
         values = pl.col("values")
         beyond = values.list.slice(self.width).list.join(" ").str.strip_chars()
         return records.select(
-            *(
-                values.list.get(i, null_on_oob=True).replace("", None).alias(str(i))
-                for i in range(self.width)
-            ),
+            *(values.list.get(i, null_on_oob=True).replace("", None).alias(str(i)) for i in range(self.width)),
             ROW,
             values.list.len().alias(CELLS),
             beyond.replace("", None).alias(OVERFLOW),

@@ -29,9 +29,7 @@ UNCALCULATED = "#UNCALCULATED!"
 _FORMULA = rb"<(?:\w+:)?f\b[^>]*?(?:/>|>[^<]*</(?:\w+:)?f>)\s*"
 _CELL = rb'<(?:\w+:)?c\b(?=[^>]*\br="([A-Z]+)(\d+)")'
 _ERRORS = re.compile(_CELL + rb'[^>]*\bt="e"[^>/]*>\s*(?:' + _FORMULA + rb")?<(?:\w+:)?v>([^<]+)")
-_UNCALCULATED = re.compile(
-    _CELL + rb'(?![^>]*\bt="str")[^>/]*>\s*' + _FORMULA + rb"(?:<(?:\w+:)?v\s*(?:/>|></)|</)"
-)
+_UNCALCULATED = re.compile(_CELL + rb'(?![^>]*\bt="str")[^>/]*>\s*' + _FORMULA + rb"(?:<(?:\w+:)?v\s*(?:/>|></)|</)")
 
 
 def excel_table(path: Path, sheet: str | None, recognise: Recogniser) -> Table:

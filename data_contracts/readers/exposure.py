@@ -88,8 +88,7 @@ def _periods(periods: Periods, labels: pl.DataFrame, calendar: Calendar) -> dict
     starts = first_months(periods, length, calendar)
     periods.column.reject(
         (periods.months == 1) & ((starts - calendar.year_end_month) % length != 0),
-        f"could be the first or the last month of its {GRAINS[length]}. Give the first day, or set "
-        f"{SET_YEAR_END}.",
+        f"could be the first or the last month of its {GRAINS[length]}. Give the first day, or set {SET_YEAR_END}.",
     )
     return {"origin_month": starts, "months": periods.months.set(unnamed, length)}
 
@@ -102,8 +101,7 @@ def _check_spacing(column: Column, marks: pl.DataFrame, length: int, *, dated: b
     if dated:
         column.reject(
             column.rows.is_in(coarser["row"].implode()),
-            "is further from the date before it than in other lines, so its length is not clear. "
-            f"{NAME_THEM}",
+            f"is further from the date before it than in other lines, so its length is not clear. {NAME_THEM}",
         )
     column.source.count(
         gaps.filter(pl.col("gap") > length)["row"].sort(),

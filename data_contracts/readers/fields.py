@@ -52,9 +52,7 @@ _ORIGIN = Field(
     "year|quarter|month|period|cohort",
 )
 _VOLUMES = {
-    "premium": Field(
-        "(net|gross)?(earned)?(premiums?|prem)(earned)?(net)?|earnedpremiumnet|nep|gep|ep|premiumamount"
-    ),
+    "premium": Field("(net|gross)?(earned)?(premiums?|prem)(earned)?(net)?|earnedpremiumnet|nep|gep|ep|premiumamount"),
     "exposure": Field("(earned)?exposures?(units|years)?"),
     "prior_ultimate": Field(f"(prior|apriori|initialexpected)(ultimate|ult){_LOSS}|apriori", "prior"),
 }
@@ -74,9 +72,7 @@ TRIANGLE_FIELDS: Fields = {
     "paid": Field(f"{_KIND}{_LOSS}(paid|payments?){_LOSS}{_KIND}|paidtodate"),
     "reported": Field(f"{_KIND}{_LOSS}(reported|incurred|caseincurred|reportedincurred){_LOSS}{_KIND}"),
     "booked_ultimate": Field(f"(booked|held|carried)(ultimate|ult){_LOSS}|incurloss", "booked"),
-    "claim_count": Field(
-        f"{_KIND}(reported)?(claims?counts?|(number|no)ofclaims)|reportedcounts?", "counts?"
-    ),
+    "claim_count": Field(f"{_KIND}(reported)?(claims?counts?|(number|no)ofclaims)|reportedcounts?", "counts?"),
     **_VOLUMES,
 }
 UNNAMED_AMOUNT = Field(f"(?=.){_KIND}(values?|amounts?|loss|losses|claims|lossamount|claimamount)?{_KIND}")
@@ -92,12 +88,8 @@ CLAIM_FIELDS: Fields = {
         f"(transaction|trans|txn|payment|paid|pay|movement){_DATE}|date(of)?(transaction|payment|paid)",
         f"(booking|posting|accounting){_DATE}",
     ),
-    "report_date": Field(
-        f"(report|reported|notification|notified){_DATE}|date(of)?(report|reported|notified)"
-    ),
-    "paid": Field(
-        f"(inc|incr|incremental)?{_LOSS}(paid|payments?){_LOSS}", "amount|transactionamount|totalpaid"
-    ),
+    "report_date": Field(f"(report|reported|notification|notified){_DATE}|date(of)?(report|reported|notified)"),
+    "paid": Field(f"(inc|incr|incremental)?{_LOSS}(paid|payments?){_LOSS}", "amount|transactionamount|totalpaid"),
     "case_change": Field(
         "(case|reserves?|casereserves?|outstanding)(change|movement)|changein(case|reserves?|casereserves?)"
     ),
@@ -120,9 +112,7 @@ def recognised(cells: Sequence[str], fields: Fields, mapping: Mapping[str, str])
     )
 
 
-def resolve(
-    headings: Sequence[str], fields: Fields, mapping: Mapping[str, str], source: Source
-) -> dict[str, int]:
+def resolve(headings: Sequence[str], fields: Fields, mapping: Mapping[str, str], source: Source) -> dict[str, int]:
     """The position of each field that the file has. A field mapped to nothing is not read."""
     positions = {}
     for name, column in mapping.items():
@@ -161,9 +151,7 @@ def only(found: Sequence[int], field: str, headings: Sequence[str], source: Sour
     return found[0]
 
 
-def require(
-    alternatives: Sequence[str], positions: Mapping[str, int], headings: Sequence[str], source: Source
-) -> None:
+def require(alternatives: Sequence[str], positions: Mapping[str, int], headings: Sequence[str], source: Source) -> None:
     if not any(name in positions for name in alternatives):
         names = [name for name in headings if name]
         hint = " Separate cells with commas, semicolons or tabs." if len(names) == 1 else ""

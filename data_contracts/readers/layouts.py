@@ -71,11 +71,7 @@ def read_cells(table: Table, options: ReadOptions) -> Cells:
     # In the corner of a wide triangle, 'dev' may only say what runs across.
     corner_only = across and across[0] > 0 and not any(table.headings[: across[0] - 1])
     beside = table.headings[across[0] :] if corner_only else table.headings
-    if (
-        across
-        and across[0] > 0
-        and not (fields.recognised(beside, timed, mapped) or mapped.keys() & timed.keys())
-    ):
+    if across and across[0] > 0 and not (fields.recognised(beside, timed, mapped) or mapped.keys() & timed.keys()):
         return _wide(_with_upper_headings(table), across, options)
     return _long(table, options)
 
@@ -135,9 +131,7 @@ def _check_kind(table: Table, field: str, heading: str, options: ReadOptions) ->
         problem = "is headed as cumulative. Leave out --incremental"
     else:
         return
-    raise table.source.error(
-        f"{shown(heading)} {problem}, or overrule the heading with --map {field}=COLUMN."
-    )
+    raise table.source.error(f"{shown(heading)} {problem}, or overrule the heading with --map {field}=COLUMN.")
 
 
 def _note_basis(table: Table, options: ReadOptions, subject: str) -> None:
@@ -186,13 +180,8 @@ def _wide(table: Table, across: list[int], options: ReadOptions) -> Cells:
     layout = Layout([positions["origin"]], across, _to_read(table, [*positions.values(), *across]), wide=True)
     data = all_data(table, layout)
     origin = table.column(data, positions["origin"])
-    if (
-        fields.recognised([origin.heading], {"dev": TRIANGLE_FIELDS["dev"]}, {})
-        and plain_numbers(origin) is not None
-    ):
-        raise source.error(
-            f"ages seem to run down, under {shown(origin.heading)}. Put origins down and ages across."
-        )
+    if fields.recognised([origin.heading], {"dev": TRIANGLE_FIELDS["dev"]}, {}) and plain_numbers(origin) is not None:
+        raise source.error(f"ages seem to run down, under {shown(origin.heading)}. Put origins down and ages across.")
 
     # Cell k is row k // n under age k % n, so that cells stay in the order of the file.
     index = pl.int_range(data.height * len(across), eager=True)

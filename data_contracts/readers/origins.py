@@ -70,15 +70,11 @@ def counted_origins(column: Column) -> pl.Series | None:
     return 12 * numbers
 
 
-def triangle_origins(
-    periods: Periods, calendar: Calendar, *, infer_grain: bool
-) -> tuple[pl.Series, Calendar]:
+def triangle_origins(periods: Periods, calendar: Calendar, *, infer_grain: bool) -> tuple[pl.Series, Calendar]:
     """First months, and the calendar of which all the origins are periods."""
     column, lengths = periods.column, periods.months.fill_null(1)
     length: int = lengths.mode().max()  # type: ignore[assignment]
-    column.reject(
-        lengths != length, f"is not the same kind of period as the rest. Write all like {EXAMPLES}."
-    )
+    column.reject(lengths != length, f"is not the same kind of period as the rest. Write all like {EXAMPLES}.")
     if length == 1:
         fallback = 1 if infer_grain and not periods.months.has_nulls() else calendar.period_months
         length = implied_length(periods, boundaries(periods)) or fallback

@@ -66,9 +66,7 @@ def _suspects(table: Table, layout: Layout, batch: pl.DataFrame) -> pl.Series:
     suspect = pl.repeat(False, batch.height, eager=True)
     for position in layout.keys:
         key = pl.col(str(position))
-        distinct = batch.select(key.unique()).filter(
-            ~key.str.contains("^[0-9][-0-9/.: T]*$").fill_null(False)
-        )
+        distinct = batch.select(key.unique()).filter(~key.str.contains("^[0-9][-0-9/.: T]*$").fill_null(False))
         odd = distinct.filter(_wordy(key) | key.str.contains(TOTAL) | (key == table.headings[position]))
         if odd.height:
             suspect |= batch[str(position)].is_in(odd.to_series().implode(), nulls_equal=True)

@@ -60,9 +60,7 @@ def read_triangles(
     _warn_of_dashes(cells, columns, source)
     _check_repeats(cells, found, source, incremental=options.incremental)
     if cells.select(SEGMENT).n_unique() > MAX_SEGMENTS:
-        raise source.error(
-            f"there are more than {MAX_SEGMENTS:,} segments, which is the limit. Split the file."
-        )
+        raise source.error(f"there are more than {MAX_SEGMENTS:,} segments, which is the limit. Split the file.")
     doubt_kind(cells, source, incremental=options.incremental)
     if options.incremental:
         cells = accumulate(cells, step, calendar, source)
@@ -171,13 +169,9 @@ def _check_repeats(cells: pl.DataFrame, found: Cells, source: Source, *, increme
     first = repeats.join(repeats.head(1), on=CELL, how="semi")[ROW].sort().to_list()
     problem = f"{source.places(first)} have the same line, segment, origin and age"
     column = next((column for column in found.ignored if _tells_apart(column, repeats)), None)
-    hint = column and (
-        f"{shown(column.heading)} tells them apart: add --map segment={_argument(column.heading)}."
-    )
+    hint = column and (f"{shown(column.heading)} tells them apart: add --map segment={_argument(column.heading)}.")
     if incremental:
-        raise source.error(
-            f"{problem}, and increments are never summed. {hint or 'Keep one row for each cell.'}"
-        )
+        raise source.error(f"{problem}, and increments are never summed. {hint or 'Keep one row for each cell.'}")
     if hint:
         source.warn(f"Cells repeat: {problem}. {hint}")
 

@@ -88,9 +88,7 @@ def _infer(column: Column, ages: pl.Series, unit: int | None, period: int) -> st
         return "from-0"
     if first == 1:
         return "from-1"
-    advice = (
-        " If 0 is the end of the origin period, add its length to each." if first == 0 and step > 1 else ""
-    )
+    advice = " If 0 is the end of the origin period, add its length to each." if first == 0 and step > 1 else ""
     raise column.source.error(
         f"the ages in {shown(column.heading)} ({listed(distinct, 4)}) can be read in more than one way. "
         f"{CHOICES}.{advice}"
@@ -129,9 +127,7 @@ def from_dates(
         months = _named_by_first_day(column, months, origins.set(~known, None), calendar)
     else:
         # From the 26th on, a date can be the last working day of its month.
-        column.reject(
-            periods.day.dt.day() < 26, "is not the end of a month. Give the last day of the period."
-        )
+        column.reject(periods.day.dt.day() < 26, "is not the end of a month. Give the last day of the period.")
     column.reject(
         (months - origins).abs() >= MAX_PERIODS * calendar.period_months,
         f"is more than {MAX_PERIODS} periods from its origin, which is the limit. Correct it.",
@@ -139,9 +135,7 @@ def from_dates(
     return months
 
 
-def _named_by_first_day(
-    column: Column, months: pl.Series, origins: pl.Series, calendar: Calendar
-) -> pl.Series:
+def _named_by_first_day(column: Column, months: pl.Series, origins: pl.Series, calendar: Calendar) -> pl.Series:
     """1 January may mean the year that starts or the one just ended; only the first can equal an origin."""
     if (months == origins).any():
         length = min(spacing(months.unique().to_list()) or 12, calendar.period_months)

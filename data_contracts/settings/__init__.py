@@ -20,7 +20,16 @@ from reserving_engine.model import suggestion
 from reserving_engine.options import Options
 from reserving_engine.registry import MODELS
 
-DEFAULT_MODELS = ("chain_ladder", "bornhuetter_ferguson", "benktander", "cape_cod", "expected_loss", "buhlmann_straub", "additive_diagonal_risk", "normal_normal")
+DEFAULT_MODELS = (
+    "chain_ladder",
+    "bornhuetter_ferguson",
+    "benktander",
+    "cape_cod",
+    "expected_loss",
+    "buhlmann_straub",
+    "additive_diagonal_risk",
+    "normal_normal",
+)
 
 _SCOPED = ("assumptions", "selection", "overrides", "discount")
 Distinct = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
@@ -94,7 +103,9 @@ class Settings(Section):
     def without_ranges(self) -> Self:
         """The same reserves, without the work of quantiles and simulations."""
         assumptions = tuple(rule.without("quantiles", "bootstrap", "bootstrap_variant") for rule in self.assumptions)
-        return self.model_copy(update={"assumptions": assumptions, "close": self.close.model_copy(update={"quantiles": ()})})
+        return self.model_copy(
+            update={"assumptions": assumptions, "close": self.close.model_copy(update={"quantiles": ()})}
+        )
 
     def options(self, model: str, assumptions: Collection[Assumption]) -> Options:
         defaults = {"seed": self.close.seed, "quantiles": self.close.quantiles}
@@ -105,9 +116,7 @@ class Settings(Section):
         lines = {line for line, _ in segments}
         for place, line, segment in self._named_segments():
             if line is not None and line not in lines:
-                raise InputError(
-                    f"reserving.toml, {place}: there is no line {line!r}. {suggestion(line, lines)}"
-                )
+                raise InputError(f"reserving.toml, {place}: there is no line {line!r}. {suggestion(line, lines)}")
             known = {name for owner, name in segments if line in (None, owner)}
             if segment is not None and segment not in known:
                 raise InputError(

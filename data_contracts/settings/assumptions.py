@@ -53,11 +53,7 @@ def merged_options(model: Model, assumptions: Iterable[Assumption], defaults: Ma
             values |= assumption.options
     try:
         return model.configure(
-            {
-                name: _typed(model.name, name, value)
-                for name, value in values.items()
-                if name in model.option_names
-            }
+            {name: _typed(model.name, name, value) for name, value in values.items() if name in model.option_names}
         )
     except OptionError as error:
         raise InputError(f"Options of {model.name}: {error}") from None

@@ -57,5 +57,7 @@ def _dry_run(workspace: Workspace, options: Namespace) -> None:
 
     baseline, changes = dry_run(str(workspace.folder), options.as_of)
     show(changes, options.format)
-    before = f"`reserve_before` has the settings of the close at {baseline}" if baseline else "There is no earlier close"
+    before = (
+        f"`reserve_before` has the settings of the close at {baseline}" if baseline else "There is no earlier close"
+    )
     log.info("Dry run at %s; nothing was stored. %s.", day, before)

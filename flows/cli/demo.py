@@ -37,9 +37,7 @@ def demo(options: Namespace) -> None:
         start = date(2019, 12, 31)
     else:
         workspace = _workspace(options.folder or Path("reserving-demo"), "schedule_p.toml")
-        log.info(
-            "Loading six Schedule P lines (NAIC filings; Glenn Meyers and Peng Shi, Casualty Actuarial Society)."
-        )
+        log.info("Loading six Schedule P lines (NAIC filings; Glenn Meyers and Peng Shi, Casualty Actuarial Society).")
         load_triangles(workspace, DEMO_DATA / "schedule_p_lines_1988_2007.csv", ReadOptions())
         start = date(1997, 12, 31)
     run_closes(workspace, None, start, None, options.format)

@@ -46,12 +46,8 @@ def _settings(options: Namespace) -> Settings:
         raise InputError(str(error)) from None
     for name, _ in options.set:
         if name not in known:
-            raise InputError(
-                f"--set: {name!r} is no option of {' or '.join(names)}. {suggestion(name, known)}"
-            )
-    close = {"models": names, "quantiles": options.quantiles} | (
-        {"bases": [options.basis]} if options.basis else {}
-    )
+            raise InputError(f"--set: {name!r} is no option of {' or '.join(names)}. {suggestion(name, known)}")
+    close = {"models": names, "quantiles": options.quantiles} | ({"bases": [options.basis]} if options.basis else {})
     assumptions = [{name: parse_option(value) for name, value in options.set}]
     return settings_from({"close": close, "assumptions": assumptions}, "--set")
 

@@ -12,9 +12,7 @@ from warehouse.connection import open_warehouse
 
 
 def triangles(options: Namespace) -> None:
-    _tell(
-        load_triangles(open_workspace(options.workspace), options.file, read_options(options), options.mode)
-    )
+    _tell(load_triangles(open_workspace(options.workspace), options.file, read_options(options), options.mode))
 
 
 def claims(options: Namespace) -> None:
@@ -24,11 +22,7 @@ def claims(options: Namespace) -> None:
 def exposure(options: Namespace) -> None:
     workspace = open_workspace(options.workspace)
     calendar = replace(workspace.settings.periods, **calendar_flags(options))
-    _tell(
-        load_exposure(
-            workspace, options.file, read_options(options), options.mode, calendar, options.known_from
-        )
-    )
+    _tell(load_exposure(workspace, options.file, read_options(options), options.mode, calendar, options.known_from))
 
 
 def withdraw(options: Namespace) -> None:

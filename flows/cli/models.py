@@ -21,8 +21,4 @@ def models(options: Namespace) -> None:
     for name, *texts in listing.rows():
         say(name)
         for heading, text in zip(listing.columns[1:], texts, strict=True):
-            say(
-                textwrap.fill(
-                    f"{heading + ':':9}{text}", 100, initial_indent="  ", subsequent_indent=" " * 11
-                )
-            )
+            say(textwrap.fill(f"{heading + ':':9}{text}", 100, initial_indent="  ", subsequent_indent=" " * 11))

@@ -35,9 +35,7 @@ def levels(text: str) -> tuple[float, ...]:
 
 
 def workspace_flag(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "-w", "--workspace", type=Path, default=Path(), metavar="DIR", help="default: this folder"
-    )
+    parser.add_argument("-w", "--workspace", type=Path, default=Path(), metavar="DIR", help="default: this folder")
 
 
 def format_flag(parser: ArgumentParser) -> None:
@@ -80,13 +78,9 @@ def author_flag(parser: ArgumentParser) -> None:
 
 
 def model_flags(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--model", action="append", metavar="NAME", help="may be repeated; see `reserving models`"
-    )
+    parser.add_argument("--model", action="append", metavar="NAME", help="may be repeated; see `reserving models`")
     parser.add_argument("--basis", choices=BASES, help="default: those that the data has")
-    parser.add_argument(
-        "--set", type=pair, action="append", default=[], metavar="OPTION=VALUE", help="a model option"
-    )
+    parser.add_argument("--set", type=pair, action="append", default=[], metavar="OPTION=VALUE", help="a model option")
 
 
 def file_flags(parser: ArgumentParser) -> None:
@@ -96,9 +90,7 @@ def file_flags(parser: ArgumentParser) -> None:
 
 def reading_flags(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("reading the file")
-    group.add_argument(
-        "--map", type=pair, action="append", default=[], metavar="FIELD=COLUMN", help="name a column"
-    )
+    group.add_argument("--map", type=pair, action="append", default=[], metavar="FIELD=COLUMN", help="name a column")
     group.add_argument("--line", help="the line, for a file without that column")
     group.add_argument("--sheet", help="the sheet of a workbook")
     group.add_argument("--encoding", help="the code page, such as cp1252")
@@ -130,9 +122,7 @@ def build_parser() -> ArgumentParser:
 
     demo = command("demo", "demo.demo", "build a workspace from example data and run its closes", format_flag)
     demo.add_argument("folder", nargs="?", type=Path, metavar="DIR", help="default: reserving-demo")
-    demo.add_argument(
-        "--quarterly", action="store_true", help="six years of quarter closes from transactions"
-    )
+    demo.add_argument("--quarterly", action="store_true", help="six years of quarter closes from transactions")
 
     command("init", "setup.init", "make a folder a workspace", workspace_flag, calendar_flags)
 
@@ -165,36 +155,44 @@ def build_parser() -> ArgumentParser:
                 help="every row is new, although dates overlap",
             )
     triangle_flags(loads["triangles"])
-    loads["triangles"].add_argument(
-        "--basis", choices=BASES, help="what a wide triangle holds; default: paid"
-    )
+    loads["triangles"].add_argument("--basis", choices=BASES, help="what a wide triangle holds; default: paid")
     calendar_flags(loads["exposure"])
     loads["exposure"].add_argument(
         "--known-from", type=day, metavar="DATE", help="a revision, for closes from this date on"
     )
 
-    withdraw = command(
-        "withdraw", "load.withdraw", "take a load out of later closes, keeping its rows", workspace_flag
-    )
+    withdraw = command("withdraw", "load.withdraw", "take a load out of later closes, keeping its rows", workspace_flag)
     withdraw.add_argument("load_id", type=int, metavar="LOAD", help="its number in `export loads`")
     withdraw.add_argument("--reason", type=words, required=True)
 
-    close = command(
-        "close", "close.close", "run one close, or every close of a range", workspace_flag, format_flag
-    )
+    close = command("close", "close.close", "run one close, or every close of a range", workspace_flag, format_flag)
     as_of_flag(close, "the end of the data")
     alert_flag(close)
     close.add_argument("--dry-run", action="store_true", help="show what changed settings would do; store nothing")
     close.add_argument("--from", dest="start", type=day, metavar="DATE", help="the first close of a range")
-    close.add_argument(
-        "--every", choices=GRAINS, help="the range's step; default: every date that can be closed"
-    )
+    close.add_argument("--every", choices=GRAINS, help="the range's step; default: every date that can be closed")
 
-    approve = command("approve", "sign_off.approve", "sign a close off, which fixes it for its date", workspace_flag, run_flags, author_flag)
-    approve.add_argument("--replace", action="store_true", help="put it in the place of an approved run; needs --reason")
+    approve = command(
+        "approve",
+        "sign_off.approve",
+        "sign a close off, which fixes it for its date",
+        workspace_flag,
+        run_flags,
+        author_flag,
+    )
+    approve.add_argument(
+        "--replace", action="store_true", help="put it in the place of an approved run; needs --reason"
+    )
     approve.add_argument("--reason", type=words)
 
-    command("verify", "sign_off.verify", "run a stored close again and compare the figures", workspace_flag, run_flags, format_flag)
+    command(
+        "verify",
+        "sign_off.verify",
+        "run a stored close again and compare the figures",
+        workspace_flag,
+        run_flags,
+        format_flag,
+    )
     command("report", "look.report", "write a close's report and workbook again", workspace_flag, as_of_flag)
 
     fit = command(
@@ -208,9 +206,7 @@ def build_parser() -> ArgumentParser:
     )
     as_of_flag(fit, "each segment's latest diagonal")
     model_flags(fit)
-    fit.add_argument(
-        "--quantiles", type=levels, default=(), metavar="P,...", help="of the reserve, such as 0.75,0.995"
-    )
+    fit.add_argument("--quantiles", type=levels, default=(), metavar="P,...", help="of the reserve, such as 0.75,0.995")
 
     models = command("models", "models.models", "list the models, or one model's options", format_flag)
     models.add_argument("name", nargs="?", metavar="NAME")
@@ -218,9 +214,7 @@ def build_parser() -> ArgumentParser:
     command("runs", "look.runs", "list the closes that have been run", workspace_flag, format_flag)
 
     export = command("export", "look.export", "print a view of the warehouse", workspace_flag, format_flag)
-    export.add_argument(
-        "view", metavar="VIEW", help="such as reserves, reserve_totals, cdr_history or sign_runs"
-    )
+    export.add_argument("view", metavar="VIEW", help="such as reserves, reserve_totals, cdr_history or sign_runs")
 
     monitor = command(
         "monitor",
@@ -264,13 +258,9 @@ def build_parser() -> ArgumentParser:
         help="a past valuation date; may be repeated",
     )
 
-    simulate = command(
-        "simulate", "simulate.simulate", "write a seeded synthetic portfolio: claims and exposure"
-    )
+    simulate = command("simulate", "simulate.simulate", "write a seeded synthetic portfolio: claims and exposure")
     simulate.add_argument("folder", type=Path, metavar="DIR")
-    simulate.add_argument(
-        "--claims", type=int, default=50_000, help="about so many, with 4 to 5 transactions each"
-    )
+    simulate.add_argument("--claims", type=int, default=50_000, help="about so many, with 4 to 5 transactions each")
     simulate.add_argument("--lines", type=int, default=3)
     simulate.add_argument(
         "--from",

@@ -8,9 +8,7 @@ from data_contracts.readers import ReadOptions
 
 
 def read_options(options: Namespace) -> ReadOptions:
-    given = {
-        entry.name: getattr(options, entry.name) for entry in fields(ReadOptions) if entry.name in options
-    }
+    given = {entry.name: getattr(options, entry.name) for entry in fields(ReadOptions) if entry.name in options}
     return ReadOptions(**given, mapping=dict(sorted(dict(options.map).items())))
 
 

@@ -17,11 +17,7 @@ def init(options: Namespace) -> None:
     workspace = create_workspace(options.workspace, commented_settings(Calendar(**wanted)))
     calendar = workspace.settings.periods
     if calendar != replace(calendar, **wanted):
-        raise InputError(
-            f"{workspace.folder} is already a workspace, with {calendar}. Edit its {SETTINGS_FILE}."
-        )
+        raise InputError(f"{workspace.folder} is already a workspace, with {calendar}. Edit its {SETTINGS_FILE}.")
     with open_warehouse(workspace):
-        say(
-            f"{'Already a workspace' if existed else 'Created a workspace'}: {workspace.folder} ({calendar})."
-        )
+        say(f"{'Already a workspace' if existed else 'Created a workspace'}: {workspace.folder} ({calendar}).")
     say("Next: `reserving load triangles FILE` or `reserving load claims FILE`, then `reserving close`.")

@@ -47,9 +47,7 @@ def expected_path(dynamics: Dynamics) -> Floats:
     return path[:, 1:]
 
 
-def estimate_process(
-    diagonals: Diagonals, steps: Steps, options: NormalNormalOptions
-) -> tuple[Floats, Floats]:
+def estimate_process(diagonals: Diagonals, steps: Steps, options: NormalNormalOptions) -> tuple[Floats, Floats]:
     """Persistence and effect_sd [segment]: as given, or else their posterior mean and root mean square.
 
     Ten diagonals often put the maximum of the likelihood on a boundary, from which it leaps between

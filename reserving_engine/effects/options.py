@@ -58,9 +58,7 @@ class EffectOptions(PriorOptions):
         require(isinstance(names, tuple), f"{periods} must be a list")
         require(len(set(map(str, names))) == len(names), f"{periods} names a period twice")
         self._require_list(name, low, high)
-        require(
-            len(getattr(self, name)) in (0, len(names)), f"{name} must hold one value for each of {periods}"
-        )
+        require(len(getattr(self, name)) in (0, len(names)), f"{name} must hold one value for each of {periods}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,9 +78,7 @@ class OneJumpOptions(EffectOptions):
         for name in ("jump_mean", "true_jump"):
             value = getattr(self, name)
             require(value is None or 0.1 <= value <= 10, f"{name} must be from 0.1 to 10: write 1.05 for +5%")
-        require(
-            self.jump_sd is None or 0 <= self.jump_sd <= 10, "jump_sd must be from 0 to 10: write 0.02 for 2%"
-        )
+        require(self.jump_sd is None or 0 <= self.jump_sd <= 10, "jump_sd must be from 0 to 10: write 0.02 for 2%")
 
     @property
     def named_periods(self) -> dict[str, tuple[str, ...]]:
@@ -103,9 +99,7 @@ class NormalNormalOptions(EffectOptions):
     step_periods: tuple[str, ...] = option((), "Periods, past or future, in which experts expect a change.")
     step_factors: tuple[float, ...] = option((), "For each step, what multiplies the effect. Default: 1.")
     step_shifts: tuple[float, ...] = option((), "For each step, what is then added to it. Default: 0.")
-    step_sds: tuple[float, ...] = option(
-        (), "For each step, its standard deviation, on top of effect_sd. Default: 0."
-    )
+    step_sds: tuple[float, ...] = option((), "For each step, its standard deviation, on top of effect_sd. Default: 0.")
     true_effects: tuple[float, ...] = option(
         (),
         "The effects on which the expected CDR is conditioned, from the first period; the last one "
@@ -116,9 +110,7 @@ class NormalNormalOptions(EffectOptions):
         super().__post_init__()
         if self.persistence is not None:
             require(self.effects == "ar1", "persistence needs effects=ar1")
-            require(
-                0 <= self.persistence < 1, "persistence must be from 0 to below 1; effects=random_walk has 1"
-            )
+            require(0 <= self.persistence < 1, "persistence must be from 0 to below 1; effects=random_walk has 1")
         require(
             self.effect_sd is None or 0 <= self.effect_sd <= 10,
             "effect_sd must be from 0 to 10: write 0.02 for 2%",

@@ -38,9 +38,7 @@ class Replay:
         n_past = self.diagonals.stack.diagonal + 1
 
         def under(dynamics: Dynamics) -> Floats:
-            beliefs = filtered(
-                dynamics, Evidence(observed, self.informed.evidence.precision), self.informed.fit
-            )
+            beliefs = filtered(dynamics, Evidence(observed, self.informed.evidence.precision), self.informed.fit)
             effects = beliefs.effects + (0.0 if newest is None else beliefs.credibility * (newest - observed))
             return forecasts(effects[:, :n_past], beliefs.dynamics, beliefs.level)
 
@@ -83,9 +81,7 @@ class Replay:
         actual, noiseless = self._forecasts(observed), self._forecasts(truth)
         results = self._splits(actual, actual, paid) | {
             "expected_cdr": self._splits(noiseless, noiseless, expected)["cdr"],
-            "expected_cdr_given_past": self._splits(actual, self._forecasts(observed, truth), expected)[
-                "cdr"
-            ],
+            "expected_cdr_given_past": self._splits(actual, self._forecasts(observed, truth), expected)["cdr"],
         }
         return {
             f"replay_{name}": Parameter(np.pad(values, ((0, 0), (1, 0)), constant_values=np.nan), "diagonal")

@@ -32,9 +32,7 @@ class Fit:
 
     def differs(self, index: Floats, tolerance: float) -> Mask:
         """[segment]: this is not the index that the fit was made with."""
-        return np.asarray(
-            (np.abs(index - self.diagonals.index) > tolerance * self.diagonals.index).any(axis=1)
-        )
+        return np.asarray((np.abs(index - self.diagonals.index) > tolerance * self.diagonals.index).any(axis=1))
 
     def unsettled(self) -> Finding:
         return warning(
@@ -87,9 +85,7 @@ def one_year_error(diagonals: Diagonals, dynamics: Dynamics, msep: Figures) -> F
     return Figures(*(np.maximum(now - then, 0.0) for now, then in zip(msep, remaining, strict=True)))
 
 
-def as_estimate(
-    fit: Fit, since: Ints, truth: Floats, estimated: list[str], findings: list[Finding]
-) -> Estimate:
+def as_estimate(fit: Fit, since: Ints, truth: Floats, estimated: list[str], findings: list[Finding]) -> Estimate:
     """`since` and `truth` go to the replay; `estimated` names the model's own options that were fitted."""
     diagonals, beliefs, stack = fit.diagonals, fit.beliefs, fit.diagonals.stack
     effects = beliefs.best_estimates()

@@ -58,9 +58,7 @@ def _iterated(stack: Stack, options: BornhuetterFergusonOptions, iterations: int
             "moves away from chain ladder. Use bornhuetter_ferguson."
         ),
     )
-    estimate = _spread(
-        stack, pattern, level, [*prior.findings, diverges], {"prior": Parameter(prior.values, "origin")}
-    )
+    estimate = _spread(stack, pattern, level, [*prior.findings, diverges], {"prior": Parameter(prior.values, "origin")})
     cohorts = Cohorts(stack, pattern, prior.values, np.zeros(stack.shape[0], dtype=bool), options)
     # A diverging segment is refused, and its weights must not overflow when they are squared.
     slope, next_slope = (
@@ -98,9 +96,7 @@ def cape_cod(stack: Stack, options: StructureOptions) -> Estimate:
         "The origins with a volume give no positive loss ratio. Use bornhuetter_ferguson with a prior.",
     )
     level = np.nan_to_num(loss_ratio)[:, None] * volumes.values
-    estimate = _spread(
-        stack, pattern, level, [*volumes.findings, no_level], {"loss_ratio": Parameter(loss_ratio)}
-    )
+    estimate = _spread(stack, pattern, level, [*volumes.findings, no_level], {"loss_ratio": Parameter(loss_ratio)})
     cohorts = Cohorts(stack, pattern, np.maximum(level, 0.0), np.ones(stack.shape[0], dtype=bool), options)
     no_weight = np.zeros_like(level)
     return with_errors(estimate, cohorts, no_weight, no_weight)

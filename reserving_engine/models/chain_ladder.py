@@ -56,9 +56,7 @@ def chain_ladder(stack: Stack, options: ChainLadderOptions) -> Estimate:
     )
     no_variance = (opening != 0) & np.isnan(variances.values)[:, None, :]
     parameters = {
-        "factor": Parameter(
-            np.where(factors.unobserved | factors.from_nothing, np.nan, factors.values), "age"
-        ),
+        "factor": Parameter(np.where(factors.unobserved | factors.from_nothing, np.nan, factors.values), "age"),
         "sigma": Parameter(np.sqrt(variances.values), "age"),
     }
     if options.variance != "by_age":
@@ -96,9 +94,7 @@ def _with_closed_forms(
 
 
 def _null_without(null: Mask, figures: Figures) -> Figures:
-    return Figures(
-        np.where(null, np.nan, figures.by_origin), np.where(np.any(null, axis=1), np.nan, figures.total)
-    )
+    return Figures(np.where(null, np.nan, figures.by_origin), np.where(np.any(null, axis=1), np.nan, figures.total))
 
 
 def _findings(stack: Stack, factors: Factors, opening: Floats, no_variance: Mask) -> list[Finding]:
@@ -133,9 +129,7 @@ def _findings(stack: Stack, factors: Factors, opening: Floats, no_variance: Mask
         warning(
             "negative_amount",
             stack.cumulative < 0,
-            lambda at: (
-                f"The cumulative amount is negative at {stack.name_cells(at)}; the error uses its size."
-            ),
+            lambda at: f"The cumulative amount is negative at {stack.name_cells(at)}; the error uses its size.",
         ),
         warning(
             "error_unknown",

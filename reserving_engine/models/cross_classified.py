@@ -145,8 +145,7 @@ def _bootstrapped(
     findings = [
         warning(
             "bootstrap_unstable",
-            estimate.msep.total
-            > _UNSTABLE_MSEP_RATIO * msep + (1e-9 * np.abs(stack.latest).sum(axis=1)) ** 2,
+            estimate.msep.total > _UNSTABLE_MSEP_RATIO * msep + (1e-9 * np.abs(stack.latest).sum(axis=1)) ** 2,
             "The simulated error is more than twice the closed form's: a few extreme draws drive it, and "
             "another seed may change it much. Rely on the quantiles, or on the closed form.",
         ),

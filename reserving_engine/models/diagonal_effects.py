@@ -95,9 +95,7 @@ def _jump_findings(diagonals: Diagonals, jumped: Mask, options: OneJumpOptions) 
         remark(
             "jump_found",
             jumped & (options.jump_period is None),
-            lambda at: (
-                f"The level jumps in {stack.periods[at.argmax()]}; the error takes that date as known."
-            ),
+            lambda at: f"The level jumps in {stack.periods[at.argmax()]}; the error takes that date as known.",
         ),
         remark(
             "parameters_estimated",

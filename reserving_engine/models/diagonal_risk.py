@@ -37,7 +37,9 @@ class AdditiveOptions(PriorOptions, SimulationOptions):
     sigma: float | None = option(
         None, "The noise: a cell's variance is sigma^2 times its volume and share. Default: estimated."
     )
-    bootstrap: Literal["parametric"] | None = option(None, "Simulate the errors, estimating the pattern and the variances afresh.")
+    bootstrap: Literal["parametric"] | None = option(
+        None, "Simulate the errors, estimating the pattern and the variances afresh."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -149,8 +151,7 @@ def _parameters(fitted: Fitted) -> dict[str, Parameter]:
         "estimated_level": Parameter(np.where(informed | (sigma == 0), predictor.estimated_level, np.nan)),
         "estimated_level_se": Parameter(np.where(undetermined, np.nan, np.sqrt(predictor.level_variance))),
         **{
-            name: Parameter(np.where(cells.volumes > 0, values, np.nan), "origin")
-            for name, values in by_origin.items()
+            name: Parameter(np.where(cells.volumes > 0, values, np.nan), "origin") for name, values in by_origin.items()
         },
         **{
             name: Parameter(np.where(undetermined[:, None], np.nan, values), "diagonal")
@@ -172,9 +173,7 @@ def _credibility_estimate(name: str, effects: str, stack: Stack, options: Additi
 
     def where_determined(figures: Figures) -> Figures:
         by_origin, total = figures
-        return Figures(
-            np.where(undetermined[:, None], np.nan, by_origin), np.where(undetermined, np.nan, total)
-        )
+        return Figures(np.where(undetermined[:, None], np.nan, by_origin), np.where(undetermined, np.nan, total))
 
     covered = f"{effects}, and the level where it is estimated"
     estimate = Estimate(

@@ -30,9 +30,7 @@ from reserving_engine.stack import Stack
 _TOLERATED_FALL = 0.01
 
 
-def conditional_moments(
-    latest: Floats, reached: Floats, concentration: Floats, shape: Floats, mean: Floats
-) -> Floats:
+def conditional_moments(latest: Floats, reached: Floats, concentration: Floats, shape: Floats, mean: Floats) -> Floats:
     """Part c, [6, origin]: the mean and variance of what is to come, then the mean's derivatives.
 
     They are taken in the logs of the last four arguments. Each is a covariance with that of the log density.
@@ -70,9 +68,7 @@ def predict(stack: Stack, fit: Fit, volumes: Floats, is_open: Mask) -> tuple[Flo
     """[segment, origin]: the mean and variance of what is to come, and the mean's errors by shock."""
     mean = fit.level[:, None] * volumes
     arguments = np.array(
-        np.broadcast_arrays(
-            at_latest_age(stack, fit.developed), fit.concentration[:, None], fit.shape[:, None], mean
-        )
+        np.broadcast_arrays(at_latest_age(stack, fit.developed), fit.concentration[:, None], fit.shape[:, None], mean)
     )
     informed = is_open & (stack.latest > NOTHING * mean)
     moments = np.zeros((6, *mean.shape))
@@ -106,9 +102,7 @@ def dirichlet(stack: Stack, options: DirichletOptions) -> Estimate:
     parameter = Figures((errors**2).sum(axis=2), (errors.sum(axis=1) ** 2).sum(axis=1))
     at_limit = remark(
         "ultimate_cv_at_limit",
-        is_open.any(axis=1)
-        & (fit.shape >= fit.concentration * (1 - NOTHING))
-        & (options.ultimate_cv is None),
+        is_open.any(axis=1) & (fit.shape >= fit.concentration * (1 - NOTHING)) & (options.ultimate_cv is None),
         "The ultimates vary no more than their emergence explains, so the reserve is Bornhuetter-Ferguson's.",
     )
     return Estimate(
@@ -135,9 +129,7 @@ def _volumes(stack: Stack, loss_ratio: float | None) -> tuple[Volumes, Mask]:
     values = np.where(free_level[:, None], np.where(equal[:, None], 1.0, measure), prior)
     volumes = checked_volumes(stack, values, "volume", "Load prior_ultimate or premium for every origin.")
     remarks = [
-        remark(
-            "level_estimated", free_level & ~equal, "The expected loss ratio is estimated from the triangle."
-        ),
+        remark("level_estimated", free_level & ~equal, "The expected loss ratio is estimated from the triangle."),
         remark("equal_volumes", equal, "Without premium or priors, all origins share one expected ultimate."),
     ]
     return Volumes(volumes.values, [*volumes.findings, *remarks]), free_level

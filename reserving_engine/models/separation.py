@@ -223,9 +223,7 @@ def _trend_findings(projected: Mask, inflation: Floats) -> list[Finding]:
             f"The index is projected to move by more than {_USUAL_MOVE:.0%} a year. Check the volumes, "
             "or set the option inflation.",
         ),
-        remark(
-            "inflation_estimated", projected, "Future inflation is the fitted trend of the calendar index."
-        ),
+        remark("inflation_estimated", projected, "Future inflation is the fitted trend of the calendar index."),
     ]
 
 

@@ -41,9 +41,7 @@ def _simulate_squares(fitted: Fitted, segment: int, stream: np.random.Generator,
 def _is_runaway(refit: Fitted, shares: Floats) -> Mask:
     """[draw]: the pattern has the book several times more, or less, developed than the true `shares`."""
     cells = refit.cells
-    volume_by_age = (cells.volumes[..., None] * (cells.stack.has_data[..., None] & ~cells.stack.to_come)).sum(
-        axis=1
-    )
+    volume_by_age = (cells.volumes[..., None] * (cells.stack.has_data[..., None] & ~cells.stack.to_come)).sum(axis=1)
     found = ratio((volume_by_age * cells.shares).sum(axis=1), volume_by_age @ shares, otherwise=1.0)
     return (found > _WIDEST_PATTERN_RATIO) | (found < 1 / _WIDEST_PATTERN_RATIO)
 

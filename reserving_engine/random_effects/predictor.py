@@ -175,9 +175,7 @@ class Predictor:
         """(8) [segment, origin, age]. A stale origin's missing cells take their diagonals' effects."""
         stack = self.cells.stack
         unseen = ((0, 0), (0, stack.shape[2]))
-        effects = (
-            self.origin_effects[..., None] + np.pad(self.diagonal_effects, unseen)[:, stack.cell_diagonal]
-        )
+        effects = self.origin_effects[..., None] + np.pad(self.diagonal_effects, unseen)[:, stack.cell_diagonal]
         return np.where(stack.to_come, self.cells.expected * effects, 0.0)
 
     def parameter_variance(self, to_come: Mask) -> Figures:

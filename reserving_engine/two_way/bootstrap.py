@@ -40,9 +40,7 @@ class Bootstrap:
         future[:, wanted[0]] = fit.table.exposure[wanted] * self._process(stream, rates[:, wanted[0]], spread)
         closing, patched_later = self._refit(np.where(self.soon, future, fit.table.totals), self.soon)
         cdr = (wanted * (fit.means - np.where(self.soon, future, closing.means))).sum(axis=2)
-        return Draws(
-            _nulled(future.sum(axis=2), lost), patched | patched_later, _nulled(cdr, closing.refused)
-        )
+        return Draws(_nulled(future.sum(axis=2), lost), patched | patched_later, _nulled(cdr, closing.refused))
 
     @cached_property
     def residuals(self) -> Floats:

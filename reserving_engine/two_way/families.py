@@ -77,9 +77,7 @@ class Tweedie(Family):
 
     def loss_change(self, r: Floats, m: Floats, new: Floats) -> Floats:
         growth = np.log(new / m)
-        return (m * _box_cox(growth, 2 - self.power) - r * _box_cox(growth, 1 - self.power)) * m ** (
-            1 - self.power
-        )
+        return (m * _box_cox(growth, 2 - self.power) - r * _box_cox(growth, 1 - self.power)) * m ** (1 - self.power)
 
     def derivatives(self, r: Floats, m: Floats) -> tuple[Floats, Floats]:
         information = m**-self.power

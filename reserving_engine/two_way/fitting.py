@@ -42,17 +42,13 @@ def _estimated_rows(table: Table, family: Family, additive: bool) -> TableFit:
     values = start.combined(additive)
     information = (weights * family.information(values) * (1.0 if additive else values**2)).sum(axis=1)
     column_design = _diagonal(support.columns & ~_largest(information, support.columns))
-    problem = Problem(
-        family, additive, np.where(fitted, table.ratios, 1.0), weights, row_design, column_design
-    )
+    problem = Problem(family, additive, np.where(fitted, table.ratios, 1.0), weights, row_design, column_design)
     findings = [
         *data_findings(table, family, support),
         refusal(
             "covariates_not_positive",
             (not family.signed) & (fitted & (values <= 0)).any(axis=2) & (not table.free_rows),
-            lambda at: (
-                f"The covariates give no positive level to {table.names.rows(at)}. Add a constant to them."
-            ),
+            lambda at: f"The covariates give no positive level to {table.names.rows(at)}. Add a constant to them.",
         ),
         refusal(
             "not_identified",
@@ -109,9 +105,7 @@ def _prior_conflict(loose: TableFit, known: Floats) -> Finding:
     )
 
 
-def _solved(
-    table: Table, support: Support, problem: Problem, start: Levels, findings: list[Finding]
-) -> TableFit:
+def _solved(table: Table, support: Support, problem: Problem, start: Levels, findings: list[Finding]) -> TableFit:
     levels, converged = solve(problem, start, ~refused_segments(findings, len(start.rows)))
     no_solution = refusal(
         "no_solution",

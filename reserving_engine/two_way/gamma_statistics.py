@@ -51,9 +51,7 @@ def log_likelihood(fit: TableFit, m: Floats, dispersion: Floats) -> Floats:
     return np.asarray(densities.sum(axis=_CELLS, where=counted))
 
 
-def goodness_of_fit(
-    pearson: Floats, freedom: Floats, weights: Floats, shape: float | None
-) -> dict[str, Floats]:
+def goodness_of_fit(pearson: Floats, freedom: Floats, weights: Floats, shape: float | None) -> dict[str, Floats]:
     """alpha times Pearson's sum is chi-square where cells are nearly normal.
 
     Without a given shape, Mack takes the largest one that passes, and asks whether cells then are so.
@@ -70,9 +68,7 @@ def goodness_of_fit(
     return statistics if shape is None else {**statistics, "fit_p_value": chdtrc(freedom, shape * pearson)}
 
 
-def effect_test(
-    fit: TableFit, axis: int, live: Mask, full: Floats, shape: float | None
-) -> tuple[Floats, Floats]:
+def effect_test(fit: TableFit, axis: int, live: Mask, full: Floats, shape: float | None) -> tuple[Floats, Floats]:
     """Twice the gain of the log-likelihood `full` over equal levels along an axis, and its p-value.
 
     With an estimated shape the chi-square limit rejects far too often in a table as small as a triangle,
@@ -98,8 +94,7 @@ def _findings(statistics: dict[str, Floats]) -> list[Finding]:
         remark(
             "fit_not_confirmed",
             statistics["skewed_cell_share"] > _TOLERATED_SKEWED_SHARE,
-            "The cells scatter too widely for the chi-square test to confirm the gamma model "
-            "(see skewed_cell_share).",
+            "The cells scatter too widely for the chi-square test to confirm the gamma model (see skewed_cell_share).",
         )
     ]
     if "fit_p_value" in statistics:

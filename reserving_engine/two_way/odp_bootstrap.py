@@ -56,9 +56,7 @@ class ChainLadderBootstrap:
 
     def __call__(self, stream: np.random.Generator, count: int) -> Draws:
         past = self._past(stream, count)
-        ultimates, shares, sound = chain_ladder_levels(
-            *self._margins(past, self._row_of, self._column_of), self._known
-        )
+        ultimates, shares, sound = chain_ladder_levels(*self._margins(past, self._row_of, self._column_of), self._known)
         if not self._general.with_process:
             return Draws(self._by_origin(ultimates * _beyond(shares, self._known), sound), ~sound)
 

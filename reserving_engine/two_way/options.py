@@ -119,9 +119,7 @@ class OdpOptions(StructureOptions, StochasticOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         require(self.power == 0 or 1 <= self.power <= 3, "power must be 0, or from 1 to 3")
-        require(
-            self.power == 1 or not self.additive, "structure=additive takes no power; see gamma and normal"
-        )
+        require(self.power == 1 or not self.additive, "structure=additive takes no power; see gamma and normal")
 
     @property
     def family(self) -> Family:

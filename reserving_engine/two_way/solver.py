@@ -145,9 +145,7 @@ def _step(problem: Problem, levels: Levels, slope: Floats, curvature: Floats) ->
     return problem.in_levels(step)[..., 0], sound
 
 
-def _line_search(
-    problem: Problem, levels: Levels, step: Floats, slope: Floats, wanted: Mask
-) -> tuple[Levels, Mask]:
+def _line_search(problem: Problem, levels: Levels, step: Floats, slope: Floats, wanted: Mask) -> tuple[Levels, Mask]:
     """Halve each table's step until its loss falls."""
     values, length = problem.values(levels), np.zeros(len(step))
     rounding = 1e-14 * np.abs(slope * values).sum(axis=_CELLS)

@@ -53,9 +53,7 @@ class Table:
 
     def take(self, tables: Ints) -> "Table":
         values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
-        arrays: dict[str, Any] = {
-            name: at[tables] for name, at in values.items() if isinstance(at, np.ndarray)
-        }
+        arrays: dict[str, Any] = {name: at[tables] for name, at in values.items() if isinstance(at, np.ndarray)}
         return replace(self, **arrays)
 
     def margins(self, axis: int) -> Floats:

@@ -73,8 +73,7 @@ def with_errors(estimate: Estimate, variances: Floats, parts: Sequence[tuple[Tab
     unknown = warning(
         "error_unknown",
         null,
-        "There are too few cells beyond the parameters to estimate the error, so it is null. "
-        "Load more history.",
+        "There are too few cells beyond the parameters to estimate the error, so it is null. Load more history.",
     )
     return replace(
         estimate,
@@ -112,8 +111,7 @@ def projection_findings(stack: Stack, fit: TableFit) -> list[Finding]:
             "increment_unknown",
             stack.observed & ~stack.increment_known,
             lambda at: (
-                f"The amount before {stack.name_cells(at)} is unknown, so the fit does without the "
-                "increment there."
+                f"The amount before {stack.name_cells(at)} is unknown, so the fit does without the increment there."
             ),
         ),
     ]
@@ -141,9 +139,7 @@ def _additive_levels(fit: TableFit) -> dict[str, Parameter]:
     levels, covariance = fit.against_base_row()
     variances = np.diagonal(covariance, axis1=1, axis2=2)
     return {
-        **_with_se(
-            fit, "origin_effect", "origin", fit.support.rows, levels[:, :n_rows], variances[:, :n_rows]
-        ),
+        **_with_se(fit, "origin_effect", "origin", fit.support.rows, levels[:, :n_rows], variances[:, :n_rows]),
         **_with_se(fit, "age_effect", "age", fit.support.columns, levels[:, n_rows:], variances[:, n_rows:]),
     }
 

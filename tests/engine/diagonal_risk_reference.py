@@ -45,9 +45,7 @@ class Book:
         seen = squares.copy()
         for origin, age in self.unknown:
             seen[:, origin, age] = np.nan
-        return Stack(
-            seen, prior_ultimate=self.volumes, diagonal=self.diagonal, periods_per_year=self.periods_per_year
-        )
+        return Stack(seen, prior_ultimate=self.volumes, diagonal=self.diagonal, periods_per_year=self.periods_per_year)
 
     def stack_a_year_on(self, squares):
         """Gaps stay, but a stale origin catches up."""

@@ -70,8 +70,7 @@ def test_fixed_parameters_leave_the_process_error(distribution, fixed_parameters
 
 def test_the_parametric_bootstrap_is_already_conditional():
     full, conditional = (
-        ladder(bootstrap="parametric", bootstrap_variant=variant, draws=100)
-        for variant in ("full", "conditional")
+        ladder(bootstrap="parametric", bootstrap_variant=variant, draws=100) for variant in ("full", "conditional")
     )
     assert conditional.msep.total == full.msep.total
     assert (full.codes, conditional.codes) == ([()], [("conditional_is_full",)])
@@ -152,9 +151,7 @@ def test_payments_of_one_size_are_poisson(fixed_parameters):
 
 def test_gamma_draws_stay_in_the_domain_where_normal_ones_leave_it():
     raa = Stack(classic_triangle("raa"))
-    normal, gamma = (
-        ladder(raa, bootstrap="parametric", distribution=law, draws=2000) for law in ("normal", "gamma")
-    )
+    normal, gamma = (ladder(raa, bootstrap="parametric", distribution=law, draws=2000) for law in ("normal", "gamma"))
     assert (normal.codes, gamma.codes) == ([("degenerate_draws",)], [()])
 
 

@@ -81,14 +81,10 @@ def test_exposures_and_age_weights_match_statsmodels(model, options, family):
     gradient = (exposure / family.link.deriv(rates)) @ design
     process = reference.scale * (exposure**2 * family.variance(rates) / weights[~KNOWN]).sum()
 
-    estimate = fit(
-        model, BM.replace(premium=volume), cell_exposure="volume", age_weights=(1, 2, 5), **options
-    )
+    estimate = fit(model, BM.replace(premium=volume), cell_exposure="volume", age_weights=(1, 2, 5), **options)
     assert estimate.future[0][~KNOWN] == pytest.approx(exposure * rates, rel=1e-6)
     assert estimate.process_variance.total[0] == pytest.approx(process, rel=1e-6)
-    assert estimate.parameter_variance.total[0] == pytest.approx(
-        gradient @ reference.cov_params() @ gradient, rel=1e-6
-    )
+    assert estimate.parameter_variance.total[0] == pytest.approx(gradient @ reference.cov_params() @ gradient, rel=1e-6)
 
 
 def test_the_lognormal_correction_follows_each_cell_exposure():
@@ -173,9 +169,7 @@ def test_covariate_levels_match_nonlinear_least_squares():
         estimate = fit("normal", BM, **options)
         beta = [value(estimate, "coefficient_1"), value(estimate, "coefficient_2")]
         assert beta == pytest.approx(1e6 * theta[:2] * (1 + theta[2:].sum()), rel=1e-6)
-        assert value(estimate, "dispersion") == pytest.approx(
-            1e12 * (residuals(theta) ** 2).sum() / (55 - 11)
-        )
+        assert value(estimate, "dispersion") == pytest.approx(1e12 * (residuals(theta) ** 2).sum() / (55 - 11))
 
 
 def test_one_level_per_volume_is_the_incremental_loss_ratio_method():

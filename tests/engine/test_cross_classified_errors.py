@@ -129,9 +129,7 @@ def test_bootstraps_match_the_closed_form(model, options, method):
     assert with_total(estimation.msep) == pytest.approx(parameter, rel=TOLERANCE)
     assert full.msep.total[0] == pytest.approx(widening * process[-1] + parameter[-1], rel=TOLERANCE)
     if method == "residual":
-        assert with_total(full.one_year_msep) == pytest.approx(
-            with_total(closed.one_year_msep), rel=TOLERANCE
-        )
+        assert with_total(full.one_year_msep) == pytest.approx(with_total(closed.one_year_msep), rel=TOLERANCE)
     assert estimation.one_year_msep is None
     assert full.future == pytest.approx(closed.future)
     assert full.status == ["ok"]
@@ -189,8 +187,7 @@ def test_the_chain_ladder_from_margins_by_hand():
 
 def test_the_conditional_bootstrap_is_the_full_one_and_says_so():
     full, conditional = (
-        fit("odp", QUIET, bootstrap="residual", bootstrap_variant=variant)
-        for variant in ("full", "conditional")
+        fit("odp", QUIET, bootstrap="residual", bootstrap_variant=variant) for variant in ("full", "conditional")
     )
     assert conditional.msep.total == full.msep.total
     assert (conditional.status[0], conditional.codes[0]) == ("ok", ("conditional_is_full",))

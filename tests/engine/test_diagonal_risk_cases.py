@@ -102,18 +102,14 @@ def test_bad_options_are_named(options):
 def test_without_origin_effects_the_level_averages_the_diagonals():
     estimate = fit(ADR, STACK, homogeneous=True, tau=0, chi=PAPER.chi, sigma=PAPER.sigma)
     diagonal = STACK.cell_diagonal[STACK.observed[0]]
-    q, claims = (
-        np.bincount(diagonal, part[STACK.observed[0]]) for part in (PAPER.weights, STACK.increments[0])
-    )
+    q, claims = (np.bincount(diagonal, part[STACK.observed[0]]) for part in (PAPER.weights, STACK.increments[0]))
     weights = 1 / (PAPER.chi**2 + PAPER.sigma**2 / q)
     assert parameter(estimate, "level") == pytest.approx(np.average(claims / q, weights=weights))
     assert parameter(estimate, "estimated_level_se") ** 2 == pytest.approx(1 / weights.sum())
     assert not parameter(estimate, "credibility").any()
 
 
-@pytest.mark.parametrize(
-    ("name", "zeros"), [("buhlmann_straub", {"chi": 0}), ("additive", {"tau": 0, "chi": 0})]
-)
+@pytest.mark.parametrize(("name", "zeros"), [("buhlmann_straub", {"chi": 0}), ("additive", {"tau": 0, "chi": 0})])
 def test_the_smaller_models_are_special_cases(name, zeros):
     small, general = fit(name, STACK, homogeneous=True), fit(ADR, STACK, homogeneous=True, **zeros)
     assert general.reserve.by_origin == pytest.approx(small.reserve.by_origin)
@@ -181,9 +177,7 @@ def test_an_age_without_development_drops_out():
     estimate = fit(ADR, stack.replace(prior_ultimate=PRIORS * kept.sum()), pattern=kept / kept.sum())
     assert parameter(estimate, "sigma") ** 2 == pytest.approx(7272, abs=0.5)  # 6,921 if the cells are counted
     assert estimate.status == ["ok"]
-    zero, limit = (
-        fit(ADR, stack, **PAPER.options | {"pattern": with_share(8, share)}) for share in (0, 1e-10)
-    )
+    zero, limit = (fit(ADR, stack, **PAPER.options | {"pattern": with_share(8, share)}) for share in (0, 1e-10))
     assert zero.reserve.total == pytest.approx(limit.reserve.total)
     assert zero.msep.total == pytest.approx(limit.msep.total)
 
@@ -247,14 +241,10 @@ def test_an_empty_old_year_changes_nothing(name):
 @pytest.mark.parametrize("name", ["buhlmann_straub", ADR])
 def test_real_lines_stay_near_chain_ladder_and_cape_cod(name, basis):
     lines = [list(cells) for _, cells in groupby(rows(DEMO_FILE), key=lambda cell: cell["line"])]
-    stack = Stack(
-        [grid(cells, basis) for cells in lines], premium=[grid(cells, "premium")[:, 0] for cells in lines]
-    )
+    stack = Stack([grid(cells, basis) for cells in lines], premium=[grid(cells, "premium")[:, 0] for cells in lines])
     estimate, ladder, cape_cod = (fit(model, stack) for model in (name, "chain_ladder", "cape_cod"))
     low, high = np.sort([ladder.reserve.total, cape_cod.reserve.total], axis=0)
-    assert (
-        np.abs(estimate.reserve.total - np.clip(estimate.reserve.total, low, high)) < estimate.se.total
-    ).all()
+    assert (np.abs(estimate.reserve.total - np.clip(estimate.reserve.total, low, high)) < estimate.se.total).all()
     assert (np.abs(np.log(estimate.se.total / ladder.se.total)) < np.log(2)).all()
     assert (estimate.one_year_msep.total < estimate.msep.total).all()
 

@@ -140,9 +140,7 @@ def test_the_bootstrap_adds_the_error_of_the_pattern():
     expected = sigma**2 * (means[origin + age > 5].sum() + future @ np.linalg.solve(past.T @ past, future))
 
     options = {"tau": 0.1, "sigma": sigma}
-    closed, drawn = (
-        fit("buhlmann_straub", stack, bootstrap=on, draws=draws, **options) for on in (None, "parametric")
-    )
+    closed, drawn = (fit("buhlmann_straub", stack, bootstrap=on, draws=draws, **options) for on in (None, "parametric"))
     assert closed.parameters["credibility"].values.min() > 0.92
     assert drawn.msep.total[0] == pytest.approx(expected, rel=0.06)
     assert closed.msep.total[0] < 0.6 * expected

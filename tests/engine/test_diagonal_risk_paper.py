@@ -182,9 +182,7 @@ def quadratic_forms(method):
     pairs[:, first, second] = pairs[:, second, first] = estimates
     own = pairs.diagonal(axis1=1, axis2=2) / 4
     forms = (pairs - own[:, :, None] - own[:, None, :]) / 2
-    return {
-        name: form for name, form, used in zip(("tau", "chi", "sigma"), forms, unknown, strict=True) if used
-    }
+    return {name: form for name, form, used in zip(("tau", "chi", "sigma"), forms, unknown, strict=True) if used}
 
 
 @cache

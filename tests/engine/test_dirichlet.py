@@ -17,9 +17,7 @@ def squares(count, n_origins, concentration=60, cv=0.25):
     rng = np.random.default_rng(3)
     premium = np.linspace(800, 1400, n_origins)
     ultimates = rng.gamma(cv**-2, 0.7 * premium * cv**2, (count, n_origins))
-    return ultimates[..., None] * rng.dirichlet(concentration * SHARES, ultimates.shape).cumsum(
-        axis=2
-    ), premium
+    return ultimates[..., None] * rng.dirichlet(concentration * SHARES, ultimates.shape).cumsum(axis=2), premium
 
 
 def parameter(estimate, name):
@@ -206,9 +204,7 @@ def test_findings(triangle, options, status, code):
     assert code in estimate.codes[0]
 
 
-@pytest.mark.parametrize(
-    "options", [{"concentration": 0}, {"ultimate_cv": 15}, {"concentration": 9, **LIKELIHOOD}]
-)
+@pytest.mark.parametrize("options", [{"concentration": 0}, {"ultimate_cv": 15}, {"concentration": 9, **LIKELIHOOD}])
 def test_bad_options(options):
     with pytest.raises(OptionError, match=next(iter(options))):
         fit("dirichlet", Stack([[1]]), **options)

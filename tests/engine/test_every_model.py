@@ -34,10 +34,7 @@ def is_complete(model, options):
 
 
 CASES = [
-    (name, options)
-    for name, model in MODELS.items()
-    for options in variants(model)
-    if is_complete(model, options)
+    (name, options) for name, model in MODELS.items() for options in variants(model) if is_complete(model, options)
 ]
 every_model = pytest.mark.parametrize(
     ("name", "options"),
@@ -90,9 +87,7 @@ def inputs(draw):
     means = 0.7 * premium[..., None] * 0.4 * 0.6 ** np.arange(n_ages)
     increments = means * rng.gamma(25, 1 / 25, means.shape)
     return {
-        "cumulative": np.array(
-            [flawed(values, flaw, rng) for values, flaw in zip(increments, flaws, strict=True)]
-        ),
+        "cumulative": np.array([flawed(values, flaw, rng) for values, flaw in zip(increments, flaws, strict=True)]),
         "other_basis": np.cumsum(increments, axis=2) + 0.5 * means * rng.gamma(9, 1 / 9, means.shape),
         "premium": premium,
         "prior_ultimate": 0.7 * premium,

@@ -28,9 +28,7 @@ def changed(table, cell, value):
 def test_matches_two_glms():
     design = np.hstack([np.repeat(np.eye(6), 6, axis=0)[:, 1:], np.tile(np.eye(6), (6, 1))])
     past, exact = design[KNOWN.ravel()], {"scale": "X2", "tol": 1e-12, "tol_criterion": "params"}
-    frequency = sm.GLM(COUNTS[KNOWN], past, sm.families.Poisson(), exposure=VOLUME[np.nonzero(KNOWN)[0]]).fit(
-        **exact
-    )
+    frequency = sm.GLM(COUNTS[KNOWN], past, sm.families.Poisson(), exposure=VOLUME[np.nonzero(KNOWN)[0]]).fit(**exact)
     gamma = sm.families.Gamma(sm.families.links.Log())
     severity = sm.GLM(AMOUNTS[KNOWN] / COUNTS[KNOWN], past, gamma, var_weights=COUNTS[KNOWN]).fit(**exact)
     rates, sizes = (np.exp(design @ part.params).reshape(6, 6) for part in (frequency, severity))

@@ -65,9 +65,7 @@ def assert_matches_simulation(model, squares, options, periods_per_year=1, **vol
     """With 40,000 draws a variance is known to about 0.8%."""
     stack = Stack(squares, periods_per_year=periods_per_year, **volumes)
     now = fit(model, stack, **options)
-    later = fit(
-        model, stack.replace(cumulative=squares, diagonal=4 + periods_per_year, periods=None), **options
-    )
+    later = fit(model, stack.replace(cumulative=squares, diagonal=4 + periods_per_year, periods=None), **options)
     for figures, outcome in ((now.msep, squares[..., -1]), (now.one_year_msep, later.ultimate.by_origin)):
         error = outcome - now.ultimate.by_origin
         np.testing.assert_allclose(figures.by_origin.mean(axis=0), (error**2).mean(axis=0), rtol=0.03)
@@ -91,9 +89,7 @@ def test_errors_match_a_simulation(model, structure, periods_per_year):
 
 @pytest.mark.parametrize("model", ["cape_cod", "hesselager_witting"])
 def test_errors_with_a_fitted_loss_ratio_match_a_simulation(model):
-    assert_matches_simulation(
-        model, simulate(FIXED, 40_000), {"pattern": PATTERN, **FIXED}, premium=PRIOR / 0.7
-    )
+    assert_matches_simulation(model, simulate(FIXED, 40_000), {"pattern": PATTERN, **FIXED}, premium=PRIOR / 0.7)
 
 
 def test_errors_with_negative_shares_match_a_simulation():
@@ -117,8 +113,7 @@ def test_the_univariate_minimiser_is_51_and_a_minimum():
     z = 1 - 0.7 * 0.65 / 0.35
     assert best.parameters["next_credibility"].values[0, -1] == pytest.approx(z)
     below, at, above = (
-        fitted(RANDOM, credibility=(0.3, z + step)).one_year_msep.by_origin[0, -1]
-        for step in (-0.01, 0, 0.01)
+        fitted(RANDOM, credibility=(0.3, z + step)).one_year_msep.by_origin[0, -1] for step in (-0.01, 0, 0.01)
     )
     assert best.one_year_msep.by_origin[0, -1] == pytest.approx(at)
     assert at < min(below, above)

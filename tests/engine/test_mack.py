@@ -37,9 +37,7 @@ def quantities(estimate):
 @pytest.mark.parametrize("line", CLASSIC)
 def test_matches_r_chainladder(line, variant):
     ours = quantities(fit("chain_ladder", Stack(classic_triangle(line)), **VARIANTS[variant]))
-    expected = {
-        (name, at): value for name in ours for at, value in expected_classic(line, variant, name).items()
-    }
+    expected = {(name, at): value for name in ours for at, value in expected_classic(line, variant, name).items()}
     assert len(expected) >= 8
     assert {key: ours[key[0]][key[1]] for key in expected} == pytest.approx(expected, rel=1e-8)
 
@@ -82,9 +80,7 @@ def test_an_empty_old_year_and_a_negative_increment_are_fitted():
 
 
 def test_a_window_keeps_the_latest_diagonals():
-    estimate = fit(
-        "chain_ladder", Stack([[100, 300, 330], [100, 200, nan], [50, nan, nan]]), latest_periods=1
-    )
+    estimate = fit("chain_ladder", Stack([[100, 300, 330], [100, 200, nan], [50, nan, nan]]), latest_periods=1)
     assert estimate.ultimate.by_origin[0] == pytest.approx([330, 220, 110])
 
 

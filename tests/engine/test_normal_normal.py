@@ -90,9 +90,7 @@ def test_independent_effects_leave_only_process_error():
     estimate = close(simulate(0.0, 1), 4, **KNOWN, effects="independent")
     # To come on the next three diagonals: 350 - 60 + 140, -50 + 240 and 200; the noise's volume is 1030.
     assert estimate.reserve.total[0] == pytest.approx(820)
-    assert estimate.process_variance.total[0] == pytest.approx(
-        0.06**2 * (430**2 + 190**2 + 200**2) + 4 * 1030
-    )
+    assert estimate.process_variance.total[0] == pytest.approx(0.06**2 * (430**2 + 190**2 + 200**2) + 4 * 1030)
     assert estimate.parameter_variance.total[0] == 0
 
 
@@ -165,9 +163,7 @@ def test_a_long_history_with_premium_alone_recovers_the_parameters():
     rng, gamma, effects = np.random.default_rng(6), np.array([0.4, 0.3, 0.2, 0.1]), np.ones((30, 203))
     for t in range(1, 203):
         effects[:, t] = 0.6 * effects[:, t - 1] + 0.4 + rng.normal(0, 0.05, 30)
-    increments = rng.normal(
-        7000 * gamma * effects[:, np.add.outer(range(200), range(4))], 2 * np.sqrt(7000 * gamma)
-    )
+    increments = rng.normal(7000 * gamma * effects[:, np.add.outer(range(200), range(4))], 2 * np.sqrt(7000 * gamma))
     estimate = fit("normal_normal", Stack(np.cumsum(increments, axis=2), premium=10_000))
     for name, value in {"sigma": 2, "persistence": 0.6, "effect_sd": 0.05, "prior": 7000}.items():
         assert estimate.parameters[name].values.mean() == pytest.approx(value, rel=0.05)
@@ -209,9 +205,7 @@ def test_every_age_that_moves_needs_a_variance_share():
 def test_the_demo_lines_fit_cleanly_from_premium(model, basis):
     cells = rows(DEMO_FILE)
     lines = [[cell for cell in cells if cell["line"] == line] for line in {cell["line"] for cell in cells}]
-    stack = Stack(
-        [grid(line, basis) for line in lines], premium=[grid(line, "premium")[:, 0] for line in lines]
-    )
+    stack = Stack([grid(line, basis) for line in lines], premium=[grid(line, "premium")[:, 0] for line in lines])
     estimate, mack = fit(model, stack), fit("chain_ladder", stack)
     assert set(estimate.status) == {"ok"}
     assert (estimate.one_year_msep.total < estimate.msep.total).all()

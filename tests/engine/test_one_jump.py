@@ -122,9 +122,7 @@ def test_an_estimated_pattern_and_level_do_not_count_the_jump_twice(volume, opin
 
 
 def test_an_unknown_jump_sd_is_the_size_of_the_experts_miss():
-    estimate = fit(
-        "one_jump", Stack(simulate(1.3), prior_ultimate=10_000), **KNOWN, jump_period="7", jump_mean=1.1
-    )
+    estimate = fit("one_jump", Stack(simulate(1.3), prior_ultimate=10_000), **KNOWN, jump_period="7", jump_mean=1.1)
     weight = 10_000 * np.cumsum(GAMMA)[7:].sum()
     assert estimate.parameters["jump_sd"].values[0] ** 2 == pytest.approx(0.2**2 + 16 / weight)
 

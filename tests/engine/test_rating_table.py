@@ -54,9 +54,7 @@ def test_the_covariance_inverts_the_information_of_appendix_b():
     table = fit_rating_table("gamma", S, N, shape=0.05)
     x, y = table.row_levels, table.column_levels
     b = (N / np.outer(x, y))[1:]
-    information = 0.05 * np.block(
-        [[np.diag(N.sum(axis=1) / x**2)[1:, 1:], b], [b.T, np.diag(N.sum(axis=0) / y**2)]]
-    )
+    information = 0.05 * np.block([[np.diag(N.sum(axis=1) / x**2)[1:, 1:], b], [b.T, np.diag(N.sum(axis=0) / y**2)]])
     assert table.covariance[1:, 1:] == pytest.approx(np.linalg.inv(information))
 
 
@@ -67,9 +65,7 @@ def test_rate_errors_are_exact_for_normal_levels(structure, combine):
     levels = np.random.default_rng(1).multivariate_normal(
         np.r_[table.row_levels, table.column_levels], table.covariance, 100_000
     )
-    assert table.rate_se == pytest.approx(
-        combine(levels[:, :4, None], levels[:, None, 4:]).std(axis=0), rel=0.015
-    )
+    assert table.rate_se == pytest.approx(combine(levels[:, :4, None], levels[:, None, 4:]).std(axis=0), rel=0.015)
 
 
 def test_marginal_totals_are_reproduced_with_either_structure():

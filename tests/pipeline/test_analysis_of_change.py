@@ -46,16 +46,23 @@ def test_every_cause_at_once(product):
     assert movement(product, "selected") == pytest.approx(by_model | {"judgement": 300 - 242 * 1.05})
     assert movement(product, "chain_ladder", line="bought") == pytest.approx({"entered_or_left": 30})
     assert product.value(GAP) < 1e-9
-    new_age = "SELECT DISTINCT new_age_cdr FROM store.cdrs WHERE origin IS NULL AND basis = 'paid' AND model = 'chain_ladder'"
+    new_age = (
+        "SELECT DISTINCT new_age_cdr FROM store.cdrs WHERE origin IS NULL AND basis = 'paid' AND model = 'chain_ladder'"
+    )
     assert product.value(new_age) == pytest.approx(-by_model["new_age"])
 
 
 def test_a_changed_assumption_is_its_own_step(product):
-    product.settings("[[assumptions]]\nloss_ratio = 0.6\n[[assumptions]]\nfrom = 2023-01-01\nloss_ratio = 0.8", ["bornhuetter_ferguson"])
+    product.settings(
+        "[[assumptions]]\nloss_ratio = 0.6\n[[assumptions]]\nfrom = 2023-01-01\nloss_ratio = 0.8",
+        ["bornhuetter_ferguson"],
+    )
     product.load("triangles", TRIANGLE)
     product.load("triangles", NEXT_DIAGONAL)
     product.ok("close", "--from", "2022-12-31")
-    assert movement(product, "bornhuetter_ferguson", "2022")["assumptions"] == pytest.approx(0.2 * 500 * (1 - 1 / (1.1 * 1.05)))
+    assert movement(product, "bornhuetter_ferguson", "2022")["assumptions"] == pytest.approx(
+        0.2 * 500 * (1 - 1 / (1.1 * 1.05))
+    )
 
 
 def test_on_real_data_it_adds_up_and_explains_the_cdr(demo):

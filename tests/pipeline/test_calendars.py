@@ -46,9 +46,7 @@ def test_the_youngest_origin_and_its_prior_are_cut_to_the_earned_part(product):
     closed(product, "claims", MID_YEAR, LOSS_RATIO, models=BOTH)
     assert product.column(ULTIMATES, "chain_ladder") == pytest.approx([250, 300, 40 * 4 * 1.25 / 2])
     # Of a whole year's prior of 400, half is earned and a fifth is developed.
-    assert product.column(ULTIMATES, "bornhuetter_ferguson") == pytest.approx(
-        [250, 300, 40 + 400 * (0.5 - 0.2)]
-    )
+    assert product.column(ULTIMATES, "bornhuetter_ferguson") == pytest.approx([250, 300, 40 + 400 * (0.5 - 0.2)])
     assert product.column("SELECT latest FROM reserves WHERE model = 'chain_ladder' ORDER BY origin") == [
         250,
         240,
@@ -59,15 +57,11 @@ def test_the_youngest_origin_and_its_prior_are_cut_to_the_earned_part(product):
 def test_a_given_pattern_is_read_at_the_ages_of_the_valuation(product):
     product.load("exposure", "origin,premium\n2020,600\n2021,600\n2022,800")
     closed(product, "claims", MID_YEAR, LOSS_RATIO + "pattern = [0.4, 0.4, 0.2]", models=BOTH[1:])
-    assert product.column(ULTIMATES, BOTH[1]) == pytest.approx(
-        [250 + 300 * 0.1, 240 + 300 * 0.4, 40 + 200 * 0.8]
-    )
+    assert product.column(ULTIMATES, BOTH[1]) == pytest.approx([250 + 300 * 0.1, 240 + 300 * 0.4, 40 + 200 * 0.8])
 
 
 def test_premium_on_another_calendar_is_spread_by_month(product):
-    product.load(
-        "exposure", "origin,premium\n2020,1200\n2021,2400\n2022,3600\n2023,4800", "--year-end-month", 9
-    )
+    product.load("exposure", "origin,premium\n2020,1200\n2021,2400\n2022,3600\n2023,4800", "--year-end-month", 9)
     closed(product, "claims", CLAIMS)
     assert product.column("SELECT DISTINCT premium FROM triangles ORDER BY 1") == [
         900 + 600,
@@ -96,9 +90,7 @@ def test_a_revised_premium_holds_from_its_date(product):
 
 @pytest.mark.parametrize("grain", ["year", "quarter"])
 def test_four_quarterly_cdrs_add_up_to_the_years(product, grain):
-    product.ok(
-        "simulate", ".", "--claims", 4000, "--lines", 1, "--from", "2015-01-01", "--until", "2021-03-31"
-    )
+    product.ok("simulate", ".", "--claims", 4000, "--lines", 1, "--from", "2015-01-01", "--until", "2021-03-31")
     product.settings(LOSS_RATIO, models=BOTH, calendar=f"origin_grain = '{grain}'")
     product.ok("load", "claims", "claims.csv")
     product.ok("load", "exposure", "exposure.csv")
@@ -109,9 +101,7 @@ def test_four_quarterly_cdrs_add_up_to_the_years(product, grain):
     )
     assert len(compared) >= 4
     assert product.value(GAP) < 1e-6
-    assert all(
-        count == 4 and quarters == pytest.approx(year) and year != 0 for count, quarters, year in compared
-    )
+    assert all(count == 4 and quarters == pytest.approx(year) and year != 0 for count, quarters, year in compared)
     assert product.rows("SELECT DISTINCT calendar_year, complete FROM cdr_history ORDER BY 1") == [
         (2020, True),
         (2021, False),
@@ -122,9 +112,7 @@ def test_newly_earned_exposure_is_never_cdr(product):
     product.load("exposure", "origin,premium\n2020,600\n2021,600\n2022,800")
     closed(product, "claims", MID_YEAR, LOSS_RATIO, "--from", "2021-09-30", models=["expected_loss"])
     where = "WHERE model = 'expected_loss' ORDER BY valuation_date"
-    assert product.column(f"SELECT ultimate FROM reserve_totals {where}") == pytest.approx(
-        [525, 600, 700, 800]
-    )
+    assert product.column(f"SELECT ultimate FROM reserve_totals {where}") == pytest.approx([525, 600, 700, 800])
     assert product.column(f"SELECT cdr FROM cdr_by_close {where}") == pytest.approx([0, 0, 0], abs=1e-9)
 
 

@@ -50,9 +50,7 @@ def test_the_same_file_again_adds_nothing(loaded):
 
 
 def test_an_overlap_is_refused_until_the_user_says_what_it_is(loaded):
-    later = loaded.write(
-        "later.csv", HEADER + "a,2020-03-01,2022-12-31,25,-25\nc,2022-01-15,2022-03-01,160,0"
-    )
+    later = loaded.write("later.csv", HEADER + "a,2020-03-01,2022-12-31,25,-25\nc,2022-01-15,2022-03-01,160,0")
     message = loaded.refused("load", "claims", later)
     assert "--append" in message
     assert "--supersede" in message
@@ -71,9 +69,7 @@ def test_an_overlap_is_refused_until_the_user_says_what_it_is(loaded):
 
 
 def test_a_bad_row_loads_nothing_and_gives_its_line(product):
-    message = product.refused(
-        "load", "claims", product.write("c.csv", CLAIMS + "d,0201-01-15,2022-03-20,150,50")
-    )
+    message = product.refused("load", "claims", product.write("c.csv", CLAIMS + "d,0201-01-15,2022-03-20,150,50"))
     assert all(part in message for part in ("c.csv", "line 8", "0201-01-15"))
     assert product.value("SELECT count(*) FROM store.claim_rows") == 0
 
@@ -93,9 +89,10 @@ def test_control_totals_block_a_close_that_disagrees(loaded):
     assert "paid is 590.00 in the triangles but 591.00 in the control total" in loaded.refused("close")
     loaded.settings("[[control_totals]]\nas_of = 2022-12-31\npaid = 591\nreported = 680\ntolerance = 1")
     loaded.ok("close")
-    assert loaded.column(
-        "SELECT difference FROM reconciliation WHERE compared_to = 'control_total' ORDER BY 1"
-    ) == [-1, 0]
+    assert loaded.column("SELECT difference FROM reconciliation WHERE compared_to = 'control_total' ORDER BY 1") == [
+        -1,
+        0,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -111,10 +108,7 @@ def test_large_claims_leave_the_triangles_and_still_reconcile(loaded, treatment,
     )
     loaded.ok("close")
     assert loaded.column("SELECT paid FROM triangles ORDER BY origin, age") == paid
-    assert (
-        loaded.rows("SELECT origin, claims, excess_paid, excess_reported FROM large_claims ORDER BY 1")
-        == excess
-    )
+    assert loaded.rows("SELECT origin, claims, excess_paid, excess_reported FROM large_claims ORDER BY 1") == excess
     assert loaded.column("SELECT DISTINCT difference FROM reconciliation") == [0]
 
 

@@ -11,19 +11,17 @@ def test_a_new_workspace_closes_unedited(product):
     product.load("triangles", TRIANGLE)
     product.ok("close")
     assert product.column(ULTIMATES, "chain_ladder") == pytest.approx([220, 242, 346.5])
-    reported = "SELECT reserve, ibnr FROM reserves WHERE model = 'chain_ladder' AND basis = 'reported' AND origin = '2022'"
+    reported = (
+        "SELECT reserve, ibnr FROM reserves WHERE model = 'chain_ladder' AND basis = 'reported' AND origin = '2022'"
+    )
     ultimate = 200 * 480 / 310
     assert product.rows(reported) == [pytest.approx((ultimate - 150, ultimate - 200))]
-    assert product.column("SELECT DISTINCT code FROM fit_status WHERE model = 'bornhuetter_ferguson'") == [
-        "no_prior"
-    ]
+    assert product.column("SELECT DISTINCT code FROM fit_status WHERE model = 'bornhuetter_ferguson'") == ["no_prior"]
     assert product.column(ULTIMATES, "bornhuetter_ferguson") == [None] * 3
 
 
 def test_parquet_and_mapped_columns(product):
-    frame = pl.read_csv(product.folder / product.write("t.csv", TRIANGLE)).rename(
-        {"paid": "spent", "origin": "ay"}
-    )
+    frame = pl.read_csv(product.folder / product.write("t.csv", TRIANGLE)).rename({"paid": "spent", "origin": "ay"})
     frame.write_parquet(product.folder / "t.parquet")
     product.settings()
     product.ok("load", "triangles", "t.parquet", "--map", "paid=spent", "--map", "origin=ay")
@@ -39,7 +37,9 @@ def test_later_data_and_later_assumptions_leave_a_close_unchanged(product):
     product.settings("[[assumptions]]\nfrom = 2023-06-30\nlatest_periods = 1\n[report]\ntitle = 'New'")
     assert "unchanged since run 1" in product.ok("close", "--from", "2022-12-31").err
     assert product.column("SELECT year(valuation_date) FROM runs") == [2022, 2023]
-    assert product.column(ULTIMATES, "chain_ladder") == pytest.approx([231, 242 * 1.05, 363 * 1.05, 100 * 2.2 * 1.1 * 1.05])
+    assert product.column(ULTIMATES, "chain_ladder") == pytest.approx(
+        [231, 242 * 1.05, 363 * 1.05, 100 * 2.2 * 1.1 * 1.05]
+    )
     cdr = product.rows(
         "SELECT calendar_year, cdr, complete FROM cdr_history WHERE model = 'chain_ladder' AND basis = 'paid'"
     )
@@ -120,11 +120,7 @@ def test_changed_values_need_supersede_and_equal_ones_do_not(product):
 
 
 def test_narrower_assumptions_win(product):
-    body = [
-        f"{line},{segment},{row.strip()}"
-        for line, segment in ("ax", "bx", "by")
-        for row in TRIANGLE.split()[1:]
-    ]
+    body = [f"{line},{segment},{row.strip()}" for line, segment in ("ax", "bx", "by") for row in TRIANGLE.split()[1:]]
     product.load("triangles", "\n".join(["line,segment,origin,dev,paid,reported,premium", *body]))
     product.settings(
         """[[assumptions]]
@@ -147,7 +143,9 @@ def test_a_line_without_the_latest_diagonal_is_refused_alone(product):
     product.load("triangles", TRIANGLE, "--line", "behind")
     product.load("triangles", BOTH_YEARS, "--line", "current")
     product.ok("close")
-    status = "SELECT line, status = 'refused' FROM fit_status WHERE basis = 'paid' AND model = 'chain_ladder' ORDER BY 1"
+    status = (
+        "SELECT line, status = 'refused' FROM fit_status WHERE basis = 'paid' AND model = 'chain_ladder' ORDER BY 1"
+    )
     assert product.rows(status) == [("behind", True), ("current", False)]
 
 
@@ -163,7 +161,10 @@ def test_all_779_insurer_lines_get_a_result_or_a_reason(product):
 
 
 def test_saluz_gisler_table_3_through_twelve_closes(product):
-    cells = [f"{2000 + int(cell['origin'])},{cell['dev']},{cell['incremental']},10000" for cell in rows(DATA / "saluz_gisler_triangle.csv")]
+    cells = [
+        f"{2000 + int(cell['origin'])},{cell['dev']},{cell['incremental']},10000"
+        for cell in rows(DATA / "saluz_gisler_triangle.csv")
+    ]
     product.load("triangles", "\n".join(["origin,dev,paid,prior_ultimate", *cells]), "--incremental")
     pattern = [float(row["gamma"]) for row in rows(DATA / "saluz_gisler_pattern.csv")]
     product.settings(

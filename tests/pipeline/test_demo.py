@@ -25,9 +25,7 @@ def test_cdrs_match_to_a_cent(demo):
         "SELECT line, basis, calendar_year, cdr FROM cdr_history WHERE model = 'chain_ladder' AND complete"
     )
     expected = {
-        (row["line"], row["basis"], int(row["valuation_date"][:4])): float(row["cdr"])
-        for row in EXPECTED
-        if row["cdr"]
+        (row["line"], row["basis"], int(row["valuation_date"][:4])): float(row["cdr"]) for row in EXPECTED if row["cdr"]
     }
     assert {row[:3]: row[3] for row in stored} == pytest.approx(expected, abs=0.01)
 
@@ -43,12 +41,8 @@ def test_cdrs_by_origin_add_up_to_the_total(demo):
 
 def test_a_cdr_stands_beside_the_error_predicted_a_year_earlier(demo):
     where = "line = 'commercial_auto' AND basis = 'paid' AND model = 'chain_ladder'"
-    predicted = demo.value(
-        f"SELECT one_year_se FROM reserve_totals WHERE {where} AND year(valuation_date) = 2003"
-    )
-    assert (
-        demo.value(f"SELECT one_year_se FROM cdr_history WHERE {where} AND calendar_year = 2004") == predicted
-    )
+    predicted = demo.value(f"SELECT one_year_se FROM reserve_totals WHERE {where} AND year(valuation_date) = 2003")
+    assert demo.value(f"SELECT one_year_se FROM cdr_history WHERE {where} AND calendar_year = 2004") == predicted
 
 
 def test_paid_workers_compensation_shows_ten_releases(demo):

@@ -33,7 +33,9 @@ def lognormal_excess(se, level):
 
 def test_payments_add_up_to_the_reserve_on_either_basis_and_follow_the_paid_projection():
     _, flows, totals = valued(frame(TRIANGLE), models=LADDER)
-    assert flows.filter(basis="paid").group_by("period").agg(pl.sum("payment")).sort("period")["payment"].to_list() == pytest.approx(PAYMENTS)
+    assert flows.filter(basis="paid").group_by("period").agg(pl.sum("payment")).sort("period")[
+        "payment"
+    ].to_list() == pytest.approx(PAYMENTS)
     reported = flows.filter(basis="reported")
     reserve = 200 * 480 / 310 - 150
     assert reported["payment"].to_list() == pytest.approx([10, 30, reserve * 165 / 196.5, reserve * 31.5 / 196.5])
@@ -47,7 +49,9 @@ def test_payments_add_up_to_the_reserve_on_either_basis_and_follow_the_paid_proj
 )
 def test_present_value_of_mid_year_payments(discount, rates):
     totals = valued(frame(TRIANGLE), f"[[discount]]\n{discount}", LADDER)[2]
-    assert total(totals)["present_value"] == pytest.approx(PAYMENTS[0] / (1 + rates[0]) ** 0.5 + PAYMENTS[1] / (1 + rates[1]) ** 1.5)
+    assert total(totals)["present_value"] == pytest.approx(
+        PAYMENTS[0] / (1 + rates[0]) ** 0.5 + PAYMENTS[1] / (1 + rates[1]) ** 1.5
+    )
 
 
 def test_a_line_without_a_rate_leaves_the_portfolios_present_value_null():
@@ -65,7 +69,9 @@ def test_risk_adjustment_at_a_percentile_and_the_one_year_reserve_risk():
 def test_cost_of_capital_is_charged_until_each_payment():
     _, flows, totals = valued(raa(), "[[risk_adjustment]]\ncost_of_capital = 0.06", LADDER)
     duration = (flows["payment"] * (flows["period"] - 0.5)).sum() / RAA["reserve"]
-    assert total(totals)["risk_adjustment"] == pytest.approx(0.06 * lognormal_excess(RAA["one_year_se"], 0.995) * duration)
+    assert total(totals)["risk_adjustment"] == pytest.approx(
+        0.06 * lognormal_excess(RAA["one_year_se"], 0.995) * duration
+    )
 
 
 def test_totals_use_the_stated_correlations():

@@ -14,9 +14,7 @@ COLUMNS = "line segment basis model origin latest ultimate reserve se process_se
 
 
 def ultimates(product, text, *flags):
-    return {
-        row["origin"]: row["ultimate"] for row in product.json("fit", product.write("t.csv", text), *flags)
-    }
+    return {row["origin"]: row["ultimate"] for row in product.json("fit", product.write("t.csv", text), *flags)}
 
 
 def test_each_segment_is_valued_at_its_own_latest_diagonal(offline):
@@ -62,9 +60,7 @@ def test_the_order_of_rows_changes_nothing(offline):
 def test_a_refused_model_is_a_row_and_only_all_refused_is_a_failure(offline):
     file = offline.write("t.csv", TRIANGLE)
     printed = offline.json("fit", file, "--model", "chain_ladder", "--model", "benktander")
-    assert {(row["status"], row["ultimate"]) for row in printed if row["model"] == "benktander"} == {
-        ("refused", None)
-    }
+    assert {(row["status"], row["ultimate"]) for row in printed if row["model"] == "benktander"} == {("refused", None)}
     assert "loss_ratio" in offline.refused("fit", file, "--model", "benktander")
 
 
@@ -85,15 +81,11 @@ def test_mistakes_get_a_remedy(offline, flags, said):
 
 
 def test_duplicates_are_never_summed(offline):
-    assert "origin 2021, age 2" in offline.refused(
-        "fit", offline.write("t.csv", TRIANGLE + "2021,2,220,250,400")
-    )
+    assert "origin 2021, age 2" in offline.refused("fit", offline.write("t.csv", TRIANGLE + "2021,2,220,250,400"))
 
 
 def test_an_origin_without_rows_is_unknown_and_shifts_nothing(offline):
-    text = (
-        "origin,dev,paid\n2019,1,100\n2019,2,200\n2019,3,300\n2019,4,330\n2021,1,100\n2021,2,200\n2022,1,50"
-    )
+    text = "origin,dev,paid\n2019,1,100\n2019,2,200\n2019,3,300\n2019,4,330\n2021,1,100\n2021,2,200\n2022,1,50"
     assert ultimates(offline, text) == pytest.approx(
         {"2019": 330, "2020": None, "2021": 330, "2022": 165, "total": 825}
     )
@@ -101,9 +93,7 @@ def test_an_origin_without_rows_is_unknown_and_shifts_nothing(offline):
 
 
 def test_a_diagonal_without_rows_is_unknown(offline):
-    cells = [
-        (2018 + origin, age) for origin in range(6) for age in range(1, 4) if origin + age in (1, 2, 4, 5, 6)
-    ]
+    cells = [(2018 + origin, age) for origin in range(6) for age in range(1, 4) if origin + age in (1, 2, 4, 5, 6)]
     text = "origin,dev,paid\n" + "\n".join(f"{origin},{age},{10 * 2**age}" for origin, age in cells)
     assert ultimates(offline, text) == pytest.approx(
         dict.fromkeys(map(str, range(2019, 2024)), 80) | {"2018": 80, "total": 480}
@@ -132,15 +122,11 @@ def test_one_diagonal_only(offline):
     text = "origin,dev,paid,prior_ultimate\n2020,3,220,300\n2021,2,220,300\n2022,1,150,400"
     assert "No origin is known at both" in offline.refused("fit", offline.write("t.csv", text))
     flags = ("--model", "bornhuetter_ferguson", "--set", "pattern=0.5,0.4,0.1")
-    assert ultimates(offline, text, *flags) == pytest.approx(
-        {"2020": 220, "2021": 250, "2022": 350, "total": 820}
-    )
+    assert ultimates(offline, text, *flags) == pytest.approx({"2020": 220, "2021": 250, "2022": 350, "total": 820})
 
 
 def test_more_ages_than_origins(offline):
-    text = (
-        "origin,dev,paid\n2019,1,100\n2019,2,200\n2019,3,300\n2019,4,330\n2020,1,50\n2020,2,100\n2020,3,200"
-    )
+    text = "origin,dev,paid\n2019,1,100\n2019,2,200\n2019,3,300\n2019,4,330\n2020,1,50\n2020,2,100\n2020,3,200"
     assert ultimates(offline, text) == pytest.approx({"2019": 330, "2020": 220, "total": 550})
 
 
@@ -155,8 +141,6 @@ def test_ages_in_months_at_mid_year(offline):
 )
 def test_quick_commands_import_nothing_slow(arguments, unused):
     script = f"import sys, atexit; atexit.register(lambda: print(*sys.modules)); from flows.cli import main; main({arguments})"
-    printed = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, check=True
-    ).stdout
+    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "flows.cli.parser" in printed
     assert not (unused | {"prefect", "great_expectations"}) & set(printed.splitlines()[-1].split())

@@ -44,7 +44,7 @@ def test_blends_by_age_and_by_origin_with_the_narrower_rule_winning():
 
 
 def test_a_fallback_is_taken_in_order_and_reported():
-    rule = '[[selection]]\ndeveloped_below = 0.5\nuse = {chain_ladder = 0.5, bornhuetter_ferguson = 0.5}\n'
+    rule = "[[selection]]\ndeveloped_below = 0.5\nuse = {chain_ladder = 0.5, bornhuetter_ferguson = 0.5}\n"
     ultimates, status = selected(rule + 'fallbacks = ["bornhuetter_ferguson", "cape_cod", "chain_ladder"]')
     assert ultimates == pytest.approx([220, 242, CAPE_COD])
     assert status["status"] == "warning"
@@ -54,7 +54,7 @@ def test_a_fallback_is_taken_in_order_and_reported():
 
 
 def test_an_override_sets_the_ultimate_and_keeps_the_timing():
-    valuation, *_ = valued(frame(TRIANGLE), OVERRIDE + 'origin = 2022\nultimate = 543', models=["chain_ladder"])
+    valuation, *_ = valued(frame(TRIANGLE), OVERRIDE + "origin = 2022\nultimate = 543", models=["chain_ladder"])
     row = results(valuation).row(2, named=True)
     assert (row["ultimate"], row["reserve"], row["future"]) == (543, 393, pytest.approx([2 * 165, 2 * 31.5]))
     choices = valuation.choices.filter(basis="paid", origin="2022").sort("model")
@@ -66,7 +66,7 @@ def test_an_override_sets_the_ultimate_and_keeps_the_timing():
     [
         (OVERRIDE + "origin = 2202\nultimate = 5", "no origin '2202'"),
         (OVERRIDE.replace("A large claim", " ") + "origin = 2022\nultimate = 5", "reason"),
-        ('[[selection]]\nuse = {chain_ladder = 0.5, cape_cod = 0.4}', "add up to 1"),
+        ("[[selection]]\nuse = {chain_ladder = 0.5, cape_cod = 0.4}", "add up to 1"),
         ('[[selection]]\nuse = "benktander"', "add it to `models`"),
         ('[[selection]]\nuse = "cape_cod"\nfalbacks = []', "Did you mean 'fallbacks'"),
     ],

@@ -6,7 +6,9 @@ import pytest
 from tests.pipeline.samples import BOTH_YEARS, CLAIMS
 
 WINDOW = "[[assumptions]]\nlatest_periods = 1"
-RESERVE = "SELECT reserve FROM reserve_totals WHERE model = 'selected' AND basis = 'paid' AND year(valuation_date) = 2022"
+RESERVE = (
+    "SELECT reserve FROM reserve_totals WHERE model = 'selected' AND basis = 'paid' AND year(valuation_date) = 2022"
+)
 
 
 @pytest.fixture
@@ -34,7 +36,10 @@ def test_an_approved_run_stays_until_it_is_replaced_with_a_reason(closed):
     for flags in ((), ("--replace",), ("--reason", "why")):
         assert "--replace and --reason" in closed.refused("approve", "--as-of", "2022-12-31", *flags)
 
-    assert "2023-12-31" in closed.ok("approve", "--run", 3, "--replace", "--reason", "Older years mislead", "--by", "board").err
+    assert (
+        "2023-12-31"
+        in closed.ok("approve", "--run", 3, "--replace", "--reason", "Older years mislead", "--by", "board").err
+    )
     assert closed.value(RESERVE) == pytest.approx(235)
     assert closed.rows("SELECT is_current, approved_by, approval_reason, approved_at IS NOT NULL FROM runs") == [
         (False, "chief actuary", None, True),
@@ -52,7 +57,9 @@ def test_verify_confirms_after_later_loads_and_edits_and_finds_a_changed_figure(
     assert "is confirmed" in closed.ok("verify").out
 
     with duckdb.connect(closed.folder / "warehouse.duckdb") as connection:
-        connection.execute("UPDATE store.results SET reserve = reserve + 0.01 WHERE run_id = 1 AND origin = '2022' AND basis = 'paid' AND model = 'selected'")
+        connection.execute(
+            "UPDATE store.results SET reserve = reserve + 0.01 WHERE run_id = 1 AND origin = '2022' AND basis = 'paid' AND model = 'selected'"
+        )
     outcome = closed.run("verify", "--run", 1)
     assert outcome.status == 1
     assert "all / all / paid / selected / 2022" in outcome.out

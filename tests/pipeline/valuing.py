@@ -19,7 +19,11 @@ def frame(text, line="all", segment="all"):
     rows = pl.read_csv(io.StringIO("\n".join(text.split())))
     origin = 12 * pl.col("origin")
     return rows.with_columns(
-        line=pl.lit(line), segment=pl.lit(segment), origin_month=origin, valuation_month=origin + 12 * pl.col("dev") - 1, months_ahead=0
+        line=pl.lit(line),
+        segment=pl.lit(segment),
+        origin_month=origin,
+        valuation_month=origin + 12 * pl.col("dev") - 1,
+        months_ahead=0,
     )
 
 
@@ -31,9 +35,13 @@ def valued(rows, toml="", models=("chain_ladder", "bornhuetter_ferguson", "cape_
     cells = on_grid(file_cells(rows, calendar).drop("age"), calendar, month)
     by_line = blocks_by_line(cells, calendar, month, settings.close.bases)
     fits = combined(fit_blocks(blocks, model, settings) for blocks in by_line.values() for model in models)
-    valuation = steps.select_ultimates.fn(cells, [block for line in by_line.values() for block in line], fits, settings, day)
+    valuation = steps.select_ultimates.fn(
+        cells, [block for line in by_line.values() for block in line], fits, settings, day
+    )
     return valuation, *steps.add_up.fn(valuation, settings, day)
 
 
 def results(valuation, model="selected", basis="paid", **where):
-    return valuation.fits.results.filter(model=model, basis=basis, **where).sort("line", "origin_month", nulls_last=True)
+    return valuation.fits.results.filter(model=model, basis=basis, **where).sort(
+        "line", "origin_month", nulls_last=True
+    )

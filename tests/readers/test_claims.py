@@ -25,15 +25,9 @@ def with_dates(*days):
 @pytest.mark.parametrize(
     ("written", "value"),
     [
-        *[
-            (text, "1234.5")
-            for text in ["1234.5", "1234,5", "1,234.50", "1.234,50", "1\xa0234,5", "1'234.50"]
-        ],
+        *[(text, "1234.5") for text in ["1234.5", "1234,5", "1,234.50", "1.234,50", "1\xa0234,5", "1'234.50"]],
         *[(text, "1234.5") for text in [" $1,234.50 ", "1.234,50 €", "CHF 1234.5", "+1234.5", "1.2345E+3"]],
-        *[
-            (text, "-12.5")
-            for text in ["(12.50)", "12,5-", "\u221212.5", "-£12.5", "$-12.5", "$ (12.5)", "(€12,5)"]
-        ],
+        *[(text, "-12.5") for text in ["(12.50)", "12,5-", "\u221212.5", "-£12.5", "$-12.5", "$ (12.5)", "(€12,5)"]],
         *[(text, "1234567") for text in ["1,234,567", "1.234.567", "12,34,567"]],
         *[(text, "0") for text in ["", "-", "$ -", "NULL"]],
         ("0,123", "0.123"),
@@ -54,9 +48,7 @@ def test_other_amounts_are_bad_rows(files, written):
         files.claims(with_amounts("1", written))
 
 
-@pytest.mark.parametrize(
-    ("written", "point", "comma"), [("1.234", "1.234", "1234"), ("1,234", "1234", "1.234")]
-)
+@pytest.mark.parametrize(("written", "point", "comma"), [("1.234", "1.234", "1234"), ("1,234", "1234", "1.234")])
 def test_an_ambiguous_amount_needs_evidence_or_the_option(files, written, point, comma):
     with pytest.raises(InputError, match=r"line 3, column 'paid'.*--decimal point"):
         files.claims(with_amounts("7", written))
@@ -117,9 +109,7 @@ def test_ambiguous_dates_need_evidence_or_the_option(files):
         files.claims(with_dates("25/03/2021", "26/03/2021", "03/27/2021"))
 
 
-@pytest.mark.parametrize(
-    ("last", "day"), [("25/04/2021", date(2021, 4, 3)), ("04/25/2021", date(2021, 3, 4))]
-)
+@pytest.mark.parametrize(("last", "day"), [("25/04/2021", date(2021, 4, 3)), ("04/25/2021", date(2021, 3, 4))])
 def test_evidence_in_the_last_batch_settles_the_first(files, small_blocks, last, day):
     claims, _ = files.claims(HEADINGS + "03/04/2021;2022-01-01;1.234\n" * 12 + f"{last};2022-01-01;0,5\n")
     assert claims.head(12).select("accident_date", "paid").rows() == [(day, 1234)] * 12

@@ -21,9 +21,7 @@ def read(files, content, **options):
     return files.triangles(content, **options).cells.select("line", "paid", "source_row").rows()
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_encodings(files, small_blocks, encoding):
     assert read(files, TEXT.encode(encoding)) == EXPECTED
 
@@ -65,9 +63,7 @@ def test_rows_and_line_numbers_agree_with_the_csv_module(files, small_blocks, se
     writer = csv.writer(text, quoting=[csv.QUOTE_MINIMAL, csv.QUOTE_ALL][seed % 2])
     writer.writerow(HEADINGS.strip().split(","))
     for number in range(40):
-        awkward = [
-            "".join(choose.choices(["x", "x", "é", ",", '"', "\n", " "], k=choose.randrange(6))) for _ in "ab"
-        ]
+        awkward = ["".join(choose.choices(["x", "x", "é", ",", '"', "\n", " "], k=choose.randrange(6))) for _ in "ab"]
         expected.append((f"x^{awkward[0]}>", number, text.getvalue().count("\n") + 1))
         writer.writerow([expected[-1][0], "2020-01-01", "2020-01-02", number, awkward[1]])
         text.write("\n" * (choose.random() < 0.1))

@@ -17,9 +17,7 @@ def ages_of(file):
 
 
 def staircase(heading, first, step, per_year):
-    lines = [
-        f"{2021 - back},{first + step * k},{k + 1}" for back in range(3) for k in range(per_year * (back + 1))
-    ]
+    lines = [f"{2021 - back},{first + step * k},{k + 1}" for back in range(3) for k in range(per_year * (back + 1))]
     return "\n".join([f"origin,{heading},paid", *lines])
 
 

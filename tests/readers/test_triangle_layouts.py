@@ -47,8 +47,7 @@ SAME = {
     "age and valuation": long("ay,lag,as of,paid", "AY{year},{age},{end}Q4,{paid}"),
     "titles": "Paid claims, motor\nAs at,31/12/2021\n\n" + long(),
     "excel's separator line": "sep=;\n" + long().replace(",", ";"),
-    "totals and footnotes": long()
-    + "Total,,6100.5\n2019,Total,1\n\nSource: ledger, March 2022, unaudited, v2\n",
+    "totals and footnotes": long() + "Total,,6100.5\n2019,Total,1\n\nSource: ledger, March 2022, unaudited, v2\n",
     "blank rows and comments": long().replace("2020,1,", "\n,,\n# checked\n2020,1,"),
     "repeated headings": long().replace("2020,1,", "origin,dev,paid\n2020,1,"),
     "blank future rows": long() + "2020,3,\n2021,2,NA\n2021,3,-\n",
@@ -70,9 +69,7 @@ SAME = {
         "Data": [["origin", "valuation", "paid"]]
         + [[date(year, 1, 1), date(year + age - 1, 12, 31), paid] for year, age, paid in CELLS]
     },
-    "parquet": pl.DataFrame(
-        CELLS, schema={"origin": pl.Int16, "dev": pl.Float64, "paid": pl.Float32}, orient="row"
-    ),
+    "parquet": pl.DataFrame(CELLS, schema={"origin": pl.Int16, "dev": pl.Float64, "paid": pl.Float32}, orient="row"),
     "wide parquet": pl.DataFrame(
         {
             "origin": [2019, 2020, 2021],
@@ -155,9 +152,7 @@ def test_wide_triangles_keep_their_lines_and_premium(files):
 
 
 def test_notes_account_for_every_column_and_row(files):
-    file = files.triangles(
-        "Draft\n" + long("origin,dev,amount,memo", "{year},{age},{paid},x") + "Total,,1,\n"
-    )
+    file = files.triangles("Draft\n" + long("origin,dev,amount,memo", "{year},{age},{paid},x") + "Total,,1,\n")
     for words in [("Draft",), ("paid = 'amount'",), ("ignored", "memo"), ("totals", "line 9"), ("--basis",)]:
         assert said(file.notes, *words)
 
