@@ -20,7 +20,7 @@ from data_contracts.readers.fields import (
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.periods import names_time, plain_numbers
 from data_contracts.readers.rows import Layout, all_data
-from data_contracts.readers.source import Column, listed, shown
+from data_contracts.readers.source import ERROR_CELL, Column, listed, shown
 from data_contracts.readers.table import CONVINCING, Table
 from data_contracts.readers.valuations import age_of
 
@@ -179,7 +179,7 @@ def _wide(table: Table, across: list[int], options: ReadOptions) -> Cells:
         if len(before) == 1:
             positions["origin"] = others.pop(others.index(before[0]))
         require(["origin"], positions, headings, source)
-    _check_across(table, across, others)
+    _check_across(table, across, others, positions["origin"])
     note_columns(table, positions, across)
     span = f"the columns from {shown(headings[across[0]])} to {shown(headings[across[-1]])}"
     _note_basis(table, options, span)
@@ -214,7 +214,7 @@ def _wide(table: Table, across: list[int], options: ReadOptions) -> Cells:
     return Cells(columns, [table.column(repeated, i) for i in others], wide=True)
 
 
-def _check_across(table: Table, across: list[int], others: list[int]) -> None:
+def _check_across(table: Table, across: list[int], others: list[int], origin: int) -> None:
     names = [table.headings[i] for i in across]
     if twice := sorted({name for name in names if names.count(name) > 1}):
         raise table.source.error(
@@ -222,10 +222,15 @@ def _check_across(table: Table, across: list[int], others: list[int]) -> None:
             table.heading_row or None,
         )
     for position in others:
-        heading = table.headings[position]
-        if across[0] - 1 <= position <= across[-1] + 1 and re.match(r"\W*\d", heading):
+        heading, between = table.headings[position], across[0] < position < across[-1]
+        beside = position in (across[0] - 1, across[-1] + 1)
+        if (between and heading) or (beside and re.match(rf"\W*\d|{ERROR_CELL}", heading)):
             raise table.source.error(
                 f"the heading {shown(heading)} is neither an age nor a valuation date. Correct it, or remove "
                 "the column.",
                 table.heading_row or None,
+            )
+        if heading and origin < position == across[0] - 1:
+            table.source.warn(
+                f"{shown(heading)} is ignored. If it is the first age, head it like the others."
             )

@@ -129,14 +129,13 @@ def parse_periods(column: Column, calendar: Calendar, dates: Dates) -> Periods:
 
 def _refuse_numbered_quarters(column: Column, named: dict[str, tuple[int, int, int]]) -> None:
     """2021-4 followed by 2022-1 is hardly April and January."""
-    months = [(year, position) for length, year, position in named.values() if length == 1]
-    years, positions = {year for year, _ in months}, {position for _, position in months}
-    if (
-        len(years) > 1
-        and len(positions) > 1
-        and max(positions) <= 4
-        and not re.search("(?i)[a-z]", "".join(named))
-    ):
+    months = {
+        (year, position)
+        for label, (length, year, position) in named.items()
+        if length == 1 and not re.search("(?i)[a-z]", label)
+    }
+    wraps = any((year + 1, 1) in months for year, position in months if position == 4)
+    if wraps and all(position <= 4 for _, position in months):
         raise column.error(0, "could be a month or a quarter. Write periods like 2021Q1, or like Jan 2021.")
 
 

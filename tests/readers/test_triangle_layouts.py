@@ -109,6 +109,7 @@ REFUSED = {
     "second table": (wide() + "Incurred\n" + wide(), "line 5: 'Incurred' is not a row of data"),
     "side by side": ("origin,1,2,1,2\n2020,1,2,3,4\n", "several columns are headed"),
     "mistyped age": (wide("origin,1,2x,3"), "'2x' is neither an age"),
+    "words among the ages": (wide("origin,1,two,3"), "'two' is neither an age"),
     "transposed": ("dev,2019,2020,2021\n1,5,6,7\n2,8,9,\n", "Put origins down"),
     "date of extract": (
         long("origin,dev,as of,paid", "{year},{age},2021,{paid}") + "2019,1,2020,5\n",
@@ -172,6 +173,10 @@ def test_a_dash_within_the_triangle_is_unknown_not_zero(files):
     file = files.triangles(wide(future="-").replace("2020,0", "2020,-"))
     assert file.cells["paid"].to_list() == [1000.5, 2000, 2500, None, 1800, -1200]
     assert said(file.warnings, "dash", "line 3.")
+
+
+def test_a_first_age_that_is_not_recognised_is_pointed_out(files):
+    assert said(files.triangles(wide("origin,first,24,36")).warnings, "'first' is ignored")
 
 
 def test_a_title_that_says_incurred_is_not_passed_over(files):
