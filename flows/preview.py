@@ -49,4 +49,6 @@ def dry_run(workspace: str = ".", as_of: date | None = None) -> tuple[date | Non
         claims = then.claims.model_copy(update={"database": now.claims.database})
         before = reserves(then.model_copy(update={"claims": claims, "control_totals": ()}), "reserve_before")
     both = before.join(after, on=SERIES_KEY, how="full", coalesce=True).sort(SERIES_KEY)
-    return baseline and baseline.valuation_date, both.with_columns(change=pl.col("reserve") - pl.col("reserve_before"))
+    return baseline.valuation_date if baseline else None, both.with_columns(
+        change=pl.col("reserve") - pl.col("reserve_before")
+    )

@@ -17,7 +17,7 @@ def summary_table(database: Database, day: date) -> pl.DataFrame:
 
 def summary_text(database: Database, day: date, units: str) -> str:
     parts = [
-        f"Selected reserves at {day}{f', in {units}' * bool(units)}. A positive CDR is a release, a negative one a loss.",
+        f"Selected reserves at {day}{f', in {units}' * bool(units)}. A positive CDR is a release.",
         table(_without_empty_columns(database.frame(sql("line_summary"), day=day))),
         *_runs(summary_table(database, day)),
         *(f"{sentence}\n" for sentence in _doubts(database, day)),
@@ -57,17 +57,22 @@ def _runs(series: pl.DataFrame) -> list[str]:
 
 def _doubts(database: Database, day: date) -> list[str]:
     sentences = []
-    warned = "SELECT check_name, count(*) FROM validation_results WHERE valuation_date = $day AND run_status = 'succeeded' GROUP BY 1 ORDER BY 1"
+    warned = (
+        "SELECT check_name, count(*) FROM validation_results "
+        "WHERE valuation_date = $day AND run_status = 'succeeded' GROUP BY 1 ORDER BY 1"
+    )
     if counts := database.rows(warned, day=day):
         listed = ", ".join(f"{name} {count:,}" for name, count in counts)
         sentences.append(f"Data warnings: {listed}. See `reserving export validation_results`.")
     for status, count, models, reason in database.rows(sql("fit_summary"), day=day):
         sentences.append(
-            f"Fits with status {status}: {count:,}, of {models}. See `reserving export fit_status`. For one:\n  {reason}"
+            f"Fits with status {status}: {count:,}, of {models}. "
+            f"See `reserving export fit_status`. For one:\n  {reason}"
         )
     large = "SELECT sum(claims), sum(excess_paid) FROM large_claims WHERE valuation_date = $day HAVING count(*) > 0"
     for claims, paid in database.rows(large, day=day):
         sentences.append(
-            f"The reserves leave out the excess of {claims:,} large claims, {paid:,.0f} paid so far. See `reserving export large_claims`."
+            f"The reserves leave out the excess of {claims:,} large claims, {paid:,.0f} paid so far. "
+            "See `reserving export large_claims`."
         )
     return sentences

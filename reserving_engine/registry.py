@@ -14,6 +14,7 @@ from reserving_engine.models import (
     dirichlet,
     frequency_severity,
     hesselager_witting,
+    munich,
     separation,
 )
 from reserving_engine.options import OptionError
@@ -31,6 +32,7 @@ MODELS: dict[str, Model] = {
         *frequency_severity.MODELS,
         *separation.MODELS,
         *dirichlet.MODELS,
+        *munich.MODELS,
         *calibrated.MODELS,
     )
 }

@@ -59,7 +59,8 @@ def _define_transactions(database: Database, source: ClaimsDatabase) -> None:
     )
     bad = database.frame(
         "SELECT * EXCLUDE (row_id) FROM transactions WHERE line IS NULL OR segment IS NULL OR NOT coalesce("
-        "year(accident_date) BETWEEN $first AND $last AND year(transaction_date) BETWEEN $first AND $last, false) LIMIT 1",
+        "year(accident_date) BETWEEN $first AND $last "
+        "AND year(transaction_date) BETWEEN $first AND $last, false) LIMIT 1",
         first=FIRST_YEAR,
         last=LAST_YEAR,
     )

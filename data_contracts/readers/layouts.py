@@ -220,6 +220,4 @@ def _check_across(table: Table, across: list[int], others: list[int], origin: in
                 table.heading_row or None,
             )
         if heading and origin < position == across[0] - 1:
-            table.source.warn(
-                f"{shown(heading)} is ignored. If it is the first age, head it like the others."
-            )
+            table.source.warn(f"{shown(heading)} is ignored. If it is the first age, head it like the others.")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from data_contracts.errors import InputError
-from flows.cli.parser import build_parser
+from flows.cli.arguments import build_parser
 
 REFUSED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
 

@@ -18,7 +18,8 @@ from warehouse.runs import current_runs
 def close(options: Namespace) -> int | None:
     workspace = open_workspace(options.workspace)
     if options.dry_run:
-        return _dry_run(workspace, options)
+        _dry_run(workspace, options)
+        return None
     run_closes(workspace, options.as_of, options.start, options.every, options.format)
     return None
 
@@ -36,8 +37,8 @@ def run_closes(workspace: Workspace, as_of: date | None, start: date | None, eve
         for run in closed:
             if current[run.valuation_date] != run.run_id:
                 log.warning(
-                    "Warning: run %d is approved for %s and stays current, so it is the one shown. To put run %d in its "
-                    "place: `reserving approve --run %d --replace --reason TEXT`.",
+                    "Warning: run %d is approved for %s and stays current, so it is the one shown. To put run %d in "
+                    "its place: `reserving approve --run %d --replace --reason TEXT`.",
                     *(current[run.valuation_date], run.valuation_date, run.run_id, run.run_id),
                 )
         warn_of_changed_history(database)

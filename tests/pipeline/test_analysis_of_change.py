@@ -8,7 +8,10 @@ from tests.pipeline.samples import GAP, NEXT_DIAGONAL, TRIANGLE
 
 def movement(product, model, origin="total", line="all"):
     [row] = product.rows(
-        f"SELECT {', '.join(STEPS)} FROM analysis_of_change WHERE basis = 'paid' AND model = ? AND origin = ? AND line = ?",
+        (
+            f"SELECT {', '.join(STEPS)} FROM analysis_of_change "
+            "WHERE basis = 'paid' AND model = ? AND origin = ? AND line = ?"
+        ),
         *(model, origin, line),
     )
     return {name: value for name, value in zip(STEPS, row, strict=True) if abs(value) > 1e-9}

@@ -104,7 +104,8 @@ def test_control_totals_block_a_close_that_disagrees(loaded):
 )
 def test_large_claims_leave_the_triangles_and_still_reconcile(loaded, treatment, paid, excess):
     loaded.settings(
-        f"[[claims.large]]\nthreshold = 210\ntreatment = '{treatment}'\n[[control_totals]]\nas_of = 2022-12-31\npaid = 590"
+        f"[[claims.large]]\nthreshold = 210\ntreatment = '{treatment}'\n"
+        "[[control_totals]]\nas_of = 2022-12-31\npaid = 590"
     )
     loaded.ok("close")
     assert loaded.column("SELECT paid FROM triangles ORDER BY origin, age") == paid
@@ -176,7 +177,8 @@ def test_prism_matches_an_independent_chain_ladder_to_a_cent(product, grain):
         unearned = 0.5 if (grain, row["valuation_date"]) == ("year", "2017-06-30") else 0
         ultimate = float(row["ultimate_whole_origins"]) - unearned * float(row["ultimate_youngest_origin"])
         [(*figures, code)] = product.rows(
-            """SELECT latest, ultimate, code FROM reserve_totals JOIN fit_status USING (valuation_date, line, basis, model)
+            """SELECT latest, ultimate, code FROM reserve_totals
+            JOIN fit_status USING (valuation_date, line, basis, model)
             WHERE model = 'chain_ladder' AND line = ? AND valuation_date = ?""",
             row["line"],
             row["valuation_date"],

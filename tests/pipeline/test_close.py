@@ -188,11 +188,17 @@ def test_saluz_gisler_table_3_through_twelve_closes(product):
 
     cdr = "SELECT cdr FROM cdr_history WHERE model = 'one_jump' ORDER BY calendar_year"
     assert product.column(cdr) == pytest.approx(printed("cdr"), abs=2)
-    parameter = "SELECT value FROM parameters WHERE name = ? AND period = year(valuation_date)::VARCHAR AND period >= '2010' ORDER BY period"
+    parameter = (
+        "SELECT value FROM parameters WHERE name = ? AND period = year(valuation_date)::VARCHAR "
+        "AND period >= '2010' ORDER BY period"
+    )
     tolerances = {"future": 1, "forecast": 1, "updated_forecast": 1, "update": 1, "expected_cdr": 0.5}
     for column, tolerance in tolerances.items():
         assert product.column(parameter, f"replay_{column}") == pytest.approx(printed(column), abs=tolerance)
     assert product.column(parameter, "effect") == pytest.approx(printed("psi"), abs=0.0005)
     # The opinion is new in 2010, and shows in that year alone.
-    changed = "SELECT year(valuation_date) FROM analysis_of_change WHERE model = 'one_jump' AND origin = 'total' AND assumptions <> 0"
+    changed = (
+        "SELECT year(valuation_date) FROM analysis_of_change "
+        "WHERE model = 'one_jump' AND origin = 'total' AND assumptions <> 0"
+    )
     assert product.column(changed) == [2010]

@@ -12,7 +12,8 @@ EXPECTED = rows(DATA / "expected_schedule_p_lines_chain_ladder.csv")
 
 def test_reserves_match_to_a_cent(demo):
     stored = demo.rows(
-        "SELECT line, basis, valuation_date::VARCHAR, ultimate, reserve FROM reserve_totals WHERE model = 'chain_ladder'"
+        "SELECT line, basis, valuation_date::VARCHAR, ultimate, reserve FROM reserve_totals "
+        "WHERE model = 'chain_ladder'"
     )
     for position, name in ((3, "ultimate"), (4, "reserve")):
         expected = {(row["line"], row["basis"], row["valuation_date"]): float(row[name]) for row in EXPECTED}

@@ -140,7 +140,7 @@ def test_ages_in_months_at_mid_year(offline):
     [(["--help"], {"numpy", "polars", "pydantic"}), (["fit", str(DEMO_FILE)], {"duckdb", "scipy", "pandas"})],
 )
 def test_quick_commands_import_nothing_slow(arguments, unused):
-    script = f"import sys, atexit; atexit.register(lambda: print(*sys.modules)); from flows.cli import main; main({arguments})"
+    script = f"import sys, atexit, flows.cli; atexit.register(lambda: print(*sys.modules)); flows.cli.main({arguments})"
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert "flows.cli.parser" in printed
+    assert "flows.cli.arguments" in printed
     assert not (unused | {"prefect", "great_expectations"}) & set(printed.splitlines()[-1].split())

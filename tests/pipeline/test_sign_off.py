@@ -58,7 +58,8 @@ def test_verify_confirms_after_later_loads_and_edits_and_finds_a_changed_figure(
 
     with duckdb.connect(closed.folder / "warehouse.duckdb") as connection:
         connection.execute(
-            "UPDATE store.results SET reserve = reserve + 0.01 WHERE run_id = 1 AND origin = '2022' AND basis = 'paid' AND model = 'selected'"
+            "UPDATE store.results SET reserve = reserve + 0.01 "
+            "WHERE run_id = 1 AND origin = '2022' AND basis = 'paid' AND model = 'selected'"
         )
     outcome = closed.run("verify", "--run", 1)
     assert outcome.status == 1

@@ -1,0 +1,3 @@
+from reserving_engine.model import Model
+
+MODELS: tuple[Model, ...] = ()
