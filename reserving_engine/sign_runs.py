@@ -1,13 +1,13 @@
 """Runs of equal signs, and how likely they are when signs are independent and fair.
 
-Saluz & Gisler (2014), section 2. A series is `[..., period]` of +1, -1, or 0 for a period without a
+Saluz & Gisler (2014), section 1.3. A series is `[..., period]` of +1, -1, or 0 for a period without a
 sign: a gap, or a result too small to count. No run continues across a 0.
 """
 
 from fractions import Fraction
-from functools import cache
-from itertools import groupby
+from functools import cache, lru_cache
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,8 @@ def run_lengths(series: Ints) -> Ints:
 @cache
 def _no_run_probability(length: int, periods: int) -> Fraction:
     """Count the ways to split the periods into runs shorter than `length`; each has two sign patterns."""
+    if periods < length:
+        return Fraction(1)
     ways = [1]
     for _ in range(periods):
         ways.append(sum(ways[-(length - 1) :]) if length > 1 else 0)
@@ -47,9 +49,38 @@ def run_probability(length: int, *stretches: int) -> float:
 
 def run_probabilities(series: Ints, lengths: Ints) -> Floats:
     """[series]: the chance of a run as long as `lengths` anywhere among each series' signed periods."""
-    stretches = (
-        [len(list(group)) for signed, group in groupby(row) if signed] for row in (series != 0).tolist()
-    )
-    return np.array(
-        [run_probability(length, *parts) for length, parts in zip(lengths.tolist(), stretches, strict=True)]
+    cases = zip(lengths.tolist(), map(bytes, series != 0), strict=True)
+    return np.array([_probability_among(length, signed) for length, signed in cases])
+
+
+@lru_cache(maxsize=100_000)
+def _probability_among(length: int, signed: bytes) -> float:
+    return run_probability(length, *(len(stretch) for stretch in signed.split(b"\0")))
+
+
+class Runs(NamedTuple):
+    """Each `[series]`. The current run is the one that ends in the last period."""
+
+    sign: Ints
+    length: Ints
+    total: Floats
+    p_value: Floats
+    longest_sign: Ints
+    longest_length: Ints
+    longest_p_value: Floats
+
+
+def runs(values: Floats, threshold: Floats | float) -> Runs:
+    """The current and the longest run of `[series, period]`; of equally long ones, the latest."""
+    signed = signs(values, threshold)[:, ::-1]
+    lengths = run_lengths(signed[:, ::-1])[:, ::-1]
+    current, longest = lengths[:, 0], lengths.max(axis=1)
+    return Runs(
+        signed[:, 0],
+        current,
+        np.where(np.arange(values.shape[1]) < current[:, None], values[:, ::-1], 0.0).sum(axis=1),
+        run_probabilities(signed, current),
+        signed[np.arange(len(signed)), lengths.argmax(axis=1)],
+        longest,
+        run_probabilities(signed, longest),
     )

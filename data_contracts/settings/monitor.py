@@ -1,7 +1,10 @@
 """Settings of the monitor."""
 
+from pydantic import Field
+
 from data_contracts.settings.base import Section
 
 
 class MonitorSettings(Section):
-    pass
+    materiality: float = Field(default=0.001, ge=0, lt=1)  # a share of the opening reserve
+    false_discovery_rate: float = Field(default=0.05, gt=0, le=0.5)

@@ -1,0 +1,118 @@
+"""One verdict for each series, from its results and the jump found in its triangle."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from reserving_engine.arrays import Floats, Ints, Mask, ratio
+from reserving_engine.monitor.drift import BORROWED_ERROR_YEARS, OWN_ERROR_YEARS, drift, window_scores
+from reserving_engine.sign_runs import runs, signs
+
+LEAST_YEARS = 3
+PLAUSIBLE = 0.05  # a jump's p-value up to which it may explain results that need an explanation
+_RECENT_YEARS = 5  # after which a jump is only reported while the results still lean
+_RUN_WEIGHT = 0.1  # of the run of signs in a series' test; the rest goes to the sizes
+_MARGIN = 2.0  # standard deviations
+
+
+@dataclass(frozen=True)
+class Results:
+    """`[series, year]` up to the last complete year, NaN for a gap. `borrowed` is `[series]`."""
+
+    cdr: Floats
+    se: Floats
+    threshold: Floats  # a result no larger is immaterial
+    borrowed: Mask
+
+    @property
+    def years(self) -> Ints:
+        return np.asarray((~np.isnan(self.cdr)).sum(axis=1))
+
+    @property
+    def signs(self) -> Ints:
+        return signs(self.cdr, self.threshold)
+
+    @property
+    def scores(self) -> Floats:
+        return ratio(self.cdr * np.abs(self.signs), self.se, otherwise=np.nan)
+
+    @property
+    def error_years(self) -> Floats:
+        return np.where(self.borrowed, BORROWED_ERROR_YEARS, OWN_ERROR_YEARS)
+
+    def latest(self, span: Ints) -> Mask:
+        """[series, year]: the known results among the last `span` years."""
+        return np.asarray((np.arange(self.cdr.shape[1])[::-1] < span[:, None]) & ~np.isnan(self.cdr))
+
+    def total(self, span: Ints) -> Floats:
+        return np.asarray(np.where(self.latest(span), self.cdr, 0.0).sum(axis=1))
+
+    def total_se(self, span: Ints) -> Floats:
+        """NaN if a year's error is unknown. A best estimate's results are uncorrelated, so variances add."""
+        return np.asarray(np.sqrt(np.where(self.latest(span), self.se**2, 0.0).sum(axis=1)))
+
+
+class Leaning(NamedTuple):
+    """Each `[series]`: the last years that lean most one way. `p_value` is NaN if there is nothing to test."""
+
+    span: Ints
+    sign: Ints
+    p_value: Floats
+
+
+class Shift(NamedTuple):
+    """Each `[series]`: the likeliest jump, NaN if there was no search. `span` counts its complete years."""
+
+    span: Ints
+    size: Floats
+    size_sd: Floats
+    full_cost: Floats
+    p_value: Floats
+
+
+def leaning(results: Results) -> Leaning:
+    """By size, or by signs alone, which need no error at all: whichever says more."""
+    sized, run = drift(results.scores, results.error_years), runs(results.cdr, results.threshold)
+    by_size, by_sign = sized.p_value / (1 - _RUN_WEIGHT), run.p_value / _RUN_WEIGHT
+    span = np.where((by_sign < by_size) | (sized.span == 0), run.length, sized.span)
+    sign = np.sign(np.where(results.latest(span), np.nan_to_num(results.scores, nan=0.0), 0.0).sum(axis=1))
+    sign = np.where(span <= run.length, run.sign, sign).astype(np.intp)
+    # Years that lean one way against their errors but add up to the other are no finding.
+    p_value = np.where(sign * results.total(span) > 0, np.minimum(np.minimum(by_size, by_sign), 1.0), 1.0)
+    tested = (results.years >= LEAST_YEARS) & results.signs.any(axis=1)
+    return Leaning(span, sign, np.where(tested, p_value, np.nan))
+
+
+def follows(results: Results, shift: Shift) -> Mask:
+    """[series]: since the jump the results add up the way it pushes them, losses for a rise."""
+    material = np.where(results.latest(shift.span), results.signs != 0, False).any(axis=1)
+    return np.asarray(material & (results.total(shift.span) * shift.size < 0))
+
+
+def explains(results: Results, leans: Leaning, shift: Shift) -> Mask:
+    """[series]: the jump has the right direction, is large enough, and the leaning did not start before it."""
+    earlier = results.latest(leans.span) & ~results.latest(shift.span)
+    from_start = np.where(earlier, results.scores, np.nan)
+    before = _score_of_all(from_start, results.error_years)
+    most = np.abs(shift.full_cost) * (1 + _MARGIN * ratio(shift.size_sd, np.abs(shift.size)))
+    within = np.abs(results.total(shift.span)) <= most + _MARGIN * np.nan_to_num(results.total_se(shift.span))
+    return np.asarray(follows(results, shift) & (leans.sign * shift.size < 0) & within & (before * leans.sign < _MARGIN))
+
+
+def _score_of_all(scores: Floats, error_years: Floats) -> Floats:
+    """[series]: the mean of all known scores, as a standard normal."""
+    widest = scores.shape[1] - 1 - (~np.isnan(scores)).argmax(axis=1)
+    return window_scores(scores, error_years)[np.arange(len(scores)), widest]
+
+
+def verdicts(results: Results, leans: Leaning, shift: Shift, leaning_found: Mask, jump_found: Mask) -> list[str]:
+    """The two masks say which tests stand after allowing for the whole portfolio."""
+    explained = (shift.p_value <= PLAUSIBLE) & explains(results, leans, shift)
+    recent = jump_found & follows(results, shift) & (shift.span <= _RECENT_YEARS)
+    cases = {
+        "too_short": results.years < LEAST_YEARS,
+        "bias": leaning_found & ~explained,
+        "change": leaning_found | recent,
+    }
+    return list(np.select(list(cases.values()), list(cases), "noise").tolist())
