@@ -63,7 +63,7 @@ def monitor(
     )
     series = with_review_rank(series.with_columns(sentence=sentences(series, rate)))
     return {
-        "monitor": series,
+        "sign_runs": series,
         "triangle_tests": tests,
         "jump_posterior": triangles.posterior,
         "jump_trail": triangles.trail,

@@ -8,21 +8,20 @@ from data_contracts.errors import InputError
 from warehouse.database import Database, now
 
 
-def verdicts_at(database: Database, day: date) -> pl.DataFrame:
+def verdicts_of_run(database: Database, run_id: int) -> pl.DataFrame:
     """The rows of the `monitor` view, those to review first."""
-    return database.frame(
-        "SELECT * FROM monitor WHERE valuation_date = $day ORDER BY review_rank NULLS LAST, line, segment, basis, model",
-        day=day,
-    )
+    order = "review_rank NULLS LAST, line, segment, basis, model"
+    return database.frame(f"SELECT * FROM monitor WHERE run_id = $run_id ORDER BY {order}", run_id=run_id)
 
 
-def alerts_at(database: Database, day: date) -> pl.DataFrame:
-    """The alerts of the date's current run, in the order of review."""
-    return database.frame("SELECT * FROM alerts WHERE valuation_date = $day ORDER BY alert_id", day=day)
+def alerts_of_run(database: Database, run_id: int) -> pl.DataFrame:
+    """In the order of review; none unless the run is current."""
+    return database.frame("SELECT * FROM alerts WHERE run_id = $run_id ORDER BY alert_id", run_id=run_id)
 
 
 def open_alerts(database: Database, day: date) -> pl.DataFrame:
-    return alerts_at(database, day).filter("is_open")
+    """The alerts of the date's current run that no acknowledgement covers."""
+    return database.frame("SELECT * FROM alerts WHERE valuation_date = $day AND is_open ORDER BY alert_id", day=day)
 
 
 def acknowledge(database: Database, alert_id: int, author: str, reason: str) -> None:

@@ -1,6 +1,6 @@
 -- The monitor. A sign is 1 for a release, -1 for a loss and 0 for neither. Years are financial years.
 
-CREATE TABLE store.monitor (
+CREATE TABLE store.sign_runs (
     run_id                  INTEGER NOT NULL,
     line                    VARCHAR NOT NULL,
     segment                 VARCHAR NOT NULL,
@@ -126,10 +126,10 @@ CREATE TABLE store.acknowledgements (
 CREATE VIEW sign_runs AS
 SELECT
     valuation_date, line, segment, basis, model, sign, length, cumulative_cdr, p_value, verdict, sentence, years, run_id
-FROM store.monitor JOIN store.current_runs USING (run_id);
+FROM store.sign_runs JOIN store.current_runs USING (run_id);
 
 CREATE VIEW monitor AS
-SELECT valuation_date, m.* EXCLUDE (run_id), run_id FROM store.monitor m JOIN store.current_runs USING (run_id);
+SELECT valuation_date, m.* EXCLUDE (run_id), run_id FROM store.sign_runs m JOIN store.current_runs USING (run_id);
 
 CREATE VIEW cdr_scores AS
 SELECT

@@ -1,0 +1,73 @@
+"""`reserving monitor` and `reserving acknowledge`."""
+
+import getpass
+from argparse import Namespace
+from collections.abc import Mapping
+from textwrap import fill
+from typing import Any
+
+import polars as pl
+
+from data_contracts.schemas import SEGMENT_KEY, SERIES_KEY
+from data_contracts.workspace import open_workspace
+from flows.cli.output import say, show
+from warehouse import alerts
+from warehouse.connection import open_warehouse
+from warehouse.runs import current_close
+
+ALERTS_OPEN = 3
+_VERDICTS = ("bias", "change", "noise", "too_short")
+_LISTED = (*SERIES_KEY, "verdict", "years", "sign", "length", "cumulative_cdr", "p_value", "longest_length", "last_z")
+
+
+def monitor(options: Namespace) -> int:
+    with open_warehouse(open_workspace(options.workspace)) as database:
+        day, run_id = current_close(database, options.as_of)
+        series, raised = alerts.verdicts_of_run(database, run_id), alerts.alerts_of_run(database, run_id)
+    if options.format != "table":
+        show(_with_alerts(series if options.all else series.drop_nulls("review_rank"), raised), options.format)
+    else:
+        say(f"The monitor at {day}: {_overview(series, raised)}")
+        for alert in raised.sort("is_open", descending=True, maintain_order=True).iter_rows(named=True):
+            say(f"\n{_described(alert)}")
+        if options.all:
+            say("\nThe current yearly run of each series; sign 1 is a release and -1 a loss.")
+            quarterly = ("quarter_sign", "quarter_length") if series["quarters"].any() else ()
+            show(series.select(*_LISTED, *quarterly))
+        elif raised["is_open"].any():
+            say("\nRecord what you found with `reserving acknowledge ALERT --reason TEXT`. --all lists every series.")
+    return ALERTS_OPEN if options.fail_on_alert and raised["is_open"].any() else 0
+
+
+def acknowledge(options: Namespace) -> None:
+    author = options.by or getpass.getuser()
+    with open_warehouse(open_workspace(options.workspace), write=True) as database:
+        alerts.acknowledge(database, options.alert_id, author, options.reason)
+    say(f"Alert {options.alert_id} is acknowledged by {author}. That holds at later closes while the finding is the same.")
+
+
+def _with_alerts(series: pl.DataFrame, raised: pl.DataFrame) -> pl.DataFrame:
+    finding = raised.select(*SEGMENT_KEY, "verdict", "alert_id", "is_open", evidence_sign="sign")
+    return series.join(finding, on=[*SEGMENT_KEY, "verdict", "evidence_sign"], how="left", maintain_order="left")
+
+
+def _overview(series: pl.DataFrame, raised: pl.DataFrame) -> str:
+    counts = ", ".join(f"{count:,} {name}" for name in _VERDICTS if (count := (series["verdict"] == name).sum()))
+    segments, to_review = (rows.n_unique(SEGMENT_KEY) if rows.height else 0 for rows in (series, raised))
+    still_open = raised["is_open"].sum()
+    return (
+        f"{to_review:,} of {segments:,} segments to review.\n"
+        f"Series: {counts}. Alerts: {still_open:,} open, {raised.height - still_open:,} acknowledged."
+    )
+
+
+def _described(alert: Mapping[str, Any]) -> str:
+    name = f"{alert['line']}/{alert['segment']}".replace("\n", "\\n")
+    paragraphs = [alert["sentence"]]
+    if others := alert["series"][1:]:
+        paragraphs.append(f"Also in: {', '.join(others)}.")
+    if not alert["is_open"]:
+        paragraphs.append(f"Acknowledged by {alert['acknowledged_by']} on {alert['acknowledged_at']:%Y-%m-%d}: {alert['reason']}")
+    title = f"Alert {alert['alert_id']}: {alert['verdict']} in {name} ({alert['model']} on {alert['basis']})"
+    wrapped = (fill(text, 100, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False) for text in paragraphs)
+    return "\n".join([title, *wrapped])
