@@ -1,6 +1,7 @@
 """What every simulation shares: its options, its random streams and the summary of its draws."""
 
 import hashlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -9,13 +10,14 @@ import numpy as np
 
 from reserving_engine.arrays import Floats, Mask
 from reserving_engine.estimate import Estimate, Figures, Parameter, Ranges
-from reserving_engine.findings import refused_segments, warning
+from reserving_engine.findings import Finding, refused_segments, warning
 from reserving_engine.options import Options, option, require
 
 MAX_DRAWS = 1_000_000
-MAX_KEPT_VALUES = 25_000_000  # draws times origins: 200 MB, for one segment at a time
+MAX_KEPT_VALUES = 25_000_000  # draws times origins: 400 MB with the CDRs, for one segment at a time
 _CELLS_PER_BATCH = 200_000
 _TOLERATED_DEGENERATE_SHARE = 0.01
+_DRAWS_BEYOND_A_QUANTILE = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,73 +60,119 @@ def simulated(
     `sampler(segment)` gives a function that makes so many draws, or None to leave the errors null. The
     MSEP is the mean square about the reserve, so a bias of the simulation counts as error.
     """
-    stack, levels = estimate.stack, np.array(options.quantiles)
+    stack = estimate.stack
     n_segments, n_origins, n_ages = stack.shape
     require(
         options.draws * n_origins <= MAX_KEPT_VALUES,
         f"draws must be at most {MAX_KEPT_VALUES // n_origins:,} with {n_origins} origins",
     )
-    msep, one_year = np.full((2, n_segments, n_origins + 1), np.nan)
-    tails = np.full((3, n_segments, n_origins + 1, len(levels)), np.nan)
-    bias, mean_se, se_se, degenerate = np.full((4, n_segments), np.nan)
-    expected = _with_total(np.where(stack.has_data, estimate.future.sum(axis=2), 0.0))
-    reserve = np.column_stack([estimate.reserve.by_origin, estimate.reserve.total])
-    has_cdr = False
-    for segment in np.flatnonzero(~refused_segments(estimate.findings, n_segments)):
-        if (draw := sampler(int(segment))) is None:
+    whole, next_year = (_Summary(n_segments, n_origins, options.quantiles) for _ in range(2))
+    degenerate, has_cdr = np.full(n_segments, np.nan), False
+    expected = np.where(stack.has_data, estimate.future.sum(axis=2), 0.0)
+    batch = max(_CELLS_PER_BATCH // (n_origins * n_ages), 1)
+    for segment in np.flatnonzero(~refused_segments(estimate.findings, n_segments)).tolist():
+        if (draw := sampler(segment)) is None:
             continue
         stream = random_stream(options.seed, stack.segments[segment], model)
-        draws = _in_batches(draw, stream, options.draws, max(_CELLS_PER_BATCH // (n_origins * n_ages), 1))
+        errors, losses, degenerate[segment] = _collect(draw, stream, expected[segment], options.draws, batch)
+        has_cdr |= losses is not None
+        if errors.shape[1] >= options.draws / 2:
+            whole.record(segment, errors)
+            if losses is not None:
+                next_year.record(segment, losses)
+        del errors, losses  # before the next segment's draws are made
+
+    parameters = {
+        "simulated_bias": whole.mean,
+        "monte_carlo_se_of_mean": whole.se_of_mean,
+        "monte_carlo_se_of_se": whole.se_of_root,
+        **({"monte_carlo_se_of_one_year_se": next_year.se_of_root} if has_cdr else {}),
+        "degenerate_share": degenerate,
+    }
+    one_year = has_cdr or np.isnan(whole.squares).all()
+    return replace(
+        estimate,
+        msep=_split_total(whole.squares),
+        process_variance=None,
+        parameter_variance=None,
+        one_year_msep=_split_total(next_year.squares) if one_year else None,
+        error_includes=includes,
+        ranges=whole.ranges(np.column_stack(estimate.reserve)[..., None]),
+        one_year_ranges=next_year.ranges(0.0) if one_year else None,
+        parameters={**estimate.parameters, **{name: Parameter(value) for name, value in parameters.items()}},
+        findings=[*estimate.findings, *_findings(options, degenerate)],
+    )
+
+
+def _findings(options: SimulationOptions, degenerate: Floats) -> list[Finding]:
+    rarest = min((min(level, 1 - level) for level in options.quantiles), default=1.0)
+    enough = math.ceil(round(_DRAWS_BEYOND_A_QUANTILE / rarest, 6))
+    return [
+        warning(
+            "degenerate_draws",
+            degenerate > _TOLERATED_DEGENERATE_SHARE,
+            f"More than {_TOLERATED_DEGENERATE_SHARE:.0%} of the draws left the model's domain (see the "
+            "parameter degenerate_share), so the simulated error is doubtful. Prefer the closed form.",
+        ),
+        warning(
+            "few_tail_draws",
+            ~np.isnan(degenerate) & (options.draws < enough),
+            f"Fewer than {_DRAWS_BEYOND_A_QUANTILE} draws lie beyond a quantile, so it and its Monte Carlo "
+            f"error are unreliable. Set draws to {enough:,} or more, or ask for a nearer level.",
+        ),
+    ]
+
+
+def _collect(
+    draw: Sampler, stream: np.random.Generator, expected: Floats, count: int, batch: int
+) -> tuple[Floats, Floats | None, float]:
+    """The finite draws' errors and one-year losses, `[origin and total, draw]`, and the degenerate share."""
+    errors, losses = np.empty((len(expected) + 1, count)), None
+    kept = degenerate = 0
+    for start in range(0, count, batch):
+        draws = draw(stream, min(batch, count - start))
         sound = np.isfinite(draws.to_come).all(axis=1)
         if draws.cdr is not None:
             sound &= np.isfinite(draws.cdr).all(axis=1)
-        degenerate[segment] = (draws.degenerate | ~sound).mean()
-        if sound.mean() < 0.5:
-            continue
-        errors = _with_total(draws.to_come[sound]) - expected[segment]
-        msep[segment] = (errors**2).mean(axis=0)
-        bias[segment], mean_se[segment], se_se[segment] = _monte_carlo_errors(errors[:, -1])
-        if len(levels):
-            tails[:, segment] = _tail_figures(errors, levels)
-            tails[:2, segment] += reserve[segment, :, None]
+        place = slice(kept, kept := kept + int(sound.sum()))
+        errors[:, place] = _with_total(draws.to_come[sound] - expected).T
+        degenerate += int((draws.degenerate | ~sound).sum())
         if draws.cdr is not None:
-            has_cdr, one_year[segment] = True, (_with_total(draws.cdr[sound]) ** 2).mean(axis=0)
-
-    quantile, shortfall, quantile_se = map(_split_total, tails)
-    ranges = Ranges(options.quantiles, quantile, shortfall, ("simulation",) * n_segments, quantile_se)
-    doubt = warning(
-        "degenerate_draws",
-        degenerate > _TOLERATED_DEGENERATE_SHARE,
-        f"More than {_TOLERATED_DEGENERATE_SHARE:.0%} of the draws left the model's domain (see the "
-        "parameter degenerate_share), so the simulated error is doubtful. Prefer the closed form.",
-    )
-    monte_carlo = {
-        "simulated_bias": bias,
-        "monte_carlo_se_of_mean": mean_se,
-        "monte_carlo_se_of_se": se_se,
-        "degenerate_share": degenerate,
-    }
-    return replace(
-        estimate,
-        msep=_split_total(msep),
-        process_variance=None,
-        parameter_variance=None,
-        one_year_msep=_split_total(one_year) if has_cdr or np.isnan(msep).all() else None,
-        error_includes=includes,
-        ranges=ranges if len(levels) else None,
-        parameters={**estimate.parameters, **{name: Parameter(value) for name, value in monte_carlo.items()}},
-        findings=[*estimate.findings, doubt],
-    )
+            losses = np.empty_like(errors) if losses is None else losses
+            losses[:, place] = -_with_total(draws.cdr[sound]).T
+    return errors[:, :kept], None if losses is None else losses[:, :kept], degenerate / count
 
 
-def _in_batches(draw: Sampler, stream: np.random.Generator, count: int, batch: int) -> Draws:
-    parts = [draw(stream, min(batch, count - start)) for start in range(0, count, batch)]
-    cdrs = [part.cdr for part in parts if part.cdr is not None]
-    return Draws(
-        np.concatenate([part.to_come for part in parts]),
-        np.concatenate([part.degenerate for part in parts]),
-        np.concatenate(cdrs) if cdrs else None,
-    )
+class _Summary:
+    """What is kept of each segment's draws of one quantity; NaN until they are recorded."""
+
+    def __init__(self, n_segments: int, n_origins: int, levels: tuple[float, ...]) -> None:
+        self.levels = levels
+        self.squares = np.full((n_segments, n_origins + 1), np.nan)
+        self.tails = np.full((n_segments, n_origins + 1, 3, len(levels)), np.nan)
+        self.mean, self.se_of_mean, self.se_of_root = np.full((3, n_segments), np.nan)
+
+    def record(self, segment: int, values: Floats) -> None:
+        """`values` is [origin and total, draw]."""
+        self.squares[segment] = np.einsum("od,od->o", values, values) / values.shape[1]
+        self.mean[segment], self.se_of_mean[segment], self.se_of_root[segment] = _monte_carlo_errors(
+            values[-1]
+        )
+        if self.levels:
+            self.tails[segment] = [_tail_figures(row, np.array(self.levels)) for row in values]
+
+    def ranges(self, shift: Floats | float) -> Ranges | None:
+        if not self.levels:
+            return None
+        quantile, shortfall, quantile_se = np.moveaxis(self.tails, 2, 0)
+        source = ("simulation",) * len(self.tails)
+        return Ranges(
+            self.levels,
+            _split_total(quantile + shift),
+            _split_total(shortfall + shift),
+            source,
+            _split_total(quantile_se),
+        )
 
 
 def _with_total(by_origin: Floats) -> Floats:
@@ -143,11 +191,11 @@ def _monte_carlo_errors(errors: Floats) -> tuple[float, float, float]:
 
 
 def _tail_figures(values: Floats, levels: Floats) -> Floats:
-    """[3, column, level]: quantile, mean beyond it, and the quantile's Monte Carlo error."""
+    """[3, level] from [draw]: quantile, mean beyond it, and the quantile's Monte Carlo error."""
     # The share of draws below a quantile is binomial; one standard deviation of it brackets the error.
     margin = np.sqrt(levels * (1 - levels) / len(values))
-    low, quantile, high = np.quantile(
-        values, np.clip([levels - margin, levels, levels + margin], 0, 1), axis=0
-    )
-    excess = np.array([np.maximum(values - threshold, 0.0).mean(axis=0) for threshold in quantile])
-    return np.array([quantile, quantile + excess / (1 - levels[:, None]), (high - low) / 2]).swapaxes(1, 2)
+    ordered = np.sort(values)
+    ranks = np.array([levels - margin, levels, levels + margin]) * (len(values) - 1)
+    low, quantile, high = np.interp(ranks, np.arange(len(values)), ordered)
+    excess = [(ordered[np.searchsorted(ordered, threshold) :] - threshold).sum() for threshold in quantile]
+    return np.array([quantile, quantile + np.array(excess) / (len(values) * (1 - levels)), (high - low) / 2])
