@@ -43,6 +43,11 @@ class World:
     trend: float = 0.0  # its steady growth
     year_noise: float = 0.0  # independent calendar-year effects
 
+    @property
+    def models(self) -> tuple[str, ...]:
+        """Where the loss ratio moves, a model that holds it fixed is biased in truth, so it is left out."""
+        return MODELS if self.has_premium and not (self.cycle or self.trend) else MODELS[:1]
+
 
 class Book:
     """Simulated segments with their closes. `booked` is Bornhuetter-Ferguson, less what is held short."""
@@ -70,7 +75,7 @@ class Book:
     def _valued(self, year: int) -> Iterator[tuple[str, Floats, Floats, Floats]]:
         """Each model with its ultimates by origin, its total reserve and its one-year error."""
         stack, unknown = self.stack(year), np.full(len(self.names), np.nan)
-        for model in MODELS if self.world.has_premium else MODELS[:1]:
+        for model in self.world.models:
             has_prior = model == "bornhuetter_ferguson"
             found = fit(model, stack, **({"loss_ratio": LOSS_RATIO} if has_prior else {}))
             error = unknown if found.one_year_msep is None else np.sqrt(found.one_year_msep.total)
@@ -157,7 +162,7 @@ STABLE = (
     ("The paper's book", World(), 779),
     ("No premium, chain ladder only", World(has_premium=False), 1),
     ("Four times the noise, lognormal", World(sigma=16, skewed=True), 1),
-    ("Loss ratios wander by 5% a year, no premium", World(cycle=0.05, has_premium=False), 1),
+    ("Loss ratios wander by 5% a year", World(cycle=0.05), 1),
     ("Claims grow 3% an origin year, no premium", World(trend=0.03, has_premium=False), 1),
     ("Calendar years scatter by 3%", World(year_noise=0.03), 1),
 )

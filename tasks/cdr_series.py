@@ -26,20 +26,31 @@ class Periods:
 
 
 def complete_years(cdrs: pl.DataFrame) -> pl.DataFrame:
-    """With `se_source` naming the model whose error stands in where a series predicted none."""
+    """A series that predicted no error borrows that of the model in its segment that it moves with most closely.
+
+    `se_source` names the lender. A steady gap between the two does not count, so a bias cannot pick its own scale.
+    """
     years = cdrs.filter(since="year_end", months=12)
-    has_error = (pl.col("one_year_se") > 0).fill_null(False)
-    lenders = (
-        years.filter(has_error)
-        .sort(pl.col("model") != "chain_ladder", "model", "basis")
-        .select(*SEGMENT_KEY, "basis", "month", lent="one_year_se", lender=pl.format("{}/{}", "model", "basis"))
+    has_error, pair = (pl.col("one_year_se") > 0).fill_null(False), [*SERIES_KEY, "basis_lent", "model_lent"]
+    lent = (
+        years.filter(~has_error)
+        .select(*SERIES_KEY, "month", "cdr")
+        .join(years.filter(has_error).select(*SERIES_KEY, "month", "cdr", lent="one_year_se"), on=[*SEGMENT_KEY, "month"], suffix="_lent")
     )
-    for key, suffix in (([*SEGMENT_KEY, "month", "basis"], ""), ([*SEGMENT_KEY, "month"], "_other")):
-        first = lenders.unique(key, keep="first").select(*key, pl.col("lent", "lender").name.suffix(suffix))
-        years = years.join(first, on=key, how="left")
-    return years.with_columns(
-        one_year_se=pl.when(has_error).then("one_year_se").otherwise(pl.coalesce("lent", "lent_other")),
-        se_source=pl.when(~has_error).then(pl.coalesce("lender", "lender_other")),
+    other_basis, other_model = pl.col("basis") != pl.col("basis_lent"), pl.col("model_lent") != "chain_ladder"
+    preference = (
+        lent.group_by(pair)
+        .agg(apart=(pl.col("cdr") - pl.col("cdr_lent")).std().round_sig_figs(6))
+        .sort("apart", other_basis, other_model, "model_lent", "basis_lent", nulls_last=True)
+        .with_row_index("place")
+    )
+    closest = (
+        lent.join(preference, on=pair)
+        .filter(pl.col("place") == pl.col("place").min().over(*SERIES_KEY, "month"))
+        .select(*SERIES_KEY, "month", "lent", se_source=pl.format("{}/{}", "model_lent", "basis_lent"))
+    )
+    return years.join(closest, on=[*SERIES_KEY, "month"], how="left").with_columns(
+        one_year_se=pl.when(has_error).then("one_year_se").otherwise("lent")
     )
 
 

@@ -21,7 +21,7 @@ from tasks.triangle_tests import TRIANGLE_KEY, triangle_tests
 from tasks.verdict_sentences import sentences
 
 # How a segment's one chance of a false alarm is shared, among the kinds of test that it has.
-_WEIGHTS = {"jump": 2.0, "held": 1.0, "model": 1.0}
+_WEIGHTS = {"jump": 2.0, "held": 2.0, "model": 1.0}
 
 
 def monitor(

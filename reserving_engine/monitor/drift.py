@@ -3,7 +3,7 @@
 A best estimate's results are uncorrelated with mean zero (Saluz & Gisler 2014, section 1.3). Each is
 divided by the error predicted for it, and the mean of the latest 2, 3, ... years is tested by Student's
 t. Predicted errors are often wrong, so they only count as so many years of evidence beside the series'
-own scatter: one wild year, or errors that are all too small, make no drift.
+own scatter, and as fewer where that scatter exceeds them. So one wild year makes no drift.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from reserving_engine.arrays import Floats, Ints, ratio
 from reserving_engine.monitor.significance import scan_p_value
 
 HORIZON = 10  # years searched for the start of a drift or a jump
-OWN_ERROR_YEARS, BORROWED_ERROR_YEARS = 8.0, 2.0
+OWN_ERROR_YEARS, BORROWED_ERROR_YEARS = 12.0, 6.0
 
 
 class Drift(NamedTuple):
@@ -32,9 +32,11 @@ def window_scores(scores: Floats, error_years: Floats) -> Floats:
     known, values = ~np.isnan(scores[:, ::-1]), np.nan_to_num(scores[:, ::-1])
     count, total = known.cumsum(axis=1), values.cumsum(axis=1)
     explained = ratio(total**2, count)
-    freedom = np.maximum(error_years + known.sum(axis=1) - 1, 1.0)[:, None]
-    scatter = error_years[:, None] + np.maximum((values**2).sum(axis=1, keepdims=True) - explained, 0.0)
-    normal = student_to_normal(freedom * np.log1p(ratio(explained, scatter)), freedom)
+    scatter = np.maximum((values**2).sum(axis=1, keepdims=True) - explained, 0.0)
+    own_years = np.maximum(known.sum(axis=1, keepdims=True) - 1, 1)
+    trust = error_years[:, None] / np.maximum(scatter / own_years, 1.0)
+    freedom = trust + own_years
+    normal = student_to_normal(freedom * np.log1p(explained / (trust + scatter)), freedom)
     return np.where(known & (count >= 2), np.sign(total) * normal, 0.0)
 
 

@@ -21,8 +21,8 @@ from reserving_engine.monitor.significance import scan_p_value
 from reserving_engine.stack import Stack
 
 _JUMP_SD = 0.15  # of the logarithm of the factor, before seeing the data
-_YEAR_SDS, _YEAR_PRIOR = np.array([0.0, 0.03, 0.1]), np.array([0.7, 0.2, 0.1])
-_ORIGIN_SDS, _ORIGIN_PRIOR = np.array([0.0, 0.015, 0.04, 0.1, 0.4]), np.array([0.3, 0.2, 0.2, 0.2, 0.1])
+_YEAR_SDS, _YEAR_PRIOR = np.array([0.0, 0.03, 0.1]), np.array([0.8, 0.15, 0.05])
+_ORIGIN_SDS, _ORIGIN_PRIOR = np.array([0.0, 0.015, 0.04, 0.1, 0.4]), np.array([0.5, 0.15, 0.15, 0.15, 0.05])
 _TREND_SD = 0.5  # of the origins' steady trend, as a multiple of their wandering
 _YEARS_BEFORE = 3  # a jump needs a level to jump from
 _LEAST_FREEDOM = 10

@@ -10,7 +10,7 @@ from reserving_engine.monitor.drift import BORROWED_ERROR_YEARS, OWN_ERROR_YEARS
 from reserving_engine.sign_runs import runs, signs
 
 LEAST_YEARS = 3
-PLAUSIBLE = 0.05  # a jump's p-value up to which it may explain results that need an explanation
+PLAUSIBLE = 0.1  # a jump's p-value up to which it may explain results that need an explanation
 _RECENT_YEARS = 5  # after which a jump is only reported while the results still lean
 _RUN_WEIGHT = 0.1  # of the run of signs in a series' test; the rest goes to the sizes
 _MARGIN = 2.0  # standard deviations
