@@ -60,7 +60,7 @@ def _request(options: Namespace) -> dict[str, Any]:
 
 def _show_by_contest(scores: pl.DataFrame) -> None:
     for (target, basis), rows in scores.group_by("target", "basis", maintain_order=True):
-        say(f"{_TITLES[target]}, on {basis}: {rows['cases'].max():,} cases")
+        say(f"{_TITLES[target]}, on {basis}: {max(rows['cases']):,} cases")
         figures = rows.select("rank", pl.exclude("rank", "target", "basis", "cases", "with_range"))
         show(figures.select(column for column in figures if column.count()))
         say()
