@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench docs
 
 demo: $(VENV)/.installed
 	$(BIN)/reserving demo
@@ -15,6 +15,15 @@ lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# SQUARES names the Schedule P file that docs/performance.md describes; without it triangles are simulated.
+bench: $(VENV)/.installed-bench
+	$(BIN)/python -m benchmarks.peer $(if $(SQUARES),--squares '$(SQUARES)')
+	$(BIN)/python -m benchmarks.close $(if $(SQUARES),--squares '$(SQUARES)')
+	$(BIN)/python -m benchmarks.claims
+
+docs: $(VENV)/.installed
+	$(BIN)/python -m reporting.catalogue docs
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

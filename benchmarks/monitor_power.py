@@ -145,13 +145,23 @@ def detection(name: str, world: World, portfolio: int, segments: int, seed: int)
     scope, wanted = (pl.lit(True), "change") if world.jump else (IS_BOOKED, "bias")
     flagged, six, wrong, dated = (
         np.array([any_series(series, rule & scope)[book.affected] for series in closes])
-        for rule in (FLAGGED, SIX_SIGNS, FLAGGED & (pl.col("verdict") != wanted), FLAGGED & (pl.col("jump_year") == ONSET))
+        for rule in (
+            FLAGGED,
+            SIX_SIGNS,
+            FLAGGED & (pl.col("verdict") != wanted),
+            FLAGGED & (pl.col("jump_year") == ONSET),
+        )
     )
 
     def among_flagged(hit: Mask) -> Floats:
         return np.asarray((hit & flagged).sum(axis=1) / np.maximum(flagged.sum(axis=1), 1))
 
-    figures = [flagged.mean(axis=1), among_flagged(~wrong), among_flagged(dated) if world.jump else None, six.mean(axis=1)]
+    figures = [
+        flagged.mean(axis=1),
+        among_flagged(~wrong),
+        among_flagged(dated) if world.jump else None,
+        six.mean(axis=1),
+    ]
     cells = ("" if shares is None else " / ".join(f"{share:.0%}" for share in shares) for shares in figures)
     return f"| {name} | {portfolio} | " + " | ".join(cells) + " |"
 

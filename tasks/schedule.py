@@ -1,6 +1,8 @@
 """Which dates can be closed, given the calendar and how far the data reaches."""
 
+from collections.abc import Iterable
 from datetime import date
+from itertools import compress, product
 
 from data_contracts.calendar import GRAIN_MONTHS, Calendar, Grain, month_end, month_number
 from data_contracts.errors import InputError
@@ -28,7 +30,21 @@ def planned_closes(
     coverage, settings = read_coverage(workspace), workspace.settings
     days = valuation_dates(coverage, settings, as_of, start, every)
     settings.check_names(coverage.segments)
+    for day in days:
+        _check_options(settings.on(day), coverage.segments)
     return days, coverage.load_ids
+
+
+def _check_options(settings: Settings, segments: Iterable[tuple[str, str]]) -> None:
+    """A wrong value should stop a range of closes before its first, not at the date from which it holds."""
+    rules = settings.assumptions
+    combinations = {
+        tuple(rule.covers(line, segment, basis) for rule in rules)
+        for line, segment in segments
+        for basis in settings.close.bases
+    }
+    for covering, model in product(sorted(combinations), settings.close.models):
+        settings.options(model, list(compress(rules, covering)))
 
 
 def valuation_dates(

@@ -46,9 +46,7 @@ def square(offline):
 
 def test_forecasts_and_outcomes_by_hand(square):
     found = outcomes_of(planned(square, cuts=[CUT], basis="paid"))
-    ultimate, one_year = (
-        found.filter(target=target).row(0, named=True) for target in ("ultimate", "one_year")
-    )
+    ultimate, one_year = (found.filter(target=target).row(0, named=True) for target in ("ultimate", "one_year"))
     assert (ultimate["predicted"], ultimate["outcome"]) == pytest.approx((220 + 242 + 346.5, 220 + 253 + 350))
     assert (ultimate["horizon_age"], ultimate["premium"]) == (3, 1300)
     # Neither the new origin nor the new fourth age is part of the result.
@@ -62,18 +60,14 @@ def test_an_ultimate_that_is_not_known_yet_is_not_scored(offline):
 
 
 def test_a_tail_is_taken_off_the_forecast(square):
-    plan = planned(
-        square, cuts=[CUT], models=["bornhuetter_ferguson"], loss_ratio=0.5, pattern=[0.4, 0.3, 0.2, 0.1]
-    )
+    plan = planned(square, cuts=[CUT], models=["bornhuetter_ferguson"], loss_ratio=0.5, pattern=[0.4, 0.3, 0.2, 0.1])
     predicted = outcomes_of(plan).filter(target="ultimate", basis="paid")["predicted"].item()
     assert predicted == pytest.approx(220 + (220 + 200 * 0.2) + (150 + 250 * 0.5))
 
 
 @pytest.mark.parametrize("through_warehouse", [False, True])
 def test_nothing_after_the_cut_reaches_a_fit(offline, through_warehouse):
-    real = pl.read_csv(DEMO_FILE).filter(
-        pl.col("line").is_in(pl.col("line").unique().sort().head(2).implode())
-    )
+    real = pl.read_csv(DEMO_FILE).filter(pl.col("line").is_in(pl.col("line").unique().sort().head(2).implode()))
     later = pl.col("origin") + pl.col("dev") - 1 > 1997
     amounts = pl.col("paid", "reported", "booked_ultimate", "premium")
     altered = real.with_columns(pl.when(later).then(amounts * 3 + 17).otherwise(amounts))
@@ -85,12 +79,8 @@ def test_nothing_after_the_cut_reaches_a_fit(offline, through_warehouse):
             offline.ok("init", "-w", name)
             offline.ok("load", "triangles", file, "-w", name)
             source = {"workspace": offline.folder / name}
-        found.append(
-            outcomes_of(planned(**source, cuts=[date(1997, 12, 31)], models=list(MODELS), loss_ratio=0.7))
-        )
-    forecasts = [
-        rows.filter(target="ultimate").drop("outcome", "percentile", "quantile_loss") for rows in found
-    ]
+        found.append(outcomes_of(planned(**source, cuts=[date(1997, 12, 31)], models=list(MODELS), loss_ratio=0.7)))
+    forecasts = [rows.filter(target="ultimate").drop("outcome", "percentile", "quantile_loss") for rows in found]
     assert_frame_equal(*forecasts, check_exact=True)
     assert forecasts[0]["predicted"].count() > len(MODELS)
     assert (found[0]["outcome"] != found[1]["outcome"]).all()
@@ -134,9 +124,7 @@ def test_models_are_compared_on_the_same_cases():
         for case, error in enumerate(by_case)
     ]
     table = scores(compared(pl.DataFrame(rows, schema=OUTCOMES).with_columns(cut_date=CUT)))
-    assert table.filter(line="motor").select(
-        "model", "rank", "refused", "scored", "bias", "quantile_score"
-    ).rows() == [
+    assert table.filter(line="motor").select("model", "rank", "refused", "scored", "bias", "quantile_score").rows() == [
         ("steady", 1, 0, 4, 0.01, 0.01),
         ("choosy", 2, 1, 4, 0.0, 0.02),
         ("never", None, 5, 0, None, None),
@@ -146,9 +134,7 @@ def test_models_are_compared_on_the_same_cases():
 
 def test_the_command_stores_in_a_workspace_and_runs_without_one(product, tmp_path_factory):
     product.ok("load", "triangles", DEMO_FILE)
-    printed = product.json(
-        "backtest", "--cut", "1997-12-31", "--cut", "1998-12-31", "--model", "chain_ladder"
-    )
+    printed = product.json("backtest", "--cut", "1997-12-31", "--cut", "1998-12-31", "--model", "chain_ladder")
     stored = product.json("export", "backtest_scores")
     overall = {(row["target"], row["basis"]): row["ks"] for row in stored if row["line"] is None}
     assert overall == {(row["target"], row["basis"]): row["ks"] for row in printed}
