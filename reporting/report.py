@@ -1,13 +1,15 @@
-"""The HTML report of a close."""
+"""The report of a close: one HTML page, and a workbook beside it."""
 
 from datetime import date
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader
-
+from data_contracts.errors import InputError
 from data_contracts.workspace import Workspace, replacing
-from reporting.summary import summary_table
+from reporting.page import page
+from reporting.sheets import sheets
+from reporting.workbook import workbook
 from warehouse.connection import open_warehouse
+from warehouse.report import read_close
 
 
 def report_path(workspace: Workspace, day: date) -> Path:
@@ -15,10 +17,23 @@ def report_path(workspace: Workspace, day: date) -> Path:
 
 
 def write_report(workspace: Workspace, day: date) -> Path:
+    """The page's path. The workbook has the same name, ending in .xlsx."""
     with open_warehouse(workspace) as database:
-        summary = {"Reserves": summary_table(database, day)}
-    template = Environment(loader=PackageLoader("reporting"), autoescape=True).get_template("report.html")
-    workspace.reports.mkdir(exist_ok=True)
-    with replacing(report_path(workspace, day)) as draft:
-        draft.write_text(template.render(settings=workspace.settings.report, day=day, tables=summary), encoding="utf-8")
-    return report_path(workspace, day)
+        close = read_close(database, day)
+    path, labels = report_path(workspace, day), workspace.settings.report
+    beside = path.with_suffix(".xlsx")
+    _write(path, page(close, labels, beside.name).encode())
+    _write(beside, workbook(close, labels, sheets(close)))
+    return path
+
+
+def _write(path: Path, content: bytes) -> None:
+    try:
+        path.parent.mkdir(exist_ok=True)
+        with replacing(path) as draft:
+            draft.write_bytes(content)
+    except OSError as error:
+        raise InputError(
+            f"The close is stored, but {path} cannot be written: {error.strerror}. Close any program that has it "
+            "open, check the disk's free space, and run `reserving report`."
+        ) from None

@@ -1,0 +1,65 @@
+"""The settings that a close recorded, and the facts of its run, as rows to read."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import polars as pl
+
+from reporting.columns import long_date, written
+
+Recorded = Mapping[str, Any]
+_SCOPE = ("line", "segment", "basis", "model", "from", "until")
+_DEFAULT_SELECTION = (
+    "Unless a rule below applies: an exposure-based model for origins less than half developed, where there is "
+    "premium or a prior, and chain ladder for the others"
+)
+
+
+def assumption_table(settings: Recorded) -> pl.DataFrame:
+    """Within a topic, a later row beats an earlier one."""
+    return pl.DataFrame(list(_assumptions(settings)), schema=["topic", "applies_to", "setting"], orient="row")
+
+
+def _assumptions(settings: Recorded) -> Iterator[tuple[str, str, str]]:
+    yield "Selection", "everything", _DEFAULT_SELECTION
+    blocks = {
+        "Selection": settings["selection"],
+        "Model options": settings["assumptions"],
+        "Discounting": settings["discount"],
+        "Risk adjustment": settings["risk_adjustment"][-1:],
+        "Large claims": settings["claims"]["large"],
+        "Correlation": [settings["correlation"]],
+        "Monitor": [settings["monitor"]],
+    }
+    for topic, rules in blocks.items():
+        for rule in rules:
+            scope = ", ".join(f"{key} {rule[key]}" for key in _SCOPE if key in rule)
+            given = (f"{key} = {_as_typed(value)}" for key, value in rule.items() if key not in _SCOPE and value != [])
+            yield topic, scope or "everything", "; ".join(given)
+
+
+def _as_typed(value: Any) -> str:
+    return f"{value:,.12g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+
+
+def approval(run: Recorded) -> str:
+    if run["approved_by"] is None:
+        return "Not yet approved"
+    return f"Approved by {run['approved_by']} on {long_date(run['approved_at'])}"
+
+
+def run_facts(run: Recorded, settings: Recorded) -> dict[str, str]:
+    facts = {
+        "Run": f"{run['run_id']}, finished {written(run['finished_at'], 'time', 0)}",
+        "Approval": approval(run),
+        "Reason given": run["approval_reason"],
+        "Compared with": run["opening_date"] and f"the close at {long_date(run['opening_date'])}",
+        "Calendar": run["calendar"],
+        "Models": ", ".join(settings["close"]["models"]),
+        "Seed": str(run["seed"]),
+        "Hash of the inputs": run["input_hash"],
+        "Software": f"reserving-pipeline {run['package_version']}",
+        "To confirm the figures": f"reserving verify --run {run['run_id']}",
+    }
+    return {name: fact for name, fact in facts.items() if fact}

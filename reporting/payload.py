@@ -1,0 +1,82 @@
+"""What the page's script draws from: columns of figures, packed small.
+
+A unit is the portfolio, a line or a segment. Each table is sorted by unit, so the script finds a unit's rows by
+bisection and unpacks no others. A line of one segment is shown as that segment.
+"""
+
+import base64
+import gzip
+import json
+from typing import Any
+
+import polars as pl
+import polars.selectors as cs
+
+from data_contracts.schemas import SEGMENT_KEY
+from reporting.columns import STEPS, model_name
+from reporting.overview import IS_LINE, IS_SEGMENT
+from warehouse.report import StoredClose
+
+_WARNINGS_OF_A_SEGMENT = 20
+
+
+def units(close: StoredClose) -> pl.DataFrame:
+    """The portfolio is unit 0, and a line comes before its segments."""
+    every = close.totals.select(SEGMENT_KEY).unique().sort(SEGMENT_KEY)
+    return every.filter(~IS_LINE | (IS_SEGMENT.sum().over("line") > 1)).with_row_index("unit")
+
+
+def packed(close: StoredClose, facts: dict[str, Any]) -> str:
+    """Gzipped JSON in base 64, which no text of a user's can break out of."""
+    known = units(close)
+    models = {
+        model for frame in (close.models, close.yearly_cdrs, close.backtest_pp) for model in frame["model"].unique()
+    }
+    head = facts | {
+        "units": known.rows(named=True),
+        "steps": STEPS,
+        "modelNames": {model: model_name(model) for model in sorted(models)},
+    }
+    tables = ",".join(f'"{name}":{_columns(frame, known)}' for name, frame in _tables(close).items())
+    text = f"[{json.dumps(head, default=str)},{{{tables}}}]"
+    return base64.b64encode(gzip.compress(text.encode(), compresslevel=3, mtime=0)).decode()
+
+
+def _tables(close: StoredClose) -> dict[str, pl.DataFrame]:
+    of_portfolio = dict.fromkeys(SEGMENT_KEY, pl.lit(None, pl.String))
+    by_origin = close.changes.filter(pl.col("origin").is_not_null(), pl.col("expected").is_not_null())
+    warnings = close.warnings.filter(IS_SEGMENT).with_columns(count=pl.len().over(SEGMENT_KEY))
+    return {
+        "totals": close.totals,
+        "models": close.models.drop("latest", "ibnr"),
+        "ranges": close.ranges.drop("source"),
+        "origins": close.origins,
+        "change": close.changes.filter(pl.col("origin").is_null()),
+        "emergence": by_origin.select(*SEGMENT_KEY, "basis", "origin", "actual", "expected"),
+        "yearlyCdrs": close.yearly_cdrs.drop("opening_reserve"),
+        "closeCdrs": close.close_cdrs.drop("opening_date"),
+        "development": close.development,
+        "cashFlows": close.cash_flows,
+        "triangles": close.triangles,
+        "linkRatios": close.link_ratios.drop("link_ratio"),
+        "factors": close.factors,
+        "effects": close.effects,
+        "verdicts": close.verdicts.select(
+            *SEGMENT_KEY, "basis", "model", "verdict", "sign", "length", "last_year", "jump_basis", "sentence"
+        ),
+        "alerts": close.alerts.select(*SEGMENT_KEY, "basis", "model", "verdict", "review_rank"),
+        "tests": close.triangle_tests,
+        "posterior": close.jump_posterior,
+        "trail": close.jump_trail,
+        "warnings": warnings.filter(pl.int_range(pl.len()).over(SEGMENT_KEY) < _WARNINGS_OF_A_SEGMENT).select(
+            *SEGMENT_KEY, "message", "count"
+        ),
+        "pp": close.backtest_pp.with_columns(**of_portfolio),
+        "scores": close.backtest_scores.filter(pl.col("line").is_null()).with_columns(**of_portfolio),
+    }
+
+
+def _columns(frame: pl.DataFrame, known: pl.DataFrame) -> str:
+    rows = frame.join(known, on=SEGMENT_KEY, nulls_equal=True, maintain_order="left").drop(SEGMENT_KEY)
+    shortened = pl.when(cs.float().abs() < 1e6).then(cs.float().round_sig_figs(8)).otherwise(cs.float().round(2))
+    return rows.sort("unit", maintain_order=True).with_columns(shortened).select(pl.all().implode()).write_ndjson()

@@ -1,0 +1,219 @@
+// The blocks of a unit's pages. Each returns nothing where the unit has nothing to show.
+
+const MOST_HISTORIES = 10, MOST_SEGMENTS = 15;
+
+function keyFigures(unit) {
+  const [total] = rowsOf("totals", unit);
+  const cdr = total.cdr_this_year, outcome = !cdr ? "" : cdr < 0 ? "loss" : "release";
+  const figure = (name, value, words, kind) =>
+    element("div", element("dt", name), element(kind ? `dd.figure.${kind}` : "dd.figure", value), element("dd", words));
+  const coverage = total.segments_left_out ? `${total.segments} of ${total.segments + total.segments_left_out} segments` : "";
+  return element(
+    "dl.figures.small",
+    figure("Selected reserve", amount(total.reserve), known(total.reserve) ? coverage : "no result on this basis"),
+    known(total.movement) && figure("Movement", signed(total.movement), `since ${longDate(report.facts.opening)}`),
+    known(cdr) && figure("CDR this year", signed(cdr), outcome && `a ${outcome}`, outcome),
+    figure("Standard error", amount(total.se), known(total.se) && total.reserve > 0 && `${percent(total.se / total.reserve)} of the reserve`),
+    known(total.present_value) && figure("Present value", amount(total.present_value)),
+  );
+}
+
+function cdrContent(unit, model) {
+  const rows = rowsOf("yearlyCdrs", unit).filter((row) => row.model === model);
+  const verdict = rowsOf("verdicts", unit).find((row) => row.model === model);
+  const trail = verdict?.verdict === "change" ? rowsOf("trail", unit, verdict.jump_basis) : [];
+  const lender = rows.findLast((row) => row.se_source)?.se_source.split("/");
+  const words = [
+    "Releases above the line, losses below.",
+    rows.at(-1).months < 12 && "The hatched year is unfinished.",
+    lender && `The band is that of ${modelName(lender[0]) ?? lender[0]} on ${lender[1]}.`,
+    distinct(rows, "segments").length > 1 && "The segments covered differ between years.",
+  ];
+  return [
+    note(words.filter(Boolean).join(" ")),
+    cdrChart(rows, verdict, trail),
+    verdict && element("p.verdict", badge(verdict.verdict), " ", verdict.sentence),
+  ];
+}
+
+/** The selected reserve's results, and beside them those of the series most worth a look. */
+function cdrBlocks(unit) {
+  const models = distinct(rowsOf("yearlyCdrs", unit), "model"), others = models.filter((model) => model !== "selected");
+  const flagged = rowsOf("verdicts", unit).filter((row) => ["bias", "change"].includes(row.verdict));
+  const first = [...pluck(flagged, "model"), "booked", "chain_ladder", ...others].find((model) => others.includes(model));
+  const beside = (model) => {
+    const holder = element("div.block");
+    const show = (name) => {
+      const options = others.map((other) => [other, modelName(other)]);
+      refill(holder, element("h3", "CDR by year: ", choice("Model", options, name, show)), cdrContent(unit, name));
+    };
+    show(model);
+    return holder;
+  };
+  return sideBySide(models.includes("selected") && block("CDR by year: Selected", "", cdrContent(unit, "selected")), first && beside(first));
+}
+
+function closeCdrBlock(unit) {
+  const rows = rowsOf("closeCdrs", unit).slice(-48);
+  const withinYears = new Set(rows.map((row) => row.valuation_date.slice(5, 7))).size > 1;
+  return withinYears && block("CDR by close", "Of the selected reserve, from each close to the next.", closeCdrChart(rows));
+}
+
+function changeBlocks(unit) {
+  const [change] = rowsOf("change", unit), emergence = rowsOf("emergence", unit);
+  if (!change) return null;
+  const [actual, expected] = ["actual", "expected"].map((name) => amount(sum(pluck(emergence, name))));
+  return sideBySide(
+    block("Analysis of change", `Since ${longDate(report.facts.opening)}. A positive step raises the reserve; the scale does not start at zero.`, waterfall(change)),
+    emergence.length > 0 &&
+      block("Actual against expected", `Claims ${report.basis} since then, by origin: ${actual} against ${expected} expected, on origins that were fully earned.`, emergenceChart(emergence)),
+  );
+}
+
+function modelBlock(unit) {
+  const rows = rowsOf("models", unit);
+  if (!rows.length) return null;
+  const ranges = rowsOf("ranges", unit), levels = ascending(distinct(ranges, "level"));
+  const quantile = lookup(ranges, "model", "level");
+  // The widest pair of stored levels that lie evenly about the middle, or else the outermost.
+  const paired = (low) => levels.find((level) => level > low && Math.abs(level + low - 1) < 1e-9);
+  const low = levels.find(paired) ?? levels[0], high = paired(low) ?? levels.at(-1);
+  const point = (level) => `${Number((100 * level).toFixed(4))}%`;
+  const columns = [
+    ["Model", (row) => modelName(row.model) + (row.status === "refused" ? " (refused)" : row.status === "warning" ? " †" : ""), true],
+    ["Reserve", (row) => amount(row.reserve)],
+    ["Standard error", (row) => amount(row.se)],
+    ["One-year error", (row) => amount(row.one_year_se)],
+    ...[...new Set([low, high])].filter(known).map((level) => [`${point(level)} point`, (row) => amount(quantile(row.model, level)?.quantile)]),
+    ["Segments left out", (row) => (row.segments_left_out ? written(row.segments_left_out) : "")],
+  ];
+  const doubted = rows.filter((row) => row.status && row.status !== "ok");
+  const reasons = distinct(doubted, "reason").map((reason) => [
+    element("b", `${doubted.filter((row) => row.reason === reason).map((row) => modelName(row.model)).join(", ")}: `),
+    reason,
+  ]);
+  return block(
+    "Models side by side",
+    `The dot is the reserve and the bar one standard error each way${low < high ? `; the line runs from the ${point(low)} to the ${point(high)} point` : ""}.` +
+      (distinct(rows, "segments_left_out").length > 1 ? " Totals that leave out different segments are not comparable." : "") +
+      (doubted.some((row) => row.status === "warning") ? " † has a warning." : ""),
+    element(
+      "div.models",
+      table("table.compact", columns, rows, (row) => (row.model === "selected" ? ".chosen" : "")),
+      rows.some((row) => known(row.reserve)) && modelChart(rows, (row) => [low, high].map((level) => quantile(row.model, level)?.quantile)),
+    ),
+    remarks(reasons),
+  );
+}
+
+function ultimatesBlock(unit) {
+  const rows = rowsOf("development", unit);
+  const histories = distinct(rows, "origin").slice(-MOST_HISTORIES - 1)
+    .map((origin) => rows.filter((row) => row.origin === origin))
+    .filter((history) => history.length > 1 && history[0].ultimate > 0 && distinct(history, "segments").length === 1);
+  const words = "The selected ultimate of the latest origins, against its first estimate at a year end.";
+  return histories.length > 0 && block("Ultimates by origin over time", words, ultimatesChart(histories));
+}
+
+function cashFlowBlock(unit) {
+  const rows = rowsOf("cashFlows", unit);
+  return rows.length > 0 && block("Expected payments", "By the end of the period in which they fall. They add up to the selected reserve.", cashFlowChart(rows));
+}
+
+function cashFlowTable(unit) {
+  const rows = rowsOf("cashFlows", unit), first = 8;
+  const added = (label, some) => ({
+    label, payment: sum(pluck(some, "payment")),
+    value: pluck(some, "present_value").every(known) ? sum(pluck(some, "present_value")) : null,
+  });
+  const shown = [
+    ...rows.slice(0, first).map((row) => added(longDate(row.period_end), [row])),
+    ...(rows.length > first ? [added("Later", rows.slice(first))] : []),
+    added("Total", rows),
+  ];
+  const columns = [["Period to", (row) => row.label, true], ["Payments", (row) => amount(row.payment)], ["Present value", (row) => amount(row.value)]];
+  return rows.length > 0 && block("Payments by period", "", table("table.compact", columns, shown, (row) => (row.label === "Total" ? ".total" : "")));
+}
+
+function originBlock(unit) {
+  const every = rowsOf("origins", unit).filter((row) => known(row.latest)), rows = every.slice(-MOST_ORIGINS);
+  if (!rows.length) return null;
+  const total = { ...rowsOf("totals", unit)[0], origin: "Total" };
+  const columns = [
+    ["Origin", (row) => row.origin + (row.earned_share < 1 ? ` (${percent(row.earned_share, 0)} earned)` : ""), true],
+    [`${report.basis === "paid" ? "Paid" : "Reported"} to date`, (row) => amount(row.latest)],
+    ["Developed", (row) => (row === total ? "" : percent(row.developed, 0))],
+    ...[["Ultimate", "ultimate"], ["Reserve", "reserve"], ["IBNR", "ibnr"], ["Standard error", "se"]].map(([heading, name]) => [heading, (row) => amount(row[name])]),
+    ["Rests on", (row) => row.method?.replace(/[a-z_]+/g, (word) => modelName(word) ?? word), true],
+  ];
+  const cut = rows.length < every.length ? `The latest ${rows.length} origins; the total covers all, and the workbook lists them.` : "";
+  return block("The selection by origin", cut, table("table.compact", columns, [...rows, total], (row) => (row === total ? ".total" : "")));
+}
+
+function calendarBlocks(unit) {
+  const effects = rowsOf("effects", unit), posterior = rowsOf("posterior", unit), [tests] = rowsOf("tests", unit);
+  const model = (effects.find((row) => known(row.observed)) ?? effects[0])?.model;
+  const shift = () =>
+    `If costs shifted once, most likely by ${percent(tests.jump_size, 0, true)} in ${tests.jump_year}. ` +
+    (tests.jump_q_value <= report.facts.falseDiscoveryRate ? "That is beyond chance" : "That is not established") + ` (${chance(tests.jump_p_value)}).`;
+  return sideBySide(
+    model && block("Diagonal effects", `How far each calendar period's claims lie from their usual level, by the model ${modelName(model)}.`, effectChart(effects.filter((row) => row.model === model))),
+    posterior.length > 0 && known(tests?.jump_year) && block("The year of a shift", shift(), posteriorChart(posterior)),
+  );
+}
+
+function residualBlock(unit) {
+  const rows = rowsOf("linkRatios", unit).filter((row) => known(row.residual)), [tests] = rowsOf("tests", unit);
+  if (!rows.length && !tests) return null;
+  const result = (name, value, finding) =>
+    element("p.verdict", element("b", `${name}: `), known(value) ? `${value < 0.05 ? "finds" : "does not find"} ${finding} at the 5% level (${chance(value)}).` : "too few link ratios.");
+  const axes = [["origin", "Origin"], ["age", "Age"], ["calendar_period", "Calendar period"]];
+  return block(
+    "Residuals and Mack's tests",
+    rows.length > 0 && "Each link ratio's distance from its factor, in standard deviations. The line is their mean, and a trend in it speaks against the chain ladder.",
+    rows.length > 0 && sideBySide(...axes.map(([by, title]) => residualChart(rows, by, title))),
+    tests && result("Calendar-year test", tests.calendar_p_value, "a calendar-year effect"),
+    tests && result("Factor-correlation test", tests.correlation_p_value, "that successive link ratios are correlated"),
+  );
+}
+
+function warningBlock(unit) {
+  const rows = rowsOf("warnings", unit);
+  const cut = rows[0]?.count > rows.length ? `The first ${rows.length} of ${written(rows[0].count)}; the workbook has the rest.` : "";
+  return rows.length > 0 && block("Data warnings", cut, remarks(pluck(rows, "message")));
+}
+
+/** Those to review in rank order, then the largest. */
+function segmentBlock(segments) {
+  const rows = segments.map((unit) => ({ ...rowsOf("totals", unit)[0], ...unit, alert: rowsOf("alerts", unit, null)[0] }));
+  const rank = (row) => row.alert?.review_rank ?? Number.MAX_SAFE_INTEGER;
+  rows.sort((a, b) => rank(a) - rank(b) || (b.reserve ?? 0) - (a.reserve ?? 0));
+  const shown = rows.filter((row, at) => at < MOST_SEGMENTS || row.alert);
+  const columns = [
+    ["Segment", (row) => withProperties(element("a", row.segment), { href: `#unit-${row.unit}` }), true],
+    ["Reserve", (row) => amount(row.reserve)],
+    ["Movement", (row) => signed(row.movement)],
+    ["CDR this year", (row) => signed(row.cdr_this_year)],
+    ["Standard error", (row) => amount(row.se)],
+    ["To review", (row) => row.alert && [badge(row.alert.verdict), ` rank ${row.alert.review_rank}`], true],
+  ];
+  const cut = shown.length < rows.length ? ` ${shown.length} of ${written(rows.length)}; the workbook has all.` : "";
+  return block("Segments", `Those to review first, then the largest.${cut}`, table("table.compact", columns, shown));
+}
+
+function unitBlocks(unit) {
+  return [
+    keyFigures(unit), cdrBlocks(unit), closeCdrBlock(unit), changeBlocks(unit), modelBlock(unit),
+    sideBySide(ultimatesBlock(unit), cashFlowBlock(unit)), originBlock(unit), developmentGrid(unit),
+    triangleGrid(unit), linkRatioGrid(unit), calendarBlocks(unit), residualBlock(unit), warningBlock(unit),
+  ];
+}
+
+function ppBlock(portfolio, target) {
+  const points = rowsOf("pp", portfolio).filter((row) => row.target === target);
+  const scores = rowsOf("scores", portfolio).filter((row) => row.target === target && known(row.ks));
+  const plot = ({ model, ks_limit }) =>
+    element("div.block", note(modelName(model)), ppChart(points.filter((row) => row.model === model), ks_limit / 100));
+  const words = "PP plots: the percentile of each outcome (up) against where it should fall (across). Ranges that hold stay between the dotted lines.";
+  return scores.length > 0 && block("", words, element("div.multiples", scores.map(plot)));
+}
