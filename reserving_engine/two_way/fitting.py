@@ -116,8 +116,8 @@ def _solved(
     no_solution = refusal(
         "no_solution",
         ~converged,
-        f"No finite levels fit these {table.names.values} best, as happens when zeros or negative cells "
-        "dominate a row or column. Use another model.",
+        f"No finite levels were found for these {table.names.values}, as happens when zeros or negative "
+        "cells dominate a row or column. Use another model.",
     )
     return TableFit(table, support, problem, levels, [*findings, no_solution])
 

@@ -12,6 +12,7 @@ from reserving_engine.findings import Finding, refusal, warning
 from reserving_engine.two_way.families import Family, MinimumChiSquare, Tweedie
 
 _CANCELLED = 1e-9
+_NEGLIGIBLE = 1e-30  # of the largest cell; simulated gamma cells can be so small that squares underflow
 
 
 class Names(NamedTuple):
@@ -49,7 +50,9 @@ class Table:
 
     @cached_property
     def ratios(self) -> Floats:
-        return np.where(self.used, ratio(self.totals, self.exposure), 0.0)
+        ratios = np.where(self.used, ratio(self.totals, self.exposure), 0.0)
+        sizes = np.abs(ratios)
+        return np.where(sizes > _NEGLIGIBLE * sizes.max(axis=(1, 2), keepdims=True), ratios, 0.0)
 
     def take(self, tables: Ints) -> "Table":
         values = {entry.name: getattr(self, entry.name) for entry in fields(self)}

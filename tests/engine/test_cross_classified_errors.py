@@ -204,6 +204,20 @@ def test_draws_without_a_fit_are_counted():
         assert "degenerate_draws" in estimate.codes[0]
 
 
+def test_a_bootstrap_that_extreme_draws_drive_gets_a_warning():
+    increments = np.random.default_rng(4).lognormal(0, 1.2, (6, 6))
+    estimate = fit("lognormal", Stack(increments.cumsum(axis=1)), bootstrap="parametric", draws=1000)
+    assert "bootstrap_unstable" in estimate.codes[0]
+
+
+def test_a_tail_far_smaller_than_the_dispersion_is_simulated():
+    increments = np.array([[900, 100, 30, 1e-3], [200, 700, 90, 0], [800, 300, 0, 0], [500, 0, 0, 0]])
+    stack = Stack(increments.cumsum(axis=1), prior_ultimate=1000)
+    estimate = fit("odp", stack, row_levels="known", bootstrap="parametric", draws=1000)
+    assert estimate.parameters["degenerate_share"].values[0] < 0.01
+    assert estimate.se.total[0] == pytest.approx(fit("odp", stack, row_levels="known").se.total[0], rel=0.25)
+
+
 def test_a_bootstrap_without_freedom_gives_no_error():
     estimate = fit("odp", Stack([[10, 20], [10, nan]]), bootstrap="residual")
     assert estimate.reserve.total[0] == pytest.approx(10)
