@@ -24,6 +24,7 @@ def q_values(p_values: Floats, weights: Floats, segment: Ints) -> Floats:
     A segment's tests share one chance by their positive `weights` (Simes 1986). Segments are then chosen
     by Benjamini & Hochberg (1995), and a chosen segment's tests are held to the bar that chose it
     (Benjamini & Bogomolov 2014). Copies of a test cost nothing, so similar models do not dilute it.
+    The bar is never above half the rate, which bounds false alarms in a portfolio of one segment too.
     """
     if not len(p_values):
         return p_values
@@ -39,7 +40,8 @@ def q_values(p_values: Floats, weights: Floats, segment: Ints) -> Floats:
     ranked = np.sort(within[:, 0])
     stepped = np.append(_least_from(ranked * len(ranked) / np.arange(1, len(ranked) + 1)), 1.0)
     chosen = np.searchsorted(ranked, adjusted, side="right")
-    return np.asarray(np.minimum(adjusted * len(ranked) / chosen, stepped[chosen]))
+    across = np.minimum(adjusted * len(ranked) / chosen, stepped[chosen])
+    return np.asarray(np.clip(2 * adjusted, across, 1.0))
 
 
 def _least_from(values: Floats) -> Floats:
