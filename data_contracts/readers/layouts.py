@@ -20,7 +20,7 @@ from data_contracts.readers.fields import (
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.periods import names_time, plain_numbers
 from data_contracts.readers.rows import Layout, all_data
-from data_contracts.readers.source import Column, listed, shown
+from data_contracts.readers.source import ERROR_CELL, Column, listed, shown
 from data_contracts.readers.table import CONVINCING, Table
 from data_contracts.readers.valuations import age_of
 
@@ -71,11 +71,7 @@ def read_cells(table: Table, options: ReadOptions) -> Cells:
     # In the corner of a wide triangle, 'dev' may only say what runs across.
     corner_only = across and across[0] > 0 and not any(table.headings[: across[0] - 1])
     beside = table.headings[across[0] :] if corner_only else table.headings
-    if (
-        across
-        and across[0] > 0
-        and not (fields.recognised(beside, timed, mapped) or mapped.keys() & timed.keys())
-    ):
+    if across and across[0] > 0 and not (fields.recognised(beside, timed, mapped) or mapped.keys() & timed.keys()):
         return _wide(_with_upper_headings(table), across, options)
     return _long(table, options)
 
@@ -135,9 +131,7 @@ def _check_kind(table: Table, field: str, heading: str, options: ReadOptions) ->
         problem = "is headed as cumulative. Leave out --incremental"
     else:
         return
-    raise table.source.error(
-        f"{shown(heading)} {problem}, or overrule the heading with --map {field}=COLUMN."
-    )
+    raise table.source.error(f"{shown(heading)} {problem}, or overrule the heading with --map {field}=COLUMN.")
 
 
 def _note_basis(table: Table, options: ReadOptions, subject: str) -> None:
@@ -179,20 +173,15 @@ def _wide(table: Table, across: list[int], options: ReadOptions) -> Cells:
         if len(before) == 1:
             positions["origin"] = others.pop(others.index(before[0]))
         require(["origin"], positions, headings, source)
-    _check_across(table, across, others)
+    _check_across(table, across, others, positions["origin"])
     note_columns(table, positions, across)
     span = f"the columns from {shown(headings[across[0]])} to {shown(headings[across[-1]])}"
     _note_basis(table, options, span)
     layout = Layout([positions["origin"]], across, _to_read(table, [*positions.values(), *across]), wide=True)
     data = all_data(table, layout)
     origin = table.column(data, positions["origin"])
-    if (
-        fields.recognised([origin.heading], {"dev": TRIANGLE_FIELDS["dev"]}, {})
-        and plain_numbers(origin) is not None
-    ):
-        raise source.error(
-            f"ages seem to run down, under {shown(origin.heading)}. Put origins down and ages across."
-        )
+    if fields.recognised([origin.heading], {"dev": TRIANGLE_FIELDS["dev"]}, {}) and plain_numbers(origin) is not None:
+        raise source.error(f"ages seem to run down, under {shown(origin.heading)}. Put origins down and ages across.")
 
     # Cell k is row k // n under age k % n, so that cells stay in the order of the file.
     index = pl.int_range(data.height * len(across), eager=True)
@@ -214,7 +203,7 @@ def _wide(table: Table, across: list[int], options: ReadOptions) -> Cells:
     return Cells(columns, [table.column(repeated, i) for i in others], wide=True)
 
 
-def _check_across(table: Table, across: list[int], others: list[int]) -> None:
+def _check_across(table: Table, across: list[int], others: list[int], origin: int) -> None:
     names = [table.headings[i] for i in across]
     if twice := sorted({name for name in names if names.count(name) > 1}):
         raise table.source.error(
@@ -222,10 +211,13 @@ def _check_across(table: Table, across: list[int], others: list[int]) -> None:
             table.heading_row or None,
         )
     for position in others:
-        heading = table.headings[position]
-        if across[0] - 1 <= position <= across[-1] + 1 and re.match(r"\W*\d", heading):
+        heading, between = table.headings[position], across[0] < position < across[-1]
+        beside = position in (across[0] - 1, across[-1] + 1)
+        if (between and heading) or (beside and re.match(rf"\W*\d|{ERROR_CELL}", heading)):
             raise table.source.error(
                 f"the heading {shown(heading)} is neither an age nor a valuation date. Correct it, or remove "
                 "the column.",
                 table.heading_row or None,
             )
+        if heading and origin < position == across[0] - 1:
+            table.source.warn(f"{shown(heading)} is ignored. If it is the first age, head it like the others.")

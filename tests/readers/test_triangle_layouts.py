@@ -47,8 +47,7 @@ SAME = {
     "age and valuation": long("ay,lag,as of,paid", "AY{year},{age},{end}Q4,{paid}"),
     "titles": "Paid claims, motor\nAs at,31/12/2021\n\n" + long(),
     "excel's separator line": "sep=;\n" + long().replace(",", ";"),
-    "totals and footnotes": long()
-    + "Total,,6100.5\n2019,Total,1\n\nSource: ledger, March 2022, unaudited, v2\n",
+    "totals and footnotes": long() + "Total,,6100.5\n2019,Total,1\n\nSource: ledger, March 2022, unaudited, v2\n",
     "blank rows and comments": long().replace("2020,1,", "\n,,\n# checked\n2020,1,"),
     "repeated headings": long().replace("2020,1,", "origin,dev,paid\n2020,1,"),
     "blank future rows": long() + "2020,3,\n2021,2,NA\n2021,3,-\n",
@@ -70,9 +69,7 @@ SAME = {
         "Data": [["origin", "valuation", "paid"]]
         + [[date(year, 1, 1), date(year + age - 1, 12, 31), paid] for year, age, paid in CELLS]
     },
-    "parquet": pl.DataFrame(
-        CELLS, schema={"origin": pl.Int16, "dev": pl.Float64, "paid": pl.Float32}, orient="row"
-    ),
+    "parquet": pl.DataFrame(CELLS, schema={"origin": pl.Int16, "dev": pl.Float64, "paid": pl.Float32}, orient="row"),
     "wide parquet": pl.DataFrame(
         {
             "origin": [2019, 2020, 2021],
@@ -109,6 +106,7 @@ REFUSED = {
     "second table": (wide() + "Incurred\n" + wide(), "line 5: 'Incurred' is not a row of data"),
     "side by side": ("origin,1,2,1,2\n2020,1,2,3,4\n", "several columns are headed"),
     "mistyped age": (wide("origin,1,2x,3"), "'2x' is neither an age"),
+    "words among the ages": (wide("origin,1,two,3"), "'two' is neither an age"),
     "transposed": ("dev,2019,2020,2021\n1,5,6,7\n2,8,9,\n", "Put origins down"),
     "date of extract": (
         long("origin,dev,as of,paid", "{year},{age},2021,{paid}") + "2019,1,2020,5\n",
@@ -155,9 +153,7 @@ def test_wide_triangles_keep_their_lines_and_premium(files):
 
 
 def test_notes_account_for_every_column_and_row(files):
-    file = files.triangles(
-        "Draft\n" + long("origin,dev,amount,memo", "{year},{age},{paid},x") + "Total,,1,\n"
-    )
+    file = files.triangles("Draft\n" + long("origin,dev,amount,memo", "{year},{age},{paid},x") + "Total,,1,\n")
     for words in [("Draft",), ("paid = 'amount'",), ("ignored", "memo"), ("totals", "line 9"), ("--basis",)]:
         assert said(file.notes, *words)
 
@@ -172,6 +168,10 @@ def test_a_dash_within_the_triangle_is_unknown_not_zero(files):
     file = files.triangles(wide(future="-").replace("2020,0", "2020,-"))
     assert file.cells["paid"].to_list() == [1000.5, 2000, 2500, None, 1800, -1200]
     assert said(file.warnings, "dash", "line 3.")
+
+
+def test_a_first_age_that_is_not_recognised_is_pointed_out(files):
+    assert said(files.triangles(wide("origin,first,24,36")).warnings, "'first' is ignored")
 
 
 def test_a_title_that_says_incurred_is_not_passed_over(files):
