@@ -26,6 +26,8 @@ PATTERN = np.array([0.2, 0.23, 0.12, 0.11, 0.09, 0.07, 0.058, 0.05, 0.043, 0.029
 ULTIMATE, SIGMA, LOSS_RATIO = 10_000.0, 4.0, 0.7
 FIRST_YEAR, FIRST_CLOSE, ONSET, LAST_CLOSE = 2000, 2009, 2016, 2021
 MODELS = ("chain_ladder", "bornhuetter_ferguson", "cape_cod")
+DEFAULTS = Settings()
+KEEN = Settings.model_validate({"monitor": {"false_discovery_rate": 0.25}})
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class World:
     cycle: float = 0.0  # the yearly step of a random walk in the loss ratio
     trend: float = 0.0  # its steady growth
     year_noise: float = 0.0  # independent calendar-year effects
+    settings: Settings = DEFAULTS
 
     @property
     def models(self) -> tuple[str, ...]:
@@ -106,7 +109,7 @@ class Book:
         origins, unknown = 12 * np.arange(FIRST_YEAR, year + 1), np.full(stack.shape[:2], np.nan)
         block = Block("book", "paid", self.names, origins, np.ones(len(origins)), stack, stack.latest, unknown, unknown)
         fits = replace(NO_FITS, status=self.cdrs.filter(month=12 * LAST_CLOSE + 11))
-        return monitor([block], fits, self.cdrs.filter(pl.col("month") <= month), Settings(), month)
+        return monitor([block], fits, self.cdrs.filter(pl.col("month") <= month), self.world.settings, month)
 
     def verdicts(self, year: int, portfolio: int) -> pl.DataFrame:
         """With each `portfolio` segments judged as a company of their own, to simulate many in one pass."""
@@ -175,6 +178,7 @@ STABLE = (
     ("Loss ratios wander by 5% a year", World(cycle=0.05), 1),
     ("Claims grow 3% an origin year, no premium", World(trend=0.03, has_premium=False), 1),
     ("Calendar years scatter by 3%", World(year_noise=0.03), 1),
+    ("The paper's book, `false_discovery_rate = 0.25`", World(settings=KEEN), 1),
 )
 CHANGED = (
     ("10% jump", World(jump=0.1), 1),
@@ -183,6 +187,7 @@ CHANGED = (
     ("10% jump, no premium", World(jump=0.1, has_premium=False), 1),
     ("10% jump, loss ratios wander by 5%", World(jump=0.1, cycle=0.05), 1),
     ("20% jump in one segment", World(jump=0.2, one_in=20), 20),
+    ("10% jump, `false_discovery_rate = 0.25`", World(jump=0.1, settings=KEEN), 1),
     ("10% short", World(short=0.1), 1),
     ("10% short in one segment", World(short=0.1, one_in=20), 20),
     ("10% short from the first close", World(short=0.1, short_from=FIRST_CLOSE + 1), 1),

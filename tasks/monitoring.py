@@ -11,7 +11,7 @@ from data_contracts.schemas import SEGMENT_KEY, SERIES_KEY
 from data_contracts.settings import Settings
 from reserving_engine.arrays import Ints, ratio
 from reserving_engine.monitor.significance import q_values
-from reserving_engine.monitor.verdict import LEAST_YEARS, Results, Shift, leaning, verdicts
+from reserving_engine.monitor.verdict import LEAST_YEARS, NOTABLE, Results, Shift, leaning, verdicts
 from reserving_engine.sign_runs import runs
 from tasks.alerting import HELD, alerts, with_review_rank
 from tasks.blocks import Block
@@ -29,6 +29,7 @@ def monitor(
 ) -> dict[str, pl.DataFrame]:
     """The rows to publish, by table. `cdrs` holds the totals of this close and of all earlier ones."""
     calendar, materiality = settings.periods, settings.monitor.materiality
+    rate = settings.monitor.false_discovery_rate
     last_year = calendar.year_of(month + 1) - 1
     year_end = calendar.year_start(last_year + 1) - 1
     yearly = complete_years(cdrs)
@@ -43,17 +44,16 @@ def monitor(
     leans = leaning(results)
     series = _with(series, years=results.years, drift_p_value=leans.p_value)
     series, tests = _with_q_values(series, triangles.tests)
-    series = _with_jumps(series, tests)
+    series = _with_jumps(series, tests, rate)
     shift = Shift(
         (last_year + 1 - series["jump_year"]).fill_null(0).to_numpy(),
         *(series[f"jump_{name}"].to_numpy() for name in Shift._fields[1:]),
     )
-    rate = settings.monitor.false_discovery_rate
     found = (series[name].to_numpy() <= rate for name in ("drift_q_value", "jump_q_value"))
     verdict = np.array(verdicts(results, leans, shift, *found))
 
     run = _runs(years, materiality)
-    span = np.select([verdict == "change", (verdict == "bias") | (leans.p_value <= rate)], [shift.span, leans.span], run["length"])
+    span = np.select([verdict == "change", (verdict == "bias") | (leans.p_value <= NOTABLE)], [shift.span, leans.span], run["length"])
     series = _with(
         series,
         verdict=verdict,
@@ -110,14 +110,19 @@ def _with_q_values(series: pl.DataFrame, tests: pl.DataFrame) -> tuple[pl.DataFr
     )
 
 
-def _with_jumps(series: pl.DataFrame, tests: pl.DataFrame) -> pl.DataFrame:
-    """The clearer jump of the series' own triangle and the paid one: what moves payments moves every estimate."""
+def _with_jumps(series: pl.DataFrame, tests: pl.DataFrame, rate: float) -> pl.DataFrame:
+    """The clearer jump of the series' own triangle and the paid one: what moves payments moves every estimate.
+
+    Two found within a year of each other are one event, which payments date and size better than case reserves do.
+    """
+    year, is_paid = pl.col("jump_year"), pl.col("jump_basis") == "paid"
+    one_event = ((year.max() - year.min() <= 1) & (pl.col("jump_size").sign().n_unique() == 1)).over(TRIANGLE_KEY)
     jumps = tests.drop_nulls("jump_p_value").select(*SEGMENT_KEY, pl.col("^jump_.*$"), jump_basis="basis")
     clearest = (
         tests.select(TRIANGLE_KEY)
         .join(jumps, on=SEGMENT_KEY)
-        .filter((pl.col("jump_basis") == "paid") | (pl.col("jump_basis") == pl.col("basis")))
-        .sort("jump_p_value", "jump_basis")
+        .filter(is_paid | (pl.col("jump_basis") == pl.col("basis")))
+        .sort(~(is_paid & one_event & (pl.col("jump_q_value") <= rate)), "jump_p_value", "jump_basis")
         .unique(TRIANGLE_KEY, keep="first")
     )
     return series.join(clearest, on=TRIANGLE_KEY, how="left", maintain_order="left")
@@ -144,6 +149,7 @@ def _sizes(results: Results, years: Periods, span: Ints, last_year: int) -> dict
         "last_cdr": results.cdr[:, -1],
         "last_se": results.se[:, -1],
         "last_z": ratio(results.cdr[:, -1], results.se[:, -1], np.nan),
+        "z_scatter": results.scatter,
         "evidence_from": (last_year + 1 - inside.shape[1] + first) * known,
         "evidence_years": inside.sum(axis=1),
         "evidence_sign": sign,

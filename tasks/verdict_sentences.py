@@ -6,9 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from reserving_engine.monitor.verdict import LEAST_YEARS, PLAUSIBLE
+from reserving_engine.monitor.verdict import LEAST_YEARS, NOTABLE, PLAUSIBLE, RECENT_YEARS
 
 Row = Mapping[str, Any]
+_STRIKING = 3.0  # predicted errors: an amount this large is not called ordinary, whatever the verdict
 
 
 def sentences(series: pl.DataFrame, rate: float) -> pl.Series:
@@ -33,10 +34,12 @@ def _sentence(row: Row, rate: float) -> str:
 
 def _change(row: Row) -> list[str]:
     more = "losses" if row["jump_size"] > 0 else "releases"
+    is_recent = row["last_year"] - row["jump_year"] < RECENT_YEARS
+    advice = "; check that the reserves now allow for it" if is_recent else ", but this is slow: give the recent years more weight"
     return [
         f"A shift in {row['jump_year']} explains the results: {_shift(row)}.",
         f"Since then: {_results(row)}.",
-        f"Even best estimates show {more} while they catch up with such a shift; check that the reserves now allow for it.",
+        f"Even best estimates show {more} while they catch up with such a shift{advice}.",
         _new_age(row),
     ]
 
@@ -60,30 +63,36 @@ def _bias(row: Row) -> list[str]:
 
 
 def _noise(row: Row, rate: float) -> list[str]:
-    if _at_most(row["drift_p_value"], rate):
-        opening = (
+    shift = _at_most(row["jump_q_value"], rate) and f"The triangle shows a shift in {row['jump_year']}: {_shift(row)}."
+    return [_no_finding(row), _new_age(row), shift or ""]
+
+
+def _no_finding(row: Row) -> str:
+    if _at_most(row["drift_p_value"], NOTABLE):
+        return (
             f"Worth watching, but not established: {_results(row)}. Chance alone does that "
             f"{_how_often(row['drift_p_value'])}, which is not rare enough among so many series."
         )
-    elif row["last_cdr"] is None:
-        opening = f"No sign of bias in the earlier years; there is no result for {row['last_year']}."
-    elif row["length"] == 0:
-        opening = f"No sign of bias: the result of {row['last_year']} is too small to count."
-    elif row["length"] == 1 or row["evidence_signed_years"] < row["length"]:
-        opening = f"No sign of bias: {_results(row)}."
-    else:
-        opening = (
-            f"Within what chance allows: {_results(row)}. In {row['years']} years a run that long turns up "
-            f"{_how_often(row['p_value'])}."
-        )
-    shift = _at_most(row["jump_q_value"], rate) and f"The triangle shows a shift in {row['jump_year']}: {_shift(row)}."
-    return [opening, _new_age(row), shift or ""]
+    if row["last_cdr"] is None:
+        return f"No sign of bias in the earlier years; there is no result for {row['last_year']}."
+    if row["length"] == 0:
+        return f"No sign of bias: the result of {row['last_year']} is too small to count."
+    if abs(row["evidence_z"] or 0.0) >= _STRIKING:
+        why = "too few years to make a pattern"
+        if row["length"] > 1 and (row["z_scatter"] or 0.0) > 1.5:
+            why = f"the results scatter {row['z_scatter']:.1f} times as widely as predicted, so the errors look too small"
+        return f"Large, but not shown to be systematic: {_results(row)}. {why.capitalize()}."
+    if row["length"] == 1 or row["evidence_signed_years"] < row["length"]:
+        return f"No sign of bias: {_results(row)}."
+    return f"Within what chance allows: {_results(row)}. In {row['years']} years a run that long turns up {_how_often(row['p_value'])}."
 
 
 def _results(row: Row) -> str:
     """'losses in 5 of the 6 years 2019-2024, 1,200 in all (12% of the opening reserve, 3.1 times the ...)'"""
     count, signed, loss = row["evidence_years"], row["evidence_signed_years"], row["evidence_sign"] < 0
     amount, first = _amount(row["evidence_cdr"]), int(row["evidence_from"])
+    if signed == 0:
+        return f"no material result since {first - 1}"
     if count == 1:
         told = f"a {'loss' if loss else 'release'} of {amount} in {first}"
     else:
@@ -109,7 +118,7 @@ def _shift(row: Row) -> str:
 
 
 def _new_age(row: Row) -> str:
-    if abs(amount := row["evidence_new_age_cdr"] or 0.0) <= 1e-6:
+    if abs(amount := row["evidence_new_age_cdr"] or 0.0) <= max(0.1 * abs(row["evidence_cdr"] or 0.0), 1e-6):
         return ""
     return (
         f"This leaves out a {'loss' if amount < 0 else 'release'} of {_amount(amount)} that arose only because the "

@@ -66,7 +66,7 @@ def _candidates(stack: Stack, used: Mask, n_years: int) -> Mask:
 
 
 def revalued(stack: Stack) -> Floats:
-    """[segment, origin, age]: the case reserves brought forward, which a jump reprices at once."""
+    """[segment, origin, age]: the case reserves brought forward, which a jump reprices."""
     case = np.zeros(stack.shape)
     if stack.basis == "reported":
         case[..., 1:] = np.nan_to_num(np.where(stack.observed, stack.cumulative - stack.other_basis, 0.0))[..., :-1]
@@ -86,7 +86,9 @@ def _cross_products(stack: Stack, base: Baseline, n_years: int, elapsed: float) 
     shapes = np.hstack([diagonal == np.unique(diagonal), _origin_shapes(n_origins)[origin], after])
     response = stack.increments[:, origin, age, None] + expected * (base.log_loss_ratio[:, origin, None] - 1)
     terms = np.concatenate([expected * shapes, response], axis=2)
-    terms[..., -n_years - 1 : -1] += (diagonal == starts) * revalued(stack)[:, origin, age, None]
+    # Handlers reach their open claims in the course of the first twelve months.
+    repriced = elapsed * (diagonal == starts) + (1 - elapsed) * (diagonal == starts + 1)
+    terms[..., -n_years - 1 : -1] += repriced * revalued(stack)[:, origin, age, None]
     terms *= root
     ages = root * base.level[:, origin, None] * (age[:, None] == np.unique(age))
     on_ages = ratio(ages, np.sqrt((ages**2).sum(axis=1, keepdims=True))).swapaxes(1, 2) @ terms

@@ -1,6 +1,7 @@
 """One verdict for each series, from its results and the jump found in its triangle."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ from reserving_engine.sign_runs import runs, signs
 
 LEAST_YEARS = 3
 PLAUSIBLE = 0.1  # a jump's p-value up to which it may explain results that need an explanation
-_RECENT_YEARS = 5  # after which a jump is only reported while the results still lean
+NOTABLE = 0.05  # a leaning's p-value up to which it is mentioned although it is no finding
+RECENT_YEARS = 5  # after which a jump is only reported while the results still lean
 _RUN_WEIGHT = 0.1  # of the run of signs in a series' test; the rest goes to the sizes
 _MARGIN = 2.0  # standard deviations
 
@@ -29,17 +31,25 @@ class Results:
     def years(self) -> Ints:
         return np.asarray((~np.isnan(self.cdr)).sum(axis=1))
 
-    @property
+    @cached_property
     def signs(self) -> Ints:
         return signs(self.cdr, self.threshold)
 
-    @property
+    @cached_property
     def scores(self) -> Floats:
         return ratio(self.cdr * np.abs(self.signs), self.se, otherwise=np.nan)
 
     @property
     def error_years(self) -> Floats:
         return np.where(self.borrowed, BORROWED_ERROR_YEARS, OWN_ERROR_YEARS)
+
+    @property
+    def scatter(self) -> Floats:
+        """[series]: the standard deviation of the scores, about 1 if the errors are right."""
+        scores = self.scores
+        count = (~np.isnan(scores)).sum(axis=1)
+        centred = scores - ratio(np.nansum(scores, axis=1), count)[:, None]
+        return np.sqrt(ratio(np.nansum(centred**2, axis=1), np.maximum(count - 1, 0), np.nan))
 
     def latest(self, span: Ints) -> Mask:
         """[series, year]: the known results among the last `span` years."""
@@ -109,7 +119,8 @@ def _score_of_all(scores: Floats, error_years: Floats) -> Floats:
 def verdicts(results: Results, leans: Leaning, shift: Shift, leaning_found: Mask, jump_found: Mask) -> list[str]:
     """The two masks say which tests stand after allowing for the whole portfolio."""
     explained = (shift.p_value <= PLAUSIBLE) & explains(results, leans, shift)
-    recent = jump_found & follows(results, shift) & (shift.span <= _RECENT_YEARS)
+    felt = np.abs(results.total(shift.span)) >= np.nan_to_num(results.total_se(shift.span))
+    recent = jump_found & follows(results, shift) & felt & (shift.span <= RECENT_YEARS)
     cases = {
         "too_short": results.years < LEAST_YEARS,
         "bias": leaning_found & ~explained,

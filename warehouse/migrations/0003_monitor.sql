@@ -33,6 +33,7 @@ CREATE TABLE store.sign_runs (
     last_cdr                DOUBLE,
     last_se                 DOUBLE,
     last_z                  DOUBLE,
+    z_scatter               DOUBLE,            -- the standard deviation of all years' z
     se_source               VARCHAR,           -- the model whose error stands in; null for the series' own
     -- The years from evidence_from to last_year, which the verdict rests on.
     evidence_from           INTEGER,
