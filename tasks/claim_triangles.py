@@ -12,6 +12,7 @@ from warehouse.extract import ClaimSums
 
 _SUSPECT_DELAY_MONTHS = 24
 _SUSPECT_SILENCE_DAYS = 14
+_SUSPECT_SILENCE_ROWS = 5  # that the line's usual pace would have brought in that time
 _ALL_LINES = pl.DataFrame({"line": [None]})
 
 
@@ -85,10 +86,10 @@ def claim_findings(sums: ClaimSums, calendar: Calendar, day: date, history_start
         partly = sums.totals.filter(pl.col(counted).is_between(0, pl.col("rows"), closed="none"))
         message = f"only some transactions have a {field}, so there is no {lost} triangle"
         findings.append(described(partly, f"partial_{field}", "warns", message))
-    last_date = sums.totals.select(pl.col("last_date").max()).item()
-    if (day - last_date).days > _SUSPECT_SILENCE_DAYS:
-        message = f"the last transaction is dated {last_date}. Check that the extract runs to the valuation date"
-        findings.append(described(_ALL_LINES, "extract_ends_early", "warns", message))
+    silence, span = ((pl.lit(day) - pl.col(name)).dt.total_days() for name in ("last_date", "first_date"))
+    quiet = sums.totals.filter(silence > _SUSPECT_SILENCE_DAYS, pl.col("rows") * silence > _SUSPECT_SILENCE_ROWS * span)
+    last = pl.format("the last transaction is dated {}. Check that the extract runs to the valuation date", "last_date")
+    findings.append(described(quiet, "extract_ends_early", "warns", last))
     first_origin, first_valuation = sums.amounts.select(pl.col("origin_month", "valuation_month").min()).row(0)
     if history_starts is None and first_valuation - first_origin >= _SUSPECT_DELAY_MONTHS:
         message = (

@@ -76,7 +76,8 @@ def _months_with_data(coverage: Coverage, settings: Settings) -> list[int]:
             if complete_to is None
             else month_number(complete_to) - (complete_to != month_end(month_number(complete_to)))
         )
-        months |= set(range(month_number(first), reached + 1))
+        # Past their end, claims would read as a time without payments, however far triangles go.
+        months = {month for month in months if month <= reached} | set(range(month_number(first), reached + 1))
     usable = sorted(month for month in months if calendar.ends(month, min(calendar.period_months, 3)))
     if not usable:
         raise InputError(

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.pipeline.samples import CLAIMS, GAP, TRIANGLE, ULTIMATES
+from tests.pipeline.samples import BOTH_YEARS, CLAIMS, GAP, TRIANGLE, ULTIMATES
 
 HEADER = "accident_date,transaction_date,paid\n"
 BOTH = ("chain_ladder", "bornhuetter_ferguson")
@@ -129,6 +129,20 @@ def test_a_date_that_cannot_be_closed(offline, day, said):
     offline.ok("init")
     offline.load("claims", CLAIMS)
     assert said in offline.refused("close", "--as-of", day)
+
+
+def test_triangles_of_another_line_do_not_carry_claims_past_their_end(offline):
+    offline.ok("init")
+    offline.load("claims", CLAIMS, "--line", "motor")
+    offline.load("triangles", BOTH_YEARS, "--line", "marine")
+    assert "beyond the data" in offline.refused("close", "--as-of", "2023-12-31")
+
+
+def test_a_line_whose_extract_stops_early_is_named(product):
+    monthly = "".join(f"2021-01-01,2021-{month:02}-15,10\n" for month in range(1, 13))
+    product.load("claims", HEADER + monthly, "--line", "behind")
+    closed(product, "claims", CLAIMS)
+    assert product.column("SELECT line FROM validation_results WHERE check_name = 'extract_ends_early'") == ["behind"]
 
 
 def test_a_quiet_end_can_be_declared_complete(product):

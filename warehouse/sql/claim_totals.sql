@@ -1,7 +1,7 @@
 -- Summed without any calendar arithmetic, to reconcile the triangles to.
 SELECT
     line, count(*) AS rows, count(case_change) AS rows_with_case, count(claim_id) AS rows_with_id,
-    max(transaction_date) AS last_date,
+    min(transaction_date) AS first_date, max(transaction_date) AS last_date,
     sum(paid)::DOUBLE AS paid, (sum(paid) + sum(case_change))::DOUBLE AS reported
 FROM transactions
 WHERE transaction_date <= $day AND accident_date <= $day
