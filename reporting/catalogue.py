@@ -61,7 +61,9 @@ def _options_by_models() -> str:
     for (models,), rows in shared.group_by("model", maintain_order=True):
         missing = [name for name in every["model"].unique(maintain_order=True) if name not in models]
         most = f"All models{' but ' * bool(missing)}{', '.join(missing)}"
-        parts.append(f"## {most if len(missing) < len(models) else ', '.join(models)}\n\n{_markdown(rows.drop('model'))}")
+        parts.append(
+            f"## {most if len(missing) < len(models) else ', '.join(models)}\n\n{_markdown(rows.drop('model'))}"
+        )
     return "\n".join(parts)
 
 

@@ -39,6 +39,10 @@ _HEADINGS = STEPS | {
     "sign": "Sign (1 release, -1 loss)",
     "p_value": "Chance of the run",
     "reserve_risk": "99.5% one-year risk",
+    "model_ultimate": "Model's ultimate",
+    "diversification": "Diversification between segments",
+    "ok": "Fitted",
+    "warning": "With a warning",
     "check_name": "Check",
     "row_count": "Rows",
     "load_id": "Load",
@@ -98,7 +102,7 @@ def decimals(size: float | None) -> int:
 
 def long_date(day: date) -> str:
     months = "January February March April May June July August September October November December"
-    return f"{day.day} {months.split()[day.month - 1]} {day.year}"  # noqa: SIM905
+    return f"{day.day} {months.split()[day.month - 1]} {day.year}"
 
 
 def number(value: float | None, form: str) -> str:

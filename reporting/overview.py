@@ -1,6 +1,6 @@
 """The portfolio on one basis, as the report's first pages tell it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +9,14 @@ import polars as pl
 from reporting.columns import decimals, long_date, model_name, number
 from warehouse.report import StoredClose
 
-Row = Mapping[str, Any]
+Row = dict[str, Any]
 IS_PORTFOLIO = pl.col("line").is_null()
 IS_LINE = ~IS_PORTFOLIO & pl.col("segment").is_null()
 IS_SEGMENT = pl.col("segment").is_not_null()
 _ESTIMATES = ("actual_vs_expected", "reestimation", "new_age", "assumptions", "judgement")
+_RISKS = ("se", "one_year_se", "risk_adjustment", "reserve_risk")
 _MAP_YEARS = 12
+_PLACES_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Overview:
     basis: str
     total: Row
     lines: list[Row]
+    absent: list[str]  # figures that no line has
+    diversification: dict[str, float]  # by measure of risk: the portfolio's less the sum of the lines'
     story: str
     cautions: list[str]
     sign_maps: list[SignMap]
@@ -54,6 +58,8 @@ def overview(close: StoredClose, basis: str, settings: Row) -> Overview:
         basis,
         total,
         lines.join(_standing(close, basis), on="line", how="left", maintain_order="left").rows(named=True),
+        [column.name for column in lines if not column.count()],
+        {name: total[name] - lines[name].sum() for name in _RISKS if total[name] is not None},
         " ".join([*_movement(close, total, amount), *_other_views(close, total, amount)]),
         list(_cautions(close, total, amount)),
         [sign_map for sign_map in maps if sign_map.years],
@@ -117,7 +123,7 @@ def _cautions(close: StoredClose, total: Row, amount: str) -> Iterator[str]:
             f"of which {number(float(close.large_claims['excess_paid'].sum()), amount)} is paid so far."
         )
     noted = {
-        "override": close.overrides.filter(basis=total["basis"]).height,
+        "override": close.origins.filter(basis=total["basis"], method="override").height,
         "data warning": close.warnings.height,
         "restated cell": close.restated.height,
     }
@@ -130,18 +136,42 @@ def _listed(items: list[str]) -> str:
 
 
 def _standing(close: StoredClose, basis: str) -> pl.DataFrame:
-    """By line: how many segments have alerts, and the verdict of the first alert or else of the selected reserve."""
-    alerts = close.alerts.group_by("line").agg(pl.col("verdict").first(), to_review=pl.col("segment").n_unique())
-    selected = close.verdicts.filter(basis=basis, model="selected").sort(pl.col("verdict") == "too_short")
-    quiet = selected.select("line", "verdict", to_review=0)
-    return pl.concat([alerts, quiet], how="vertical_relaxed").unique("line", keep="first")
+    """By line: the gravest verdict on a selected reserve, and how many are a bias or a change."""
+    verdict = pl.col("verdict").cast(pl.Enum(("bias", "change", "noise", "too_short")))
+    selected = close.verdicts.filter(basis=basis, model="selected")
+    return selected.group_by("line").agg(verdict.min(), flagged=(verdict <= "change").sum())
+
+
+def warning_digest(warnings: pl.DataFrame, key: tuple[str, ...]) -> pl.DataFrame:
+    """One row for each key and message, naming the last few of its cells."""
+    place = pl.concat_str(
+        pl.when(pl.col("segment").ne("all") & ("segment" not in key)).then("segment"),
+        pl.format("origin {}", "origin"),
+        pl.format("age {}", "age"),
+        separator=" ",
+        ignore_nulls=True,
+    )
+    more = pl.when(pl.len() > _PLACES_NAMED).then(pl.format(" and {} more", pl.len() - _PLACES_NAMED))
+    return (
+        warnings.with_columns(place=place)
+        .group_by(
+            *key,
+            finding=pl.col("message").str.head(1).str.to_uppercase() + pl.col("message").str.slice(1),
+            maintain_order=True,
+        )
+        .agg(cases=pl.len(), where=pl.col("place").tail(_PLACES_NAMED).str.join(", ") + more.otherwise(pl.lit("")))
+    )
+
+
+def cdr_sign(materiality: float) -> pl.Expr:
+    """0 for a CDR too small to count."""
+    return pl.col("cdr").sign() * (pl.col("cdr").abs() > materiality * pl.col("opening_reserve").abs()).fill_null(True)
 
 
 def _sign_map(close: StoredClose, basis: str, model: str, materiality: float) -> SignMap:
     cdrs = close.yearly_cdrs.filter(~IS_SEGMENT, basis=basis, model=model).with_columns(
         share=pl.when(pl.col("opening_reserve") > 0).then(pl.col("cdr") / pl.col("opening_reserve")),
-        sign=pl.col("cdr").sign()
-        * (pl.col("cdr").abs() > materiality * pl.col("opening_reserve").abs()).fill_null(True),
+        sign=cdr_sign(materiality),
     )
     years = cdrs.select("calendar_year", "months").unique().sort("calendar_year").tail(_MAP_YEARS).rows(named=True)
     cells = {(row["line"], row["calendar_year"]): row for row in cdrs.rows(named=True)}

@@ -14,7 +14,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from data_contracts.settings import ReportSettings
 from reporting import columns
 from reporting.assumptions import approval, assumption_table, run_facts
-from reporting.overview import IS_SEGMENT, amount_places, bases, counted, overview
+from reporting.overview import IS_SEGMENT, amount_places, bases, counted, overview, warning_digest
 from reporting.payload import packed, units
 from reporting.text import printable
 from warehouse.report import StoredClose
@@ -35,14 +35,6 @@ class Listing:
 def page(close: StoredClose, labels: ReportSettings, workbook: str) -> str:
     settings, places = json.loads(close.run["settings"]), amount_places(close)
     order, known = bases(close, settings), units(close)
-    facts = {
-        "unitsName": labels.units,
-        "basis": order[0],
-        "opening": close.run["opening_date"],
-        "places": places,
-        "day": close.run["valuation_date"],
-        "falseDiscoveryRate": settings["monitor"]["false_discovery_rate"],
-    }
     return (
         _environment(places)
         .get_template("report.html")
@@ -60,7 +52,7 @@ def page(close: StoredClose, labels: ReportSettings, workbook: str) -> str:
             reviews=_reviews(close, known),
             tables=_tables(close, settings),
             run_facts=run_facts(close.run, settings),
-            payload=packed(close, facts),
+            payload=packed(close, settings, labels.units),
             style=_static("report.css"),
             script="\n".join(_static(f"{name}.js") for name in _SCRIPTS),
             plotly=_plotly_script(),
@@ -98,7 +90,7 @@ def _listing(frame: pl.DataFrame, limit: int, places: int) -> Listing:
     kinds = [columns.kind(column) for column in shown]
     cells = [
         [
-            columns.model_name(value) if column.name == "model" else columns.written(value, kind, places)
+            columns.model_name(value) if value and column.name == "model" else columns.written(value, kind, places)
             for value in column
         ]
         for column, kind in zip(shown, kinds, strict=True)
@@ -131,6 +123,7 @@ def _tables(close: StoredClose, settings: dict[str, Any]) -> dict[str, Any]:
         .group_by("line", "segment", "basis", "reason", maintain_order=True)
         .agg(ratios=pl.len(), first=pl.format("origin {}, from age {}", "origin", "age").first()),
         "left_out": left_out,
+        "warnings": warning_digest(close.warnings, ("line",)),
         "fits": fits.agg(
             *((pl.col("status") == status).sum().alias(status) for status in ("ok", "warning", "refused")),
             pl.col("error_includes").drop_nulls().mode().min(),

@@ -14,10 +14,8 @@ import polars.selectors as cs
 
 from data_contracts.schemas import SEGMENT_KEY
 from reporting.columns import STEPS, model_name
-from reporting.overview import IS_LINE, IS_SEGMENT
+from reporting.overview import IS_LINE, IS_SEGMENT, amount_places, bases, cdr_sign, warning_digest
 from warehouse.report import StoredClose
-
-_WARNINGS_OF_A_SEGMENT = 20
 
 
 def units(close: StoredClose) -> pl.DataFrame:
@@ -26,26 +24,29 @@ def units(close: StoredClose) -> pl.DataFrame:
     return every.filter(~IS_LINE | (IS_SEGMENT.sum().over("line") > 1)).with_row_index("unit")
 
 
-def packed(close: StoredClose, facts: dict[str, Any]) -> str:
+def packed(close: StoredClose, settings: dict[str, Any], units_name: str) -> str:
     """Gzipped JSON in base 64, which no text of a user's can break out of."""
-    known = units(close)
-    models = {
-        model for frame in (close.models, close.yearly_cdrs, close.backtest_pp) for model in frame["model"].unique()
-    }
-    head = facts | {
+    known, monitor = units(close), settings["monitor"]
+    models = pl.concat(frame["model"].unique() for frame in (close.models, close.yearly_cdrs, close.backtest_pp))
+    facts = {
+        "day": close.run["valuation_date"],
+        "opening": close.run["opening_date"],
+        "basis": bases(close, settings)[0],
+        "unitsName": units_name,
+        "places": amount_places(close),
+        "falseDiscoveryRate": monitor["false_discovery_rate"],
         "units": known.rows(named=True),
         "steps": STEPS,
-        "modelNames": {model: model_name(model) for model in sorted(models)},
+        "modelNames": {model: model_name(model) for model in models.sort()},
     }
-    tables = ",".join(f'"{name}":{_columns(frame, known)}' for name, frame in _tables(close).items())
-    text = f"[{json.dumps(head, default=str)},{{{tables}}}]"
+    tables = (f'"{name}":{_columns(frame, known)}' for name, frame in _tables(close, monitor["materiality"]).items())
+    text = f"[{json.dumps(facts, default=str)},{{{','.join(tables)}}}]"
     return base64.b64encode(gzip.compress(text.encode(), compresslevel=3, mtime=0)).decode()
 
 
-def _tables(close: StoredClose) -> dict[str, pl.DataFrame]:
+def _tables(close: StoredClose, materiality: float) -> dict[str, pl.DataFrame]:
     of_portfolio = dict.fromkeys(SEGMENT_KEY, pl.lit(None, pl.String))
     by_origin = close.changes.filter(pl.col("origin").is_not_null(), pl.col("expected").is_not_null())
-    warnings = close.warnings.filter(IS_SEGMENT).with_columns(count=pl.len().over(SEGMENT_KEY))
     return {
         "totals": close.totals,
         "models": close.models.drop("latest", "ibnr"),
@@ -53,7 +54,7 @@ def _tables(close: StoredClose) -> dict[str, pl.DataFrame]:
         "origins": close.origins,
         "change": close.changes.filter(pl.col("origin").is_null()),
         "emergence": by_origin.select(*SEGMENT_KEY, "basis", "origin", "actual", "expected"),
-        "yearlyCdrs": close.yearly_cdrs.drop("opening_reserve"),
+        "yearlyCdrs": close.yearly_cdrs.with_columns(sign=cdr_sign(materiality)).drop("opening_reserve"),
         "closeCdrs": close.close_cdrs.drop("opening_date"),
         "development": close.development,
         "cashFlows": close.cash_flows,
@@ -68,9 +69,7 @@ def _tables(close: StoredClose) -> dict[str, pl.DataFrame]:
         "tests": close.triangle_tests,
         "posterior": close.jump_posterior,
         "trail": close.jump_trail,
-        "warnings": warnings.filter(pl.int_range(pl.len()).over(SEGMENT_KEY) < _WARNINGS_OF_A_SEGMENT).select(
-            *SEGMENT_KEY, "message", "count"
-        ),
+        "warnings": warning_digest(close.warnings.filter(IS_SEGMENT), SEGMENT_KEY),
         "pp": close.backtest_pp.with_columns(**of_portfolio),
         "scores": close.backtest_scores.filter(pl.col("line").is_null()).with_columns(**of_portfolio),
     }

@@ -56,7 +56,8 @@ def _reserves(close: StoredClose) -> list[Sheet]:
     return [
         Sheet(
             "Summary",
-            "The selected reserve by line, with its movement, errors and finance figures. Totals leave out the segments counted as left out.",
+            "The selected reserve by line, with its movement, errors and finance figures. "
+            "Totals omit the segments counted as left out.",
             _totals(close.totals),
         ),
         Sheet(
@@ -180,7 +181,8 @@ def _grounds(close: StoredClose) -> list[Sheet]:
         ),
         Sheet(
             "Backtest",
-            "The latest backtest. Bias and scores are shares of premium, or without it of the latest amount. No line means all lines.",
+            "The latest backtest. Bias and scores are shares of premium, or without it of the latest amount. "
+            "No line means all lines.",
             close.backtest_scores,
         ),
     ]

@@ -13,8 +13,8 @@ from typing import Any
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import polars as pl
-from xlsxwriter import Workbook
-from xlsxwriter.utility import xl_col_to_name
+from xlsxwriter import Workbook  # type: ignore[import-untyped]
+from xlsxwriter.utility import xl_col_to_name  # type: ignore[import-untyped]
 
 from data_contracts.settings import ReportSettings
 from reporting.assumptions import approval
@@ -93,8 +93,8 @@ def _note(sheet: Sheet) -> str:
 
 def _styles(book: Any, places: int) -> _Styles:
     header = {"bold": True, "font_color": "white", "bg_color": _INK, "text_wrap": True, "valign": "top"}
-    numbers = _NUMBER_FORMATS | {"amount": "#,##0" + f".{'0' * places}" * bool(places)}
-    cells = {name: book.add_format({"num_format": form}) for name, form in numbers.items()}
+    cells = {name: book.add_format({"num_format": form}) for name, form in _NUMBER_FORMATS.items()}
+    cells["amount"] = book.add_format({"num_format": "#,##0" + f".{'0' * places}" * bool(places)})
     # The prefix keeps text that looks like a formula as text, even after someone edits the cell.
     cells["text"] = book.add_format({"quote_prefix": True, "align": "left", "indent": 1})
     cells["flag"] = book.add_format({"align": "right"})
@@ -139,7 +139,7 @@ def _lay_out(page: Any, sheet: Sheet, subtitle: str, styles: _Styles) -> None:
 
 def _width(column: pl.Series, as_kind: Kind) -> int:
     if as_kind == "text":
-        return min(max(column.str.len_chars().top_k(1).sum(), 7) + 4, 90)  # type: ignore[return-value]
+        return min(max(int(column.str.len_chars().top_k(1).sum()), 7) + 4, 90)
     if as_kind == "amount":
         return max(len(f"{column.abs().top_k(1).sum():,.2f}") + 2, 13)
     return 17 if as_kind == "time" else 12

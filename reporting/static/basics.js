@@ -54,7 +54,7 @@ function written(value, places = 0, signed = false) {
 const amount = (value) => written(value, report.facts.places);
 const signed = (value) => written(value, report.facts.places, true);
 const percent = (value, places = 1, sign = false) => (known(value) ? `${written(100 * value, places, sign)}%` : "–");
-const chance = (value) => (value < 0.001 ? "p < 0.001" : `p = ${written(value, 3)}`);
+const chance = (value) => (value < 0.001 ? "p\u00a0<\u00a00.001" : `p\u00a0=\u00a0${written(value, 3)}`);
 const dated = (day, parts) => new Date(day).toLocaleDateString("en-GB", { timeZone: "UTC", year: "numeric", ...parts });
 const longDate = (day) => dated(day, { day: "numeric", month: "long" });
 const shortDate = (day) => dated(day, { month: "short" }).replace("Sept", "Sep");

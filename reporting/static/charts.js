@@ -2,7 +2,7 @@
 
 const INK = "#1b2a38", GREY = "#5b6875", PALE = "#aab4be", RULE = "#e6eaee", BAND = "rgba(91,104,117,0.16)";
 const RELEASE = "#1f6a9a", LOSS = "#cf6418";
-const TICKS = { amount: ",~r", share: "+.1~%" };
+const TICKS = { amount: ",~r", share: ".1~%" };
 
 /** Plotly reads labels as HTML of a kind. */
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
@@ -10,10 +10,12 @@ const signColour = (value) => (value < 0 ? LOSS : RELEASE);
 const hover = (texts) => ({ hovertext: texts, hoverinfo: "text" });
 const level = (y) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: { color: GREY, width: 1 } });
 
+/** Room for the amounts, and the name of their units above them. */
 function amountAxis(values) {
-  const digits = written(largest(values)).length;
-  const title = { text: plain(report.facts.unitsName), font: { size: 11 }, standoff: 6 };
-  return { axis: { tickformat: TICKS.amount, title }, margin: 40 + 6.5 * Math.max(digits, 3) };
+  const margin = 14 + 6.5 * Math.max(written(largest(values)).length, 4);
+  const place = { xref: "paper", x: 0, xanchor: "left", xshift: -margin, yref: "paper", y: 1, yanchor: "bottom", yshift: 7 };
+  const label = { text: plain(report.facts.unitsName), showarrow: false, borderpad: 0, ...place };
+  return { axis: { tickformat: TICKS.amount }, margin, labels: label.text ? [label] : [] };
 }
 
 /** At most so many labels, with the last among them. */
@@ -23,9 +25,9 @@ function categoryAxis(labels, most = 10) {
   return { type: "category", categoryarray: labels, tickvals, tickangle: 0, range: [-0.6, labels.length - 0.4] };
 }
 
-function chart(description, height, traces, { x = {}, y = {}, values, margin = {}, ...layout }) {
+function chart(description, height, traces, { x = {}, y = {}, values, margin = {}, annotations = [], ...layout }) {
   const node = withProperties(element("div.chart"), { role: "img", ariaLabel: description });
-  const scale = values ? amountAxis(values) : { axis: {}, margin: 44 };
+  const scale = values ? amountAxis(values) : { axis: {}, margin: 44, labels: [] };
   const axis = { fixedrange: true, zeroline: false, gridcolor: RULE, automargin: false };
   const showlegend = traces.some((trace) => trace.name);
   node.style.height = `${height}px`;
@@ -36,18 +38,19 @@ function chart(description, height, traces, { x = {}, y = {}, values, margin = {
       {
         width: node.clientWidth, height, showlegend, hovermode: "closest", dragmode: false,
         font: { family: getComputedStyle(node).fontFamily, size: 11.5, color: GREY },
-        margin: { l: scale.margin, r: 6, t: showlegend ? 28 : 10, b: 26, pad: 3, autoexpand: false, ...margin },
-        legend: { orientation: "h", x: 0, xref: "container", y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
+        margin: { l: scale.margin, r: 6, t: showlegend || values ? 28 : 10, b: 26, pad: 3, autoexpand: false, ...margin },
+        legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", traceorder: "normal", itemclick: false, itemdoubleclick: false },
         hoverlabel: { bgcolor: "white", bordercolor: PALE, font: { color: INK } },
         paper_bgcolor: "rgba(0,0,0,0)", plot_bgcolor: "rgba(0,0,0,0)",
-        xaxis: { ...axis, showgrid: false, ...x }, yaxis: { ...axis, ...scale.axis, ...y }, ...layout,
+        xaxis: { ...axis, showgrid: false, ...x }, yaxis: { ...axis, ...scale.axis, ...y },
+        annotations: [...scale.labels, ...annotations], ...layout,
       },
       { displayModeBar: false },
     ),
   );
 }
 
-function cdrChart(rows, verdict, trail) {
+function cdrChart(rows, run, trail) {
   const every = [...pluck(rows, "calendar_year"), ...pluck(trail, "calendar_year")];
   const first = Math.min(...every);
   const years = Array.from({ length: Math.max(...every) - first + 1 }, (_, at) => String(first + at));
@@ -59,7 +62,7 @@ function cdrChart(rows, verdict, trail) {
     (row.new_age_cdr ? `<br>from a new age of the triangle: ${signed(row.new_age_cdr)}` : "");
   const traces = [
     banded.length > 0 && {
-      type: "bar", name: "± 2 predicted errors", x: at(banded), base: widths.map((width) => -width),
+      type: "bar", name: "± 2 errors", x: at(banded), base: widths.map((width) => -width),
       y: widths.map((width) => 2 * width), width: 1, marker: { color: BAND }, hoverinfo: "skip",
     },
     {
@@ -67,15 +70,15 @@ function cdrChart(rows, verdict, trail) {
       marker: { color: pluck(rows, "cdr").map(signColour), pattern: { shape: rows.map((row) => (row.months < 12 ? "/" : "")), solidity: 0.5, size: 5 } },
     },
     trail.length > 0 && {
-      name: "Expected after the shift", x: at(trail), y: pluck(trail, "expected_cdr"), mode: "lines+markers",
+      name: "Trail of the shift", x: at(trail), y: pluck(trail, "expected_cdr"), mode: "lines+markers",
       line: { color: INK, width: 1, dash: "dot" }, marker: { symbol: "diamond", size: 7, color: "white", line: { color: INK, width: 1.2 } },
       ...hover(trail.map((row) => `Expected in ${row.calendar_year}: ${signed(row.expected_cdr)}`)),
     },
   ];
-  const run = verdict?.length > 1 ? runMark(verdict, verdict.last_year - first, years.length) : { shapes: [] };
+  const mark = run.length > 1 ? runMark(run, run.last_year - first, years.length) : { shapes: [] };
   return chart("CDR by year", 250, traces.filter(Boolean), {
     x: categoryAxis(years), values: [...pluck(rows, "cdr"), ...widths], barmode: "overlay", margin: { b: 54 },
-    shapes: [level(0), ...run.shapes], annotations: run.annotations,
+    shapes: [level(0), ...mark.shapes], annotations: mark.annotations,
   });
 }
 
@@ -156,7 +159,7 @@ function modelChart(rows, range) {
     },
   ];
   return chart("Reserve by model", 27 * rows.length + 26, traces, {
-    x: { tickformat: TICKS.amount, nticks: 4, showgrid: true, tickangle: 0 }, y: { visible: false, range: [rows.length - 0.5, -0.5] },
+    x: { tickformat: TICKS.amount, nticks: amount(largest(pluck(rows, "reserve"))).length > 7 ? 3 : 5, showgrid: true, tickangle: 0 }, y: { visible: false, range: [rows.length - 0.5, -0.5] },
     margin: { l: 24, r: 24, t: 0 },
     shapes: known(selected) ? [{ type: "line", x0: selected, x1: selected, yref: "paper", y0: 0, y1: 1, layer: "below", line: { color: INK, width: 1, dash: "dot" } }] : [],
   });
@@ -192,7 +195,7 @@ function ultimatesChart(histories) {
 function cashFlowChart(rows) {
   const x = pluck(rows, "period_end").map(shortDate);
   const told = hover(rows.map((row, at) => `To ${x[at]}: ${amount(row.payment)}, present value ${amount(row.present_value)}`));
-  const traces = [{ type: "bar", name: "Expected payments", x, y: pluck(rows, "payment"), marker: { color: PALE }, ...told }];
+  const traces = [{ type: "bar", x, y: pluck(rows, "payment"), marker: { color: PALE }, ...told }];
   if (rows.some((row) => known(row.present_value))) {
     traces.push({ name: "Present value", x, y: pluck(rows, "present_value"), mode: "markers", marker: { color: INK, size: 6 }, ...told });
   }

@@ -74,7 +74,7 @@ function linkRatioGrid(unit) {
   };
   return block(
     "Link ratios",
-    `From each age to the next: orange above that age's median, blue below it, struck through if excluded.${cut}`,
+    `From each age to the next, in origin periods: orange above the median, blue below it, struck through if excluded.${cut}`,
     grid(
       steps.map((age) => `${age}–${age + 1}`),
       origins.map((origin) => [origin, ...columns.map((column) => cell(origin, column))]).filter((row) => row.slice(1).some(Boolean)),

@@ -18,20 +18,30 @@ function keyFigures(unit) {
   );
 }
 
+/** The monitor judges segments alone, so the run of a sum of them is counted here, on the signs of the sign map. */
+function currentRun(rows) {
+  const [last, ...earlier] = rows.filter((row) => row.months === 12).reverse();
+  if (!last?.sign) return { length: 0 };
+  const broken = earlier.findIndex((row, at) => row.sign !== last.sign || row.calendar_year !== last.calendar_year - 1 - at);
+  return { length: 1 + (broken < 0 ? earlier.length : broken), sign: last.sign, last_year: last.calendar_year };
+}
+
 function cdrContent(unit, model) {
   const rows = rowsOf("yearlyCdrs", unit).filter((row) => row.model === model);
   const verdict = rowsOf("verdicts", unit).find((row) => row.model === model);
   const trail = verdict?.verdict === "change" ? rowsOf("trail", unit, verdict.jump_basis) : [];
   const lender = rows.findLast((row) => row.se_source)?.se_source.split("/");
   const words = [
-    "Releases above the line, losses below.",
+    "Releases are above the line.",
+    rows.some((row) => row.months === 12 && known(row.one_year_se)) &&
+      `The band was predicted a year earlier${lender ? `, by ${modelName(lender[0])} on ${lender[1]}` : ""}.`,
     rows.at(-1).months < 12 && "The hatched year is unfinished.",
-    lender && `The band is that of ${modelName(lender[0]) ?? lender[0]} on ${lender[1]}.`,
+    trail.length > 0 && "The trail is what a method that averages all its history would show.",
     distinct(rows, "segments").length > 1 && "The segments covered differ between years.",
   ];
   return [
     note(words.filter(Boolean).join(" ")),
-    cdrChart(rows, verdict, trail),
+    cdrChart(rows, verdict ?? currentRun(rows), trail),
     verdict && element("p.verdict", badge(verdict.verdict), " ", verdict.sentence),
   ];
 }
@@ -39,8 +49,9 @@ function cdrContent(unit, model) {
 /** The selected reserve's results, and beside them those of the series most worth a look. */
 function cdrBlocks(unit) {
   const models = distinct(rowsOf("yearlyCdrs", unit), "model"), others = models.filter((model) => model !== "selected");
-  const flagged = rowsOf("verdicts", unit).filter((row) => ["bias", "change"].includes(row.verdict));
-  const first = [...pluck(flagged, "model"), "booked", "chain_ladder", ...others].find((model) => others.includes(model));
+  const alerted = pluck(rowsOf("verdicts", unit).filter((row) => ["bias", "change"].includes(row.verdict)), "model");
+  const flagged = alerted.includes("chain_ladder") ? [] : alerted;
+  const first = [...pluck(rowsOf("alerts", unit), "model"), "booked", ...flagged, "chain_ladder", ...others].find((model) => others.includes(model));
   const beside = (model) => {
     const holder = element("div.block");
     const show = (name) => {
@@ -111,7 +122,7 @@ function ultimatesBlock(unit) {
   const histories = distinct(rows, "origin").slice(-MOST_HISTORIES - 1)
     .map((origin) => rows.filter((row) => row.origin === origin))
     .filter((history) => history.length > 1 && history[0].ultimate > 0 && distinct(history, "segments").length === 1);
-  const words = "The selected ultimate of the latest origins, against its first estimate at a year end.";
+  const words = "The latest origins' selected ultimates, against their first year-end estimates.";
   return histories.length > 0 && block("Ultimates by origin over time", words, ultimatesChart(histories));
 }
 
@@ -144,7 +155,7 @@ function originBlock(unit) {
     [`${report.basis === "paid" ? "Paid" : "Reported"} to date`, (row) => amount(row.latest)],
     ["Developed", (row) => (row === total ? "" : percent(row.developed, 0))],
     ...[["Ultimate", "ultimate"], ["Reserve", "reserve"], ["IBNR", "ibnr"], ["Standard error", "se"]].map(([heading, name]) => [heading, (row) => amount(row[name])]),
-    ["Rests on", (row) => row.method?.replace(/[a-z_]+/g, (word) => modelName(word) ?? word), true],
+    ["Rests on", (row) => row.method?.replace(/[a-z_]+/g, (word) => modelName(word) ?? word).replace(/^o/, "O"), true],
   ];
   const cut = rows.length < every.length ? `The latest ${rows.length} origins; the total covers all, and the workbook lists them.` : "";
   return block("The selection by origin", cut, table("table.compact", columns, [...rows, total], (row) => (row === total ? ".total" : "")));
@@ -179,8 +190,7 @@ function residualBlock(unit) {
 
 function warningBlock(unit) {
   const rows = rowsOf("warnings", unit);
-  const cut = rows[0]?.count > rows.length ? `The first ${rows.length} of ${written(rows[0].count)}; the workbook has the rest.` : "";
-  return rows.length > 0 && block("Data warnings", cut, remarks(pluck(rows, "message")));
+  return rows.length > 0 && block("Data warnings", "", remarks(rows.map((row) => [element("b", row.finding), row.where && `: ${row.where}`])));
 }
 
 /** Those to review in rank order, then the largest. */

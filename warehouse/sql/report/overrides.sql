@@ -1,11 +1,6 @@
--- Beside each override, the range of the models that it replaced.
-SELECT
-    line, segment, basis, origin, max(ultimate) FILTER (model = 'override') AS ultimate,
-    string_agg(model, ', ' ORDER BY model) FILTER (model <> 'override') AS replaces,
-    min(ultimate) FILTER (model <> 'override') AS lowest_replaced,
-    max(ultimate) FILTER (model <> 'override') AS highest_replaced,
-    max(author) AS author, max(reason) AS reason
-FROM store.selections WHERE run_id = $run_id
-GROUP BY line, segment, basis, origin
-HAVING bool_or(model = 'override')
-ORDER BY line, segment, origin, basis
+-- Each override, once for each model that it replaced.
+WITH choices AS (FROM store.selections WHERE run_id = $run_id)
+SELECT line, segment, basis, origin, o.ultimate, m.model, m.ultimate AS model_ultimate, o.author, o.reason
+FROM (FROM choices WHERE model = 'override') o
+LEFT JOIN (FROM choices WHERE model <> 'override') m USING (line, segment, basis, origin)
+ORDER BY line, segment, origin, basis, m.model
