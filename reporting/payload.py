@@ -59,7 +59,7 @@ def _tables(close: StoredClose, materiality: float) -> dict[str, pl.DataFrame]:
         "development": close.development,
         "cashFlows": close.cash_flows,
         "triangles": close.triangles,
-        "linkRatios": close.link_ratios.drop("link_ratio"),
+        "linkRatios": close.link_ratios.drop("model"),
         "factors": close.factors,
         "effects": close.effects,
         "verdicts": close.verdicts.select(

@@ -57,7 +57,10 @@ function linkRatioGrid(unit) {
   const { origins, ages, cut, at } = frameOf(rowsOf("triangles", unit));
   const stored = lookup(rowsOf("linkRatios", unit), "origin", "age");
   const factors = new Map(rowsOf("factors", unit).map((row) => [row.age, row.factor]));
-  const ratio = (origin, age) => (at(origin, age)?.amount && at(origin, age + 1) ? at(origin, age + 1).amount / at(origin, age).amount : null);
+  // The stored ratio is the one that was fitted, net of any inflation index. A sum of segments has none.
+  const ratio = (origin, age) =>
+    stored(origin, age)?.link_ratio ??
+    (at(origin, age)?.amount && at(origin, age + 1) ? at(origin, age + 1).amount / at(origin, age).amount : null);
   const write = (value) => written(value, Math.abs(value) < 100 ? 3 : 0);
   const steps = ages.filter((age) => origins.some((origin) => known(ratio(origin, age))));
   if (!steps.length) return null;
@@ -66,6 +69,8 @@ function linkRatioGrid(unit) {
     const median = (values[(values.length - 1) >> 1] + values[values.length >> 1]) / 2;
     return { age, median, reach: Math.max(largest(values.map((value) => value - median)), 0.005) };
   });
+  const later = [...factors].filter(([age]) => age > steps.at(-1)).reduce((product, [, factor]) => product * factor, 1);
+  const tail = later === 1 ? [] : [element("td", write(later))];
   const cell = (origin, { age, median, reach }) => {
     const value = ratio(origin, age), use = stored(origin, age);
     if (!known(value)) return null;
@@ -74,11 +79,12 @@ function linkRatioGrid(unit) {
   };
   return block(
     "Link ratios",
-    `From each age to the next, in origin periods: orange above the median, blue below it, struck through if excluded.${cut}`,
+    `From each age to the next, in origin periods: orange above the median, blue below it, struck through if excluded.${cut}` +
+      (factors.size ? " The factors are the chain ladder's." : ""),
     grid(
-      steps.map((age) => `${age}–${age + 1}`),
+      [...steps.map((age) => `${age}–${age + 1}`), ...tail.map(() => "Later")],
       origins.map((origin) => [origin, ...columns.map((column) => cell(origin, column))]).filter((row) => row.slice(1).some(Boolean)),
-      factors.size > 0 && ["Factor", ...steps.map((age) => element("td", write(factors.get(age))))],
+      factors.size > 0 && ["Factor", ...steps.map((age) => element("td", write(factors.get(age)))), ...tail],
     ),
   );
 }
