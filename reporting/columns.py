@@ -74,7 +74,7 @@ _ENDINGS: dict[Kind, tuple[str, ...]] = {
     ),
     "ratio": ("link_ratio", "factor", "quantile_score"),
     "score": ("residual", "_z", "_statistic", "_mean", "_variance", "ks", "ks_limit"),
-    "chance": ("p_value", "q_value"),
+    "chance": ("p_value", "q_value", "level"),
 }
 MINUS, NOTHING = "\N{MINUS SIGN}", "\N{EN DASH}"
 

@@ -47,7 +47,9 @@ def bases(close: StoredClose, settings: Row) -> list[str]:
 
 
 def amount_places(close: StoredClose) -> int:
-    return decimals(close.totals.filter(IS_LINE).select(pl.col("ultimate").abs().median()).item())
+    """Enough for a typical line's reserve, or in a settled book for its ultimate."""
+    reserve, ultimate = close.totals.filter(IS_LINE).select(pl.col("reserve", "ultimate").abs().median()).row(0)
+    return decimals(reserve if reserve and reserve > 1e-6 * ultimate else ultimate)
 
 
 def overview(close: StoredClose, basis: str, settings: Row) -> Overview:
@@ -143,23 +145,22 @@ def _standing(close: StoredClose, basis: str) -> pl.DataFrame:
 
 
 def warning_digest(warnings: pl.DataFrame, key: tuple[str, ...]) -> pl.DataFrame:
-    """One row for each key and message, naming the last few of its cells."""
+    """One row for each key and message, naming a few of its cells."""
+    parts = {
+        "line": pl.col("line"),
+        "segment": pl.when(pl.col("segment") != "all").then(pl.format("segment {}", "segment")),
+    }
     place = pl.concat_str(
-        pl.when(pl.col("segment").ne("all") & ("segment" not in key)).then("segment"),
-        pl.format("origin {}", "origin"),
-        pl.format("age {}", "age"),
-        separator=" ",
+        *(part for name, part in parts.items() if name not in key),
+        *(pl.format(f"{name} {{}}", name) for name in ("origin", "age")),
+        separator=", ",
         ignore_nulls=True,
     )
-    more = pl.when(pl.len() > _PLACES_NAMED).then(pl.format(" and {} more", pl.len() - _PLACES_NAMED))
+    finding = pl.col("message").str.head(1).str.to_uppercase() + pl.col("message").str.slice(1)
     return (
-        warnings.with_columns(place=place)
-        .group_by(
-            *key,
-            finding=pl.col("message").str.head(1).str.to_uppercase() + pl.col("message").str.slice(1),
-            maintain_order=True,
-        )
-        .agg(cases=pl.len(), where=pl.col("place").tail(_PLACES_NAMED).str.join(", ") + more.otherwise(pl.lit("")))
+        warnings.with_columns(place=place, finding=finding)
+        .group_by(*key, "finding", maintain_order=True)
+        .agg(cases=pl.len(), for_example=pl.col("place").tail(_PLACES_NAMED).str.join("; "))
     )
 
 

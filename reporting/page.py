@@ -123,7 +123,7 @@ def _tables(close: StoredClose, settings: dict[str, Any]) -> dict[str, Any]:
         .group_by("line", "segment", "basis", "reason", maintain_order=True)
         .agg(ratios=pl.len(), first=pl.format("origin {}, from age {}", "origin", "age").first()),
         "left_out": left_out,
-        "warnings": warning_digest(close.warnings, ("line",)),
+        "warnings": warning_digest(close.warnings, ()),
         "fits": fits.agg(
             *((pl.col("status") == status).sum().alias(status) for status in ("ok", "warning", "refused")),
             pl.col("error_includes").drop_nulls().mode().min(),
@@ -132,7 +132,7 @@ def _tables(close: StoredClose, settings: dict[str, Any]) -> dict[str, Any]:
             pl.col("claims", "excess_paid").sum(),
             pl.when(pl.col("excess_reported").count() > 0).then(pl.col("excess_reported").sum()),
         ),
-        "scores": overall.drop("line", "with_range", "cases", "coverage_99")
+        "scores": overall.drop("line", "with_range", "cases", "coverage_99", "coverage_50")
         .select("rank", pl.exclude("rank"))
         .partition_by("target", "basis", as_dict=True, include_key=False),
     }

@@ -10,10 +10,9 @@ import json
 from typing import Any
 
 import polars as pl
-import polars.selectors as cs
 
 from data_contracts.schemas import SEGMENT_KEY
-from reporting.columns import STEPS, model_name
+from reporting.columns import STEPS, Kind, kind, model_name
 from reporting.overview import IS_LINE, IS_SEGMENT, amount_places, bases, cdr_sign, warning_digest
 from warehouse.report import StoredClose
 
@@ -26,20 +25,22 @@ def units(close: StoredClose) -> pl.DataFrame:
 
 def packed(close: StoredClose, settings: dict[str, Any], units_name: str) -> str:
     """Gzipped JSON in base 64, which no text of a user's can break out of."""
-    known, monitor = units(close), settings["monitor"]
+    known, monitor, places = units(close), settings["monitor"], amount_places(close)
     models = pl.concat(frame["model"].unique() for frame in (close.models, close.yearly_cdrs, close.backtest_pp))
     facts = {
         "day": close.run["valuation_date"],
         "opening": close.run["opening_date"],
         "basis": bases(close, settings)[0],
         "unitsName": units_name,
-        "places": amount_places(close),
+        "places": places,
         "falseDiscoveryRate": monitor["false_discovery_rate"],
         "units": known.rows(named=True),
         "steps": STEPS,
         "modelNames": {model: model_name(model) for model in models.sort()},
     }
-    tables = (f'"{name}":{_columns(frame, known)}' for name, frame in _tables(close, monitor["materiality"]).items())
+    tables = (
+        f'"{name}":{_columns(frame, known, places)}' for name, frame in _tables(close, monitor["materiality"]).items()
+    )
     text = f"[{json.dumps(facts, default=str)},{{{','.join(tables)}}}]"
     return base64.b64encode(gzip.compress(text.encode(), compresslevel=3, mtime=0)).decode()
 
@@ -47,6 +48,7 @@ def packed(close: StoredClose, settings: dict[str, Any], units_name: str) -> str
 def _tables(close: StoredClose, materiality: float) -> dict[str, pl.DataFrame]:
     of_portfolio = dict.fromkeys(SEGMENT_KEY, pl.lit(None, pl.String))
     by_origin = close.changes.filter(pl.col("origin").is_not_null(), pl.col("expected").is_not_null())
+    is_latest = pl.col("valuation_date") == close.run["valuation_date"]
     return {
         "totals": close.totals,
         "models": close.models.drop("latest", "ibnr"),
@@ -56,7 +58,7 @@ def _tables(close: StoredClose, materiality: float) -> dict[str, pl.DataFrame]:
         "emergence": by_origin.select(*SEGMENT_KEY, "basis", "origin", "actual", "expected"),
         "yearlyCdrs": close.yearly_cdrs.with_columns(sign=cdr_sign(materiality)).drop("opening_reserve"),
         "closeCdrs": close.close_cdrs.drop("opening_date"),
-        "development": close.development,
+        "development": close.development.with_columns(pl.when(is_latest).then(pl.col("paid", "reserve"))),
         "cashFlows": close.cash_flows,
         "triangles": close.triangles,
         "linkRatios": close.link_ratios.drop("model"),
@@ -75,7 +77,9 @@ def _tables(close: StoredClose, materiality: float) -> dict[str, pl.DataFrame]:
     }
 
 
-def _columns(frame: pl.DataFrame, known: pl.DataFrame) -> str:
+def _columns(frame: pl.DataFrame, known: pl.DataFrame, places: int) -> str:
+    """Amounts keep two digits more than are shown, so that sums of them come out right."""
     rows = frame.join(known, on=SEGMENT_KEY, nulls_equal=True, maintain_order="left").drop(SEGMENT_KEY)
-    shortened = pl.when(cs.float().abs() < 1e6).then(cs.float().round_sig_figs(8)).otherwise(cs.float().round(2))
+    digits: dict[Kind, int] = {"amount": places + 2, "percent": 4, "ratio": 5, "score": 2, "chance": 7}
+    shortened = (pl.col(column.name).round(digits[kind(column)]) for column in rows if column.dtype.is_float())
     return rows.sort("unit", maintain_order=True).with_columns(shortened).select(pl.all().implode()).write_ndjson()

@@ -123,7 +123,7 @@ def _results(close: StoredClose) -> list[Sheet]:
         Sheet(
             "Diagonal effects",
             "How far each calendar period lies from the level that the model expects.",
-            close.effects.rename({"se": "effect_error"}),
+            close.effects,
         ),
     ]
 

@@ -18,11 +18,11 @@ function amountAxis(values) {
   return { axis: { tickformat: TICKS.amount }, margin, labels: label.text ? [label] : [] };
 }
 
-/** At most so many labels, with the last among them. */
+/** At most so many labels, with the last among them. Spare room keeps a few bars from growing fat. */
 function categoryAxis(labels, most = 10) {
-  const step = Math.ceil(labels.length / most);
+  const step = Math.ceil(labels.length / most), spare = Math.max(6 - labels.length, 0) / 2;
   const tickvals = labels.filter((_, at) => (labels.length - 1 - at) % step === 0);
-  return { type: "category", categoryarray: labels, tickvals, tickangle: 0, range: [-0.6, labels.length - 0.4] };
+  return { type: "category", categoryarray: labels, tickvals, tickangle: 0, range: [-0.6 - spare, labels.length - 0.4 + spare] };
 }
 
 function chart(description, height, traces, { x = {}, y = {}, values, margin = {}, annotations = [], ...layout }) {
@@ -207,9 +207,9 @@ function cashFlowChart(rows) {
 
 function effectChart(rows) {
   const x = pluck(rows, "period");
-  const edge = (side) => ({ x, y: rows.map((row) => row.effect + 2 * side * row.se), mode: "lines", line: { width: 0 }, hoverinfo: "skip" });
+  const edge = (side) => ({ x, y: rows.map((row) => row.effect + 2 * side * row.effect_error), mode: "lines", line: { width: 0 }, hoverinfo: "skip" });
   const traces = [
-    ...(rows.every((row) => known(row.se)) ? [edge(-1), { ...edge(1), name: "± 2 errors", fill: "tonexty", fillcolor: BAND }] : []),
+    ...(rows.every((row) => known(row.effect_error)) ? [edge(-1), { ...edge(1), name: "± 2 errors", fill: "tonexty", fillcolor: BAND }] : []),
     { name: "Estimated", x, y: pluck(rows, "effect"), mode: "lines", line: { color: INK, width: 1.8 }, ...hover(rows.map((row) => `${row.period}: ${percent(row.effect, 1, true)}`)) },
   ];
   if (rows.some((row) => known(row.observed))) {
@@ -245,6 +245,6 @@ function residualChart(rows, by, title) {
 function ppChart(rows, limit) {
   const diagonal = (shift, dash) => ({ type: "line", x0: Math.max(-shift, 0), y0: Math.max(shift, 0), x1: Math.min(1 - shift, 1), y1: Math.min(1 + shift, 1), line: { color: PALE, width: 1, dash } });
   const axis = { range: [0, 1], tickvals: [0, 0.5, 1], tickformat: ".0%", showgrid: true };
-  const curve = { x: pluck(rows, "expected"), y: pluck(rows, "percentile"), mode: rows.length > 40 ? "lines" : "markers", line: { color: INK, width: 1.8 }, marker: { color: INK, size: 4 }, hoverinfo: "x+y", cliponaxis: false };
+  const curve = { x: pluck(rows, "expected_percentile"), y: pluck(rows, "percentile"), mode: rows.length > 40 ? "lines" : "markers", line: { color: INK, width: 1.8 }, marker: { color: INK, size: 4 }, hoverinfo: "x+y", cliponaxis: false };
   return chart("PP plot", 165, [curve], { x: axis, y: axis, margin: { l: 38, r: 16 }, shapes: [diagonal(0, "solid"), diagonal(limit, "dot"), diagonal(-limit, "dot")] });
 }

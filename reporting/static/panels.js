@@ -190,7 +190,8 @@ function residualBlock(unit) {
 
 function warningBlock(unit) {
   const rows = rowsOf("warnings", unit);
-  return rows.length > 0 && block("Data warnings", "", remarks(rows.map((row) => [element("b", row.finding), row.where && `: ${row.where}`])));
+  const columns = [["Finding", (row) => row.finding, true], ["Cases", (row) => written(row.cases)], ["For example", (row) => row.for_example, true]];
+  return rows.length > 0 && block("Data warnings", "", table("table.compact", columns, rows));
 }
 
 /** Those to review in rank order, then the largest. */

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.reporting.book import FIRST, FORMULA, QUOTED, SCRIPT, SECOND, UNITS
+from tests.reporting.book import CDR, FIRST, FORMULA, OPENING, QUOTED, RESERVE, SCRIPT, SECOND, UNITS
 
 PRINT = "dispatchEvent(new Event('beforeprint'))"
 EMPTY_CHARTS = (
@@ -56,8 +56,8 @@ def test_the_demo_shows_the_stored_ranking_results_and_runs(demo, opened):
     length, sign = demo.rows(f"SELECT length, sign FROM sign_runs WHERE {series} ORDER BY valuation_date")[-1]
     chart = line(page, "commercial_auto").get_by_label("CDR by year").first
     band, bars = chart.evaluate("chart => chart.data")[:2]
-    assert bars["y"] == pytest.approx([cdr for cdr, _ in cdrs])
-    assert band["base"] == pytest.approx([-2 * se for _, se in cdrs])
+    assert bars["y"] == pytest.approx([cdr for cdr, _ in cdrs], abs=0.01)
+    assert band["base"] == pytest.approx([-2 * se for _, se in cdrs], abs=0.02)
     assert f"{length} {'releases' if sign > 0 else 'losses'} in a row" in chart.text_content()
     _, *marks = rows(page.locator(".sign-map").first)[0]
     assert [mark[0] for mark in marks] == ["▲" if cdr > 0 else "▼" for cdr, _ in cdrs]
@@ -65,7 +65,7 @@ def test_the_demo_shows_the_stored_ranking_results_and_runs(demo, opened):
 
 def test_the_summary_gives_the_answer_and_what_it_leaves_out(book, opened):
     summary = opened(book, SECOND).locator("#summary")
-    assert [float(text) for text in figures(summary)] == pytest.approx([684.75, 29.25, -173.25, 0], abs=0.051)
+    assert [float(text) for text in figures(summary)[:3]] == pytest.approx([RESERVE, RESERVE - OPENING, CDR], abs=0.051)
     text = summary.inner_text()
     assert "payments took off 939.0, newly earned exposure added 795.0 and revised estimates" in text
     assert "The totals leave out 1 of 4 segments" in text
@@ -120,14 +120,16 @@ def test_the_backtest_is_ranked_and_plotted(book, opened):
         "SELECT percentile FROM backtest_pp WHERE basis = 'paid' AND model = 'chain_ladder' AND target = 'ultimate'"
     )
     plot = page.locator(".pp .block .block").filter(has_text="Chain ladder").first.get_by_label("PP plot")
-    assert plot.evaluate("chart => chart.data[0].y") == pytest.approx(book.column(stored + " ORDER BY expected"))
+    assert plot.evaluate("chart => chart.data[0].y") == pytest.approx(
+        book.column(stored + " ORDER BY expected"), abs=1e-4
+    )
 
 
 def test_a_first_close_has_no_movement_and_nothing_from_later_closes(book, opened):
     book.ok("report", "--as-of", FIRST)
     page = opened(book, FIRST)
     page.evaluate(PRINT)
-    assert figures(page.locator("#summary")) == ["655.5", "\N{EN DASH}", "\N{EN DASH}", "0"]
+    assert figures(page.locator("#summary")) == ["655.5", *["\N{EN DASH}"] * 3]
     assert "This is the first close" in page.locator("#summary").inner_text()
     assert "Not yet approved" in page.locator("#summary").inner_text()
     assert "2023" not in page.locator("#portfolio").inner_text()

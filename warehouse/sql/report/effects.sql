@@ -5,7 +5,7 @@ WITH levels AS (
 SELECT
     line, segment, basis, model, period,
     max(CASE name WHEN 'effect' THEN value - level WHEN 'diagonal_effect' THEN value END) AS effect,
-    max(value) FILTER (name IN ('effect_se', 'diagonal_effect_se')) AS se,
+    max(value) FILTER (name IN ('effect_se', 'diagonal_effect_se')) AS effect_error,
     max(value - level) FILTER (name = 'observed_effect') AS observed
 FROM store.parameters JOIN levels USING (line, segment, basis, model)
 WHERE run_id = $run_id AND period IS NOT NULL
