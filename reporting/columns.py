@@ -65,9 +65,8 @@ _MODELS = {
     "frequency_severity": "Frequency-severity",
     "odp": "Over-dispersed Poisson",
 }
-# By the way a column's name ends. Any other is of the kind that its type suggests.
+# Fractions, by the way their column's name ends. Any other is an amount.
 _ENDINGS: dict[Kind, tuple[str, ...]] = {
-    "plain": ("_year", "_id", "evidence_from"),
     "percent": (
         *("share", "developed", "probability", "size", "size_sd", "bias", "absolute_error", "above_995"),
         *("coverage_50", "coverage_90", "coverage_99", "effect", "effect_error", "observed", "percentile"),
@@ -91,8 +90,10 @@ def kind(column: pl.Series) -> Kind:
     if not column.dtype.is_numeric():
         by_type: dict[type, Kind] = {pl.Date: "date", pl.Datetime: "time", pl.Boolean: "flag"}
         return by_type.get(type(column.dtype), "text")
+    if column.dtype.is_integer():
+        return "plain" if column.name.endswith(("_year", "_id", "_from")) else "count"
     named = (name for name, endings in _ENDINGS.items() if column.name.endswith(endings))
-    return next(named, "count" if column.dtype.is_integer() else "amount")
+    return next(named, "amount")
 
 
 def decimals(size: float | None) -> int:
