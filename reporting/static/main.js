@@ -6,14 +6,19 @@ const openSegments = new Map(); // by line
 
 const byId = (id) => document.getElementById(id);
 
-function unitHeader(title) {
+/** The heading of a unit's section, and a running head that names it on each printed page. */
+function unitHeader(unit) {
+  const title = known(unit.segment) && unit.segment !== "all" ? `${unit.line} · ${unit.segment}` : unit.line;
   const words = [`From ${report.basis} claims`, report.facts.unitsName].filter(Boolean).join(" · ");
-  return element("header.section", element("h2", title), element("p", words));
+  const name = `unit-${unit.unit}`, head = CSS.escape(`${title} · ${words}`);
+  return [
+    element("header.section", element("h2", title), element("p", words)),
+    element("style", `#${name} { page: ${name}; } @page ${name} { @top-right { content: "${head}"; } }`),
+  ];
 }
 
 function segmentSection(unit) {
-  const title = [element("bdi", unit.line), " · ", element("bdi", unit.segment)];
-  return withProperties(element("section", unitHeader(title), unitBlocks(unit)), { id: `unit-${unit.unit}` });
+  return withProperties(element("section", unitHeader(unit), unitBlocks(unit)), { id: `unit-${unit.unit}` });
 }
 
 /** A line's pages; below those of a line with several segments, the segment that the reader has opened. */
@@ -24,9 +29,8 @@ function lineSection([line, ...segments], position) {
     const options = [["", "Choose…"], ...segments.map((unit) => [unit.unit, unit.segment])];
     const picker = choice("Segment", options, open?.unit ?? "", (number) => number && goTo(report.facts.units[number]));
     const [figures, ...rest] = unitBlocks(line);
-    const title = known(line.segment) && line.segment !== "all" ? `${line.line} · ${line.segment}` : line.line;
     const listed = segments.length > 0 && [segmentBlock(segments), element("p.picker", "Open a segment: ", picker)];
-    refill(section, unitHeader(title), figures, listed, rest, open && segmentSection(open));
+    refill(section, unitHeader(line), figures, listed, rest, open && segmentSection(open));
     section.classList.remove("waiting");
   };
   if (position < LINES_AT_ONCE) fill();
