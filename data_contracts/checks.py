@@ -11,6 +11,7 @@ from data_contracts.schemas import AMOUNTS, CELL_KEY, ORIGIN_KEY, VOLUMES
 Severity = Literal["blocks", "warns"]
 _LARGEST_AMOUNT = 1e18
 _ROUNDING = 1e-6
+ALL_LINES = pl.DataFrame({"line": [None]})  # the place of a finding about the close as a whole
 
 
 @dataclass(frozen=True)

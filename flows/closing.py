@@ -1,6 +1,6 @@
 """The figures of one close, from its triangles and the closes before it. Nothing here writes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from typing import TypeVar, cast
 
@@ -8,15 +8,18 @@ import polars as pl
 from prefect.utilities.annotations import quote
 
 from data_contracts.calendar import month_number
+from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.workspace import Workspace
 from tasks import steps
 from tasks.blocks import blocks_by_line
-from tasks.building import Triangles
+from tasks.building import Triangles, build
 from tasks.fitting import booked_blocks, chunked
+from tasks.restatement import with_transfers_marked
 from tasks.revaluation import Valuation
 from tasks.tabulating import combined
 from warehouse.connection import open_warehouse
+from warehouse.extract import read_inputs
 from warehouse.history import History, read_history
 
 T = TypeVar("T")
@@ -42,6 +45,8 @@ class Closing:
     def value(self, cells: pl.DataFrame) -> Valuation:
         """One task for each line and model, then the selection."""
         settings = self.settings
+        if cells.is_empty():
+            raise InputError(f"There are no claims or triangles up to {self.day}. Close at a later date.")
         by_line = blocks_by_line(cells, settings.periods, month_number(self.day), settings.close.bases)
         futures = [
             steps.fit.submit(unwalked(chunk), unwalked(settings), model, line, self.day)
@@ -62,10 +67,12 @@ class Closing:
         if (opening := history.last_close) is None:
             return None
         before, claims = opening.settings, self.settings.claims
-        if opening.run.load_ids == self.load_ids and before.claims == claims and not claims.database:
+        can_move = claims.database or any(rule.treatment == "set_apart" for rule in claims.large)
+        if opening.run.load_ids == self.load_ids and before.claims == claims and not can_move:
             return None
-        then = replace(self, settings=before.model_copy(update={"claims": claims}), day=opening.run.valuation_date)
-        return then.triangles().cells
+        settings, day = before.model_copy(update={"claims": claims}), opening.run.valuation_date
+        then = build(read_inputs(self.workspace, settings, day, self.load_ids, large_by=self.day), settings, day)
+        return with_transfers_marked(then.cells, opening.large_claims, then.large_claims)
 
     def figures(self, cells: pl.DataFrame, history: History, restated: pl.DataFrame | None) -> Tables:
         """The rows to publish, by table."""

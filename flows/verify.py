@@ -34,13 +34,16 @@ def verify(workspace: str, run_id: int) -> tuple[int, pl.DataFrame]:
     with open_warehouse(opened) as database:
         run = stored_run(database, run_id)
         stored = {table: stored_rows(database, table, run_id) for table in _COMPARED}
+        was_restated = not stored_rows(database, "restatements", run_id).is_empty()
     settings = recorded_settings(run)
     closing = Closing(opened, settings, run.valuation_date, run.load_ids)
     history = closing.history(run.earlier_run_ids)
     if settings.claims.database:
         log.info("The company's database keeps no history, so the close's stored triangles are the input.")
         tables = closing.figures(stored["cells"], history, None)
-        del stored["movements"]
+        # The last close's triangles as they stood at this one are gone, if they had changed.
+        for table in ("movements", "cdrs", "sign_runs") if was_restated else ():
+            del stored[table]
     else:
         tables = closing.figures(closing.triangles().cells, history, closing.restated_cells(history))
     found = [differences(name, rows, tables.get(name, rows.clear()), settings.periods) for name, rows in stored.items()]

@@ -7,6 +7,7 @@ from datetime import date
 import polars as pl
 
 from data_contracts.calendar import month_number
+from data_contracts.checks import ALL_LINES, described
 from data_contracts.settings import Settings
 from tasks import reconciliation
 from tasks.claim_triangles import claim_cells, claim_findings, excess_by_origin
@@ -51,6 +52,9 @@ def build(inputs: Inputs, settings: Settings, day: date) -> Triangles:
         reconciliation.disagreements(reconciled),
         *coverage_findings(cells, inputs.volumes, calendar, month),
     ]
+    for model in sorted({rule.model for rule in settings.assumptions if rule.model} - set(settings.close.models)):
+        unused = f"assumptions for {model} have no effect: add it to `models` under [close]"
+        findings.append(described(ALL_LINES, "unused_assumption", "warns", unused))
     return Triangles(cells, excess, reconciled, pl.concat(findings))
 
 

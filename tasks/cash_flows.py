@@ -7,7 +7,7 @@ from data_contracts.calendar import month_ends
 from data_contracts.schemas import ORIGIN_KEY
 from data_contracts.settings import Settings
 from reserving_engine.finance import discount_factors, discounted_years
-from tasks.frames import IS_ORIGIN
+from tasks.frames import IS_ORIGIN, has_total
 from tasks.selection import PLACE, in_scope, strongest
 
 
@@ -37,7 +37,7 @@ def cash_flows(origins: pl.DataFrame, selected: pl.DataFrame, settings: Settings
 
 def _timed(origins: pl.DataFrame, selected: pl.DataFrame) -> pl.DataFrame:
     """On paid, the projection is the cash flow. On reported it shows claims becoming known, not being paid."""
-    rows = selected.filter(IS_ORIGIN, pl.col("reserve").is_not_null())
+    rows = selected.filter(has_total("reserve"), IS_ORIGIN, pl.col("reserve").is_not_null())
     projections = rows.filter(basis="paid").select(*ORIGIN_KEY, projection="future")
     rows = rows.join(projections, on=ORIGIN_KEY, how="left").join(
         origins.select(*PLACE, "pattern", "pattern_is_paid"), on=PLACE

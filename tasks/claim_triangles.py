@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from data_contracts.calendar import Calendar, month_end, month_ends
-from data_contracts.checks import described
+from data_contracts.checks import ALL_LINES, described
 from data_contracts.schemas import CELL_KEY, CELLS, ORIGIN_KEY, SEGMENT_KEY, conformed
 from tasks.grid import check_extents
 from warehouse.extract import ClaimSums
@@ -13,7 +13,6 @@ from warehouse.extract import ClaimSums
 _SUSPECT_DELAY_MONTHS = 24
 _SUSPECT_SILENCE_DAYS = 14
 _SUSPECT_SILENCE_ROWS = 5  # that the line's usual pace would have brought in that time
-_ALL_LINES = pl.DataFrame({"line": [None]})
 
 
 def claim_cells(sums: ClaimSums, calendar: Calendar, month: int, history_starts: date | None) -> pl.DataFrame:
@@ -96,5 +95,5 @@ def claim_findings(sums: ClaimSums, calendar: Calendar, day: date, history_start
             f"accidents go back to {calendar.label(first_origin)}, but the first transaction is in the period to "
             f"{month_end(first_valuation)}. If earlier ones are missing, set history_starts under [claims]"
         )
-        findings.append(described(_ALL_LINES, "history_starts_late", "warns", message))
+        findings.append(described(ALL_LINES, "history_starts_late", "warns", message))
     return findings

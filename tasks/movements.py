@@ -10,7 +10,8 @@ import polars as pl
 from data_contracts.calendar import Calendar
 from data_contracts.schemas import AMOUNTS, ORIGIN_KEY, RESULT_KEY, SEGMENT_KEY, SERIES_KEY
 from tasks.fitting import BOOKED
-from tasks.frames import IS_ORIGIN
+from tasks.frames import IS_ORIGIN, has_total
+from warehouse.history import EarlierClose
 
 STEPS = (
     *("payments", "new_exposure", "restated_data", "actual_vs_expected", "reestimation", "new_age"),
@@ -36,6 +37,22 @@ class Valuations:
     old_assumptions: pl.DataFrame | None
     old_judgement: pl.DataFrame | None
     closing: pl.DataFrame
+
+
+def with_late_origins(opening: EarlierClose, closing_cells: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
+    """The opening results, with zeros for origins that had begun by then but whose first claim came later."""
+    had_nothing = (pl.col("valuation_month") > opening.month) | (
+        pl.max_horizontal(pl.col("paid", "reported").abs()) == 0
+    )
+    late = closing_cells.filter(pl.col("age") == 1, pl.col("origin_month") <= opening.month, had_nothing)
+    share = pl.min_horizontal((opening.month + 1 - pl.col("origin_month")) / calendar.period_months, 1.0)
+    zeros = (
+        late.join(opening.cells, on=ORIGIN_KEY, how="anti")
+        .select(*ORIGIN_KEY, earned_share=share, future=pl.concat_list(0.0))
+        .join(opening.results.filter(~IS_ORIGIN).select(SERIES_KEY), on=SEGMENT_KEY)
+        .with_columns(**dict.fromkeys(("latest", "paid", "ultimate", "reserve"), 0.0))
+    )
+    return pl.concat([opening.results, zeros], how="diagonal")
 
 
 def oldest_ages(cells: pl.DataFrame) -> pl.DataFrame:
@@ -108,6 +125,7 @@ def movements(
             **{name: pl.when(continues).then(step).otherwise(0.0) for name, step in steps.items()},
             entered_or_left=pl.when(continues).then(0.0).otherwise(closing_reserve - opening_reserve),
             closing_reserve=closing_reserve,
+            restated_ultimate=pl.when(continues).then(restated - pl.col("opening").fill_null(0.0)).otherwise(0.0),
             actual=actual,
             expected=expected,
         )
@@ -119,9 +137,8 @@ def movements(
 
 def _side_by_side(valued: Valuations, periods: float) -> pl.DataFrame:
     def side(results: pl.DataFrame, name: str) -> pl.DataFrame:
-        has_total = (~IS_ORIGIN & pl.col("reserve").is_not_null()).any().over(SERIES_KEY)
         return (
-            results.filter(has_total)
+            results.filter(has_total("reserve"))
             .filter(IS_ORIGIN, pl.col("reserve").is_not_null())
             .select(
                 *RESULT_KEY,

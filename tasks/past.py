@@ -51,9 +51,7 @@ class Past:
         """By default, year ends with enough origins behind them, new business, and a year of hindsight."""
         possible = [month_end(month) for month in self.months[:-1]]
         if not possible:
-            raise InputError(
-                "A backtest needs data at the ends of two origin periods or more. Load more history."
-            )
+            raise InputError("A backtest needs data at the ends of two origin periods or more. Load more history.")
         for day in asked:
             if day not in possible:
                 raise InputError(

@@ -6,12 +6,12 @@ import polars as pl
 
 from data_contracts.checks import CHECKS, failures
 from data_contracts.errors import InputError
-from data_contracts.schemas import AMOUNTS, CELL_KEY, VOLUMES
+from data_contracts.schemas import AMOUNTS, CELL_KEY, SEGMENT_KEY, VOLUMES
 from data_contracts.settings import Settings
 from tasks.blending import select
 from tasks.blocks import Block, blocks_by_line
 from tasks.fitting import booked_blocks, fit_blocks
-from tasks.movements import Valuations, held_to_opening_ages, movements, oldest_ages
+from tasks.movements import Valuations, held_to_opening_ages, movements, oldest_ages, with_late_origins
 from tasks.origins import origin_facts
 from tasks.tabulating import Fits, combined
 from warehouse.history import EarlierClose
@@ -39,7 +39,7 @@ def analyse_change(
     same_judgement = (before.selection, before.overrides) == (settings.selection, settings.overrides)
     old_judgement = settings.model_copy(update={"selection": before.selection, "overrides": before.overrides})
     valued = Valuations(
-        opening=opening.results,
+        opening=with_late_origins(opening, closing.cells, calendar),
         restated=None
         if restated is None
         else _revalued(_changed_lines(opening.cells, restated), before, opening.month),
@@ -48,7 +48,12 @@ def analyse_change(
         old_judgement=None if same_judgement else select(closing.origins, closing.fits, old_judgement).fits.results,
         closing=closing.fits.results,
     )
-    return movements(valued, oldest_ages(cells), calendar, opening.month, closing.month)
+    steps = movements(valued, oldest_ages(cells), calendar, opening.month, closing.month)
+    if restated is None:
+        return steps.with_columns(transfer=0.0)
+    marks = restated.select(*SEGMENT_KEY, "transferred").unique()
+    transfer = pl.when("transferred").then("restated_ultimate").otherwise(0.0)
+    return steps.join(marks, on=SEGMENT_KEY, how="left").with_columns(transfer=transfer)
 
 
 def _changed_lines(then: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:

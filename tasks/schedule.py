@@ -11,13 +11,13 @@ from data_contracts.workspace import Workspace
 from warehouse.extract import Coverage, read_coverage
 
 
-def valuation_month(day: date, calendar: Calendar) -> int:
+def valuation_month(day: date, calendar: Calendar, place: str = "") -> int:
     """A close is at the end of a financial quarter, or of any month when origins are months."""
     month, step = month_number(day), min(calendar.period_months, 3)
     if day != month_end(month) or not calendar.ends(month, step):
         after = next(later for later in range(month, month + step) if calendar.ends(later, step))
         raise InputError(
-            f"{day} does not end a {'month' if step == 1 else 'quarter'} of the financial year. "
+            f"{place}{day} does not end a {'month' if step == 1 else 'quarter'} of the financial year. "
             f"The nearest valuation dates are {month_end(after - step)} and {month_end(after)}."
         )
     return month
@@ -30,6 +30,8 @@ def planned_closes(
     coverage, settings = read_coverage(workspace), workspace.settings
     days = valuation_dates(coverage, settings, as_of, start, every)
     settings.check_names(coverage.segments)
+    for total in settings.control_totals:
+        valuation_month(total.as_of, settings.periods, "reserving.toml, control_totals: ")
     for day in days:
         _check_options(settings.on(day), coverage.segments)
     return days, coverage.load_ids

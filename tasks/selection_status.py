@@ -9,6 +9,7 @@ _FINDINGS = {
     "no_model": ("refused", "No chosen model has a result for {}. See their reasons, add a fallback, or override."),
     "unknown_origin": ("warning", "Nothing is known of {}, which the total leaves out."),
     "fallback_used": ("warning", "The first choice has no result, so it falls back on {}."),
+    "override_below_paid": ("warning", "More has been paid on {} than its override. Raise it, or end it with `until`."),
     "rests_on_warning": ("warning", "See the warning of {}."),
     "overridden": ("ok", "The ultimate of {} is an override."),
 }
@@ -22,6 +23,7 @@ def selection_status(by_origin: pl.DataFrame, choices: pl.DataFrame, fitted: pl.
         "no_model": (by_origin.filter(pl.col("ultimate").is_null(), ~unknown | unknown.all().over(BASIS_KEY)), origin),
         "unknown_origin": (by_origin.filter(unknown), origin),
         "fallback_used": (relied_on.filter("is_fallback"), pl.format("{} for {}", "model", origin)),
+        "override_below_paid": (by_origin.filter(pl.col("override") < pl.col("paid")), origin),
         "rests_on_warning": (doubted, pl.col("model")),
         "overridden": (choices.filter(model="override"), origin),
     }

@@ -84,7 +84,7 @@ def compare(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     assert history.last_close is not None
     movements = analyse_change(history.last_close, restated, valuation, settings)
-    cdrs = development_results(history, valuation.fits.results, movements, settings.periods, valuation.month)
+    cdrs = development_results(history, valuation, movements, settings.periods)
     return movements.with_columns(opening_run_id=history.last_close.run_id), cdrs
 
 

@@ -1,4 +1,4 @@
-"""Claims in the company's own DuckDB file, presented as the same `transactions` view as loaded ones."""
+"""Claims in the company's own DuckDB file, presented as the same `reserving_claims` view as loaded ones."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -45,8 +45,8 @@ def _define_transactions(database: Database, source: ClaimsDatabase) -> None:
     statements = database.connection.extract_statements(query)
     if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
         raise InputError("reserving.toml, claims.database: `query` must be one SELECT statement.")
-    database.execute(f"CREATE TEMP VIEW company_claims AS {query}")
-    columns = resolve_claim_columns(database.connection.table("company_claims").columns, source.map)
+    database.execute(f"CREATE TEMP VIEW reserving_source AS {query}")
+    columns = resolve_claim_columns(database.connection.table("reserving_source").columns, source.map)
 
     def typed(field: str) -> str:
         kind, absent = _FIELDS[field]
@@ -55,10 +55,10 @@ def _define_transactions(database: Database, source: ClaimsDatabase) -> None:
 
     fields = ", ".join(f"{typed(field)} AS {field}" for field in _FIELDS)
     database.execute(
-        f"CREATE TEMP VIEW transactions AS SELECT {fields}, row_number() OVER () AS row_id FROM company_claims"
+        f"CREATE TEMP VIEW reserving_claims AS SELECT {fields}, row_number() OVER () AS row_id FROM reserving_source"
     )
     bad = database.frame(
-        "SELECT * EXCLUDE (row_id) FROM transactions WHERE line IS NULL OR segment IS NULL OR NOT coalesce("
+        "SELECT * EXCLUDE (row_id) FROM reserving_claims WHERE line IS NULL OR segment IS NULL OR NOT coalesce("
         "year(accident_date) BETWEEN $first AND $last "
         "AND year(transaction_date) BETWEEN $first AND $last, false) LIMIT 1",
         first=FIRST_YEAR,

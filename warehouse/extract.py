@@ -56,15 +56,17 @@ def read_coverage(workspace: Workspace) -> Coverage:
             live_load_ids(database),
             {*triangles.select(SEGMENT_KEY).rows(), *claims.select(SEGMENT_KEY).rows()},
             triangles["valuation_months"].explode().drop_nulls().unique().sort().to_list(),
-            None if first is None else (first, last),
+            None if last is None else (first, last),
         )
 
 
-def read_inputs(workspace: Workspace, settings: Settings, day: date, load_ids: Sequence[int]) -> Inputs:
-    """Nothing dated after `day` is in them."""
+def read_inputs(
+    workspace: Workspace, settings: Settings, day: date, load_ids: Sequence[int], large_by: date | None = None
+) -> Inputs:
+    """Nothing dated after `day` is in them, but claims that are large by a later date can be set apart already."""
     values = calendar_values(settings.periods, day)
     with _sources(workspace, settings, load_ids) as (database, claim_sources):
-        claims = [_claim_sums(source, values, settings.claims.large) for source in claim_sources]
+        claims = [_claim_sums(source, values, settings.claims.large, large_by or day) for source in claim_sources]
         return Inputs(
             conformed(database.frame(sql("triangle_cells"), month=values["month"]), CELLS),
             [sums for sums in claims if sums is not None],
@@ -95,7 +97,9 @@ def _sources(
         yield database, claim_sources
 
 
-def _claim_sums(source: Database, values: dict[str, Any], large: Sequence[LargeClaims]) -> ClaimSums | None:
+def _claim_sums(
+    source: Database, values: dict[str, Any], large: Sequence[LargeClaims], large_by: date
+) -> ClaimSums | None:
     totals = source.frame(sql("claim_totals"), day=values["day"])
     if totals.is_empty():
         return None
@@ -107,6 +111,7 @@ def _claim_sums(source: Database, values: dict[str, Any], large: Sequence[LargeC
         source.frame(
             sql("large_claim_cells"),
             **values,
+            large_by=large_by,
             lines=list(rules),
             thresholds=[rule.threshold for rule in rules.values()],
             set_apart=[rule.treatment == "set_apart" for rule in rules.values()],

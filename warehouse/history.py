@@ -19,6 +19,7 @@ class EarlierClose:
     results: pl.DataFrame
     cells: pl.DataFrame
     cdrs: pl.DataFrame
+    large_claims: pl.DataFrame
 
     @property
     def month(self) -> int:
@@ -48,7 +49,7 @@ def read_history(database: Database, calendar: Calendar, month: int, run_ids: Se
         at: EarlierClose(
             run_id,
             stored_run(database, run_id),
-            *(stored_rows(database, table, run_id) for table in ("results", "cells", "cdrs")),
+            *(stored_rows(database, table, run_id) for table in ("results", "cells", "cdrs", "large_claims")),
         )
         for at, run_id in by_month.items()
         if at in (last, year_end)

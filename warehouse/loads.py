@@ -10,7 +10,7 @@ from typing import Literal
 
 import polars as pl
 
-from data_contracts.calendar import Calendar, month_end
+from data_contracts.calendar import Calendar, month_end, month_number
 from data_contracts.errors import InputError
 from warehouse.database import Database, now, sql
 from warehouse.scope import choose_loads, live_load_ids
@@ -36,20 +36,37 @@ class Load:
 
 
 def fingerprint(path: Path, reading: object) -> str:
+    """Two hashes: of the table, and of the way that it is read."""
     try:
         with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256")
+            table = hashlib.file_digest(file, "sha256")
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the file's name.") from None
-    digest.update(repr(reading).encode())
-    return digest.hexdigest()
+    table.update(repr(getattr(reading, "sheet", None)).encode())
+    return f"{table.hexdigest()}:{hashlib.sha256(repr(reading).encode()).hexdigest()}"
 
 
 def earlier_copy(database: Database, kind: str, fingerprint: str, mode: Mode | None) -> int | None:
-    """The live load of this same file. Superseding with it again counts once others have followed it."""
+    """The live load of this same file, unless superseding with it now would change what counts."""
     found = database.rows(sql("live_loads_of_kind"), kind=kind)
-    candidates = found[-1:] if mode == "supersede" else found
-    return next((load_id for load_id, known in candidates if known == fingerprint), None)
+    if mode == "supersede" and len(found) > 1:
+        found = [row for row in found[-1:] if row[2]]
+    return next((load_id for load_id, known, _ in found if known == fingerprint), None)
+
+
+def _settle_other_readings(database: Database, load: Load, fingerprint: str) -> None:
+    """Read in another way, a file's amounts can land under another line, where no overlap would show."""
+    table = fingerprint.partition(":")[0]
+    for load_id, known, _ in database.rows(sql("live_loads_of_kind"), kind=load.kind):
+        if known == fingerprint or not known.startswith(table) or load.kind == "exposure" or load.mode == "append":
+            continue
+        if load.mode is None:
+            raise InputError(
+                f"{load.source} is already loaded, as load {load_id}, but was read with other flags. Nothing was "
+                "loaded. Give --supersede to take that load's place, or --append if these flags read other data."
+            )
+        withdraw(database, load_id, f"the same file was read again as load {load.load_id}")
+        load.notes.append(f"Withdraws load {load_id}, which read the same file with other flags.")
 
 
 @contextmanager
@@ -57,8 +74,9 @@ def loading(
     database: Database, kind: str, source: str, fingerprint: str, mode: Mode | None, calendar: Calendar | None
 ) -> Iterator[Load]:
     with database.transaction():
-        choose_loads(database, live_load_ids(database))
         load = Load(database.next_id("loads", "load_id"), kind, source, mode)
+        _settle_other_readings(database, load, fingerprint)
+        choose_loads(database, live_load_ids(database))
         yield load
         database.append_row(
             "loads",
@@ -109,38 +127,48 @@ def _replace_or_refuse(load: Load, changed: pl.DataFrame, place: str, alternativ
 
 
 def add_claims(database: Database, load: Load, batches: Iterable[pl.DataFrame]) -> None:
-    lines: set[str] = set()
-    first, last = date.max, date.min
+    extent = (pl.col("first_date").min(), pl.col("last_date").max(), pl.col("new_rows").sum())
+    parts = []
     for batch in batches:
-        if batch.is_empty():
-            continue
         load.add(database, "claim_rows", batch)
-        lines.update(batch["line"].unique())
-        dates = pl.col("transaction_date")
-        earliest, latest = batch.select(first=dates.min(), last=dates.max()).row(0)
-        first, last = min(first, earliest), max(last, latest)
-    spans = pl.DataFrame({"load_id": load.load_id, "line": sorted(lines), "first_date": first, "last_date": last})
-    database.append("claim_spans", spans)
+        dated = batch.select("line", first_date="transaction_date", last_date="transaction_date", new_rows=1)
+        parts.append(dated.group_by("line").agg(extent))
+    spans = pl.concat(parts).group_by("line").agg(extent).with_columns(load_id=load.load_id)
+    first, last = spans.select(extent[:2]).row(0)
     load.notes.append(f"Transactions run from {first} to {last}.")
+    if last > month_end(month_number(date.today())):
+        load.warnings.append(f"Transactions are dated up to {last}, in the future. No close reaches them yet.")
+    # A later extract also speaks for the rest of its last month, from which it may have moved an entry.
+    ends = pl.col("last_date").dt.month_end() if load.mode == "supersede" else pl.col("last_date")
+    database.append("claim_spans", spans.with_columns(ends))
 
-    overlap = database.frame(sql("claims_in_span"), first=first, last=last)
-    same_lines = overlap.filter(pl.col("line").is_in(lines))
-    earlier = f"{same_lines['rows'].sum():,} rows with {same_lines['paid'].sum():,.2f} paid"
-    if load.mode is None and not same_lines.is_empty():
+    earlier = database.frame(sql("claims_in_spans"), load_id=load.load_id)
+    overlap = f"{earlier['rows'].sum():,} rows with {earlier['paid'].sum():,.2f} paid"
+    if load.mode is None and earlier["rows"].sum():
         raise InputError(
-            f"{load.source} runs from {first} to {last}, and {earlier} are already loaded for its lines "
+            f"{load.source} runs from {first} to {last}, and {overlap} are already loaded for its lines "
             "between those dates. Nothing was loaded. Give --append if every row of the file is new, or "
             "--supersede if it replaces all of those."
         )
     if load.mode == "supersede":
-        load.notes.append(f"Replaces {earlier}.")
-        if same_lines["rows"].sum() > 1.1 * load.row_count:
-            load.warnings.append(
-                "It replaces clearly more rows than it brings. If the file is not complete between its first "
-                f"and last date, run `reserving withdraw {load.load_id}`."
-            )
-        if kept := sorted(set(overlap["line"]) - lines):
-            load.warnings.append(f"Lines that are not in the file keep their earlier rows: {', '.join(kept)}.")
+        load.notes.append(f"Replaces {overlap}.")
+        load.warnings += _supersede_warnings(load, earlier, spans)
+
+
+def _supersede_warnings(load: Load, earlier: pl.DataFrame, spans: pl.DataFrame) -> Iterator[str]:
+    """`earlier` has, by line and load, the `rows` that are replaced and those `kept`."""
+    by_line = earlier.group_by("line").agg(pl.col("rows").sum()).join(spans, on="line")
+    if shrunk := sorted(by_line.filter(pl.col("rows") > 1.1 * pl.col("new_rows"))["line"]):
+        yield (
+            f"For {', '.join(shrunk)} it replaces clearly more rows than it brings. If the file is not complete "
+            f"between its first and last date, run `reserving withdraw {load.load_id}`."
+        )
+    by_load = earlier.group_by("load_id").agg(pl.col("rows", "kept").sum(), pl.col("line").filter(pl.col("kept") > 0))
+    for row in by_load.filter(pl.col("kept").is_between(1, pl.col("rows"))).sort("load_id").iter_rows(named=True):
+        yield (
+            f"{row['kept']:,} rows of load {row['load_id']} ({', '.join(sorted(row['line']))}) lie outside this "
+            f"file's lines or dates, and still count. If they should not, run `reserving withdraw {row['load_id']}`."
+        )
 
 
 def withdraw(database: Database, load_id: int, reason: str) -> None:

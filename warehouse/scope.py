@@ -12,7 +12,7 @@ def live_load_ids(database: Database) -> list[int]:
 
 
 def choose_loads(database: Database, load_ids: Sequence[int]) -> None:
-    """Define the temporary views `triangle_values`, `exposure_values` and `transactions` over these loads."""
+    """Define the temporary views `triangle_values`, `exposure_values` and `reserving_claims` over these loads."""
     database.execute(
         "CREATE OR REPLACE TEMP TABLE chosen_loads AS SELECT unnest($ids::INTEGER[]) AS load_id",
         ids=list(load_ids),

@@ -6,7 +6,7 @@ from decimal import Decimal
 import duckdb
 import pytest
 
-from tests.pipeline.samples import CLAIMS, ULTIMATES
+from tests.pipeline.samples import CLAIMS, GAP, ULTIMATES
 from tests.reference import DATA, large_file, rows
 
 HEADER = "claim_id,accident_date,transaction_date,paid,case_change\n"
@@ -204,3 +204,59 @@ def test_simulate_is_seeded_and_its_jump_raises_only_later_payments_of_the_first
         factor = 1.5 if plain["line"] == "motor" and plain["transaction_date"] >= "2020" else 1
         assert float(jumped["paid"]) == pytest.approx(factor * float(plain["paid"]), abs=0.013)
     assert "not overwritten" in offline.refused("simulate", "a")
+
+
+def test_the_same_file_under_another_line_is_not_counted_twice(loaded):
+    assert "--supersede" in loaded.refused("load", "claims", "claims.csv", "--line", "motor")
+    loaded.ok("load", "claims", "claims.csv", "--line", "motor", "--supersede")
+    loaded.ok("close")
+    assert loaded.column(LATEST) == [590]
+
+
+def test_supersede_repairs_a_mistaken_append(loaded):
+    whole = loaded.write("whole.csv", CLAIMS + "d,2022-05-01,2022-06-01,10,0")
+    for flag in ("--append", "--supersede", "--supersede"):
+        loaded.ok("load", "claims", whole, flag)
+    loaded.ok("close")
+    assert (loaded.column(LATEST), loaded.value("SELECT count(*) FROM loads")) == ([600], 3)
+
+
+def test_supersede_goes_by_line_takes_in_a_redated_last_entry_and_names_what_survives(product):
+    def extract(*marine):
+        return "\n".join([f"line,{HEADER}", *(f"motor,{row}" for row in CLAIMS.split()[1:]), *marine])
+
+    product.settings()
+    product.load("claims", extract("marine,m,2020-05-01,2021-06-01,1000,0"))
+    later = extract("marine,n,2022-05-01,2022-12-01,10,0").replace("2022-12-31", "2022-12-30")
+    assert "1 rows of load 1 (marine)" in product.load("claims", later, "--supersede").err
+    product.ok("close")
+    assert sorted(product.column(LATEST)) == [590, 1010]
+
+
+def test_a_date_in_the_future_does_not_move_the_close(loaded):
+    assert "in the future" in loaded.load("claims", HEADER + "c,2022-01-15,2132-03-20,5,0").err
+    loaded.ok("close")
+    assert loaded.rows("SELECT valuation_date::VARCHAR FROM runs") == [("2022-12-31",)]
+
+
+def test_a_claim_that_grows_large_is_a_transfer_and_no_release(loaded):
+    loaded.settings("[[claims.large]]\nthreshold = 500\ntreatment = 'set_apart'")
+    loaded.load("claims", HEADER + "x,2021-03-01,2021-07-01,400,0\nx,2021-03-01,2022-07-01,5000,0", "--append")
+    loaded.ok("close", "--from", "2021-12-31", "--every", "year")
+    where = "WHERE model = 'chain_ladder' AND basis = 'paid' AND origin ="
+    assert loaded.rows(f"SELECT large_claim_transfer, cdr FROM cdr_by_origin {where} '2021'") == [
+        pytest.approx((-800, -42))
+    ]
+    assert loaded.value(f"SELECT payments FROM analysis_of_change {where} 'total'") == -290
+    assert loaded.rows("SELECT was, now FROM restated_history WHERE basis = 'paid'") == [(500, 100)]
+
+
+def test_a_late_claim_from_before_the_first_origin_is_a_payment_and_a_loss(loaded):
+    loaded.settings("[[assumptions]]\nloss_ratio = 1\npattern = [0.5, 0.5]", ["bornhuetter_ferguson"])
+    loaded.load("exposure", "origin,premium\n2019,200\n2020,200\n2021,200\n2022,200")
+    loaded.load("claims", HEADER + "z,2019-03-01,2022-07-01,1000,0", "--append")
+    loaded.ok("close", "--from", "2021-12-31", "--every", "year")
+    where = "WHERE model = 'selected' AND basis = 'paid'"
+    assert loaded.value(f"SELECT payments FROM analysis_of_change {where} AND origin = 'total'") == -1290
+    assert loaded.value(f"SELECT cdr FROM cdr_history {where}") == pytest.approx(-1000 - 20 - 20)
+    assert loaded.value(GAP) < 1e-9

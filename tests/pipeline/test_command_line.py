@@ -42,6 +42,7 @@ def test_every_example_in_the_commented_settings_is_valid(tmp_path):
         ("[[assumptions]]\nloss_ratio = 70", "0.7 for 70%"),
         ("[[assumptions]]\nloss_ratio = 'high'", "loss_ratio = 'high'"),
         ("[[discount]]\nrate = 3", "discount entry 1 rate"),
+        ("[[control_totals]]\nas_of = 2022-12-30\npaid = 1", "control_totals: 2022-12-30 does not end a quarter"),
         ("[calendar\n", "not valid TOML"),
     ],
 )

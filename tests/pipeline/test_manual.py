@@ -26,7 +26,11 @@ def test_the_walk_through_a_quarter_close(offline, prefect_server):
         for line in text.splitlines() if kind == "console" else ():
             outcome = offline.ok(*shlex.split(line)[1:])
     assert "is confirmed" in outcome.out
-    assert offline.rows("SELECT is_current, approved_by FROM runs") == [(True, None), (False, None), (True, "your name")]
+    assert offline.rows("SELECT is_current, approved_by FROM runs") == [
+        (True, None),
+        (False, None),
+        (True, "your name"),
+    ]
     overridden = "SELECT ultimate FROM reserves WHERE model = 'selected' AND line = 'property' AND origin = '2024'"
     assert offline.column(overridden + " AND year(valuation_date) = 2025") == [1_200_000] * 2
     assert (offline.folder / "reports" / "close-2025-03-31.xlsx").exists()

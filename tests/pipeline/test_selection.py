@@ -61,6 +61,18 @@ def test_an_override_sets_the_ultimate_and_keeps_the_timing():
     assert choices.select("model", "weight", "author").rows() == [("chain_ladder", 0, None), ("override", 1, "actuary")]
 
 
+def test_an_override_that_payments_have_overtaken_is_a_warning():
+    assert selected(OVERRIDE + "origin = 2021\nultimate = 200")[1]["status"] == "warning"
+
+
+def test_a_refused_segment_has_no_cash_flows():
+    assert (
+        valued(frame(TRIANGLE), '[[selection]]\nmax_age = 1\nuse = "bornhuetter_ferguson"')[1]
+        .filter(basis="paid")
+        .is_empty()
+    )
+
+
 @pytest.mark.parametrize(
     ("toml", "said"),
     [

@@ -70,8 +70,13 @@ def test_verify_confirms_after_later_loads_and_edits_and_finds_a_changed_figure(
 
 def test_verify_does_not_need_the_companys_database_to_stand_still(product):
     with duckdb.connect(product.folder / "company.duckdb") as connection:
-        connection.execute("CREATE TABLE t AS FROM read_csv(?)", [str(product.folder / product.write("c.csv", CLAIMS))])
-    product.settings("[claims.database]\npath = 'company.duckdb'\ntable = 't'")
-    product.ok("close", "--from", "2022-09-30")
+        connection.execute(
+            "CREATE TABLE transactions AS FROM read_csv(?)", [str(product.folder / product.write("c.csv", CLAIMS))]
+        )
+    product.settings("[claims.database]\npath = 'company.duckdb'\ntable = 'transactions'")
+    product.ok("close", "--as-of", "2022-09-30")
+    with duckdb.connect(product.folder / "company.duckdb") as connection:
+        connection.execute("INSERT INTO transactions VALUES ('a', '2020-03-01', '2022-08-01', 30, 0)")
+    product.ok("close")
     (product.folder / "company.duckdb").unlink()
     assert "is confirmed" in product.ok("verify").out

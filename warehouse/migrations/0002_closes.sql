@@ -155,6 +155,7 @@ CREATE TABLE store.cdrs (
     opening_reserve  DOUBLE,
     opening_ultimate DOUBLE,
     closing_ultimate DOUBLE,  -- over the exposure of the opening date
+    transfer         DOUBLE,  -- the change in the opening ultimate from moves to or from the large claims
     cdr              DOUBLE,
     prior_years_cdr  DOUBLE,
     new_age_cdr      DOUBLE,  -- the part that arises because the triangle now reaches a later age
@@ -255,8 +256,8 @@ FROM store.current_cdrs WHERE since = 'year_end' AND latest_of_year AND origin I
 
 CREATE VIEW cdr_by_origin AS
 SELECT
-    calendar_year, line, segment, basis, model, origin, opening_ultimate, closing_ultimate, cdr, one_year_se,
-    months = 12 AS complete, opening_replaced, valuation_date, run_id
+    calendar_year, line, segment, basis, model, origin, opening_ultimate, transfer AS large_claim_transfer,
+    closing_ultimate, cdr, one_year_se, months = 12 AS complete, opening_replaced, valuation_date, run_id
 FROM store.current_cdrs WHERE since = 'year_end' AND latest_of_year AND origin IS NOT NULL;
 
 CREATE VIEW cdr_by_close AS

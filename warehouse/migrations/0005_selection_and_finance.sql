@@ -84,7 +84,8 @@ CREATE VIEW claims_development AS
 SELECT
     c.valuation_date, line, segment, basis, origin,
     (12 * year(c.valuation_date) + month(c.valuation_date) - origin_month)::INTEGER AS age_months,
-    ultimate, paid, reserve, run_id
+    ultimate, CASE WHEN has_paid THEN paid END AS paid, reserve, run_id
 FROM store.results JOIN store.current_runs c USING (run_id) JOIN store.runs USING (run_id)
+JOIN (SELECT run_id, line, segment, count(paid) > 0 AS has_paid FROM store.cells GROUP BY ALL) USING (run_id, line, segment)
 WHERE model = 'selected' AND origin IS NOT NULL
     AND (is_year_end OR c.valuation_date = (SELECT max(valuation_date) FROM store.current_runs));

@@ -7,7 +7,7 @@ WITH by_month AS (
         12 * year(transaction_date) + month(transaction_date) - 1 AS transaction_month,
         count(*) AS rows, sum(paid) AS paid, sum(case_change) AS case_change,
         count(*) FILTER (transaction_date < accident_date) AS early_rows
-    FROM transactions
+    FROM reserving_claims
     WHERE transaction_date <= $day AND accident_date <= $day
     GROUP BY ALL
 )

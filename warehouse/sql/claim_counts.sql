@@ -1,7 +1,7 @@
 -- A claim counts from its report date, or else from its first transaction.
 WITH claims AS (
     SELECT line, segment, min(accident_date) AS accident_date, min(least(report_date, transaction_date)) AS opened
-    FROM transactions
+    FROM reserving_claims
     WHERE claim_id IS NOT NULL AND least(report_date, transaction_date) <= $day AND accident_date <= $day
     GROUP BY line, segment, claim_id
 ), by_month AS (

@@ -1,13 +1,13 @@
 -- What large claims take out of each cell, as increments. Capping takes what a claim has reached above the
--- threshold; setting apart takes all of a claim that has ever been above it. Without ids a row is a claim.
+-- threshold; setting apart takes all of a claim that has been above it by $large_by. Without ids a row is a claim.
 WITH thresholds AS (
     SELECT unnest($lines::VARCHAR[]) AS line, unnest($thresholds::DECIMAL(18, 6)[]) AS threshold,
         unnest($set_apart::BOOLEAN[]) AS set_apart
 ), movements AS NOT MATERIALIZED (
     SELECT *, coalesce('claim ' || claim_id, 'row ' || row_id) AS claim,
         paid + coalesce(case_change, 0) AS reported, greatest(accident_date, transaction_date) AS day
-    FROM transactions JOIN thresholds USING (line)
-    WHERE transaction_date <= $day AND accident_date <= $day
+    FROM reserving_claims JOIN thresholds USING (line)
+    WHERE transaction_date <= $large_by AND accident_date <= $large_by
 ), candidates AS (
     SELECT line, segment, claim FROM movements GROUP BY line, segment, claim
     HAVING sum(greatest(paid, reported, 0)) > any_value(threshold)
@@ -41,5 +41,6 @@ SELECT
         ELSE greatest(reported_to_date, threshold) - greatest(reported_to_date - reported, threshold) END
     ) AS excess_reported
 FROM large
+WHERE day <= $day
 GROUP BY ALL
 ORDER BY ALL

@@ -15,8 +15,8 @@ SELECT load_id, line, first_date, last_date
 FROM store.claim_spans JOIN store.loads USING (load_id) SEMI JOIN chosen_loads USING (load_id)
 WHERE supersedes;
 
-CREATE OR REPLACE TEMP VIEW transactions AS
-SELECT c.* EXCLUDE (load_id, source_row), c.rowid AS row_id
+CREATE OR REPLACE TEMP VIEW reserving_claims AS
+SELECT c.* EXCLUDE (source_row), c.rowid AS row_id
 FROM store.claim_rows c
 SEMI JOIN chosen_loads USING (load_id)
 ANTI JOIN superseding_spans s

@@ -33,13 +33,13 @@ def add_to(commands: flags.Commands) -> None:
         modes.add_argument(
             "--supersede", dest="mode", action="store_const", const="supersede", help="replace what it overlaps"
         )
-        if kind == "claims":
+        if kind != "exposure":
             modes.add_argument(
                 "--append",
                 dest="mode",
                 action="store_const",
                 const="append",
-                help="every row is new, although dates overlap",
+                help="every row is new, although it seems to overlap",
             )
     flags.triangle_flags(loads["triangles"])
     loads["triangles"].add_argument("--basis", choices=flags.BASES, help="what a wide triangle holds; default: paid")
