@@ -40,7 +40,12 @@ def _assumptions(settings: Recorded) -> Iterator[tuple[str, str, str]]:
 
 
 def _as_typed(value: Any) -> str:
-    return f"{value:,.12g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+    """As in reserving.toml."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_as_typed(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_as_typed, value))}]"
+    return json.dumps(value, ensure_ascii=False)
 
 
 def approval(run: Recorded) -> str:

@@ -32,11 +32,11 @@ function cdrContent(unit, model) {
   const trail = verdict?.verdict === "change" ? rowsOf("trail", unit, verdict.jump_basis) : [];
   const lender = rows.findLast((row) => row.se_source)?.se_source.split("/");
   const words = [
-    "Releases are above the line.",
+    "Up is a release.",
     rows.some((row) => row.months === 12 && known(row.one_year_se)) &&
-      `The band was predicted a year earlier${lender ? `, by ${modelName(lender[0])} on ${lender[1]}` : ""}.`,
-    rows.at(-1).months < 12 && "The hatched year is unfinished.",
-    trail.length > 0 && "The trail is what a method that averages all its history would show.",
+      `Band: as predicted a year earlier${lender ? ` by ${modelName(lender[0])} on ${lender[1]}` : ""}.`,
+    rows.at(-1).months < 12 && "Hatched: an unfinished year.",
+    trail.length > 0 && "Trail: what to expect of a method that averages all its history.",
     distinct(rows, "segments").length > 1 && "The segments covered differ between years.",
   ];
   return [
