@@ -93,8 +93,11 @@ def _note(sheet: Sheet) -> str:
 
 def _styles(book: Any, places: int) -> _Styles:
     header = {"bold": True, "font_color": "white", "bg_color": _INK, "text_wrap": True, "valign": "top"}
-    cells = {name: book.add_format({"num_format": form}) for name, form in _NUMBER_FORMATS.items()}
-    cells["amount"] = book.add_format({"num_format": "#,##0" + f".{'0' * places}" * bool(places)})
+    numbers = _NUMBER_FORMATS.copy()
+    numbers["amount"] = "#,##0" + f".{'0' * places}" * bool(places)
+    # Of two equal formats only one gets an index, so kinds that look alike share theirs.
+    distinct = {form: book.add_format({"num_format": form}) for form in numbers.values()}
+    cells = {name: distinct[form] for name, form in numbers.items()}
     # The prefix keeps text that looks like a formula as text, even after someone edits the cell.
     cells["text"] = book.add_format({"quote_prefix": True, "align": "left", "indent": 1})
     cells["flag"] = book.add_format({"align": "right"})
@@ -149,7 +152,7 @@ def _with_rows(part: bytes, sheet: Sheet, styles: _Styles) -> bytes:
     rows = sheet.rows.head(MAX_ROWS)
     number = pl.int_range(_HEADER_ROW + 1, _HEADER_ROW + 1 + pl.len()).cast(pl.String)
     cells = (
-        _cell(pl.col(name), as_kind, xl_col_to_name(position), styles.cells[as_kind].xf_index)
+        _cell(pl.col(name), as_kind, xl_col_to_name(position), int(styles.cells[as_kind].xf_index))
         for position, (name, as_kind) in enumerate(zip(rows.columns, _kinds(sheet), strict=True))
     )
     row = pl.concat_str(pl.format('<row r="{}">', "_row"), *cells, pl.lit("</row>"), ignore_nulls=True)

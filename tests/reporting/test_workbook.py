@@ -53,6 +53,14 @@ def test_totals_are_numbers_that_agree_from_sheet_to_sheet(saved):
     assert sum(row["Reserve"] for row in development) == pytest.approx(RESERVE)
 
 
+def test_the_demo_holds_the_stored_reserves(demo):
+    saved = openpyxl.load_workbook(demo.folder / "reports" / "close-2007-12-31.xlsx")
+    stored = demo.rows("SELECT line, basis, model, reserve, se FROM reserve_totals WHERE year(valuation_date) = 2007")
+    names = ("Line", "Basis", "Model", "Reserve", "Standard error")
+    assert {tuple(row[name] for name in names) for row in records(saved["Models"])} == set(stored)
+    assert {cell.number_format for cell in saved["Summary"][6][3:12]} == {"#,##0"}
+
+
 def test_triangles_are_laid_out_and_formatted(saved):
     triangle = records(saved["Paid triangles"], Line=FORMULA)
     assert [list(row.values())[2:] for row in triangle] == [
