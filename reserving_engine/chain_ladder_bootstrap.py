@@ -12,17 +12,12 @@ import numpy as np
 from numpy.random import Generator
 
 from reserving_engine.arrays import Floats, Mask, net_sum, product_from, ratio
-from reserving_engine.chain_ladder_variance import (
-    LinkOptions,
-    Variances,
-    estimate_variances,
-    repeated,
-    weighted_factors,
-)
-from reserving_engine.development import WEIGHT_POWER, Factors
+from reserving_engine.chain_ladder_steps import Steps
+from reserving_engine.chain_ladder_variance import LinkOptions, Variances, estimate_variances, repeated, weighted
+from reserving_engine.development import WEIGHT_POWER, Factors, Selection, averaged
 from reserving_engine.estimate import Estimate
 from reserving_engine.findings import remark, warning
-from reserving_engine.mack import factor_precision, link_weights, rolling_window
+from reserving_engine.mack import link_weights, rolling_window
 from reserving_engine.options import option, require
 from reserving_engine.simulation import Draws, SimulationOptions, simulated
 from reserving_engine.stack import Stack
@@ -51,6 +46,10 @@ class LadderBootstrapOptions(SimulationOptions, LinkOptions):
         require(
             self.bootstrap != "residual" or (self.distribution, self.variance_estimator) == ("normal", "unbiased"),
             "bootstrap=residual assumes no law: leave distribution and variance_estimator unset",
+        )
+        require(
+            self.bootstrap is None or self.pattern_from == "segment",
+            "a bootstrap simulates one segment, not its line: leave out bootstrap or pattern_from=line",
         )
 
 
@@ -95,8 +94,10 @@ class LadderSampler:
 
     stack: Stack
     options: LadderBootstrapOptions
-    fitted: Factors
+    fitted: Factors  # see `about_selection`
     variances: Variances
+    precision: Floats  # [1, step]
+    in_tail: Mask  # [step]
 
     def __call__(self, stream: Generator, count: int) -> Draws:
         if self.options.bootstrap == "residual":
@@ -145,7 +146,7 @@ class LadderSampler:
     def sampled_parameters(self, stream: Generator, count: int) -> Parameters:
         """Step 1a of Example 1.6 in the form (1.45), with gamma factors where the law keeps them positive."""
         mean, shape = self.fitted.values, (count, self.sigma2.shape[1])
-        variance = np.broadcast_to(ratio(self.sigma2, factor_precision(self.fitted)), shape)
+        variance = np.broadcast_to(ratio(self.sigma2, self.precision), shape)
         if self.options.distribution == "gamma":
             factors = gamma_draws(stream, mean, variance)
         else:
@@ -185,10 +186,15 @@ class LadderSampler:
         opening, closing = net_sum(weights, axis=1), net_sum(weights * links, axis=1)
         refit = Factors(np.broadcast_to(self.fitted.used, weights.shape), links, weights, opening, closing)
         variances = estimate_variances(refit, self.variances.form, self.options).values
+        factors = np.where(opening != 0, refit.values, self.fitted.values)
+        if self.in_tail.any():
+            # A tail has no link ratios to resample.
+            spread = np.sqrt(ratio(self.sigma2, self.precision)) * self.in_tail
+            factors = factors + spread * stream.standard_normal(factors.shape)
         return Parameters(
-            np.where(opening != 0, refit.values, self.fitted.values),
+            factors,
             # Extrapolating again from noisy sigmas would take the minimum of a minimum, and shrink it.
-            np.where(np.isnan(variances) | (self.variances.freedom == 0), self.sigma2, variances),
+            np.where(np.isnan(variances) | (self.variances.freedom == 0) | self.in_tail, self.sigma2, variances),
             degenerate,
         )
 
@@ -226,6 +232,8 @@ class LadderSampler:
                 kept_opening[step] + new_weights.sum(axis=1),
                 otherwise=self.fitted.values[0, step],
             )
+            if self.precision[0, step] == 0 and not self.fitted.used[0, :, step].any():
+                revised[:] = self.fitted.values[0, step]  # a factor without error has nothing to learn
             year_on[:, rows] = np.where(within_year[rows, step], amounts[:, rows], year_on[:, rows] * revised[:, None])
         today = stack.latest + self.expected_to_come(self.fitted.values)
         return Draws(amounts - stack.latest, degenerate, cdr=today - year_on)
@@ -235,27 +243,46 @@ class LadderSampler:
         """Of next year's factors: today's totals that stay in them [step], and the cells that count."""
         stack, window = self.stack, rolling_window(self.stack, self.options.latest_periods)
         staying = None if window is None else window - stack.periods_per_year
-        counted = stack.within_latest(staying)[:, 1:]
-        if staying is not None and staying < 1:
-            return np.zeros(stack.shape[2] - 1), np.zeros(stack.shape[2] - 1), counted
-        kept = weighted_factors(stack, replace(self.options, latest_periods=staying))
-        return kept.opening[0], kept.closing[0], counted
+        counted = stack.within_latest(staying)[:, 1:] | self.in_tail
+        opening, closing = self.fitted.opening[0], self.fitted.closing[0]
+        if staying is not None:
+            own = weighted(stack, self.options)
+            now, kept = (averaged(own, self.fitted.used & cells, self.options.average) for cells in (True, counted))
+            # A picked factor stays as far from the average as it is today.
+            opening, closing = kept.opening[0], (kept.closing + kept.opening * (self.fitted.values - now.values))[0]
+        tail = self.precision[0] * self.in_tail
+        return opening * ~self.in_tail + tail, closing * ~self.in_tail + tail * self.fitted.values[0], counted
+
+
+def about_selection(selection: Selection) -> Factors:
+    """The link ratios moved so that they average to the selected factors, with their residuals unchanged.
+
+    A step without link ratios keeps a total weight of 1 to hold its factor; it has no `weights`.
+    """
+    own = selection.own
+    moved = selection.chosen | (selection.values != own.values)
+    used, weights = own.used & ~selection.in_tail, own.weights * ~selection.in_tail
+    link_ratios = own.link_ratios + (selection.values - own.values)[:, None, :] * (weights != 0)
+    opening = np.where(moved & ((own.opening == 0) | selection.in_tail), 1.0, own.opening)
+    return Factors(used, link_ratios, weights, opening, np.where(moved, opening * selection.values, own.closing))
 
 
 def bootstrapped(
-    estimate: Estimate, options: LadderBootstrapOptions, factors: Factors, variances: Variances, known: Mask
+    estimate: Estimate, options: LadderBootstrapOptions, selection: Selection, steps: Steps, known: Mask
 ) -> Estimate:
     """The estimate with simulated errors, for the segments whose sigmas are `known`."""
+    factors, variances = about_selection(selection), steps.variances
 
     def sampler(segment: int) -> LadderSampler | None:
         if not known[segment]:
             return None
-        return LadderSampler(estimate.stack.take([segment]), options, _one(factors, segment), _one(variances, segment))
+        alone = _one(factors, segment), _one(variances, segment), steps.precision[[segment]]
+        return LadderSampler(estimate.stack.take([segment]), options, *alone, selection.in_tail)
 
     estimation_only = options.bootstrap_variant == "estimation_only"
     includes = "factor estimation only" if estimation_only else "process and factor estimation"
     result = simulated(
-        estimate, options, "chain_ladder", sampler, f"{includes} ({options.bootstrap} bootstrap); no tail"
+        estimate, options, "chain_ladder", sampler, f"{includes} ({options.bootstrap} bootstrap); {selection.tail_note}"
     )
     if estimation_only:
         result = replace(result, one_year_msep=None, one_year_ranges=None)

@@ -10,9 +10,9 @@ from typing import Literal
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, ratio
-from reserving_engine.development import Factors, development_factors
+from reserving_engine.development import Factors
 from reserving_engine.mack import extrapolate_variances, link_scatter
-from reserving_engine.options import FactorOptions, option, require
+from reserving_engine.options import PatternOptions, option, require
 from reserving_engine.stack import Stack
 
 _FLAT = 1e-12  # growth this small is rounding noise
@@ -21,7 +21,7 @@ _SEQUENCES = ("origin_weights", "age_weights", "claim_mean", "claim_second_momen
 
 
 @dataclass(frozen=True, kw_only=True)
-class LinkOptions(FactorOptions):
+class LinkOptions(PatternOptions):
     distribution: Literal["normal", "gamma", "compound_poisson"] = option(
         "normal",
         "The law of a step, for maximum likelihood and the parametric bootstrap. "
@@ -48,6 +48,8 @@ class LinkOptions(FactorOptions):
     claim_second_moment: tuple[float, ...] | None = option(
         None, "For compound_poisson: the mean squared payment in each step, like claim_mean."
     )
+    tail_se: float | None = option(None, "The standard error of the tail factor. Default: extrapolated.")
+    tail_sigma: float | None = option(None, "Mack's sigma for the tail as one step. Default: extrapolated.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -64,6 +66,13 @@ class LinkOptions(FactorOptions):
         require(
             self.pooled_ages is None or (self.pooled_ages >= 1 and self.variance != "by_age"),
             "pooled_ages must be 1 or more, and needs variance=growth or variance=weighted",
+        )
+        for name in ("tail_se", "tail_sigma"):
+            if (value := getattr(self, name)) is not None:
+                require(self.tail is not None and 0 <= value <= 1e12, f"{name} needs a tail, and must not be negative")
+        require(
+            self.origin_weights is None or self.pattern_from == "segment",
+            "origin_weights belong to a segment's own origins: leave pattern_from=line out",
         )
         from_claims = self.distribution == "compound_poisson"
         require(
@@ -102,12 +111,12 @@ def repeated(values: tuple[float, ...] | None, count: int) -> Floats:
     return given[np.minimum(np.arange(count), len(given) - 1)]
 
 
-def weighted_factors(stack: Stack, options: LinkOptions) -> Factors:
-    """The factors after (1.27). Scaling an origin scales its weights and leaves its link ratios alone."""
-    if options.origin_weights is not None:
-        scaled = stack.cumulative * repeated(options.origin_weights, stack.shape[1])[:, None]
-        stack = stack.replace(cumulative=np.where(stack.observed, scaled, np.nan))
-    return development_factors(stack, options)
+def weighted(stack: Stack, options: LinkOptions) -> Stack:
+    """The amounts behind (1.27). Scaling an origin scales its weights and leaves its link ratios alone."""
+    if options.origin_weights is None:
+        return stack
+    scaled = stack.cumulative * repeated(options.origin_weights, stack.shape[1])[:, None]
+    return stack.replace(cumulative=np.where(stack.observed, scaled, np.nan))
 
 
 @dataclass(frozen=True)

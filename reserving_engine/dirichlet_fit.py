@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, ratio
-from reserving_engine.development import Factors
+from reserving_engine.development import Factors, lent_steps
 from reserving_engine.dirichlet_law import MAX_CONCENTRATION, Evidence, maximise
 from reserving_engine.findings import Finding, refusal
 from reserving_engine.options import PriorOptions, option, require
@@ -41,6 +41,10 @@ class DirichletOptions(PriorOptions):
         require(
             self.estimator == "moments" or not (self.pattern or self.concentration or self.ultimate_cv),
             "estimator=maximum_likelihood fits pattern, concentration and ultimate_cv: leave them unset",
+        )
+        require(
+            self.estimator == "moments" or not (self.factors or self.tail or self.pattern_from == "line"),
+            "estimator=maximum_likelihood fits the pattern itself: leave factors, tail and pattern_from unset",
         )
 
 
@@ -130,6 +134,7 @@ def moment_fit(
     variances = variation[:, None] + (1 + variation[:, None]) * noise
     if options.pattern is None:
         errors[:, :n_ages, :-3] = pattern_errors(developed, concentration, link_weights)
+        errors[:, :n_ages, :-3] *= ~lent_steps(stack, options)[:, None, :]
     errors[:, -3, -3] = concentration_se
     if options.ultimate_cv is None:
         errors[:, -2, -3] = -ratio((1 + variation) * explained * concentration_se, variation * divisor)

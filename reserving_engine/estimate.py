@@ -1,13 +1,13 @@
 """The one result type of every model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from reserving_engine.arrays import Floats
+from reserving_engine.arrays import Floats, Ints, Mask
 from reserving_engine.findings import Finding, Level, by_segment
 from reserving_engine.stack import Stack
 
@@ -39,6 +39,16 @@ class Parameter(NamedTuple):
     axis: Literal["origin", "age", "diagonal", "future_year"] | None = None
 
 
+class LinkRatios(NamedTuple):
+    """Arrays are `[segment, origin, step]`, and NaN is null."""
+
+    known: Mask
+    values: Floats
+    residuals: Floats  # about the average, in standard deviations
+    reason: Ints  # the position in `reasons` of why the ratio does not count in the factor; -1 if it does
+    reasons: list[str]
+
+
 @dataclass(frozen=True)
 class Ranges:
     """Quantiles of the reserve and its mean beyond each; their last axis runs over `levels`."""
@@ -63,6 +73,7 @@ class Estimate:
         one_year_ranges: Quantiles of the next twelve months' loss, which is minus the result, where
             the model has a distribution of its own for it.
         error_includes: Which uncertainties `msep` covers.
+        link_ratios: Works out the link ratios behind the factors, where the model shows them.
     """
 
     stack: Stack
@@ -76,6 +87,7 @@ class Estimate:
     one_year_ranges: Ranges | None = None
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
     findings: Sequence[Finding] = ()
+    link_ratios: Callable[[], LinkRatios] | None = None
 
     @cached_property
     def ultimate(self) -> Figures:

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reserving_engine.arrays import Floats, Ints, product_from, ratio
+from reserving_engine.arrays import Floats, Ints, Mask, product_from, ratio
 from reserving_engine.development import Factors
 from reserving_engine.estimate import Figures, summed
 from reserving_engine.stack import Stack
@@ -56,7 +56,7 @@ def link_weights(opening: Floats, weight_power: int) -> Floats:
 def project(stack: Stack, factors: Floats) -> Floats:
     """The completed square (1.8): known cells as they are, later ones grown by the factors."""
     square, factors = stack.cumulative.copy(order="F"), np.asfortranarray(factors)
-    to_come = np.asfortranarray(stack.to_come)
+    to_come = stack.to_come
     for age in range(1, stack.shape[2]):
         np.multiply(square[..., age - 1], factors[:, None, age - 1], out=square[..., age], where=to_come[..., age])
     return square
@@ -78,6 +78,7 @@ class MackError:
     precision: Floats
     weight_power: int
     origin_weights: Floats | None = None  # [origin]: p of (1.27)
+    line: "tuple[Mask, MackError] | None" = None  # the steps [segment, step] that learn from the whole line
 
     @cached_property
     def leverage(self) -> Floats:
@@ -116,8 +117,7 @@ class MackError:
     def one_year_by_origin(self) -> Floats:
         """[segment, origin]: the MSEP now, less what is expected to remain in twelve months."""
         seen = np.asfortranarray(self.stack.cell_diagonal[:, 1:] <= self._year_ends[1], dtype=float)
-        learnt = np.einsum("sok,ok->sk", self.future_weights, seen)
-        resolved = self.factor_variances - self._factor_variances_after(learnt[:, None, :])[:, 0]
+        resolved = self.factor_variances - self._factor_variances_after(self.learnt_by_year[:, 1:2])[:, 0]
 
         def estimation(steps: Floats, variances: Floats) -> Floats:
             return np.asarray(np.einsum("sok,ok,sk->so", self._squared_leverage, steps, np.asfortranarray(variances)))
@@ -127,22 +127,28 @@ class MackError:
 
     def total_by_future_year(self) -> Floats:
         """[segment, year]: the variance of each future year's result. Together they are Mack's MSEP."""
+        factor_variances = self._factor_variances_after(self.learnt_by_year)
+        remaining = self._still_to_come(self.step_process) + self._still_to_come(self.leverage) ** 2 * factor_variances
+        return np.asarray(np.maximum(-np.diff(remaining.sum(axis=2), axis=1), 0.0))
+
+    @cached_property
+    def learnt_by_year(self) -> Floats:
+        """[segment, year, step]: the total weight of the link ratios that are new by then; none today."""
+        weights = self._still_to_come(self.future_weights)
+        learnt = weights[:, :1] - weights
+        return learnt if self.line is None else np.where(self.line[0][:, None], self.line[1].learnt_by_year, learnt)
+
+    def _still_to_come(self, values: Floats) -> Floats:
+        """[segment, origin, step] to [segment, year, step]: the sum over the origins not seen by then."""
         n_segments, n_origins, n_steps = self.opening.shape
         steps = np.arange(n_steps)
         # Within a step, origins are observed oldest first: find the first one still to come.
         first = np.clip(self._year_ends[:, None] - steps, 0, n_origins)
         first[0] = 0
-
-        def still_to_come(values: Floats) -> Floats:
-            from_origin = np.zeros((n_origins + 1, n_steps, n_segments))
-            for origin in reversed(range(n_origins)):
-                np.add(from_origin[origin + 1], values[:, origin].T, out=from_origin[origin])
-            return np.asarray(from_origin[first.T, steps[:, None]].T)
-
-        weights = still_to_come(self.future_weights)
-        factor_variances = self._factor_variances_after(weights[:, :1] - weights)
-        remaining = still_to_come(self.step_process) + still_to_come(self.leverage) ** 2 * factor_variances
-        return np.asarray(np.maximum(-np.diff(remaining.sum(axis=2), axis=1), 0.0))
+        from_origin = np.zeros((n_origins + 1, n_steps, n_segments))
+        for origin in reversed(range(n_origins)):
+            np.add(from_origin[origin + 1], values[:, origin].T, out=from_origin[origin])
+        return np.asarray(from_origin[first.T, steps[:, None]].T)
 
     def rolling_results(self, past_weights: Floats, window: int) -> tuple[Floats, Floats]:
         """`one_year_by_origin` and `total_by_future_year`, when each valuation uses its latest diagonals.

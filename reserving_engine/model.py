@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask
+from reserving_engine.development import ages_needed
 from reserving_engine.estimate import Estimate, Figures, Parameter
 from reserving_engine.findings import Finding, refusal, refused_segments, warning
+from reserving_engine.inflation import at_constant_prices
 from reserving_engine.options import OptionError, Options, PatternOptions
 from reserving_engine.ranges import with_fitted_ranges
 from reserving_engine.stack import Stack
@@ -35,6 +37,7 @@ class Model:
     assumes: str
     error: str
     source: str
+    follows_prices: bool = True  # its result depends on inflation
 
     @property
     def option_names(self) -> tuple[str, ...]:
@@ -48,16 +51,22 @@ class Model:
 
     def fit(self, stack: Stack, options: Options) -> Estimate:
         """Fit, then make sure that every figure is finite, or null with a reason."""
-        if isinstance(options, PatternOptions) and options.pattern is not None:
-            stack = stack.with_ages(len(options.pattern) + (stack.elapsed_share < 1))
-        estimate = self.estimate(stack, options)
-        findings = [*_data_findings(stack), *estimate.findings, *_result_findings(estimate)]
+        longer = stack.with_ages(ages_needed(stack, options)) if isinstance(options, PatternOptions) else stack
+        if isinstance(options, PatternOptions) and options.inflation_index and self.follows_prices:
+            estimate = at_constant_prices(longer, options, self.estimate)
+        else:
+            estimate = self.estimate(longer, options)
+        findings = [*_data_findings(stack, longer, estimate), *estimate.findings, *_result_findings(estimate)]
         refused = refused_segments(findings, stack.shape[0])
         return with_fitted_ranges(_nulled(replace(estimate, findings=findings), refused), options)
 
 
-def _data_findings(stack: Stack) -> list[Finding]:
-    on_latest_diagonal = (stack.observed & (stack.cell_diagonal == stack.diagonal)).any(axis=(1, 2))
+def _data_findings(stack: Stack, longer: Stack, estimate: Estimate) -> list[Finding]:
+    """`longer` is the stack with the ages that the pattern adds."""
+    on_latest_diagonal = stack.observed[:, stack.cell_diagonal == stack.diagonal].any(axis=1)
+    overdue = longer.stale & ~stack.stale
+    if overdue.any():
+        overdue &= (estimate.future[..., : longer.shape[2]] * (longer.cell_diagonal <= stack.diagonal)).any(axis=2)
     return [
         refusal("no_data", ~stack.has_data.any(axis=1), "No amount is known. Load data for this basis."),
         refusal(
@@ -82,6 +91,14 @@ def _data_findings(stack: Stack) -> list[Finding]:
             ),
         ),
         warning(
+            "past_last_age",
+            overdue,
+            lambda at: (
+                f"The data stop at age {stack.shape[2]}, which {stack.name_origins(at)} had passed by the "
+                "valuation date. The reserve includes what was expected since, as due at once. Load the later ages."
+            ),
+        ),
+        warning(
             "paid_unknown",
             stack.has_data & np.isnan(stack.paid_to_date),
             lambda at: (
@@ -91,9 +108,9 @@ def _data_findings(stack: Stack) -> list[Finding]:
         ),
         warning(
             "nothing_to_project",
-            ~stack.to_come.any(axis=(1, 2)) & on_latest_diagonal,
+            ~longer.to_come.any(axis=(1, 2)) & on_latest_diagonal,
             "Every origin is at the last age in the data, so no development is projected. "
-            "Load older origins, or give a pattern to a model that takes one.",
+            "Load older origins, or give a tail or a pattern to a model that takes one.",
         ),
     ]
 

@@ -1,8 +1,9 @@
 """The options that models share. Each model's own options extend one of these classes."""
 
 import math
-from dataclasses import dataclass, field, fields
-from typing import Literal, TypeVar, Union, get_args, get_origin
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, field, fields
+from typing import Any, ClassVar, Literal, TypeVar, Union, get_args, get_origin
 
 T = TypeVar("T")
 
@@ -43,6 +44,91 @@ def _is_finite(value: object) -> bool:
     return not isinstance(value, float) or math.isfinite(value)
 
 
+def _is_count(value: object, least: int) -> bool:
+    return isinstance(value, int) and not isinstance(value, bool) and least <= value <= 1200
+
+
+def _is_between(value: object, low: float, high: float) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and low < value <= high
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    """An element of a list option: an inline table in TOML, and a dict in Python."""
+
+    __pydantic_config__: ClassVar[Any] = {"extra": "forbid", "coerce_numbers_to_str": True}
+
+    def _as_text(self, *names: str) -> None:
+        for name in names:
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, str(value))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exclusion(Entry):
+    """The link ratios of an origin, the one from an age of it, or those that end on a diagonal."""
+
+    origin: str | None = None
+    age: int | None = None
+    diagonal: str | None = None
+    reason: str
+
+    def __post_init__(self) -> None:
+        self._as_text("origin", "diagonal")
+        require(
+            (self.origin is None) != (self.diagonal is None),
+            "an exclusion names an origin or a diagonal, and optionally an age",
+        )
+        require(self.age is None or _is_count(self.age, 1), "the age of an exclusion counts periods from 1")
+        require(isinstance(self.reason, str) and bool(self.reason.strip()), "an exclusion needs a reason")
+
+    @property
+    def place(self) -> str:
+        return " ".join(f"{name} {value}" for name in ("origin", "diagonal", "age") if (value := getattr(self, name)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PickedFactor(Entry):
+    """The factor from an age to the next."""
+
+    age: int
+    factor: float
+    reason: str | None = None
+
+    def __post_init__(self) -> None:
+        require(_is_count(self.age, 1), "the age of a picked factor counts periods from 1")
+        require(_is_between(self.factor, 0, 1e6), "a picked factor must be above 0: write 1.05 for 5% growth")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PriceLevel(Entry):
+    """The mean level of a price index over a period or a year."""
+
+    period: str
+    index: float
+
+    def __post_init__(self) -> None:
+        self._as_text("period")
+        require(_is_between(self.index, 1e-6, 1e12), "a price index must be above 0")
+
+
+def _entries(name: str, kind: type[T], given: object) -> tuple[T, ...]:
+    keys = {entry.name: entry.default is MISSING for entry in fields(kind)}  # type: ignore[arg-type]
+
+    def entry(value: object) -> T:
+        if isinstance(value, kind):
+            return value
+        if not isinstance(value, Mapping):
+            raise OptionError(f"each entry of {name} is a table of {', '.join(keys)}, not {value!r}")
+        for key in value:
+            require(key in keys, f"an entry of {name} has no key {key!r}. Choose from: {', '.join(keys)}.")
+        for key, is_needed in keys.items():
+            require(key in value or not is_needed, f"each entry of {name} needs {key!r}")
+        return kind(**value)
+
+    return tuple(map(entry, given if isinstance(given, tuple) else (given,)))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     latest_periods: int | None = option(None, "Estimate development from the latest n diagonals only.")
@@ -65,7 +151,26 @@ class Options:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FactorOptions(Options):
+class RatioOptions(Options):
+    exclude: tuple[Exclusion, ...] = option(
+        (), "Link ratios to leave out: an origin's, the one from an age of it, or a diagonal's. Each has a reason."
+    )
+    drop_highest: int = option(0, "Leave out so many of the highest link ratios of each age, if one remains.")
+    drop_lowest: int = option(0, "Leave out so many of the lowest link ratios of each age, if one remains.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._hold_entries("exclude", Exclusion)
+        for name in ("drop_highest", "drop_lowest"):
+            require(_is_count(getattr(self, name), 0), f"{name} is a number of link ratios, such as 1")
+
+    def _hold_entries(self, name: str, kind: type[Entry]) -> None:
+        if (given := getattr(self, name)) != ():
+            object.__setattr__(self, name, _entries(name, kind, given))
+
+
+@dataclass(frozen=True, kw_only=True)
+class FactorOptions(RatioOptions):
     average: Literal["volume", "simple", "regression"] = option(
         "volume", "How link ratios are averaged: weighted by the amount, equally, or by its square."
     )
@@ -76,6 +181,27 @@ class PatternOptions(FactorOptions):
     pattern: tuple[float, ...] | None = option(
         None, "The share of the ultimate at each age, adding up to 1. Default: the chain ladder's."
     )
+    pattern_from: Literal["segment", "line"] = option(
+        "segment", "Estimate the factors from the segment's own triangle, or from the sum of its line's."
+    )
+    thin_share: float | None = option(
+        None, "With pattern_from=line: only a segment with less than this share of the line's claims borrows."
+    )
+    factors: tuple[PickedFactor, ...] = option((), "Picked factors, each from an age to the next.")
+    tail: float | Literal["exponential", "inverse_power"] | None = option(
+        None, "The factor from tail_age to the ultimate, or the curve through the factors that gives it."
+    )
+    tail_age: int | None = option(
+        None, "The age at which the tail takes over. Default: the last one in the data or with a picked factor."
+    )
+    tail_fit_from: int = option(1, "The first age whose factor counts in the tail's curve.")
+    tail_years: int = option(20, "The years over which the tail emerges. They do not change its size.")
+    inflation_index: tuple[PriceLevel, ...] = option(
+        (), "Past price levels, by period or by year, to take out of the triangle before fitting."
+    )
+    future_inflation: tuple[float, ...] = option(
+        (), "With inflation_index: the annual rate in each year after the valuation date. The last one repeats."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -85,6 +211,40 @@ class PatternOptions(FactorOptions):
                 abs(total - 1) <= 1e-6,
                 f"pattern holds incremental shares, which must add up to 1, not {total:g}",
             )
+        require(
+            self.thin_share is None or _is_between(self.thin_share, 0, 1),
+            "thin_share must be above 0 and at most 1: write 0.05 for 5%",
+        )
+        require(self.thin_share is None or self.pattern_from == "line", "thin_share needs pattern_from=line")
+        self._hold_entries("factors", PickedFactor)
+        require(len({pick.age for pick in self.factors}) == len(self.factors), "factors picks an age twice")
+        self._check_tail()
+        self._check_inflation()
+
+    def _check_tail(self) -> None:
+        require(
+            self.tail in (None, "exponential", "inverse_power") or _is_between(self.tail, 0.01, 100),
+            f"tail must be exponential, inverse_power or a factor such as 1.05, not {self.tail!r}",
+        )
+        require(_is_count(self.tail_fit_from, 1), "tail_fit_from is an age, counted in periods from 1")
+        require(_is_count(self.tail_years, 1) and self.tail_years <= 100, "tail_years must be from 1 to 100")
+        if (age := self.tail_age) is not None:
+            require(self.tail is not None, "tail_age needs a tail")
+            require(_is_count(age, 1), "tail_age is an age, counted in periods from 1")
+            require(all(pick.age < age for pick in self.factors), f"factors picks an age in the tail, from {age} on")
+
+    def _check_inflation(self) -> None:
+        self._hold_entries("inflation_index", PriceLevel)
+        if not isinstance(self.future_inflation, tuple):
+            object.__setattr__(self, "future_inflation", (self.future_inflation,))
+        require(
+            all(_is_between(rate, -0.5, 0.99) for rate in self.future_inflation),
+            "future_inflation must be above -0.5 and below 1: write 0.03 for 3%",
+        )
+        require(
+            bool(self.inflation_index) == bool(self.future_inflation),
+            "inflation_index and future_inflation go together: either alone would drop inflation or count it twice",
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

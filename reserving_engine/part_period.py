@@ -5,7 +5,7 @@ Ages then run 6, 18, 30 months, and an origin's first age holds the claims of ha
 
 import numpy as np
 
-from reserving_engine.arrays import Floats
+from reserving_engine.arrays import Floats, Mask, ratio
 from reserving_engine.stack import Stack
 
 
@@ -27,3 +27,23 @@ def cut_to_earned(stack: Stack, share: float) -> Stack:
 def at_part_period_ages(developed: Floats, share: float) -> Floats:
     """Shares developed at whole ages `[..., age]`, read off by straight lines at ages `1 - share` earlier."""
     return developed - (1 - share) * np.diff(developed, axis=-1, prepend=0.0)
+
+
+def with_whole_period_factors(factors: Floats, seen: Mask, given: Floats, share: float) -> tuple[Floats, Mask]:
+    """`factors` with those `given` for whole ages in their place, and the steps that then need no data.
+
+    All are `[segment, step]`, and `given` is NaN elsewhere. Between period ends a step is the end of one
+    whole step and the start of the next. Each is split by a straight line, and the data give the part
+    that is not given. Where they are not `seen`, the given part sets the pace, up to the last whole age.
+    """
+    if share == 1:
+        return np.where(np.isnan(given), factors, given), ~np.isnan(given)
+    start = 1 + share * (given - 1)
+    before, end = (np.pad(part, ((0, 0), (1, 0)), constant_values=np.nan)[:, :-1] for part in (given, given / start))
+    pace = np.where(np.isnan(given), before, given)
+    pace[:, -1:] = given[:, -1:]
+    factors = np.where(seen | np.isnan(pace), factors, pace)
+    own_first = 1 + (1 - share) * (factors - 1)
+    first, second = np.where(np.isnan(end), own_first, end), np.where(np.isnan(start), ratio(factors, own_first), start)
+    either, both = ~(np.isnan(start) & np.isnan(end)), ~np.isnan(start + end)
+    return np.where(either, first * second, factors), both | (either & ~seen)

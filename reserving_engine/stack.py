@@ -1,6 +1,7 @@
 """Same-shaped triangles, held as one array so that a model fits them together."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +32,8 @@ class Stack:
         elapsed_share: How much of its period the latest diagonal has run; `part_period` sets it.
         periods: Names of periods 0 to `diagonal`, each an origin and a diagonal.
         segments: Names of the segments. A segment's random stream derives from its name.
+        line: The sum of all the segments of the line, for `pattern_from="line"`. Its periods end with these.
+        data_ages: How many of the ages the data can hold; `with_ages` adds others.
     """
 
     def __init__(
@@ -49,6 +52,8 @@ class Stack:
         elapsed_share: float = 1.0,
         periods: Sequence[str] | None = None,
         segments: Sequence[str] | None = None,
+        line: "Stack | None" = None,
+        data_ages: int | None = None,
     ) -> None:
         amounts = np.array(cumulative, dtype=float, ndmin=3)
         if amounts.ndim != 3 or 0 in amounts.shape:
@@ -62,7 +67,11 @@ class Stack:
             raise ValueError("periods_per_year must be 1 or more")
         if basis not in ("paid", "reported"):
             raise ValueError(f"basis must be paid or reported, not {basis!r}")
-        self.basis = basis
+        if line is not None and (line.shape[0], line.basis) != (1, basis):
+            raise ValueError("line must be one triangle on the same basis")
+        self.basis: str = basis
+        self.line = line
+        self.data_ages = n_ages if data_ages is None else data_ages
         self.periods_per_year = periods_per_year
         self.elapsed_share = elapsed_share
         self.periods = _names("periods", periods, self.diagonal + 1)
@@ -71,6 +80,8 @@ class Stack:
         self.cell_diagonal: Ints = np.add.outer(np.arange(n_origins), np.arange(n_ages))
         past = self.cell_diagonal <= self.diagonal
         amounts = _checked("cumulative", np.where(past, amounts, np.nan), self.shape)
+        # With segments adjacent in memory, sums over the short origin and age axes are far faster.
+        amounts = np.asfortranarray(amounts)
         self.observed: Mask = ~np.isnan(amounts)
         self.cumulative: Floats = np.where(self.observed, amounts, 0.0)
 
@@ -90,7 +101,8 @@ class Stack:
     @cached_property
     def latest_age(self) -> Ints:
         """[segment, origin]: the last known age, or -1."""
-        return np.where(self.has_data, self.shape[2] - 1 - self.observed[..., ::-1].argmax(axis=2), -1)
+        counted = self.observed * np.arange(1, self.shape[2] + 1, dtype=np.int16)
+        return np.asarray(counted.max(axis=2), dtype=np.intp) - 1
 
     @cached_property
     def latest(self) -> Floats:
@@ -105,17 +117,22 @@ class Stack:
     @cached_property
     def to_come(self) -> Mask:
         """[segment, origin, age]: the cells to predict, which are those after the last known one."""
-        return (np.arange(self.shape[2]) > self.latest_age[..., None]) & self.has_data[..., None]
+        return np.asarray((np.arange(self.shape[2])[:, None, None] > self.latest_age.T) & self.has_data.T).T
+
+    @property
+    def due_age(self) -> Ints:
+        """[origin]: the age at the valuation date, or the last age if that comes first."""
+        return np.minimum(self.diagonal - np.arange(self.shape[1]), self.shape[2] - 1)
 
     @cached_property
     def stale(self) -> Mask:
         """[segment, origin]: the origin has data, but its cell at the valuation date is unknown."""
-        return np.asarray((self.to_come & (self.cell_diagonal <= self.diagonal)).any(axis=2))
+        return np.asarray(self.has_data & (self.latest_age < self.due_age))
 
     @cached_property
     def increment_known(self) -> Mask:
         """[segment, origin, age]: a cell and the one before it are known, or it is a known first age."""
-        known = self.observed.copy()
+        known = self.observed.copy(order="K")
         known[..., 1:] &= self.observed[..., :-1]
         return known
 
@@ -139,6 +156,12 @@ class Stack:
         """The stack with this change made to each of its triangles, in which NaN is unknown."""
         return self.replace(**{name: change(cells) for name, cells in self._cells().items()}, **others)
 
+    def with_line(self, line: "Stack") -> "Stack":
+        """The same as `replace(line=line)`, but it shares the arrays."""
+        twin = copy(self)
+        twin.line = line
+        return twin
+
     def on_basis(self, basis: str) -> "Stack":
         """The same segments with `basis` as their `cumulative`."""
         if basis == self.basis:
@@ -147,6 +170,7 @@ class Stack:
             cumulative=self.other_basis,
             other_basis=self._with_unknowns(),
             basis=basis,
+            line=None,
             paid_to_date=self.paid_to_date,
         )
 
@@ -165,6 +189,8 @@ class Stack:
             "basis": self.basis,
             "periods": self.periods,
             "segments": self.segments,
+            "line": self.line,
+            "data_ages": self.data_ages,
         }
         arguments.update(self._arrays(), **changes)
         return Stack(**arguments)

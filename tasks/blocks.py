@@ -57,7 +57,38 @@ def blocks_by_line(cells: pl.DataFrame, calendar: Calendar, month: int, bases: S
     by_line: dict[str, list[Block]] = {}
     for group in groups:
         by_line.setdefault(group["line"][0], []).extend(_blocks(group, calendar, month, bases))
-    return by_line
+    return {line: _with_line(blocks) for line, blocks in by_line.items()}
+
+
+def _with_line(blocks: list[Block]) -> list[Block]:
+    """Each block with its whole line's triangle, so that a lent pattern does not depend on the chunks."""
+    bases = {block.basis for block in blocks}
+    lines = {basis: _summed([block.stack for block in blocks if block.basis == basis]) for basis in bases}
+    return [replace(block, stack=block.stack.with_line(lines[block.basis])) for block in blocks]
+
+
+def _summed(stacks: list[Stack]) -> Stack:
+    """A cell is unknown if it is unknown in any segment that has claims in its origin."""
+    longest = max(stacks, key=lambda stack: stack.diagonal)
+    firsts = [longest.diagonal - stack.diagonal for stack in stacks]
+    n_origins = max(first + stack.shape[1] for first, stack in zip(firsts, stacks, strict=True))
+    total = np.zeros((n_origins, max(stack.shape[2] for stack in stacks)))
+    known, lacking = np.zeros(total.shape, dtype=bool), np.zeros(total.shape, dtype=bool)
+    for first, stack in zip(firsts, stacks, strict=True):
+        origins, n_ages = slice(first, first + stack.shape[1]), stack.shape[2]
+        has_claims = np.asarray(stack.cumulative.any(axis=2))
+        total[origins, :n_ages] += stack.cumulative.sum(axis=0)
+        known[origins, :n_ages] |= stack.observed.any(axis=0)
+        lacking[origins, :n_ages] |= (has_claims[..., None] & ~stack.observed).any(axis=0)
+        lacking[origins, n_ages:] |= has_claims.any(axis=0)[:, None]
+    return Stack(
+        np.where(known & ~lacking, total, np.nan),
+        diagonal=longest.diagonal,
+        basis=longest.basis,
+        periods_per_year=longest.periods_per_year,
+        elapsed_share=longest.elapsed_share,
+        periods=longest.periods,
+    )
 
 
 def _blocks(cells: pl.DataFrame, calendar: Calendar, month: int, bases: Sequence[str]) -> Iterator[Block]:

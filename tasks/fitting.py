@@ -2,20 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import fields, replace
 
 import numpy as np
 
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
+from data_contracts.settings.assumptions import Assumption
 from reserving_engine import Estimate, OptionError
 from reserving_engine.findings import warning
-from reserving_engine.options import Options
+from reserving_engine.options import Options, PatternOptions
 from reserving_engine.registry import MODELS
 from tasks.blocks import Block
 from tasks.tabulating import Fits, combined, tabulated
 
 BOOKED = "booked"
 _CELLS_PER_TASK = 500_000
+# A warning for each of these would repeat the one for the option that it qualifies.
+_QUALIFIERS = ("thin_share", "tail_age", "tail_fit_from", "tail_years", "future_inflation")
+_PATTERN_DEFAULTS = {entry.name: entry.default for entry in fields(PatternOptions) if entry.name not in _QUALIFIERS}
 
 
 def chunked(blocks: Sequence[Block]) -> list[list[Block]]:
@@ -39,12 +44,12 @@ def fit_blocks(blocks: Sequence[Block], model: str, settings: Settings) -> Fits:
     """`settings` are those in force at the valuation date."""
     parts = []
     for block in blocks:
-        for part, options in _by_options(block, model, settings):
+        for part, options, rules in _by_rules(block, model, settings):
             try:
                 estimate = MODELS[model].fit(part.stack, options)
             except OptionError as error:
                 raise InputError(f"Options of {model} for {block.line}: {error}") from None
-            parts.append(tabulated(part, model, estimate, options))
+            parts.append(tabulated(part, model, _noting(estimate, model, _passed_over(model, rules)), options))
     return combined(parts)
 
 
@@ -69,11 +74,38 @@ def _booked(block: Block) -> Estimate:
     return Estimate(stack, np.where(next_age, (block.booked - stack.latest)[..., None], 0.0), findings=[incomplete])
 
 
+def _noting(estimate: Estimate, model: str, passed_over: list[str]) -> Estimate:
+    if not passed_over:
+        return estimate
+    not_taken = warning(
+        "assumption_not_taken",
+        np.ones(estimate.stack.shape[0], dtype=bool),
+        f"{model} does not take {', '.join(passed_over)}, so its result is without that. "
+        "Select another model, or name the models in the assumption.",
+    )
+    return replace(estimate, findings=[*estimate.findings, not_taken])
+
+
+def _passed_over(model: str, rules: Sequence[Assumption]) -> list[str]:
+    """The judgement on the pattern that was meant for every model, and that this one has no option for."""
+    given = {name: value for rule in rules if rule.model is None for name, value in rule.options.items()}
+    return [
+        name
+        for name, default in _PATTERN_DEFAULTS.items()
+        if given.get(name, default) not in (default, []) and name not in MODELS[model].option_names
+    ]
+
+
 def _by_options(block: Block, model: str, settings: Settings) -> Iterator[tuple[Block, Options]]:
+    return ((part, options) for part, options, _ in _by_rules(block, model, settings))
+
+
+def _by_rules(block: Block, model: str, settings: Settings) -> Iterator[tuple[Block, Options, list[Assumption]]]:
     rules = settings.assumptions
     groups: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for position, segment in enumerate(block.segments):
         covering = (number for number, rule in enumerate(rules) if rule.covers(block.line, segment, block.basis))
         groups[tuple(covering)].append(position)
     for numbers, positions in groups.items():
-        yield block.take(positions), settings.options(model, [rules[number] for number in numbers])
+        chosen = [rules[number] for number in numbers]
+        yield block.take(positions), settings.options(model, chosen), chosen

@@ -11,7 +11,7 @@ import polars as pl
 from data_contracts.schemas import SERIES_KEY
 from reserving_engine import Estimate, Stack
 from reserving_engine.arrays import Floats, Ints
-from reserving_engine.estimate import Figures
+from reserving_engine.estimate import Figures, LinkRatios
 from reserving_engine.options import Options
 from tasks.blocks import Block
 
@@ -54,6 +54,18 @@ RANGES = pl.Schema(
         "source": pl.String(),
     }
 )
+LINK_RATIOS = pl.Schema(
+    {
+        **_SERIES,
+        "origin_month": pl.Int32(),
+        "age": pl.Int32(),
+        "calendar_period": pl.String(),
+        "link_ratio": pl.Float64(),
+        "used": pl.Boolean(),
+        "reason": pl.String(),
+        "residual": pl.Float64(),
+    }
+)
 
 
 @dataclass(frozen=True)
@@ -64,9 +76,10 @@ class Fits:
     results: pl.DataFrame
     parameters: pl.DataFrame
     ranges: pl.DataFrame
+    link_ratios: pl.DataFrame
 
 
-NO_FITS = Fits(*(pl.DataFrame(schema=schema) for schema in (STATUS, RESULTS, PARAMETERS, RANGES)))
+NO_FITS = Fits(*(pl.DataFrame(schema=schema) for schema in (STATUS, RESULTS, PARAMETERS, RANGES, LINK_RATIOS)))
 
 
 def combined(parts: Iterable[Fits]) -> Fits:
@@ -94,6 +107,9 @@ def tabulated(block: Block, model: str, estimate: Estimate, options: Options | N
         table(RESULTS, *_results(block, estimate)),
         table(PARAMETERS, *_parameters(estimate)) if estimate.parameters else NO_FITS.parameters,
         table(RANGES, *_ranges(block, estimate)) if estimate.ranges else NO_FITS.ranges,
+        table(LINK_RATIOS, *_link_ratios(block, estimate.link_ratios()))
+        if estimate.link_ratios
+        else NO_FITS.link_ratios,
     )
 
 
@@ -146,7 +162,7 @@ def _results(block: Block, estimate: Estimate) -> tuple[Ints, dict[str, Any]]:
 def by_future_period(stack: Stack, future: Floats) -> Floats:
     """[segment, origin, period after the valuation]. What is overdue falls in the first period."""
     _, n_origins, n_ages = future.shape
-    reached = np.minimum(stack.diagonal - np.arange(n_origins), stack.shape[2] - 1)
+    reached = stack.due_age
     ages = reached[:, None] + 1 + np.arange(max(n_ages - 1 - reached.min(), 1))
     shifted = np.where(ages < n_ages, future[:, np.arange(n_origins)[:, None], np.minimum(ages, n_ages - 1)], 0.0)
     shifted[..., 0] += np.where(np.arange(n_ages) <= reached[:, None], future, 0.0).sum(axis=2)
@@ -173,6 +189,19 @@ def _parameters(estimate: Estimate) -> tuple[Ints, dict[str, Any]]:
         for position, name in enumerate(("name", "axis", "position", "period"))
     }
     return segment, {**described, "value": values[segment, column]}
+
+
+def _link_ratios(block: Block, ratios: LinkRatios) -> tuple[Ints, dict[str, Any]]:
+    found = segment, origin, step = np.nonzero(ratios.known)
+    return segment, {
+        "origin_month": block.origin_months[origin],
+        "age": step + 1,
+        "calendar_period": pl.Series(block.stack.periods).gather(origin + step + 1),
+        "link_ratio": ratios.values[found],
+        "used": ratios.reason[found] < 0,
+        "reason": pl.Series([None, *ratios.reasons], dtype=pl.String).gather(ratios.reason[found] + 1),
+        "residual": ratios.residuals[found],
+    }
 
 
 def _ranges(block: Block, estimate: Estimate) -> tuple[Ints, dict[str, Any]]:

@@ -14,21 +14,10 @@ from reserving_engine.completed_prior import CompletedPrior, completed_prior
 from reserving_engine.development import Pattern, development_pattern
 from reserving_engine.effects.options import EffectOptions, n_diagonals, on_diagonals
 from reserving_engine.effects.recursion import Dynamics, Evidence, Filtered, filtered, fit_level
+from reserving_engine.inflation import deflated
 from reserving_engine.stack import Stack
 
 _LEAST_NOISE = 1e-16  # times the priors' total: a perfect fit has great precision, not infinite
-
-
-def deflated(stack: Stack, index: Floats) -> Stack:
-    """The triangles with each movement divided by `index` [segment, diagonal] where it came to light."""
-    if (index == 1).all():
-        return stack
-    last_known = np.maximum.accumulate(np.where(stack.observed, np.arange(stack.shape[2]), 0), axis=2)
-    movement = np.diff(np.take_along_axis(stack.cumulative, last_known, axis=2), axis=2, prepend=0.0)
-    change = np.cumsum(movement * (1 / index[:, stack.cell_diagonal] - 1), axis=2)
-    # An amount that has gone back to zero stays there: a remnant would give an absurd factor.
-    amounts = np.where(stack.cumulative == 0, 0.0, stack.cumulative + change)
-    return stack.replace(cumulative=np.where(stack.observed, amounts, np.nan))
 
 
 @dataclass(frozen=True)
@@ -41,7 +30,7 @@ class Diagonals:
 
     @cached_property
     def _deflated(self) -> Stack:
-        return deflated(self.stack, self.index)
+        return deflated(self.stack, self.index[:, self.stack.cell_diagonal])
 
     @cached_property
     def pattern(self) -> Pattern:

@@ -1,6 +1,5 @@
 """Expert opinion on diagonal effects, and where in the calendar it falls."""
 
-import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,10 +8,8 @@ import numpy as np
 from reserving_engine.arrays import Floats
 from reserving_engine.findings import Finding, refusal, warning
 from reserving_engine.options import PriorOptions, option, require
+from reserving_engine.periods import diagonal_of
 from reserving_engine.stack import Stack
-
-_PERIOD = re.compile(r"([0-9]{1,9})(?:([HQ-])([0-9]{1,2}))?")
-_PARTS_OF_A_YEAR = {None: 1, "H": 2, "Q": 4, "-": 12}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,25 +127,6 @@ class NormalNormalOptions(EffectOptions):
 
 def _as_list(period: str | None) -> tuple[str, ...]:
     return () if period is None else (period,)
-
-
-def _counted(period: str) -> tuple[str | None, int] | None:
-    """The grain of a name like 2021, 2021H2, 2021Q3 or 2021-07, and its number in that grain."""
-    if (match := _PERIOD.fullmatch(period)) is None:
-        return None
-    parts, part = _PARTS_OF_A_YEAR[match[2]], int(match[3] or 1)
-    return (match[2], int(match[1]) * parts + part) if 1 <= part <= parts else None
-
-
-def diagonal_of(stack: Stack, period: str | None) -> int | None:
-    """The diagonal of a period, which may lie outside the data. None if it is not of this calendar."""
-    name = str(period)
-    if period is not None and name in stack.periods:
-        return stack.periods.index(name)
-    named, latest = _counted(name), _counted(stack.periods[-1])
-    if named is None or latest is None or named[0] != latest[0]:
-        return None
-    return stack.diagonal + named[1] - latest[1]
 
 
 def n_diagonals(stack: Stack) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 from reserving_engine.arrays import Floats, ratio
 from reserving_engine.development import Pattern, development_pattern
 from reserving_engine.estimate import Estimate, Parameter
-from reserving_engine.findings import Finding, refusal, warning
+from reserving_engine.findings import Finding, refusal, remark, warning
 from reserving_engine.model import Model
 from reserving_engine.neuhaus import Cohorts, with_errors
 from reserving_engine.neuhaus_structure import StructureOptions
@@ -118,11 +118,17 @@ def expected_loss(stack: Stack, options: PriorOptions) -> Estimate:
             "amount to come. Revise the prior, or use bornhuetter_ferguson."
         ),
     )
+    unmoved = remark(
+        "inflation_in_prior",
+        np.full(stack.shape[0], bool(options.inflation_index)),
+        "The prior is the ultimate in the money of the day, so inflation_index and future_inflation change nothing.",
+    )
+    judged = [finding for finding in pattern.findings if not finding.code.startswith(("factor_", "no_pattern"))]
     return Estimate(
         stack,
         future=rest[..., None] * np.where(timing.any(axis=2, keepdims=True), timing, next_age),
         parameters={"prior": Parameter(prior.values, "origin")},
-        findings=[*prior.findings, exceeded],
+        findings=[*prior.findings, exceeded, unmoved, *judged],
     )
 
 
@@ -162,5 +168,6 @@ MODELS = (
         assumes="the prior is the ultimate, whatever has happened",
         error="none",
         source="common practice",
+        follows_prices=False,
     ),
 )

@@ -6,24 +6,20 @@ bootstraps change the error, not the reserve; only `origin_weights` moves the fa
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask
 from reserving_engine.chain_ladder_bootstrap import LadderBootstrapOptions, bootstrapped
-from reserving_engine.chain_ladder_variance import (
-    Variances,
-    estimate_variances,
-    outside_gamma,
-    repeated,
-    variance_form,
-    weighted_factors,
-)
-from reserving_engine.development import WEIGHT_POWER, Factors, factor_findings
+from reserving_engine.chain_ladder_steps import step_errors
+from reserving_engine.chain_ladder_variance import Variances, outside_gamma, repeated, weighted
+from reserving_engine.development import WEIGHT_POWER, Selection, factor_findings, line_of, select_factors
 from reserving_engine.estimate import Estimate, Figures, Parameter
 from reserving_engine.findings import Finding, refusal, warning
-from reserving_engine.mack import MackError, factor_precision, link_variances, project, rolling_window
+from reserving_engine.link_ratios import link_ratios
+from reserving_engine.mack import MackError, link_variances, project, rolling_window
 from reserving_engine.model import Model
 from reserving_engine.options import option
 from reserving_engine.stack import Stack
@@ -39,48 +35,74 @@ class ChainLadderOptions(LadderBootstrapOptions):
 
 
 def chain_ladder(stack: Stack, options: ChainLadderOptions) -> Estimate:
-    factors = weighted_factors(stack, options)
-    variances = estimate_variances(factors, variance_form(factors, options), options)
-    square = project(stack, factors.values)
-    opening = square[..., :-1] * np.asfortranarray(stack.to_come[..., 1:])
+    selection = select_factors(weighted(stack, options), options)
+    factors, steps = selection.estimated, step_errors(selection, options)
+    variances = steps.variances
+    square, opening = _projection(stack, selection.values)
     future = np.zeros_like(square)
-    np.subtract(square[..., 1:], opening, out=future[..., 1:], where=stack.to_come[..., 1:])
+    future[..., 1:] = square[..., 1:] * stack.to_come[..., 1:] - opening
     error = MackError(
         stack,
         opening,
-        factors.values,
+        selection.values,
         np.nan_to_num(variances.values),
-        factor_precision(factors),
+        steps.precision,
         WEIGHT_POWER[options.average],
         None if options.origin_weights is None else repeated(options.origin_weights, stack.shape[1]),
     )
-    no_variance = (opening != 0) & np.isnan(variances.values)[:, None, :]
+    no_variance = (opening != 0) & np.asfortranarray(np.isnan(variances.values))[:, None, :]
+    no_factor = (factors.unobserved | factors.from_nothing) & ~selection.chosen
     parameters = {
-        "factor": Parameter(np.where(factors.unobserved | factors.from_nothing, np.nan, factors.values), "age"),
+        "factor": Parameter(np.where(no_factor, np.nan, selection.values), "age"),
         "sigma": Parameter(np.sqrt(variances.values), "age"),
+        **steps.parameters,
     }
     if options.variance != "by_age":
         parameters["variance_scale"] = Parameter(variances.scale)
     findings = [
-        *_findings(stack, factors, opening, no_variance),
-        *_law_findings(error, factors, variances, options),
+        *_findings(stack, selection, opening, no_variance),
+        *selection.findings,
+        *steps.findings,
+        *_law_findings(error, selection, variances, options),
     ]
-    estimate = Estimate(stack, future, parameters=parameters, findings=findings)
+    shown = partial(link_ratios, stack, options, selection, variances.values)
+    estimate = Estimate(stack, future, parameters=parameters, findings=findings, link_ratios=shown)
     if options.bootstrap is not None:
-        return bootstrapped(estimate, options, factors, variances, known=~no_variance.any(axis=(1, 2)))
-    return _with_closed_forms(estimate, error, factors, options, np.asarray(no_variance.any(axis=2)))
+        return bootstrapped(estimate, options, selection, steps, known=~no_variance.any(axis=(1, 2)))
+    return _with_closed_forms(estimate, error, selection, options, np.asarray(no_variance.any(axis=2)))
+
+
+def _projection(stack: Stack, factors: Floats) -> tuple[Floats, Floats]:
+    """The completed square, and the amount before each future step [segment, origin, step]."""
+    square = project(stack, factors)
+    return square, square[..., :-1] * stack.to_come[..., 1:]
+
+
+def _yearly_results(error: MackError, selection: Selection, options: ChainLadderOptions) -> tuple[Floats, Floats]:
+    """The variance of next year's result by origin, and of each future year's in total."""
+    stack = error.stack
+    if selection.lent.any():
+        line = line_of(stack)
+        factors = select_factors(line, replace(options, pattern_from="segment", thin_share=None)).values
+        error = replace(error, line=(selection.lent, replace(error, stack=line, opening=_projection(line, factors)[1])))
+    if (window := rolling_window(stack, options.latest_periods)) is None:
+        return error.one_year_by_origin(), error.total_by_future_year()
+    # Steps add up, and the window moves only over those that the segment's own link ratios estimate.
+    rolls = ~(selection.lent | selection.in_tail)
+    rolling, rest = (replace(error, variances=error.variances * steps) for steps in (rolls, ~rolls))
+    one_year, by_year = rolling.rolling_results(selection.own.weights, window)
+    if rolls.all():
+        return one_year, by_year
+    return one_year + rest.one_year_by_origin(), by_year + rest.total_by_future_year()
 
 
 def _with_closed_forms(
-    estimate: Estimate, error: MackError, factors: Factors, options: ChainLadderOptions, null: Mask
+    estimate: Estimate, error: MackError, selection: Selection, options: ChainLadderOptions, null: Mask
 ) -> Estimate:
     """`null` is [segment, origin]: one of the origin's sigmas is unknown."""
     process = error.process()
     parameter = error.parameter() if options.estimation_error == "mack" else error.time_series_parameter()
-    if (window := rolling_window(estimate.stack, options.latest_periods)) is None:
-        one_year, by_year = error.one_year_by_origin(), error.total_by_future_year()
-    else:
-        one_year, by_year = error.rolling_results(factors.weights, window)
+    one_year, by_year = _yearly_results(error, selection, options)
     cdr_se = np.where(null.any(axis=1, keepdims=True), np.nan, np.sqrt(by_year))
     return replace(
         estimate,
@@ -88,7 +110,7 @@ def _with_closed_forms(
         process_variance=_null_without(null, process),
         parameter_variance=_null_without(null, parameter),
         one_year_msep=_null_without(null, Figures(one_year, by_year[:, 0])),
-        error_includes="process and factor estimation; no tail",
+        error_includes=f"process and factor estimation; {selection.tail_note}",
         parameters={**estimate.parameters, "cdr_se": Parameter(cdr_se, "future_year")},
     )
 
@@ -97,14 +119,23 @@ def _null_without(null: Mask, figures: Figures) -> Figures:
     return Figures(np.where(null, np.nan, figures.by_origin), np.where(np.any(null, axis=1), np.nan, figures.total))
 
 
-def _findings(stack: Stack, factors: Factors, opening: Floats, no_variance: Mask) -> list[Finding]:
-    needed = np.asarray(opening.any(axis=1))
-    zero = np.asfortranarray(stack.cumulative == 0)
+def _findings(stack: Stack, selection: Selection, opening: Floats, no_variance: Mask) -> list[Finding]:
+    factors, needed = selection.estimated, np.asarray(opening.any(axis=1))
+    from_own = np.asfortranarray(needed & ~selection.lent & ~selection.in_tail)
+    zero = stack.cumulative == 0
     return [
-        *factor_findings(stack, factors, needed),
+        *factor_findings(stack, factors, needed & ~selection.chosen),
+        refusal(
+            "factor_not_positive",
+            needed & selection.chosen & (selection.values <= 0),
+            lambda at: (
+                f"The given pattern has no positive factor from {stack.name_ages(at)}, where there are claims. "
+                "Correct it, or use a model with a prior."
+            ),
+        ),
         refusal(
             "factor_infinite",
-            needed & factors.from_nothing,
+            needed & ~selection.chosen & factors.from_nothing,
             lambda at: (
                 f"Earlier origins total zero at {stack.name_ages(at)} and then grow, so there is no "
                 "factor. Use a model with a prior, such as cape_cod."
@@ -112,7 +143,7 @@ def _findings(stack: Stack, factors: Factors, opening: Floats, no_variance: Mask
         ),
         warning(
             "nothing_to_develop",
-            stack.to_come.any(axis=2) & (stack.latest == 0),
+            stack.to_come[..., : stack.data_ages].any(axis=2) & (stack.latest == 0),
             lambda at: (
                 f"The latest amount of {stack.name_origins(at)} is zero, so chain ladder projects "
                 "nothing there. If it has exposure, use a model with a prior, such as bornhuetter_ferguson."
@@ -120,7 +151,7 @@ def _findings(stack: Stack, factors: Factors, opening: Floats, no_variance: Mask
         ),
         warning(
             "growth_from_zero",
-            np.asfortranarray(factors.used) & needed[:, None, :] & zero[..., :-1] & ~zero[..., 1:],
+            selection.own.used & from_own[:, None, :] & zero[..., :-1] & ~zero[..., 1:],
             lambda at: (
                 f"Growth from zero at {stack.name_cells(at)} has no link ratio. It counts in a "
                 "volume-weighted factor but not in sigma, so the error is understated."
@@ -136,20 +167,22 @@ def _findings(stack: Stack, factors: Factors, opening: Floats, no_variance: Mask
             np.asarray(no_variance.any(axis=1)),
             lambda at: (
                 f"There are too few link ratios from {stack.name_ages(at)} to estimate sigma, so the "
-                "error is null. Load more history."
+                "error is null. Load more history, or for a tail set tail_sigma."
             ),
         ),
     ]
 
 
 def _law_findings(
-    error: MackError, factors: Factors, variances: Variances, options: ChainLadderOptions
+    error: MackError, selection: Selection, variances: Variances, options: ChainLadderOptions
 ) -> list[Finding]:
     """Where the data contradict a parametric choice."""
     stack, findings = error.stack, []
     if options.has_form:
-        needed = error.opening.any(axis=1)
-        free = replace(error, variances=link_variances(factors))
+        needed = error.opening.any(axis=1) & ~selection.estimated.unobserved & ~selection.in_tail
+        free = replace(
+            error, variances=np.where(selection.in_tail, error.variances, link_variances(selection.estimated))
+        )
         with_form, without = (each.process().total + each.parameter().total for each in (error, free))
         larger, smaller = np.maximum(with_form, without), np.minimum(with_form, without)
         rounding = 1e-20 * (error.leverage**2).sum(axis=(1, 2))
@@ -173,7 +206,7 @@ def _law_findings(
         findings.append(
             warning(
                 "ratio_not_positive",
-                outside_gamma(factors),
+                outside_gamma(selection.own) & ~selection.lent[:, None, :],
                 lambda at: (
                     f"The link ratio from {stack.name_cells(at)} is not positive, which a gamma law "
                     "excludes. It counts as normal in the likelihood."

@@ -17,7 +17,6 @@ from reserving_engine.effects.options import (
     EffectOptions,
     NormalNormalOptions,
     OneJumpOptions,
-    diagonal_of,
     n_diagonals,
     on_diagonals,
 )
@@ -25,6 +24,7 @@ from reserving_engine.effects.result import Fit, as_estimate, settled
 from reserving_engine.estimate import Estimate
 from reserving_engine.findings import Finding, refusal, remark, warning
 from reserving_engine.model import Model
+from reserving_engine.periods import diagonal_of
 from reserving_engine.stack import Stack
 
 _NO_OPINION_SD = 100.0

@@ -44,6 +44,10 @@ class AdditiveOptions(PriorOptions, SimulationOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         require(self.homogeneous in (None, True, False), "homogeneous must be true or false")
+        require(
+            self.bootstrap is None or self.pattern_from == "segment",
+            "a bootstrap simulates one segment, not its line: leave out bootstrap or pattern_from=line",
+        )
         for name, value in self.method.given._asdict().items():
             require(value is None or 0 <= value <= 1e15, f"{name} is a standard deviation, from 0 to 1e15")
 

@@ -1,3 +1,182 @@
-from reserving_engine.model import Model
+"""The Munich chain ladder (Quarg & Mack 2004).
 
-MODELS: tuple[Model, ...] = ()
+Mack's model holds for paid and for reported amounts. In addition, the residual of a link ratio is in
+proportion to that of the ratio between the two bases before it: an origin that has paid little of what
+is reported pays faster, and its reported amount grows less. Each basis is `own` in turn, so one set of
+formulas serves both. The paper gives no prediction error.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reserving_engine.arrays import Floats, Mask, net_sum, ratio
+from reserving_engine.development import Factors, averaged, factor_findings
+from reserving_engine.estimate import Estimate, Parameter
+from reserving_engine.findings import Finding, refusal, warning
+from reserving_engine.link_rules import exclusion_findings, used_ratios
+from reserving_engine.mack import link_variances
+from reserving_engine.model import Model
+from reserving_engine.options import RatioOptions
+from reserving_engine.stack import Stack
+
+_NO_SCATTER = 1e-20  # a squared relative spread this small is rounding noise
+
+
+@dataclass(frozen=True)
+class Side:
+    """One basis. `mean_ratio` is q or its inverse; it, `sigma` and `rho` are [segment, step]."""
+
+    factors: Factors
+    sigma: Floats
+    mean_ratio: Floats
+    rho: Floats
+    slope: Floats  # lambda [segment], NaN without residuals
+
+    def next_amount(self, step: int, own: Floats, other: Floats) -> Floats:
+        """[segment, origin]. Written with amounts in place of their ratio, it also develops a zero."""
+        pull = np.nan_to_num(self.slope * ratio(self.sigma[:, step], self.rho[:, step]))
+        gap = other - self.mean_ratio[:, [step]] * own
+        return np.asarray(self.factors.values[:, [step]] * own + pull[:, None] * gap)
+
+
+def basis_ratios(own: Floats, other: Floats, cells: Mask) -> tuple[Floats, Floats, Floats]:
+    """The mean of other / own and its rho [segment, step], and the residuals [segment, origin, step]."""
+    own, other = own * cells, other * cells
+    mean = ratio(net_sum(other, axis=1), net_sum(own, axis=1))
+    deviations = ratio(other - mean[:, None, :] * own, np.sqrt(np.abs(own)))
+    squares = (deviations**2).sum(axis=1)
+    squares = np.where(squares > _NO_SCATTER * np.abs(own).sum(axis=1), squares, 0.0)
+    rho = np.sqrt(ratio(squares, np.maximum((own != 0).sum(axis=1) - 1, 0)))
+    return mean, rho, ratio(deviations, rho[:, None, :])
+
+
+def fit_side(own: Stack, other: Stack, options: RatioOptions) -> Side:
+    """lambda is the slope through zero of the link residuals, at the ages with more than one link ratio."""
+    factors = averaged(own, used_ratios(own, options)[0], "volume")
+    variances = link_variances(factors)
+    sigma = np.sqrt(np.where(variances <= _NO_SCATTER * np.abs(factors.opening), 0.0, variances))
+    cells = (own.observed & other.observed & own.within_latest(options.latest_periods))[..., :-1]
+    mean_ratio, rho, before = basis_ratios(own.cumulative[..., :-1], other.cumulative[..., :-1], cells)
+    has_ratio = factors.weights != 0
+    before = before * (has_ratio & ((has_ratio.sum(axis=1) > 1) & (sigma > 0))[:, None, :])
+    surprises = (factors.link_ratios - factors.values[:, None, :]) * np.sqrt(np.abs(factors.weights))
+    after = np.nan_to_num(ratio(surprises, sigma[:, None, :]))
+    spread = (before**2).sum(axis=(1, 2))
+    slope = ratio((before * after).sum(axis=(1, 2)), spread * (spread > _NO_SCATTER), otherwise=np.nan)
+    return Side(factors, sigma, mean_ratio, rho, slope)
+
+
+def project_together(stacks: tuple[Stack, Stack], sides: tuple[Side, Side]) -> Floats:
+    """[basis, segment, origin, age]. Where the other amount is unknown, the chain ladder's step is taken."""
+    squares = np.array([stack.cumulative for stack in stacks])
+    usable = [stack.observed | stack.to_come for stack in stacks]
+    for step in range(squares.shape[3] - 1):
+        for basis, (stack, side) in enumerate(zip(stacks, sides, strict=True)):
+            own = squares[basis, ..., step]
+            as_usual = side.mean_ratio[:, [step]] * own
+            other = np.where(usable[1 - basis][..., step], squares[1 - basis, ..., step], as_usual)
+            grown = side.next_amount(step, own, other)
+            squares[basis, ..., step + 1] = np.where(stack.to_come[..., step + 1], grown, squares[basis, ..., step + 1])
+    return squares
+
+
+def munich(stack: Stack, options: RatioOptions) -> Estimate:
+    other = stack.on_basis("reported" if stack.basis == "paid" else "paid")
+    sides = fit_side(stack, other, options), fit_side(other, stack, options)
+    squares = project_together((stack, other), sides)
+    own = sides[0]
+    findings = [
+        *exclusion_findings(stack, options, np.ones(stack.shape[0], dtype=bool)),
+        *_findings(stack, other, sides, squares),
+    ]
+    return Estimate(
+        stack,
+        future=np.where(stack.to_come, np.diff(squares[0], axis=2, prepend=0.0), 0.0),
+        parameters={
+            "factor": Parameter(np.where(own.factors.unobserved, np.nan, own.factors.values), "age"),
+            "sigma": Parameter(own.sigma, "age"),
+            "basis_ratio": Parameter(own.mean_ratio, "age"),
+            "rho": Parameter(own.rho, "age"),
+            "lambda": Parameter(own.slope),
+            "other_ultimate": Parameter(np.where(other.has_data, squares[1, ..., -1], np.nan), "origin"),
+        },
+        findings=findings,
+    )
+
+
+def _findings(stack: Stack, other: Stack, sides: tuple[Side, Side], squares: Floats) -> list[Finding]:
+    is_open = np.asarray(stack.to_come.any(axis=2))
+    moving = stack.to_come[..., 1:] & squares[..., :-1].any(axis=0)
+    needed, slopes = np.asarray(moving.any(axis=1)), np.column_stack([side.slope for side in sides])
+    factors, size = sides[0].factors.values[:, None], np.abs(squares[..., :-1]).max(axis=0)
+    negative = (squares < 0) & np.array([each.to_come & (each.latest >= 0)[..., None] for each in (stack, other)])
+    return [
+        refusal(
+            "no_other_basis",
+            ~other.has_data.any(axis=1),
+            f"There are no {other.basis} amounts. Load them, or use chain_ladder.",
+        ),
+        *(finding for side in sides for finding in factor_findings(stack, side.factors, needed)),
+        refusal(
+            "factor_infinite",
+            needed & (sides[0].factors.from_nothing | sides[1].factors.from_nothing),
+            lambda at: (
+                f"Earlier origins total zero on one basis at {stack.name_ages(at)} and then grow, so there "
+                "is no factor. Use a model with a prior, such as cape_cod."
+            ),
+        ),
+        refusal(
+            "no_correlation",
+            needed.any(axis=1) & np.isnan(slopes[:, 0]),
+            "There are too few link ratios, or paid and reported move too evenly, to relate the two. Use chain_ladder.",
+        ),
+        refusal(
+            "projection_negative",
+            np.asarray(negative.any(axis=(0, 3))),
+            lambda at: (
+                f"The correction takes {stack.name_origins(at)} below zero: its ratio of paid to reported is far "
+                "from that of the older origins. Use chain_ladder."
+            ),
+        ),
+        warning(
+            "correlation_unusual",
+            needed.any(axis=1) & ~((slopes >= 0) & (slopes <= 1)).all(axis=1),
+            "A lambda is unknown or outside 0 to 1, so the correction need not bring paid and reported "
+            "together. Compare with chain_ladder.",
+        ),
+        warning(
+            "correction_unstable",
+            moving & (np.abs(squares[0, ..., 1:] - squares[0, ..., :-1] * factors) > size * np.abs(factors)),
+            lambda at: (
+                f"The correction at {stack.name_cells(at)} is larger than the amounts themselves, because older "
+                "origins hardly differ in their ratio of paid to reported. Compare with chain_ladder."
+            ),
+        ),
+        warning(
+            "other_basis_unknown",
+            is_open & (other.latest_age < stack.latest_age),
+            lambda at: f"The latest {other.basis} amount of {stack.name_origins(at)} is unknown. Load it.",
+        ),
+        warning(
+            "nothing_to_develop",
+            is_open & (stack.latest == 0) & (other.latest == 0),
+            lambda at: (
+                f"Nothing is paid or reported for {stack.name_origins(at)}, so nothing is projected there. "
+                "If it has exposure, use a model with a prior, such as bornhuetter_ferguson."
+            ),
+        ),
+    ]
+
+
+MODELS = (
+    Model(
+        name="munich",
+        estimate=munich,
+        options=RatioOptions,
+        needs="paid and reported",
+        assumes="an origin that has paid little of what is reported catches up",
+        error="none",
+        source="Quarg & Mack (2004)",
+    ),
+)

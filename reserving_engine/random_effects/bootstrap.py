@@ -10,8 +10,10 @@ from functools import partial
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, ratio
+from reserving_engine.development import tail_age
 from reserving_engine.estimate import Estimate
 from reserving_engine.findings import refused_segments, warning
+from reserving_engine.periods import periods_until
 from reserving_engine.random_effects.fitting import Fitted, Method
 from reserving_engine.simulation import Draws, Sampler, SimulationOptions, simulated
 from reserving_engine.stack import Stack
@@ -46,10 +48,12 @@ def _is_runaway(refit: Fitted, shares: Floats) -> Mask:
     return (found > _WIDEST_PATTERN_RATIO) | (found < 1 / _WIDEST_PATTERN_RATIO)
 
 
-def _a_year_on(method: Method, added: int) -> Method:
+def _a_year_on(method: Method, stack: Stack) -> Method:
     """A window takes in the new diagonals and keeps its old ones, as for chain ladder's one-year error."""
-    window = method.options.latest_periods
-    return replace(method, options=replace(method.options, latest_periods=window and window + added))
+    options = method.options
+    window = options.latest_periods and options.latest_periods + stack.periods_per_year
+    same_tail = None if options.tail is None or options.pattern else tail_age(stack, options)
+    return replace(method, options=replace(options, latest_periods=window, tail_age=same_tail))
 
 
 def _sampler(method: Method, fitted: Fitted, segment: int) -> Sampler | None:
@@ -59,12 +63,19 @@ def _sampler(method: Method, fitted: Fitted, segment: int) -> Sampler | None:
     observed, to_come = stack.observed[segment], stack.to_come[segment]
     next_year = stack.diagonal + stack.periods_per_year
     observed_next_year = observed | (to_come & (stack.cell_diagonal <= next_year))
-    later_method = _a_year_on(method, stack.periods_per_year)
+    later_method = _a_year_on(method, stack)
     reserved = (volumes > 0) & to_come.any(axis=1)
 
     def ultimates(by: Method, squares: Floats, known: Mask, diagonal: int) -> tuple[Floats, Mask]:
         count = len(squares)
-        drawn = Stack(np.where(known, squares, np.nan), diagonal=diagonal)
+        drawn = Stack(
+            np.where(known, squares, np.nan),
+            diagonal=diagonal,
+            periods_per_year=stack.periods_per_year,
+            elapsed_share=stack.elapsed_share,
+            periods=periods_until(stack, diagonal),
+            data_ages=stack.data_ages,
+        )
         refit = by.fit(drawn, np.tile(volumes, (count, 1)), np.full(count, predictor.homogeneous[segment]))
         patched = refused_segments(refit.pattern.findings, count) | refit.components.undetermined
         ultimate = drawn.latest + refit.predictor.future.sum(axis=2)
