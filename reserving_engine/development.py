@@ -12,7 +12,7 @@ import numpy as np
 from reserving_engine.arrays import Floats, Mask, net_sum, product_from, ratio
 from reserving_engine.findings import Finding, refusal, remark, warning
 from reserving_engine.link_rules import exclusion_findings, used_ratios
-from reserving_engine.options import FactorOptions, OptionError, PatternOptions
+from reserving_engine.options import FactorOptions, OptionError, PatternOptions, require
 from reserving_engine.part_period import at_part_period_ages, with_whole_period_factors
 from reserving_engine.stack import Stack
 from reserving_engine.tail import Tail, fit_tail
@@ -178,6 +178,10 @@ def line_of(stack: Stack) -> Stack:
     """The line's triangle, with as many ages as the stack."""
     if stack.line is None:
         raise OptionError("pattern_from=line needs the line's triangle: pass it to Stack as `line`")
+    alike = all(
+        getattr(stack.line, name) == getattr(stack, name) for name in ("basis", "periods_per_year", "elapsed_share")
+    )
+    require(alike and stack.line.shape[0] == 1, "the line must be one triangle, on the stack's basis and calendar")
     return stack.line.with_ages(stack.shape[2])
 
 

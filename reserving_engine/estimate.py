@@ -73,6 +73,7 @@ class Estimate:
         one_year_ranges: Quantiles of the next twelve months' loss, which is minus the result, where
             the model has a distribution of its own for it.
         error_includes: Which uncertainties `msep` covers.
+        errors_inflated: The model has put future inflation into its errors itself.
         link_ratios: Works out the link ratios behind the factors, where the model shows them.
     """
 
@@ -83,6 +84,7 @@ class Estimate:
     parameter_variance: Figures | None = None
     one_year_msep: Figures | None = None
     error_includes: str | None = None
+    errors_inflated: bool = False
     ranges: Ranges | None = None
     one_year_ranges: Ranges | None = None
     parameters: Mapping[str, Parameter] = field(default_factory=dict)

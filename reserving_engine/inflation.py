@@ -13,7 +13,7 @@ import numpy as np
 
 from reserving_engine.arrays import Floats, ratio
 from reserving_engine.development import development_pattern
-from reserving_engine.estimate import Estimate, Figures, Parameter, Ranges
+from reserving_engine.estimate import Estimate, Figures, Ranges
 from reserving_engine.findings import remark
 from reserving_engine.options import PatternOptions, require
 from reserving_engine.periods import span_of
@@ -88,7 +88,7 @@ def _mean_price(amounts: Floats, prices: Floats) -> Floats:
 
 def _inflated(real: Estimate, stack: Stack, prices: Floats) -> Estimate:
     """An origin's errors grow with the mean price of what is to come; the total's with the mean of those."""
-    by_origin = _mean_price(real.future, prices)
+    by_origin = np.ones(stack.shape[:2]) if real.errors_inflated else _mean_price(real.future, prices)
     weights = np.abs(real.future.sum(axis=2)) if real.msep is None else np.sqrt(np.abs(real.msep.by_origin))
     weights = np.where(stack.has_data & np.isfinite(weights), weights, 0.0)
     scale = Figures(by_origin, ratio((weights * by_origin).sum(axis=1), weights.sum(axis=1), otherwise=1.0))
@@ -111,9 +111,6 @@ def _inflated(real: Estimate, stack: Stack, prices: Floats) -> Estimate:
             monte_carlo_se=found.monte_carlo_se and about(found.monte_carlo_se, nothing, nothing),
         )
 
-    parameters = dict(real.parameters)
-    if "cdr_se" in parameters:
-        parameters["cdr_se"] = Parameter(parameters["cdr_se"].values * scale.total[:, None], "future_year")
     adjusted = remark(
         "inflation_adjusted",
         np.ones(stack.shape[0], dtype=bool),
@@ -128,6 +125,5 @@ def _inflated(real: Estimate, stack: Stack, prices: Floats) -> Estimate:
         error_includes=real.error_includes and f"{real.error_includes}; inflation is taken as known",
         ranges=ranges(real.ranges, real.reserve, estimate.reserve),
         one_year_ranges=ranges(real.one_year_ranges, nothing, nothing),
-        parameters=parameters,
         findings=[*real.findings, adjusted],
     )

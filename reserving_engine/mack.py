@@ -79,11 +79,12 @@ class MackError:
     weight_power: int
     origin_weights: Floats | None = None  # [origin]: p of (1.27)
     line: "tuple[Mask, MackError] | None" = None  # the steps [segment, step] that learn from the whole line
+    prices: Floats | None = None  # [origin, age]: what an increment there is worth, where inflation is put back
 
     @cached_property
     def leverage(self) -> Floats:
         """[segment, origin, step]: the change in the ultimate per unit of the link ratio."""
-        return self.opening * _by_step(product_from(self.factors)[:, 1:])
+        return self._priced_opening * _by_step(product_from(self.factors)[:, 1:])
 
     @cached_property
     def future_weights(self) -> Floats:
@@ -112,7 +113,7 @@ class MackError:
     def time_series_parameter(self) -> Figures:
         """The product form of Buchwalder et al. (2006), which keeps the terms of higher order."""
         growth = product_from(self.factors**2 + self.factor_variances)[:, 1:]
-        return self._weighted_squares(self.opening, self.factor_variances * growth)
+        return self._weighted_squares(self._priced_opening, self.factor_variances * growth)
 
     def one_year_by_origin(self) -> Floats:
         """[segment, origin]: the MSEP now, less what is expected to remain in twelve months."""
@@ -176,6 +177,17 @@ class MackError:
             totals.append((effect**2 * noise).sum(axis=(1, 2)))
             before, to_come = after, later
         return by_origin, np.column_stack(totals)
+
+    @cached_property
+    def _priced_opening(self) -> Floats:
+        """`opening` times the mean price of all that follows from a surprise in the step."""
+        if self.prices is None:
+            return self.opening
+        worth, later = np.empty_like(self.opening), np.zeros(self.opening.shape[:2])
+        for step in reversed(range(self.opening.shape[2])):
+            worth[..., step] = self.prices[:, step + 1] + later
+            later = self.factors[:, [step]] * worth[..., step] - self.prices[:, step + 1]
+        return self.opening * ratio(worth, _by_step(product_from(self.factors)[:, 1:]))
 
     @cached_property
     def _squared_leverage(self) -> Floats:

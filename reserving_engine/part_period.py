@@ -21,7 +21,9 @@ def cut_to_earned(stack: Stack, share: float) -> Stack:
         return stack
     scale = np.ones(stack.shape[1:])
     scale[: stack.diagonal, 0] = 1 / share
-    return stack.with_cells(lambda cells: cells * scale, elapsed_share=share)
+    return stack.with_cells(
+        lambda cells: cells * scale, elapsed_share=share, line=stack.line and cut_to_earned(stack.line, share)
+    )
 
 
 def at_part_period_ages(developed: Floats, share: float) -> Floats:

@@ -67,8 +67,6 @@ class Stack:
             raise ValueError("periods_per_year must be 1 or more")
         if basis not in ("paid", "reported"):
             raise ValueError(f"basis must be paid or reported, not {basis!r}")
-        if line is not None and (line.shape[0], line.basis) != (1, basis):
-            raise ValueError("line must be one triangle on the same basis")
         self.basis: str = basis
         self.line = line
         self.data_ages = n_ages if data_ages is None else data_ages

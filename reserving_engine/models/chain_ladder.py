@@ -18,6 +18,7 @@ from reserving_engine.chain_ladder_variance import Variances, outside_gamma, rep
 from reserving_engine.development import WEIGHT_POWER, Selection, factor_findings, line_of, select_factors
 from reserving_engine.estimate import Estimate, Figures, Parameter
 from reserving_engine.findings import Finding, refusal, warning
+from reserving_engine.inflation import price_levels
 from reserving_engine.link_ratios import link_ratios
 from reserving_engine.mack import MackError, link_variances, project, rolling_window
 from reserving_engine.model import Model
@@ -49,6 +50,7 @@ def chain_ladder(stack: Stack, options: ChainLadderOptions) -> Estimate:
         steps.precision,
         WEIGHT_POWER[options.average],
         None if options.origin_weights is None else repeated(options.origin_weights, stack.shape[1]),
+        prices=price_levels(stack, options) if options.inflation_index else None,
     )
     no_variance = (opening != 0) & np.asfortranarray(np.isnan(variances.values))[:, None, :]
     no_factor = (factors.unobserved | factors.from_nothing) & ~selection.chosen
@@ -110,6 +112,7 @@ def _with_closed_forms(
         process_variance=_null_without(null, process),
         parameter_variance=_null_without(null, parameter),
         one_year_msep=_null_without(null, Figures(one_year, by_year[:, 0])),
+        errors_inflated=True,
         error_includes=f"process and factor estimation; {selection.tail_note}",
         parameters={**estimate.parameters, "cdr_se": Parameter(cdr_se, "future_year")},
     )

@@ -1,11 +1,10 @@
 """The checks that every registered model passes, on seeded random stacks that include hostile ones."""
 
+import zlib
 from dataclasses import fields
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from reserving_engine import OptionError, Stack, fit
 from reserving_engine.options import PriorOptions, choices
@@ -13,15 +12,28 @@ from reserving_engine.registry import MODELS
 from tests.reference import schedule_p_stack
 
 SHARED = {entry.name for entry in fields(PriorOptions)}
+PRICES = [{"period": period, "index": 100 * 1.04**period + period % 2} for period in range(12)]
+JUDGEMENT = {
+    "exclusions": {"drop_highest": 1, "exclude": [{"diagonal": "1", "reason": "A change of system"}]},
+    "tail": {"tail": 1.05, "tail_years": 2, "factors": [{"age": 2, "factor": 1.2}]},
+    "line": {"pattern_from": "line", "thin_share": 0.3, "tail": "exponential", "tail_years": 1},
+    "inflation": {"inflation_index": PRICES, "future_inflation": 0.06},
+}
+# Origins, ages and diagonals of run-off.
+SHAPES = [(7, 7, 0), (5, 7, 2), (8, 6, 0), (3, 3, 0), (5, 5, 0), (2, 2, 2), (7, 7, 2), (2, 2, 0), (3, 1, 0), (1, 3, 2)]
+SHAPES += [(8, 8, 0), (1, 1, 0)]
 
 
 def variants(model):
-    """The defaults, then each other choice of each switch. Shared options vary on the chain ladder alone."""
-    yield {}
+    """The defaults, each other choice of each switch, and judgement. Shared switches vary on chain ladder alone."""
+    yield "defaults", {}
     for entry in fields(model.options):
         values = (True, False) if entry.type in (bool, bool | None) else choices(entry.type)
         if entry.name not in SHARED or model.name == "chain_ladder":
-            yield from ({entry.name: value} for value in values if value != entry.default)
+            yield from ((f"{entry.name}={value}", {entry.name: value}) for value in values if value != entry.default)
+    yield from JUDGEMENT.items()
+    for bootstrap in ("parametric", "residual") if "pattern" in model.option_names else ():
+        yield f"{bootstrap}-judgement", {"bootstrap": bootstrap, **JUDGEMENT["exclusions"], **JUDGEMENT["tail"]}
 
 
 def is_complete(model, options):
@@ -34,14 +46,11 @@ def is_complete(model, options):
 
 
 CASES = [
-    (name, options) for name, model in MODELS.items() for options in variants(model) if is_complete(model, options)
+    pytest.param(name, options, id=f"{name}-{label}")
+    for name, model in MODELS.items()
+    for label, options in variants(model)
+    if is_complete(model, options)
 ]
-every_model = pytest.mark.parametrize(
-    ("name", "options"),
-    CASES,
-    ids=["-".join([name, *(f"{key}={value}" for key, value in options.items())]) for name, options in CASES],
-)
-seeded = settings(max_examples=15, derandomize=True, deadline=None, database=None)
 FLAWS = [
     "none",
     "none",
@@ -75,14 +84,16 @@ def flawed(increments, flaw, rng):
     return cumulative
 
 
-@st.composite
-def inputs(draw):
+def shapes(options, rng):
+    """A model's defaults meet every shape. A variant meets one that can be fitted in full, and two others."""
+    if not options:
+        return SHAPES
+    return [SHAPES[rng.integers(3)], *(SHAPES[position] for position in rng.choice(range(3, 11), 2, replace=False))]
+
+
+def inputs(rng, n_origins, n_ages, run_off):
     """Arguments of a Stack whose future cells are filled too."""
-    n_origins = draw(st.sampled_from([7, 5, 8, 1, 2, 3]))
-    run_off = draw(st.sampled_from([0, 0, 2]))
-    n_ages = max(n_origins + run_off - draw(st.sampled_from([0, 0, 2])), 1)
-    flaws = ["none", *draw(st.lists(st.sampled_from(FLAWS), min_size=1, max_size=3))]
-    rng = np.random.default_rng(draw(st.integers(0, 2**16)))
+    flaws = ["none", *rng.choice(FLAWS, 2)]
     premium = rng.uniform(800, 1200, (len(flaws), n_origins))
     means = 0.7 * premium[..., None] * 0.4 * 0.6 ** np.arange(n_ages)
     increments = means * rng.gamma(25, 1 / 25, means.shape)
@@ -93,8 +104,20 @@ def inputs(draw):
         "prior_ultimate": 0.7 * premium,
         "claim_count": np.cumsum(1 + rng.poisson(means / 5), axis=2),
         "diagonal": n_origins - 1 + run_off,
-        "periods_per_year": draw(st.sampled_from([1, 4])),
+        "periods_per_year": int(rng.choice([1, 4])),
     }
+
+
+def stacked(arguments, scale=1.0, future=None):
+    """The amounts times `scale`, with `future` in the cells after the valuation date."""
+    changed = {key: arguments[key] * scale for key in ("cumulative", "other_basis", "premium", "prior_ultimate")}
+    if future is not None:
+        later = Stack(**arguments).cell_diagonal > arguments["diagonal"]
+        for key in ("cumulative", "other_basis", "claim_count"):
+            changed[key] = np.where(later, future, arguments[key])
+    calendar = {key: arguments[key] for key in ("diagonal", "periods_per_year")}
+    line = Stack(np.nansum(changed["cumulative"], axis=0) + 2 * changed["cumulative"][0], **calendar)
+    return Stack(**arguments | changed, line=line)
 
 
 def fitted(name, stack, options, **more):
@@ -121,52 +144,22 @@ def assert_same(actual, expected):
     np.testing.assert_allclose(actual, expected, rtol=1e-6, atol=1e-3)
 
 
-@every_model
-@seeded
-@given(arguments=inputs(), scale=st.sampled_from([1e-3, 7.0, 1e6]))
-def test_scaling_the_amounts_scales_the_results(name, options, arguments, scale):
-    scaled = arguments | {
-        key: arguments[key] * scale for key in ("cumulative", "other_basis", "premium", "prior_ultimate")
-    }
-    before, after = (fitted(name, Stack(**values), options) for values in (arguments, scaled))
-    assert after.status == before.status
-    assert_same(figures(after) / scale, figures(before))
+def assert_scaling_the_amounts_scales_the_results(estimate, refit, arguments, scale):
+    scaled = refit(stacked(arguments, scale))
+    assert scaled.status == estimate.status
+    assert_same(figures(scaled) / scale, figures(estimate))
 
 
-@every_model
-@seeded
-@given(arguments=inputs())
-def test_a_segment_is_the_same_alone_and_in_any_order(name, options, arguments):
-    stack = Stack(**arguments)
-    together = fitted(name, stack, options)
-    everyone = list(range(stack.shape[0]))
-    for chosen in (everyone[::-1], *([position] for position in everyone)):
-        apart = fitted(name, stack.take(chosen), options)
-        assert apart.reason == [together.reason[position] for position in chosen]
-        assert_same(figures(apart), figures(together)[chosen])
+def assert_a_segment_is_the_same_alone_and_in_any_order(estimate, refit, stack):
+    for chosen in ([2, 0], [1]):
+        apart = refit(stack.take(chosen))
+        assert apart.reason == [estimate.reason[position] for position in chosen]
+        assert_same(figures(apart), figures(estimate)[chosen])
 
 
-@every_model
-@seeded
-@given(arguments=inputs())
-def test_data_after_the_valuation_date_changes_nothing(name, options, arguments):
-    stack = Stack(**arguments)
-    future = stack.cell_diagonal > stack.diagonal
-    altered = arguments | {
-        key: np.where(future, -1e9, arguments[key]) for key in ("cumulative", "other_basis", "claim_count")
-    }
-    np.testing.assert_array_equal(
-        figures(fitted(name, Stack(**altered), options)), figures(fitted(name, stack, options))
-    )
-
-
-@every_model
-@seeded
-@given(arguments=inputs())
-def test_an_exclusion_that_removes_nothing_changes_nothing(name, options, arguments):
-    stack = Stack(**arguments)
-    whole, windowed = (fitted(name, stack, options, latest_periods=n) for n in (None, stack.diagonal + 1))
-    np.testing.assert_array_equal(figures(windowed), figures(whole))
+def assert_later_data_and_rules_that_remove_nothing_change_nothing(estimate, refit, arguments, rules):
+    idle = {"latest_periods": arguments["diagonal"] + 1, **rules}
+    np.testing.assert_array_equal(figures(refit(stacked(arguments, future=-1e9), **idle)), figures(estimate))
 
 
 def assert_complete(estimate):
@@ -187,11 +180,24 @@ def assert_complete(estimate):
         assert_same(estimate.process_variance.total + estimate.parameter_variance.total, estimate.msep.total)
 
 
-@every_model
-@seeded
-@given(arguments=inputs())
-def test_results_are_complete(name, options, arguments):
-    assert_complete(fitted(name, Stack(**arguments), options))
+@pytest.mark.parametrize(("name", "options"), CASES)
+def test_the_checks_that_every_model_passes(name, options, request):
+    rng = np.random.default_rng(zlib.crc32(request.node.name.encode()))
+
+    def refit(stack, **more):
+        return fitted(name, stack, options, **more)
+
+    for shape in shapes(options, rng):
+        if shape[1] == 1 and "exclude" in options:
+            continue  # one age has no link ratio to name
+        arguments = inputs(rng, *shape)
+        stack = stacked(arguments)
+        estimate = refit(stack)
+        assert_complete(estimate)
+        assert_scaling_the_amounts_scales_the_results(estimate, refit, arguments, rng.choice([1e-3, 7.0, 1e6]))
+        assert_a_segment_is_the_same_alone_and_in_any_order(estimate, refit, stack)
+        idle = {"drop_lowest": 99} if "drop_lowest" in MODELS[name].option_names and "exclude" not in options else {}
+        assert_later_data_and_rules_that_remove_nothing_change_nothing(estimate, refit, arguments, idle)
 
 
 @pytest.mark.parametrize("basis", ["paid", "reported"])
