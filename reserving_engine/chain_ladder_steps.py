@@ -16,14 +16,19 @@ from reserving_engine.findings import Finding, remark
 from reserving_engine.mack import factor_precision
 
 _STEPS_BEHIND_A_TAIL = 3
+_RATIOS_FOR_A_SCALE = 10
 
 
 @dataclass(frozen=True)
 class Steps:
-    """`precision` [segment, step] is sigma^2 / Var(f), and 0 where a factor is taken as known."""
+    """`precision` [segment, step] is sigma^2 / Var(f), and 0 where a factor is taken as known.
+
+    `noise_scale` [segment] is the segment's sigma^2 over its line's, at the steps that it borrows.
+    """
 
     variances: Variances
     precision: Floats
+    noise_scale: Floats
     parameters: dict[str, Parameter]
     findings: list[Finding]
 
@@ -31,11 +36,16 @@ class Steps:
 def step_errors(selection: Selection, options: LinkOptions) -> Steps:
     factors, tail = selection.estimated, selection.tail
     variances = estimate_variances(factors, variance_form(factors, options), options)
-    precision = factor_precision(factors)
+    precision, scale = factor_precision(factors), np.ones(len(selection.lent))
+    rate, weight = (scale, scale) if tail is None else _late_noise(factors, variances.values)
+    if selection.lent.any() and options.distribution != "compound_poisson":
+        scale = _noise_scale(selection, variances)
+        by_step = np.where(selection.lent, scale[:, None], 1.0)
+        variances, precision = replace(variances, values=variances.values * by_step), precision * by_step
+        rate, weight = rate * scale, weight * scale
     if tail is None:
-        return Steps(variances, precision, {}, [])
+        return Steps(variances, precision, scale, {}, [])
 
-    rate, weight = _late_noise(factors, variances.values)
     given_sigma, given_se = options.tail_sigma, options.tail_se
     sigma2 = rate * np.abs(np.log(tail.factor)) if given_sigma is None else np.full_like(rate, given_sigma**2)
     sigma2[(tail.factor == 1) & (given_sigma is None)] = 0.0
@@ -64,6 +74,7 @@ def step_errors(selection: Selection, options: LinkOptions) -> Steps:
             form=with_tail(variances.form, 0.0),
         ),
         with_tail(precision, np.nan_to_num(ratio(process, estimation))),
+        scale,
         {
             "tail_factor": Parameter(tail.factor),
             "tail_sigma": Parameter(np.sqrt(sigma2)),
@@ -71,6 +82,19 @@ def step_errors(selection: Selection, options: LinkOptions) -> Steps:
         },
         [estimated],
     )
+
+
+def _noise_scale(selection: Selection, variances: Variances) -> Floats:
+    """[segment]: the scatter of its own link ratios about the line's factors, over the line's; 1 if they are few.
+
+    A line's sigma holds what moves all its segments together, which would be far too much for a small one.
+    """
+    own, line = selection.own, np.nan_to_num(variances.values)
+    telling = selection.lent & (variances.freedom > 0) & (line > 1e-24 * np.abs(selection.estimated.opening))
+    squares = (np.abs(own.weights) * (own.link_ratios - selection.estimated.values[:, None, :]) ** 2).sum(axis=1)
+    count = ((own.weights != 0).sum(axis=1) * telling).sum(axis=1)
+    scale = ratio(ratio(squares, line * telling).sum(axis=1), count)
+    return np.where((count >= _RATIOS_FOR_A_SCALE) & (scale > 0), scale, 1.0)
 
 
 def _late_noise(factors: Factors, variances: Floats) -> tuple[Floats, Floats]:

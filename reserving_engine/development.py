@@ -66,7 +66,9 @@ def averaged(stack: Stack, used: Mask, average: str) -> Factors:
     """Paulsen (1.11) and its two siblings. A true zero counts in the volume average."""
     opening, closing = stack.cumulative[..., :-1] * used, stack.cumulative[..., 1:] * used
     has_ratio = opening != 0
-    link_ratios = closing / (opening + ~has_ratio) * has_ratio
+    link_ratios = opening + ~has_ratio
+    np.divide(closing, link_ratios, out=link_ratios)
+    link_ratios *= has_ratio
     if average == "volume":
         return Factors(used, link_ratios, opening, net_sum(opening, axis=1), net_sum(closing, axis=1))
     weights = opening ** WEIGHT_POWER[average] * has_ratio

@@ -5,7 +5,7 @@ ratio times that step's `leverage`. Every formula here follows from that, for an
 gap in the data. Equation numbers are those of Paulsen (2016). Step j leads from age j to age j + 1.
 
 Arrays are kept in Fortran order: with segments adjacent in memory, sums over the short origin and
-step axes are ten times as fast.
+step axes are ten times as fast. Large ones are updated in place, as fresh memory costs more than arithmetic.
 """
 
 from dataclasses import dataclass
@@ -21,9 +21,10 @@ from reserving_engine.stack import Stack
 
 def link_scatter(factors: Factors) -> tuple[Floats, Floats]:
     """[segment, step]: the sum of weighted squares in (1.13), and the number of link ratios in it."""
-    weights = np.abs(factors.weights, order="F")
-    surprises = np.asfortranarray(factors.link_ratios) - np.asfortranarray(factors.values)[:, None, :]
-    return (weights * surprises**2).sum(axis=1), (weights > 0).sum(axis=1, dtype=float)
+    squares = np.asfortranarray(factors.link_ratios) - _by_step(factors.values)
+    squares *= squares
+    squares *= factors.weights
+    return np.abs(squares, out=squares).sum(axis=1), (factors.weights != 0).sum(axis=1, dtype=np.int16).astype(float)
 
 
 def link_variances(factors: Factors) -> Floats:
@@ -50,7 +51,8 @@ def factor_precision(factors: Factors) -> Floats:
 
 def link_weights(opening: Floats, weight_power: int) -> Floats:
     """sigma^2 over the variance of a link ratio that starts from these amounts; 0 from nothing."""
-    return np.abs(opening) ** weight_power if weight_power else np.sign(np.abs(opening))
+    size = np.abs(opening)
+    return size if weight_power == 1 else size**2 if weight_power else np.sign(size)
 
 
 def project(stack: Stack, factors: Floats) -> Floats:
@@ -78,7 +80,7 @@ class MackError:
     precision: Floats
     weight_power: int
     origin_weights: Floats | None = None  # [origin]: p of (1.27)
-    line: "tuple[Mask, MackError] | None" = None  # the steps [segment, step] that learn from the whole line
+    line: tuple[Mask, Floats] | None = None  # the steps that learn from the whole line, and its `learnt_by_year`
     prices: Floats | None = None  # [origin, age]: what an increment there is worth, where inflation is put back
 
     @cached_property
@@ -95,8 +97,11 @@ class MackError:
     @cached_property
     def step_process(self) -> Floats:
         # A weight of zero has a leverage of zero, so any divisor will do there.
-        divisor = self.future_weights + (self.future_weights == 0)
-        return np.asarray(self._squared_leverage / divisor * _by_step(self.variances))
+        terms = self.future_weights + (self.future_weights == 0)
+        np.divide(self.leverage, terms, out=terms)
+        terms *= self.leverage
+        terms *= _by_step(self.variances)
+        return terms
 
     @cached_property
     def factor_variances(self) -> Floats:
@@ -119,25 +124,24 @@ class MackError:
         """[segment, origin]: the MSEP now, less what is expected to remain in twelve months."""
         seen = np.asfortranarray(self.stack.cell_diagonal[:, 1:] <= self._year_ends[1], dtype=float)
         resolved = self.factor_variances - self._factor_variances_after(self.learnt_by_year[:, 1:2])[:, 0]
-
-        def estimation(steps: Floats, variances: Floats) -> Floats:
-            return np.asarray(np.einsum("sok,ok,sk->so", self._squared_leverage, steps, np.asfortranarray(variances)))
-
-        process: Floats = np.einsum("sok,ok->so", self.step_process, seen)
-        return process + estimation(seen, self.factor_variances) + estimation(1 - seen, resolved)
+        terms = np.where(seen, _by_step(self.factor_variances), _by_step(resolved))
+        terms *= self.leverage
+        return np.asarray(np.einsum("sok,ok->so", self.step_process, seen) + np.einsum("sok,sok->so", terms, self.leverage))
 
     def total_by_future_year(self) -> Floats:
         """[segment, year]: the variance of each future year's result. Together they are Mack's MSEP."""
-        factor_variances = self._factor_variances_after(self.learnt_by_year)
-        remaining = self._still_to_come(self.step_process) + self._still_to_come(self.leverage) ** 2 * factor_variances
+        remaining = self._still_to_come(self.leverage)
+        remaining *= remaining
+        remaining *= self._factor_variances_after(self.learnt_by_year)
+        remaining += self._still_to_come(self.step_process)
         return np.asarray(np.maximum(-np.diff(remaining.sum(axis=2), axis=1), 0.0))
 
     @cached_property
     def learnt_by_year(self) -> Floats:
         """[segment, year, step]: the total weight of the link ratios that are new by then; none today."""
-        weights = self._still_to_come(self.future_weights)
-        learnt = weights[:, :1] - weights
-        return learnt if self.line is None else np.where(self.line[0][:, None], self.line[1].learnt_by_year, learnt)
+        learnt = self._still_to_come(self.future_weights)
+        np.subtract(learnt[:, :1].copy(order="F"), learnt, out=learnt)
+        return learnt if self.line is None else np.where(self.line[0][:, None], self.line[1], learnt)
 
     def _still_to_come(self, values: Floats) -> Floats:
         """[segment, origin, step] to [segment, year, step]: the sum over the origins not seen by then."""
@@ -190,10 +194,6 @@ class MackError:
         return self.opening * ratio(worth, _by_step(product_from(self.factors)[:, 1:]))
 
     @cached_property
-    def _squared_leverage(self) -> Floats:
-        return self.leverage**2
-
-    @cached_property
     def _year_ends(self) -> Ints:
         """The diagonal of today, and of each anniversary until nothing is left to come."""
         per_year = self.stack.periods_per_year
@@ -205,11 +205,13 @@ class MackError:
         # An assumed factor has no estimation error now, so none is left to resolve later.
         estimated = self.precision > 0
         precision = _by_step(np.where(estimated, self.precision, 1.0))
-        return np.asarray(_by_step(self.variances * estimated) / (precision + learnt))
+        total = precision + learnt
+        return np.asarray(np.divide(_by_step(self.variances * estimated), total, out=total))
 
     @staticmethod
     def _weighted_squares(amounts: Floats, weights: Floats) -> Figures:
-        return Figures((amounts**2 * _by_step(weights)).sum(axis=2), (amounts.sum(axis=1) ** 2 * weights).sum(axis=1))
+        by_origin = np.einsum("sok,sok,sk->so", amounts, amounts, np.asfortranarray(weights))
+        return Figures(by_origin, (amounts.sum(axis=1) ** 2 * weights).sum(axis=1))
 
 
 def _by_step(values: Floats) -> Floats:

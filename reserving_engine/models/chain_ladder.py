@@ -39,9 +39,7 @@ def chain_ladder(stack: Stack, options: ChainLadderOptions) -> Estimate:
     selection = select_factors(weighted(stack, options), options)
     factors, steps = selection.estimated, step_errors(selection, options)
     variances = steps.variances
-    square, opening = _projection(stack, selection.values)
-    future = np.zeros_like(square)
-    future[..., 1:] = square[..., 1:] * stack.to_come[..., 1:] - opening
+    future, opening = _projection(stack, selection.values)
     error = MackError(
         stack,
         opening,
@@ -71,22 +69,30 @@ def chain_ladder(stack: Stack, options: ChainLadderOptions) -> Estimate:
     estimate = Estimate(stack, future, parameters=parameters, findings=findings, link_ratios=shown)
     if options.bootstrap is not None:
         return bootstrapped(estimate, options, selection, steps, known=~no_variance.any(axis=(1, 2)))
+    if selection.lent.any():
+        error = replace(error, line=(selection.lent, _line_learning(error, options) * steps.noise_scale[:, None, None]))
     return _with_closed_forms(estimate, error, selection, options, np.asarray(no_variance.any(axis=2)))
 
 
 def _projection(stack: Stack, factors: Floats) -> tuple[Floats, Floats]:
-    """The completed square, and the amount before each future step [segment, origin, step]."""
-    square = project(stack, factors)
-    return square, square[..., :-1] * stack.to_come[..., 1:]
+    """The future increments, and the amount before each future step [segment, origin, step]."""
+    future = project(stack, factors)
+    opening = future[..., :-1] * stack.to_come[..., 1:]
+    future *= stack.to_come
+    future[..., 1:] -= opening
+    return future, opening
+
+
+def _line_learning(error: MackError, options: ChainLadderOptions) -> Floats:
+    """[1, year, step]: the weight of the link ratios that the whole line will add."""
+    line = line_of(error.stack)
+    factors = select_factors(line, replace(options, pattern_from="segment", thin_share=None)).values
+    return replace(error, stack=line, opening=_projection(line, factors)[1]).learnt_by_year
 
 
 def _yearly_results(error: MackError, selection: Selection, options: ChainLadderOptions) -> tuple[Floats, Floats]:
     """The variance of next year's result by origin, and of each future year's in total."""
     stack = error.stack
-    if selection.lent.any():
-        line = line_of(stack)
-        factors = select_factors(line, replace(options, pattern_from="segment", thin_share=None)).values
-        error = replace(error, line=(selection.lent, replace(error, stack=line, opening=_projection(line, factors)[1])))
     if (window := rolling_window(stack, options.latest_periods)) is None:
         return error.one_year_by_origin(), error.total_by_future_year()
     # Steps add up, and the window moves only over those that the segment's own link ratios estimate.
@@ -124,7 +130,7 @@ def _null_without(null: Mask, figures: Figures) -> Figures:
 
 def _findings(stack: Stack, selection: Selection, opening: Floats, no_variance: Mask) -> list[Finding]:
     factors, needed = selection.estimated, np.asarray(opening.any(axis=1))
-    from_own = np.asfortranarray(needed & ~selection.lent & ~selection.in_tail)
+    from_own = np.asfortranarray(needed & ~selection.in_tail)
     zero = stack.cumulative == 0
     return [
         *factor_findings(stack, factors, needed & ~selection.chosen),

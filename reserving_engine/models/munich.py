@@ -15,11 +15,12 @@ from reserving_engine.development import Factors, averaged, factor_findings
 from reserving_engine.estimate import Estimate, Parameter
 from reserving_engine.findings import Finding, refusal, warning
 from reserving_engine.link_rules import exclusion_findings, used_ratios
-from reserving_engine.mack import link_variances
+from reserving_engine.mack import link_variances, project
 from reserving_engine.model import Model
 from reserving_engine.options import RatioOptions
 from reserving_engine.stack import Stack
 
+_TOLERATED_EXCESS = 0.1
 _NO_SCATTER = 1e-20  # a squared relative spread this small is rounding noise
 
 
@@ -109,7 +110,8 @@ def _findings(stack: Stack, other: Stack, sides: tuple[Side, Side], squares: Flo
     is_open = np.asarray(stack.to_come.any(axis=2))
     moving = stack.to_come[..., 1:] & squares[..., :-1].any(axis=0)
     needed, slopes = np.asarray(moving.any(axis=1)), np.column_stack([side.slope for side in sides])
-    factors, size = sides[0].factors.values[:, None], np.abs(squares[..., :-1]).max(axis=0)
+    both = np.array([project(each, side.factors.values)[..., -1].sum(axis=1) for each, side in zip((stack, other), sides, strict=True)])
+    beyond = np.abs(squares[0, ..., -1].sum(axis=1) - both.mean(axis=0)) - np.ptp(both, axis=0) / 2
     negative = (squares < 0) & np.array([each.to_come & (each.latest >= 0)[..., None] for each in (stack, other)])
     return [
         refusal(
@@ -147,11 +149,9 @@ def _findings(stack: Stack, other: Stack, sides: tuple[Side, Side], squares: Flo
         ),
         warning(
             "correction_unstable",
-            moving & (np.abs(squares[0, ..., 1:] - squares[0, ..., :-1] * factors) > size * np.abs(factors)),
-            lambda at: (
-                f"The correction at {stack.name_cells(at)} is larger than the amounts themselves, because older "
-                "origins hardly differ in their ratio of paid to reported. Compare with chain_ladder."
-            ),
+            beyond > _TOLERATED_EXCESS * np.abs(both).max(axis=0),
+            f"The ultimate is more than {_TOLERATED_EXCESS:.0%} outside the span of the paid and the reported chain "
+            "ladder. Check rho at the late ages, and compare with chain_ladder.",
         ),
         warning(
             "other_basis_unknown",

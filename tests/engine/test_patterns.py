@@ -168,3 +168,17 @@ def test_a_young_segment_is_projected_to_the_lines_last_age():
         np.testing.assert_allclose(getattr(borrowed, figure).by_origin, getattr(line, figure).by_origin[:, 7:])
     own_first = factors(young, pattern_from="line", thin_share=0.01)
     np.testing.assert_allclose(own_first, [*factors(Stack(RAA[7:, :3])), *factors(Stack(RAA))[2:]])
+
+
+def test_a_thin_segments_noise_is_its_own_and_not_what_moves_the_whole_line():
+    """Every segment has sigma 1, and a shock that they share makes the line's sigma several times that."""
+    rng = np.random.default_rng(3)
+    amounts = np.full((400, 10, 10), 1000.0)
+    for age in range(1, 10):
+        opening = amounts[..., age - 1]
+        amounts[..., age] = rng.normal(opening * rng.normal(1.1, 0.005, 10), np.sqrt(opening))
+    stack = Stack(amounts, line=Stack(amounts.sum(axis=0)))
+    assert np.median(fit("chain_ladder", stack.line).parameters["sigma"].values) > 2.5
+    borrowed = fit("chain_ladder", stack, pattern_from="line")
+    assert np.median(borrowed.parameters["sigma"].values[:, :6]) == pytest.approx(1, rel=0.4)
+    np.testing.assert_allclose((borrowed.parameters["cdr_se"].values ** 2).sum(axis=1), borrowed.msep.total)
