@@ -97,7 +97,7 @@ class MackError:
     @cached_property
     def step_process(self) -> Floats:
         # A weight of zero has a leverage of zero, so any divisor will do there.
-        terms = self.future_weights + (self.future_weights == 0)
+        terms: Floats = self.future_weights + (self.future_weights == 0)
         np.divide(self.leverage, terms, out=terms)
         terms *= self.leverage
         terms *= _by_step(self.variances)
@@ -126,7 +126,9 @@ class MackError:
         resolved = self.factor_variances - self._factor_variances_after(self.learnt_by_year[:, 1:2])[:, 0]
         terms = np.where(seen, _by_step(self.factor_variances), _by_step(resolved))
         terms *= self.leverage
-        return np.asarray(np.einsum("sok,ok->so", self.step_process, seen) + np.einsum("sok,sok->so", terms, self.leverage))
+        return np.asarray(
+            np.einsum("sok,ok->so", self.step_process, seen) + np.einsum("sok,sok->so", terms, self.leverage)
+        )
 
     def total_by_future_year(self) -> Floats:
         """[segment, year]: the variance of each future year's result. Together they are Mack's MSEP."""

@@ -80,7 +80,7 @@ def _summed(stacks: list[Stack]) -> Stack:
         total[origins, :n_ages] += stack.cumulative.sum(axis=0)
         known[origins, :n_ages] |= stack.observed.any(axis=0)
         lacking[origins, :n_ages] |= (has_claims[..., None] & ~stack.observed).any(axis=0)
-        lacking[origins, n_ages:] |= has_claims.any(axis=0)[:, None]
+        lacking[origins, n_ages:] |= has_claims[..., None].any(axis=0)
     return Stack(
         np.where(known & ~lacking, total, np.nan),
         diagonal=longest.diagonal,

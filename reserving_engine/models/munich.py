@@ -110,7 +110,12 @@ def _findings(stack: Stack, other: Stack, sides: tuple[Side, Side], squares: Flo
     is_open = np.asarray(stack.to_come.any(axis=2))
     moving = stack.to_come[..., 1:] & squares[..., :-1].any(axis=0)
     needed, slopes = np.asarray(moving.any(axis=1)), np.column_stack([side.slope for side in sides])
-    both = np.array([project(each, side.factors.values)[..., -1].sum(axis=1) for each, side in zip((stack, other), sides, strict=True)])
+    both = np.array(
+        [
+            project(each, side.factors.values)[..., -1].sum(axis=1)
+            for each, side in zip((stack, other), sides, strict=True)
+        ]
+    )
     beyond = np.abs(squares[0, ..., -1].sum(axis=1) - both.mean(axis=0)) - np.ptp(both, axis=0) / 2
     negative = (squares < 0) & np.array([each.to_come & (each.latest >= 0)[..., None] for each in (stack, other)])
     return [

@@ -39,7 +39,11 @@ def test_link_ratios_are_tabulated_with_their_reasons():
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [("age", "dev", "Unexpected keyword"), ("2020", "2012", "no link ratio at origin 2012 age 1"), ("A fire", "", "reason")],
+    [
+        ("age", "dev", "Unexpected keyword"),
+        ("2020", "2012", "no link ratio at origin 2012 age 1"),
+        ("A fire", "", "reason"),
+    ],
 )
 def test_a_bad_exclusion_is_the_users_to_mend(old, new, message):
     with pytest.raises(InputError, match=message):
