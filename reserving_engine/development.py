@@ -84,8 +84,8 @@ def factor_findings(stack: Stack, factors: Factors, needed: Mask) -> list[Findin
             "factor_unobserved",
             needed & factors.unobserved,
             lambda at: (
-                f"No link ratio from {stack.name_ages(at)} is known and left in, so the development there "
-                "cannot be estimated. Load more history, pick a factor or give a pattern."
+                f"No origin is known at both {stack.name_ages(at)} and the next, or none that is left in, so the "
+                "development there cannot be estimated. Load more history, pick a factor or give a pattern."
             ),
         ),
         refusal(
