@@ -84,6 +84,7 @@ class Closing:
             "results": valuation.fits.results,
             "parameters": valuation.fits.parameters,
             "ranges": valuation.fits.ranges,
+            "link_ratios": valuation.fits.link_ratios,
             "selections": valuation.choices,
         }
         tables["cash_flows"], tables["totals"] = steps.add_up(*shared)

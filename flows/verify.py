@@ -18,6 +18,7 @@ _COMPARED = (
     "results",
     "parameters",
     "ranges",
+    "link_ratios",
     "selections",
     "cash_flows",
     "totals",

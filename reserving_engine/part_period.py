@@ -19,8 +19,10 @@ def cut_to_earned(stack: Stack, share: float) -> Stack:
     """
     if share == 1:
         return stack
-    scale = np.ones(stack.shape[1:])
-    scale[: stack.diagonal, 0] = 1 / share
+    scale = np.ones(stack.shape)
+    if stack.shape[2] > 1:
+        # Known at its first age alone, an older origin shows only part of its exposure, which projects nothing.
+        scale[:, : stack.diagonal, 0] = np.where(stack.latest_age[:, : stack.diagonal] == 0, np.nan, 1 / share)
     return stack.with_cells(
         lambda cells: cells * scale, elapsed_share=share, line=stack.line and cut_to_earned(stack.line, share)
     )

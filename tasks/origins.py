@@ -34,7 +34,7 @@ def _facts(block: Block) -> pl.DataFrame:
         "origin": pl.Series(stack.periods).gather(np.tile(np.arange(n_origins), n_segments)),
         "age": np.tile(stack.diagonal + 1 - np.arange(n_origins), n_segments),
         "earned_share": np.tile(block.earned_share, n_segments),
-        "latest": block.latest.ravel(),
+        "latest": np.where(stack.has_data, block.latest, np.nan).ravel(),
         "paid": np.where(stack.has_data, stack.paid_to_date, np.nan).ravel(),
         "reported": block.reported.ravel(),
         "developed": developed.ravel(),

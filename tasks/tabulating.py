@@ -144,7 +144,7 @@ def _results(block: Block, estimate: Estimate) -> tuple[Ints, dict[str, Any]]:
     return np.repeat(np.arange(n_segments), n_origins + 1), {
         "origin_month": np.tile(_origin_months(block), n_segments),
         "earned_share": np.tile(np.append(block.earned_share, np.nan), n_segments),
-        "latest": added(block.latest),
+        "latest": added(np.where(known, block.latest, np.nan)),
         "paid": added(estimate.stack.paid_to_date),
         "ultimate": ultimate,
         "reserve": added(estimate.reserve.by_origin),

@@ -83,4 +83,5 @@ def _typed(model: str, name: str, value: Any) -> Any:
         problem = error.errors()[0]
         if problem["type"] == "tuple_type" and not problem["loc"]:
             return _typed(model, name, [value])
-        raise OptionError(f"{name} = {value!r}: {problem['msg']}") from None
+        key = "".join(f"{part}: " for part in problem["loc"][-1:] if isinstance(part, str) and len(problem["loc"]) > 1)
+        raise OptionError(f"{name} = {value!r}: {key}{problem['msg']}") from None

@@ -5,6 +5,8 @@ from dataclasses import fields
 
 import numpy as np
 import pytest
+from hypothesis import Phase, given, seed, settings
+from hypothesis import strategies as st
 
 from reserving_engine import OptionError, Stack, fit
 from reserving_engine.options import PriorOptions, choices
@@ -82,13 +84,6 @@ def flawed(increments, flaw, rng):
     if flaw in ("hole", "no_origin"):
         cumulative[origin, age if flaw == "hole" else slice(None)] = np.nan
     return cumulative
-
-
-def shapes(options, rng):
-    """A model's defaults meet every shape. A variant meets one that can be fitted in full, and two others."""
-    if not options:
-        return SHAPES
-    return [SHAPES[rng.integers(3)], *(SHAPES[position] for position in rng.choice(range(3, 11), 2, replace=False))]
 
 
 def inputs(rng, n_origins, n_ages, run_off):
@@ -182,22 +177,26 @@ def assert_complete(estimate):
 
 @pytest.mark.parametrize(("name", "options"), CASES)
 def test_the_checks_that_every_model_passes(name, options, request):
-    rng = np.random.default_rng(zlib.crc32(request.node.name.encode()))
-
     def refit(stack, **more):
         return fitted(name, stack, options, **more)
 
-    for shape in shapes(options, rng):
-        if shape[1] == 1 and "exclude" in options:
-            continue  # one age has no link ratio to name
-        arguments = inputs(rng, *shape)
+    # One age has no link ratio for an exclusion to name.
+    shapes = [shape for shape in SHAPES if shape[1] > 1 or "exclude" not in options]
+
+    @seed(zlib.crc32(request.node.name.encode()))
+    @settings(max_examples=3 if options else 12, deadline=None, database=None, phases=[Phase.generate])
+    @given(shape=st.sampled_from(shapes), stream=st.integers(0, 2**32), scale=st.sampled_from([1e-3, 7.0, 1e6]))
+    def check(shape, stream, scale):
+        arguments = inputs(np.random.default_rng(stream), *shape)
         stack = stacked(arguments)
         estimate = refit(stack)
         assert_complete(estimate)
-        assert_scaling_the_amounts_scales_the_results(estimate, refit, arguments, rng.choice([1e-3, 7.0, 1e6]))
+        assert_scaling_the_amounts_scales_the_results(estimate, refit, arguments, scale)
         assert_a_segment_is_the_same_alone_and_in_any_order(estimate, refit, stack)
         idle = {"drop_lowest": 99} if "drop_lowest" in MODELS[name].option_names and "exclude" not in options else {}
         assert_later_data_and_rules_that_remove_nothing_change_nothing(estimate, refit, arguments, idle)
+
+    check()
 
 
 @pytest.mark.parametrize("basis", ["paid", "reported"])

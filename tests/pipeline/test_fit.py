@@ -135,6 +135,11 @@ def test_ages_in_months_at_mid_year(offline):
     assert ultimates(offline, text) == pytest.approx({"2020": 250, "2021": 300, "2022": 100, "total": 650})
 
 
+def test_at_mid_year_an_older_origin_known_only_at_its_first_age_is_unknown(offline):
+    text = "origin,dev,paid\n2020,6,50\n2020,18,200\n2020,30,250\n2021,6,60\n2022,6,40"
+    assert ultimates(offline, text) == pytest.approx({"2020": 250, "2021": None, "2022": 100, "total": 350})
+
+
 @pytest.mark.parametrize(
     ("arguments", "unused"),
     [(["--help"], {"numpy", "polars", "pydantic"}), (["fit", str(DEMO_FILE)], {"duckdb", "scipy", "pandas"})],
