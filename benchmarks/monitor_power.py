@@ -142,7 +142,7 @@ def false_alarms(name: str, world: World, portfolio: int, segments: int, seed: i
 
 
 def detection(name: str, world: World, portfolio: int, segments: int, seed: int) -> str:
-    """Shares of the affected segments flagged at the close 1, 2 and 4 years on. Short reserves must show in `booked`."""
+    """Shares of the affected segments flagged 1, 2 and 4 years on. Short reserves must show in `booked`."""
     book, start = Book(world, segments, seed), ONSET if world.jump else world.short_from
     closes = [book.verdicts(start + years - 1, portfolio) for years in (1, 2, 4)]
     scope, wanted = (pl.lit(True), "change") if world.jump else (IS_BOOKED, "bias")

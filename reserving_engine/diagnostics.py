@@ -62,7 +62,7 @@ def _medians(values: Floats, used: Mask) -> Floats:
     """[segment, 1, step]; infinite for a step without values."""
     ordered, count = np.sort(np.where(used, values, np.inf), axis=1), used.sum(axis=1, keepdims=True)
     lower, upper = (np.take_along_axis(ordered, place, axis=1) for place in ((count - 1) // 2, count // 2))
-    return (lower + upper) / 2
+    return np.asarray((lower + upper) / 2)
 
 
 def _centred_ranks(values: Floats, used: Mask) -> Floats:

@@ -35,7 +35,11 @@ def complete_years(cdrs: pl.DataFrame) -> pl.DataFrame:
     lent = (
         years.filter(~has_error)
         .select(*SERIES_KEY, "month", "cdr")
-        .join(years.filter(has_error).select(*SERIES_KEY, "month", "cdr", lent="one_year_se"), on=[*SEGMENT_KEY, "month"], suffix="_lent")
+        .join(
+            years.filter(has_error).select(*SERIES_KEY, "month", "cdr", lent="one_year_se"),
+            on=[*SEGMENT_KEY, "month"],
+            suffix="_lent",
+        )
     )
     other_basis, other_model = pl.col("basis") != pl.col("basis_lent"), pl.col("model_lent") != "chain_ladder"
     preference = (
@@ -58,7 +62,9 @@ def complete_quarters(cdrs: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     """The CDRs from close to close that together span exactly a quarter."""
     quarter_end = Calendar("quarter", calendar.year_end_month).period_start(pl.col("month")) + 2
     return (
-        cdrs.filter(pl.col("month") - pl.col("months") >= quarter_end - 3, pl.col("cdr").is_not_null(), since="last_close")
+        cdrs.filter(
+            pl.col("month") - pl.col("months") >= quarter_end - 3, pl.col("cdr").is_not_null(), since="last_close"
+        )
         .sort("month")
         .group_by(*SERIES_KEY, month=quarter_end)
         .agg(pl.col("cdr", "new_age_cdr", "months").sum(), pl.col("one_year_se", "opening_reserve").first())
@@ -76,4 +82,6 @@ def by_period(series: pl.DataFrame, rows: pl.DataFrame, last_month: int, months:
         values[rows["index"].to_numpy(), -1 - back] = rows[name].cast(pl.Float64).to_numpy()
         return values
 
-    return Periods(spread("cdr"), np.nan_to_num(spread("new_age_cdr")), spread("one_year_se"), spread("opening_reserve"))
+    return Periods(
+        spread("cdr"), np.nan_to_num(spread("new_age_cdr")), spread("one_year_se"), spread("opening_reserve")
+    )

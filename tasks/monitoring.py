@@ -53,7 +53,9 @@ def monitor(
     verdict = np.array(verdicts(results, leans, shift, *found))
 
     run = _runs(years, materiality)
-    span = np.select([verdict == "change", (verdict == "bias") | (leans.p_value <= NOTABLE)], [shift.span, leans.span], run["length"])
+    span = np.select(
+        [verdict == "change", (verdict == "bias") | (leans.p_value <= NOTABLE)], [shift.span, leans.span], run["length"]
+    )
     series = _with(
         series,
         verdict=verdict,
@@ -135,7 +137,9 @@ def _runs(periods: Periods, materiality: float) -> dict[str, Any]:
 
 def _quarterly_runs(quarters: Periods, materiality: float) -> dict[str, Any]:
     count = (~np.isnan(quarters.cdr)).sum(axis=1)
-    found = {f"quarter_{name}": np.where(count > 0, values, np.nan) for name, values in _runs(quarters, materiality).items()}
+    found = {
+        f"quarter_{name}": np.where(count > 0, values, np.nan) for name, values in _runs(quarters, materiality).items()
+    }
     return {"quarters": count, **found}
 
 

@@ -28,7 +28,11 @@ def _schema(year: str | None, *figures: str) -> pl.Schema:
 
 _RANK_TESTS = _schema(
     None,
-    *(f"{test}_{part}" for test in ("calendar", "correlation") for part in ("statistic", "mean", "variance", "p_value")),
+    *(
+        f"{test}_{part}"
+        for test in ("calendar", "correlation")
+        for part in ("statistic", "mean", "variance", "p_value")
+    ),
 )
 _JUMPS = _schema("jump_year", "jump_year_probability", "jump_size", "jump_size_sd", "jump_p_value", "jump_full_cost")
 _POSTERIOR = _schema("calendar_year", "probability", "size", "size_sd")

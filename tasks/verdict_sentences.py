@@ -22,7 +22,10 @@ def _sentence(row: Row, rate: float) -> str:
     match row["verdict"]:
         case "too_short":
             years = row["years"]
-            parts = [f"Too early to tell: {years} complete year{'s' * (years != 1)} of results, and a verdict needs {LEAST_YEARS}."]
+            parts = [
+                f"Too early to tell: a verdict needs {LEAST_YEARS} complete years of results, and there "
+                + ("is 1." if years == 1 else f"are {years or 'none'}.")
+            ]
         case "change":
             parts = _change(row)
         case "bias":
@@ -35,7 +38,11 @@ def _sentence(row: Row, rate: float) -> str:
 def _change(row: Row) -> list[str]:
     more = "losses" if row["jump_size"] > 0 else "releases"
     is_recent = row["last_year"] - row["jump_year"] < RECENT_YEARS
-    advice = "; check that the reserves now allow for it" if is_recent else ", but this is slow: give the recent years more weight"
+    advice = (
+        "; check that the reserves now allow for it"
+        if is_recent
+        else ", but this is slow: give the recent years more weight"
+    )
     return [
         f"A shift in {row['jump_year']} explains the results: {_shift(row)}.",
         f"Since then: {_results(row)}.",
@@ -80,11 +87,14 @@ def _no_finding(row: Row) -> str:
     if abs(row["evidence_z"] or 0.0) >= _STRIKING:
         why = "too few years to make a pattern"
         if row["length"] > 1 and (row["z_scatter"] or 0.0) > 1.5:
-            why = f"the results scatter {row['z_scatter']:.1f} times as widely as predicted, so the errors look too small"
+            why = (
+                f"the results scatter {row['z_scatter']:.1f} times as widely as predicted, so the errors look too small"
+            )
         return f"Large, but not shown to be systematic: {_results(row)}. {why.capitalize()}."
     if row["length"] == 1 or row["evidence_signed_years"] < row["length"]:
         return f"No sign of bias: {_results(row)}."
-    return f"Within what chance allows: {_results(row)}. In {row['years']} years a run that long turns up {_how_often(row['p_value'])}."
+    chance = f"In {row['years']} years a run that long turns up {_how_often(row['p_value'])}."
+    return f"Within what chance allows: {_results(row)}. {chance}"
 
 
 def _results(row: Row) -> str:
@@ -94,11 +104,13 @@ def _results(row: Row) -> str:
     if signed == 0:
         return f"no material result since {first - 1}"
     if count == 1:
-        told = f"a {'loss' if loss else 'release'} of {amount} in {first}"
+        told = f"{_one(row['evidence_cdr'])} in {first}"
     else:
         years = f"{first}-{row['last_year']}"
         which = f"{signed} of {count} years" if signed < count else "both years" if count == 2 else f"all {count} years"
-        told = f"{'losses' if loss else 'releases'} in {which} {years}, {amount} {'net' if signed < count else 'in all'}"
+        told = (
+            f"{'losses' if loss else 'releases'} in {which} {years}, {amount} {'net' if signed < count else 'in all'}"
+        )
     sizes = []
     if (share := row["evidence_share"]) is not None:
         sizes.append(f"{abs(share):.{int(abs(share) < 0.1)}%} of the opening reserve")
@@ -111,29 +123,31 @@ def _results(row: Row) -> str:
 
 def _shift(row: Row) -> str:
     size, sure = row["jump_size"], row["jump_year_probability"]
+    certain = "over 99%" if sure > 0.99 else f"{sure:.0%}"
     return (
         f"{row['jump_basis']} claims have run about {abs(size):.0%} {'higher' if size > 0 else 'lower'} from that year "
-        f"(give or take {max(row['jump_size_sd'], 0.01):.0%}; the year is {'over 99%' if sure > 0.99 else f'{sure:.0%}'} certain)"
+        f"(give or take {max(row['jump_size_sd'], 0.01):.0%}; the year is {certain} certain)"
     )
 
 
 def _new_age(row: Row) -> str:
     if abs(amount := row["evidence_new_age_cdr"] or 0.0) <= max(0.1 * abs(row["evidence_cdr"] or 0.0), 1e-6):
         return ""
-    return (
-        f"This leaves out a {'loss' if amount < 0 else 'release'} of {_amount(amount)} that arose only because the "
-        "triangle reached later ages."
-    )
+    return f"This leaves out {_one(amount)} that arose only because the triangle reached later ages."
 
 
 def _unfinished(row: Row) -> str:
     if abs(amount := row["unfinished_cdr"] or 0.0) <= 1e-6:
         return ""
-    return f"Not yet counted: a {'loss' if amount < 0 else 'release'} of {_amount(amount)} so far in {row['last_year'] + 1}."
+    return f"Not yet counted: {_one(amount)} so far in {row['last_year'] + 1}."
 
 
 def _at_most(value: float | None, limit: float) -> bool:
     return value is not None and value <= limit
+
+
+def _one(cdr: float) -> str:
+    return f"a {'loss' if cdr < 0 else 'release'} of {_amount(cdr)}"
 
 
 def _amount(value: float) -> str:

@@ -32,7 +32,7 @@ def monitor(options: Namespace) -> int:
             say(f"\n{_described(alert)}")
         if options.all:
             say("\nThe current yearly run of each series; sign 1 is a release and -1 a loss.")
-            quarterly = ("quarter_sign", "quarter_length") if series["quarters"].any() else ()
+            quarterly = ("quarter_sign", "quarter_length") if series["quarters"].sum() else ()
             show(series.select(*_LISTED, *quarterly))
         elif raised["is_open"].any():
             say("\nRecord what you found with `reserving acknowledge ALERT --reason TEXT`. --all lists every series.")
@@ -43,7 +43,7 @@ def acknowledge(options: Namespace) -> None:
     author = options.by or getpass.getuser()
     with open_warehouse(open_workspace(options.workspace), write=True) as database:
         alerts.acknowledge(database, options.alert_id, author, options.reason)
-    say(f"Alert {options.alert_id} is acknowledged by {author}. That holds at later closes while the finding is the same.")
+    say(f"Alert {options.alert_id} is acknowledged by {author}. That holds while the finding stays the same.")
 
 
 def _with_alerts(series: pl.DataFrame, raised: pl.DataFrame) -> pl.DataFrame:
@@ -67,7 +67,11 @@ def _described(alert: Mapping[str, Any]) -> str:
     if others := alert["series"][1:]:
         paragraphs.append(f"Also in: {', '.join(others)}.")
     if not alert["is_open"]:
-        paragraphs.append(f"Acknowledged by {alert['acknowledged_by']} on {alert['acknowledged_at']:%Y-%m-%d}: {alert['reason']}")
+        paragraphs.append(
+            f"Acknowledged by {alert['acknowledged_by']} on {alert['acknowledged_at']:%Y-%m-%d}: {alert['reason']}"
+        )
     title = f"Alert {alert['alert_id']}: {alert['verdict']} in {name} ({alert['model']} on {alert['basis']})"
-    wrapped = (fill(text, 100, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False) for text in paragraphs)
+    wrapped = (
+        fill(text, 100, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False) for text in paragraphs
+    )
     return "\n".join([title, *wrapped])

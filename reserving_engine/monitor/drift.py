@@ -3,7 +3,7 @@
 A best estimate's results are uncorrelated with mean zero (Saluz & Gisler 2014, section 1.3). Each is
 divided by the error predicted for it, and the mean of the latest 2, 3, ... years is tested by Student's
 t. Predicted errors are often wrong, so they only count as so many years of evidence beside the series'
-own scatter, and as fewer where that scatter exceeds them. So one wild year makes no drift.
+own scatter, and as fewer where that scatter exceeds them.
 """
 
 from typing import NamedTuple
@@ -27,17 +27,20 @@ class Drift(NamedTuple):
 def window_scores(scores: Floats, error_years: Floats) -> Floats:
     """[series, span - 1]: the mean of the last `span` of `scores` [series, year], as a standard normal.
 
-    It is 0 for a window that holds fewer than two scores, or starts on a gap.
+    It is 0 for a window that holds fewer than two scores or starts on a gap, and for one that without its most
+    extreme year does not lean by a standard error: one wild year makes no drift.
     """
     known, values = ~np.isnan(scores[:, ::-1]), np.nan_to_num(scores[:, ::-1])
     count, total = known.cumsum(axis=1), values.cumsum(axis=1)
     explained = ratio(total**2, count)
     scatter = np.maximum((values**2).sum(axis=1, keepdims=True) - explained, 0.0)
     own_years = np.maximum(known.sum(axis=1, keepdims=True) - 1, 1)
-    trust = error_years[:, None] / np.maximum(scatter / own_years, 1.0)
+    trust = error_years[:, None] / np.maximum(scatter / own_years, 1.0) ** 2
     freedom = trust + own_years
     normal = student_to_normal(freedom * np.log1p(explained / (trust + scatter)), freedom)
-    return np.where(known & (count >= 2), np.sign(total) * normal, 0.0)
+    extreme = np.where(total > 0, np.maximum.accumulate(values, axis=1), np.minimum.accumulate(values, axis=1))
+    rest_leans = np.sign(total) * (total - extreme) >= np.sqrt(np.maximum(count - 1, 0) * (trust + scatter) / freedom)
+    return np.where(known & (count >= 2) & rest_leans, np.sign(total) * normal, 0.0)
 
 
 def student_to_normal(deviance: Floats, freedom: Floats) -> Floats:

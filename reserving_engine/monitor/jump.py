@@ -20,7 +20,7 @@ from reserving_engine.monitor.drift import HORIZON, student_to_normal
 from reserving_engine.monitor.significance import scan_p_value
 from reserving_engine.stack import Stack
 
-_JUMP_SD = 0.15  # of the logarithm of the factor, before seeing the data
+_JUMP_SD = 0.25  # of the logarithm of the factor, before seeing the data
 _YEAR_SDS, _YEAR_PRIOR = np.array([0.0, 0.03, 0.1]), np.array([0.8, 0.15, 0.05])
 _ORIGIN_SDS, _ORIGIN_PRIOR = np.array([0.0, 0.015, 0.04, 0.1, 0.4]), np.array([0.5, 0.15, 0.15, 0.15, 0.05])
 _TREND_SD = 0.5  # of the origins' steady trend, as a multiple of their wandering
@@ -134,7 +134,9 @@ def _posterior(gram: Floats, log_prior: Floats, freedom: Floats, candidate: Mask
     probability = np.exp(by_year - np.logaddexp.reduce(by_year, axis=1, keepdims=True))
 
     links = np.diagonal(gram, 1, axis1=2, axis2=3)[..., :-1] / np.sqrt(information[..., :-1] * information[..., 1:])
-    links = np.where(candidate[:, 1:] & (candidate.cumsum(axis=1)[:, 1:] > 1), (on_grid[..., 1:] * links).sum(axis=1), 1)
+    links = np.where(
+        candidate[:, 1:] & (candidate.cumsum(axis=1)[:, 1:] > 1), (on_grid[..., 1:] * links).sum(axis=1), 1
+    )
     p_value = scan_p_value(np.where(candidate, scores, 0.0).max(axis=1), links)
     factor = np.exp(np.clip(mean, -5, 5))
     return Jumps(

@@ -44,7 +44,9 @@ def trail(stack: Stack, base: Baseline, start: Ints, size: Floats) -> Trail:
     level = np.pad(base.level, ((0, 0), (0, n_years - n_origins)), "edge" if n_origins > stack.diagonal else "constant")
     # An origin's level already holds the jump, by the share of its claims to date that came after it.
     reached = np.cumsum(by_age, axis=1)
-    at_jump = np.take_along_axis(reached, np.clip(start[:, None] - years - 1, 0, None), axis=1) * (years < start[:, None])
+    at_jump = np.take_along_axis(reached, np.clip(start[:, None] - years - 1, 0, None), axis=1) * (
+        years < start[:, None]
+    )
     to_date = reached[:, np.maximum(stack.diagonal - years, 0)]
     level = level / (1 + size[:, None] * np.clip(1 - ratio(at_jump, to_date), 0.0, 1.0))
 

@@ -107,13 +107,15 @@ def explains(results: Results, leans: Leaning, shift: Shift) -> Mask:
     before = _score_of_all(from_start, results.error_years)
     most = np.abs(shift.full_cost) * (1 + _MARGIN * ratio(shift.size_sd, np.abs(shift.size)))
     within = np.abs(results.total(shift.span)) <= most + _MARGIN * np.nan_to_num(results.total_se(shift.span))
-    return np.asarray(follows(results, shift) & (leans.sign * shift.size < 0) & within & (before * leans.sign < _MARGIN))
+    return np.asarray(
+        follows(results, shift) & (leans.sign * shift.size < 0) & within & (before * leans.sign < _MARGIN)
+    )
 
 
 def _score_of_all(scores: Floats, error_years: Floats) -> Floats:
     """[series]: the mean of all known scores, as a standard normal."""
     widest = scores.shape[1] - 1 - (~np.isnan(scores)).argmax(axis=1)
-    return window_scores(scores, error_years)[np.arange(len(scores)), widest]
+    return np.asarray(window_scores(scores, error_years)[np.arange(len(scores)), widest])
 
 
 def verdicts(results: Results, leans: Leaning, shift: Shift, leaning_found: Mask, jump_found: Mask) -> list[str]:
