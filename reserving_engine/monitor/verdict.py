@@ -15,6 +15,7 @@ PLAUSIBLE = 0.1  # a jump's p-value up to which it may explain results that need
 NOTABLE = 0.05  # a leaning's p-value up to which it is mentioned although it is no finding
 RECENT_YEARS = 5  # after which a jump is only reported while the results still lean
 _RUN_WEIGHT = 0.1  # of the run of signs in a series' test; the rest goes to the sizes
+_FELT = 0.5  # standard errors: results since a jump that are smaller need no explanation
 _MARGIN = 2.0  # standard deviations
 
 
@@ -121,7 +122,7 @@ def _score_of_all(scores: Floats, error_years: Floats) -> Floats:
 def verdicts(results: Results, leans: Leaning, shift: Shift, leaning_found: Mask, jump_found: Mask) -> list[str]:
     """The two masks say which tests stand after allowing for the whole portfolio."""
     explained = (shift.p_value <= PLAUSIBLE) & explains(results, leans, shift)
-    felt = np.abs(results.total(shift.span)) >= np.nan_to_num(results.total_se(shift.span))
+    felt = np.abs(results.total(shift.span)) >= _FELT * np.nan_to_num(results.total_se(shift.span))
     recent = jump_found & follows(results, shift) & felt & (shift.span <= RECENT_YEARS)
     cases = {
         "too_short": results.years < LEAST_YEARS,

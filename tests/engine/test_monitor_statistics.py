@@ -48,7 +48,7 @@ def test_copies_of_a_test_cost_nothing_and_other_tests_share_the_chance():
 def test_without_trust_in_the_errors_a_window_is_students_t():
     scores = np.random.default_rng(2).normal(2, 1, (50, 8))
     expected = stats.norm.isf(stats.ttest_1samp(scores, 0, axis=1).pvalue / 2)
-    assert np.abs(window_scores(scores, np.zeros(50))[:, -1]) == pytest.approx(expected, abs=0.03)
+    assert np.abs(window_scores(scores, np.zeros(50))[:, -1]) == pytest.approx(expected, rel=0.01)
 
 
 @pytest.mark.parametrize(("scale", "at_most"), [(1, 0.05), (3, 0.075)])
