@@ -49,6 +49,9 @@ def _known_log_index(stack: Stack, options: PatternOptions) -> Callable[[Floats]
     """Straight between the middles of its periods, and on from the first and the last."""
     levels = [(span_of(stack, each.period, "inflation_index"), each.index) for each in options.inflation_index]
     levels = sorted((level for level in levels if level[0].start <= stack.diagonal), key=lambda level: level[0].start)
+    if len(levels) == 1 and levels[0][0].start <= 0 and levels[0][0].stop > stack.diagonal:
+        # A segment that began within the index's latest period has seen one price level only.
+        return np.zeros_like
     require(
         len(levels) > 1 and levels[0][0].start <= 0 and levels[-1][0].stop > stack.diagonal - stack.periods_per_year,
         f"inflation_index needs two periods or more, from {stack.periods[0]} to a year before "
