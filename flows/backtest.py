@@ -16,7 +16,7 @@ from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.settings.base import Basis
 from flows.backtest_plan import Plan, plan_backtest
-from flows.valuation import unwalked
+from flows.closing import unwalked
 from tasks.hindsight import Cut, model_outcomes
 from tasks.past import Past
 from tasks.scores import compared, scores
@@ -63,16 +63,13 @@ def backtest(
     for number, (day, settings) in enumerate(plan.settings.items(), 1):
         data = cut(unwalked(plan.past), unwalked(settings), day)
         futures = [
-            fit_and_compare.submit(unwalked(data), unwalked(settings), model, day)
-            for model in settings.close.models
+            fit_and_compare.submit(unwalked(data), unwalked(settings), model, day) for model in settings.close.models
         ]
         parts += [future.result() for future in futures]
         log.info("[%d/%d] cut at %s", number, len(plan.settings), day)
     outcomes = compared(pl.concat(parts))
     if outcomes.is_empty():
-        raise InputError(
-            "No segment has claims at these cuts and an outcome after them. Choose another --cut."
-        )
+        raise InputError("No segment has claims at these cuts and an outcome after them. Choose another --cut.")
     table = scores(outcomes)
     return Backtested(_stored(plan, outcomes, table), outcomes, table)
 

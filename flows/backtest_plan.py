@@ -41,9 +41,7 @@ def plan_backtest(
     opened = open_workspace(workspace or ".") if workspace or not file else None
     if opened and not file:
         if reading:
-            raise InputError(
-                "The flags that say how to read a file need a file. Name one, or leave them out."
-            )
+            raise InputError("The flags that say how to read a file need a file. Name one, or leave them out.")
         past, notes, settings = past_of_workspace(opened), list[str](), opened.settings
     else:
         past, notes = _read(Path(str(file)), reading)
@@ -55,13 +53,9 @@ def plan_backtest(
         final = past.cells(past.months[-1])
     except InputError as error:
         # What the reader noticed often holds the remedy.
-        raise InputError(
-            "\n".join([str(error), *(note for note in notes if note.startswith("Warning"))])
-        ) from None
+        raise InputError("\n".join([str(error), *(note for note in notes if note.startswith("Warning"))])) from None
     if basis and final[basis].is_null().all():
-        raise InputError(
-            f"The data has no {basis} amounts. Leave out --basis, or name them with --map {basis}=COLUMN."
-        )
+        raise InputError(f"The data has no {basis} amounts. Leave out --basis, or name them with --map {basis}=COLUMN.")
     by_cut = {
         day: settings.on(day).model_copy(
             update={"close": close, "assumptions": (*settings.on(day).assumptions, *asked.assumptions)}
@@ -74,9 +68,7 @@ def plan_backtest(
 def _read(path: Path, reading: Mapping[str, Any]) -> tuple[Past, list[str]]:
     calendar = Calendar(**{key: reading[key] for key in _CALENDAR_KEYS if key in reading})
     flags = ReadOptions(**{key: value for key, value in reading.items() if key not in _CALENDAR_KEYS})
-    file = read_triangles(
-        path, flags, calendar if "origin_grain" in reading else None, calendar.year_end_month
-    )
+    file = read_triangles(path, flags, calendar if "origin_grain" in reading else None, calendar.year_end_month)
     notes = [*file.notes, *(f"Warning: {warning}" for warning in file.warnings)]
     return past_of_file(path.name, file.cells, file.calendar), notes
 

@@ -22,24 +22,24 @@ _LEAST_DEVELOPED = 0.2
 class CalibratedOptions(Options):
     """The defaults are the output of `python -m flows.calibrate`: see docs/models/calibrated.md."""
 
-    yearly_weight: float = option(0.52, "The weight of a diagonal in the pattern, relative to that of a year later.")
-    loss_ratio_drift: float = option(0.08, "How far the loss ratio moves in a year, as a share of itself.")
-    claims_drift: float = option(0.2, "Without premium: how far the ultimate moves from year to year, likewise.")
+    yearly_weight: float = option(0.576, "The weight of a diagonal in the pattern, relative to that of a year later.")
+    loss_ratio_drift: float = option(0.0903, "How far the loss ratio moves in a year, as a share of itself.")
+    claims_drift: float = option(0.149, "Without premium: how far the ultimate moves from year to year, likewise.")
     variance_smoothing: float = option(
-        6.0, "The weight, in residuals, of the common dispersion in each age's variance."
+        5.99, "The weight, in residuals, of the common dispersion in each age's variance."
     )
-    paid_penalty: float = option(6.0, "Multiplies the noise variance of paid when it is weighed against reported.")
-    method_error: float = option(0.19, "In that weighing, the error of either apart from noise, per unit of reserve.")
-    case_error: float = option(0.32, "The error of case reserves at face value, per unit of reserve.")
-    noise_spread: float = option(0.6, "The spread of the outcome per unit of the triangles' own standard error.")
-    systemic_spread: float = option(0.075, "The spread that no triangle shows, per unit of reserve.")
-    basis_gap_spread: float = option(0.22, "The spread per unit of the gap between the paid and reported estimates.")
-    case_gap_spread: float = option(0.5, "The spread per unit of doubtful development beyond case reserves.")
-    one_basis_noise_spread: float = option(1.4, "Replaces `noise_spread` when only paid or reported can be used.")
-    one_basis_systemic_spread: float = option(0.15, "Replaces `systemic_spread` then.")
-    tail_weight: float = option(0.77, "How heavy both tails are; near 0 they are normal.")
-    skew: float = option(2.7, "How fast the upper tail outgrows the lower as the spread nears the reserve.")
-    one_year_pace: float = option(1.0, "How much faster than the reserve is paid its uncertainty is resolved.")
+    paid_penalty: float = option(6.76, "Multiplies the noise variance of paid when it is weighed against reported.")
+    method_error: float = option(0.182, "In that weighing, the error of either apart from noise, per unit of reserve.")
+    case_error: float = option(0.299, "The error of case reserves at face value, per unit of reserve.")
+    noise_spread: float = option(0.65, "The spread of the outcome per unit of the triangles' own standard error.")
+    systemic_spread: float = option(0.096, "The spread that no triangle shows, per unit of reserve.")
+    basis_gap_spread: float = option(0.269, "The spread per unit of the gap between the paid and reported estimates.")
+    case_gap_spread: float = option(0.425, "The spread per unit of doubtful development beyond case reserves.")
+    one_basis_noise_spread: float = option(1.49, "Replaces `noise_spread` when only paid or reported can be used.")
+    one_basis_systemic_spread: float = option(0.138, "Replaces `systemic_spread` then.")
+    tail_weight: float = option(0.746, "How heavy both tails are; near 0 they are normal.")
+    skew: float = option(2.06, "How fast the upper tail outgrows the lower as the spread nears the reserve.")
+    one_year_pace: float = option(1.3, "How much faster than the reserve is paid its uncertainty is resolved.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -73,7 +73,7 @@ def evidence(stack: Stack, latest_periods: int | None) -> Evidence:
     unseen = [(needed & ~used_steps(each, latest_periods).any(axis=1)).any(axis=1) for each in (stack, other)]
     # A column of zeros beside a triangle with claims stands for amounts that nobody recorded.
     blank = [~each.cumulative.any(axis=(1, 2)) for each in (stack, other)]
-    both = (other.latest_age == stack.latest_age).all(axis=1) & ~np.any(unseen, axis=0) & ~(blank[1] & ~blank[0])
+    both = (other.latest_age == stack.latest_age).all(axis=1) & ~np.any(unseen, axis=0) & (blank[0] == blank[1])
     own = np.where(stack.observed, stack.cumulative, np.nan)
     pair = {
         stack.basis: stack,

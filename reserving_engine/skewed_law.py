@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving_engine.arrays import Floats
+from reserving_engine.arrays import Floats, Mask
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,9 @@ class SkewedLaw:
         growth, lower = np.exp(self.tail**2), 1 - self.upper
         squares = (self.upper**2 + lower**2) * growth + 2 * self.upper * lower
         return np.asarray(self.spread**2 * squares * (growth - 1) / self.tail**2)
+
+    def take(self, chosen: Mask) -> "SkewedLaw":
+        return SkewedLaw(self.median[chosen], self.spread[chosen], self.upper[chosen], self.tail)
 
     def shifted(self, amounts: Floats) -> "SkewedLaw":
         return replace(self, median=self.median + amounts)

@@ -102,9 +102,7 @@ def model_outcomes(cut: Cut, model: str, settings: Settings) -> pl.DataFrame:
                 months, ultimates = closing[key]
                 _, here, there = np.intersect1d(block.origin_months, months, return_indices=True)
                 restated[position, here] = ultimates[there]
-        rows = _rows(
-            block, model, estimate, "one_year", *_one_year_forecast(estimate), _total(block, restated)
-        )
+        rows = _rows(block, model, estimate, "one_year", *_one_year_forecast(estimate), _total(block, restated))
         parts.append(_refused_if_not_restated(rows).filter(pl.Series([key in closing for key in keys])))
     # A segment without any claim has nothing to foresee, and would flatter every model.
     return pl.concat(parts).filter(pl.col("latest") != 0)

@@ -32,15 +32,15 @@ class Past:
     months: list[int]
     read: Callable[[int], pl.DataFrame]
     load_ids: list[int] = field(default_factory=list)
-    _cells: dict[int, pl.DataFrame] = field(default_factory=dict)
+    known: dict[int, pl.DataFrame] = field(default_factory=dict)  # the cells read so far
 
     def cells(self, month: int) -> pl.DataFrame:
-        if month not in self._cells:
+        if month not in self.known:
             cells = self.read(month)
             if reason := blocking_reason(failures(cells, _BLOCKING), self.calendar):
                 raise InputError(reason)
-            self._cells[month] = cells
-        return self._cells[month]
+            self.known[month] = cells
+        return self.known[month]
 
     def cut(self, day: date, settings: Settings) -> Cut:
         month = month_number(day)
@@ -51,9 +51,7 @@ class Past:
         """By default, year ends with enough origins behind them, new business, and a year of hindsight."""
         possible = [month_end(month) for month in self.months[:-1]]
         if not possible:
-            raise InputError(
-                "A backtest needs data at the ends of two origin periods or more. Load more history."
-            )
+            raise InputError("A backtest needs data at the ends of two origin periods or more. Load more history.")
         for day in asked:
             if day not in possible:
                 raise InputError(

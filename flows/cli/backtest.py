@@ -34,9 +34,7 @@ def backtest(options: Namespace) -> None:
     if result.backtest_id is None:
         log.info("Nothing is stored, as this is not a workspace.")
     else:
-        log.info(
-            "Stored as backtest %d: see the views backtest_scores and backtest_outcomes.", result.backtest_id
-        )
+        log.info("Stored as backtest %d: see the views backtest_scores and backtest_outcomes.", result.backtest_id)
     if not overall["scored"].sum():
         codes = result.outcomes["code"].drop_nulls().unique().sort()
         raise InputError(f"No case could be scored ({', '.join(codes)}). `reserving fit` gives the reasons.")
@@ -52,9 +50,7 @@ def _request(options: Namespace) -> dict[str, Any]:
         "models": options.model or [],
         "basis": options.basis,
         "options": {name: parse_option(value) for name, value in options.set},
-        "reading": {
-            name: value for name, value in flags.items() if value and (options.file or name != "basis")
-        },
+        "reading": {name: value for name, value in flags.items() if value and (options.file or name != "basis")},
     }
 
 
