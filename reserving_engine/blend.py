@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, ratio
-from reserving_engine.credible_projection import credible_ultimates, noise, recent_pattern, to_date, used_steps
+from reserving_engine.credible_projection import credible_ultimates, noise, recency, recent_pattern, to_date, used_steps
 from reserving_engine.estimate import Figures, summed
 from reserving_engine.options import Options, option, require
 from reserving_engine.priors import measure_of_volume
@@ -119,7 +119,7 @@ def blend(data: Evidence, options: CalibratedOptions) -> Blend:
     ibnr = (1 - reported_share) * credible_ultimates(
         reported, reported_share, volumes, reported_noise.dispersion, drift
     )
-    paid_at_last_age = _paid_at_last_age(data)
+    paid_at_last_age = _paid_at_last_age(data, options)
     from_reported = is_open * ((reported.latest + ibnr) * paid_at_last_age[:, None] - paid.latest)
     # Only payments can show that money comes back.
     from_reported = np.maximum(from_reported, np.minimum(from_paid, 0.0))
@@ -184,9 +184,10 @@ def _volumes_and_sizes(reported: Stack, developed: Floats, volumes: Floats) -> t
     return expected, (np.maximum(claims + (1 - developed) * expected, 0.0) + expected) / 2
 
 
-def _paid_at_last_age(data: Evidence) -> Floats:
+def _paid_at_last_age(data: Evidence, options: CalibratedOptions) -> Floats:
     """[segment]: paid over reported, among the origins that have reached the last age."""
-    there = data.paid.observed[..., -1] & data.reported.observed[..., -1]
+    weights = recency(data.paid, options.yearly_weight) * data.paid.within_latest(options.latest_periods)
+    there = (data.paid.observed & data.reported.observed)[..., -1] * weights[:, -1]
     paid, reported = ((each.cumulative[..., -1] * there).sum(axis=1) for each in (data.paid, data.reported))
     return np.where((paid > 0) & (reported > 0), np.minimum(ratio(paid, reported), 1.0), 1.0)
 

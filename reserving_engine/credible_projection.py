@@ -18,10 +18,15 @@ def used_steps(stack: Stack, latest_periods: int | None) -> Mask:
     return (stack.increment_known & stack.within_latest(latest_periods))[..., 1:]
 
 
+def recency(stack: Stack, yearly_weight: float) -> Floats:
+    """[origin, age]: each known cell's weight, which is 1 on the latest diagonal."""
+    years_ago = np.maximum(stack.diagonal - stack.cell_diagonal, 0) / stack.periods_per_year
+    return np.asarray(yearly_weight**years_ago)
+
+
 def recent_pattern(stack: Stack, used: Mask, yearly_weight: float) -> tuple[Floats, Mask]:
     """The share developed `[segment, age]`, and the steps taken as flat for want of a positive factor."""
-    years_ago = np.maximum(stack.diagonal - stack.cell_diagonal[:, 1:], 0) / stack.periods_per_year
-    weights = used * yearly_weight**years_ago
+    weights = used * recency(stack, yearly_weight)[:, 1:]
     opening = net_sum(weights * stack.cumulative[..., :-1], axis=1)
     closing = net_sum(weights * stack.cumulative[..., 1:], axis=1)
     sound = (opening >= 0) & (closing > 0)

@@ -19,7 +19,8 @@ from reserving_engine.skewed_law import SkewedLaw
 from reserving_engine.stack import Stack
 
 _FEWEST_ORIGINS = 5  # no smaller triangle was in the calibration
-_MATERIAL_SHARE = 0.1
+_LARGE_TAIL = 0.1  # of reported at the last age
+_IMMATERIAL_SHARE = 0.01  # of the claims to date
 
 
 def calibrated(stack: Stack, options: CalibratedOptions) -> Estimate:
@@ -156,6 +157,7 @@ def _fit_findings(stack: Stack, data: Evidence, blended: Blend, options: Calibra
             ),
         ),
         *_tail_findings(blended),
+        *_weak_estimate_findings(data, blended),
     ]
 
 
@@ -171,8 +173,29 @@ def _tail_findings(blended: Blend) -> list[Finding]:
         "them out: the parameter paid_at_last_age gives paid as a share of reported there."
     )
     return [
-        remark("open_at_last_age", (unpaid > 0) & (unpaid <= _MATERIAL_SHARE), sentence),
-        warning("open_at_last_age", unpaid > _MATERIAL_SHARE, f"{sentence} Add a tail before booking it."),
+        remark("open_at_last_age", (unpaid > 0) & (unpaid <= _LARGE_TAIL), sentence),
+        warning("open_at_last_age", unpaid > _LARGE_TAIL, f"{sentence} Add a tail before booking it."),
+    ]
+
+
+def _weak_estimate_findings(data: Evidence, blended: Blend) -> list[Finding]:
+    small = _IMMATERIAL_SHARE * np.abs(data.reported.latest).sum(axis=1)
+    from_paid, from_reported = blended.from_paid.sum(axis=1), blended.from_reported.sum(axis=1)
+    larger = np.maximum(np.abs(from_paid), np.abs(from_reported))
+    median = blended.total.median
+    return [
+        warning(
+            "bases_disagree",
+            np.abs(from_paid - from_reported) > np.maximum(larger * 2 / 3, small),
+            "Paid and reported give reserves more than three times apart (see the parameters from_paid and "
+            "from_reported). The range allows for it, but find out why before relying on the estimate.",
+        ),
+        warning(
+            "mean_far_above_median",
+            blended.total.mean - median > np.maximum(np.abs(median) / 4, small),
+            "The range is so wide and skewed that the reserve, which is its mean, is over a quarter above its median "
+            "(see the parameter mean_less_median). Pool this segment with others.",
+        ),
     ]
 
 

@@ -1,0 +1,55 @@
+"""Refitting the calibrated model's constants, and how the shipped ones do on their own data."""
+
+import tomllib
+from dataclasses import asdict
+from datetime import date
+
+import pytest
+
+from benchmarks.calibration import FITTED_CUTS, write_positive
+from benchmarks.triangles import simulated
+from data_contracts.settings import settings_from
+from flows.calibrate import fitted_block, main
+from reserving_engine.blend import CalibratedOptions
+from reserving_engine.calibration import START
+from tasks.scores import compared, scores
+from tests.pipeline.test_backtest import outcomes_of, planned
+from tests.reference import DEMO_FILE, large_file
+
+SQUARES = "schedule_p_squares_1988_1997.csv"
+
+
+def options_of(block):
+    settings = settings_from({"close": {"quantiles": []}} | tomllib.loads(block), "reserving.toml")
+    return settings.options("calibrated", settings.assumptions)
+
+
+def test_a_quiet_history_gives_settings_with_less_systemic_risk(tmp_path, capsys):
+    simulated(40, 6).write_csv(tmp_path / "history.csv")
+    main([str(tmp_path / "history.csv"), "--cut", "1997-12-31"])
+    block = capsys.readouterr().out
+    assert "40 outcomes" in block
+    assert options_of(block).systemic_spread < START.systemic_spread / 2
+
+
+def test_too_few_outcomes_are_refused():
+    with pytest.raises(SystemExit, match=r"Only 6 segments .* keep the default"):
+        main([str(DEMO_FILE), "--cut", "1997-12-31"])
+
+
+def test_the_default_constants_are_the_fitted_ones():
+    cuts = [date(year, 12, 31) for year in FITTED_CUTS]
+    block = fitted_block(None, str(large_file(SQUARES)), cuts, {"segment": "insurer"})
+    assert asdict(options_of(block)) == pytest.approx(asdict(CalibratedOptions()), rel=0.01)
+
+
+def test_the_ranges_hold_on_schedule_p_where_macks_do_not(tmp_path):
+    write_positive(large_file(SQUARES), file := tmp_path / "positive.csv")
+    plan = planned(file, cuts=[date(1997, 12, 31)], models=["calibrated", "chain_ladder"], basis="paid")
+    table = scores(compared(outcomes_of(plan)))
+    ours, mack = table.filter(table["line"].is_null(), target="ultimate").rows(named=True)
+    assert (ours["model"], ours["scored"]) == ("calibrated", 343)
+    assert mack["coverage_90"] < 0.87 <= ours["coverage_90"] <= 0.93
+    assert ours["above_995"] <= 0.015
+    assert ours["ks"] < ours["ks_limit"] < mack["ks"]
+    assert ours["quantile_score"] <= 0.7 * mack["quantile_score"]
