@@ -30,7 +30,7 @@ def fitted_block(workspace: str | None, file: str | None, cuts: Sequence[date], 
     options = fit_constants(trials)
     return "\n".join(
         [
-            f"# Fitted to {count:,} outcomes, from cuts between {min(plan.settings)} and {max(plan.settings)}.",
+            f"# Fitted to {count:,} outcomes, cut at {', '.join(map(str, plan.settings))}.",
             '[[assumptions]]\nmodel = "calibrated"',
             *(f"{name} = {getattr(options, name):.3g}" for name in CONSTANTS),
         ]

@@ -5,7 +5,15 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, ratio
-from reserving_engine.credible_projection import credible_ultimates, noise, recency, recent_pattern, to_date, used_steps
+from reserving_engine.credible_projection import (
+    credible_ultimates,
+    noise,
+    recency,
+    recent_pattern,
+    to_date,
+    unseen_steps,
+    used_steps,
+)
 from reserving_engine.estimate import Figures, summed
 from reserving_engine.options import Options, option, require
 from reserving_engine.priors import measure_of_volume
@@ -69,8 +77,7 @@ class Evidence:
 def evidence(stack: Stack, latest_periods: int | None) -> Evidence:
     other_name = "reported" if stack.basis == "paid" else "paid"
     other = stack.on_basis(other_name)
-    needed = stack.to_come[..., 1:].any(axis=1)
-    unseen = [(needed & ~used_steps(each, latest_periods).any(axis=1)).any(axis=1) for each in (stack, other)]
+    unseen = [unseen_steps(each, latest_periods).any(axis=1) for each in (stack, other)]
     # A column of zeros beside a triangle with claims stands for amounts that nobody recorded.
     blank = [~each.cumulative.any(axis=(1, 2)) for each in (stack, other)]
     both = (other.latest_age == stack.latest_age).all(axis=1) & ~np.any(unseen, axis=0) & (blank[0] == blank[1])
@@ -81,7 +88,7 @@ def evidence(stack: Stack, latest_periods: int | None) -> Evidence:
     }
     given = measure_of_volume(stack)
     usable = stack.has_data & (given > 0)
-    has_volumes = usable.any(axis=1) & ~(np.isnan(given) & stack.to_come.any(axis=2)).any(axis=1)
+    has_volumes = np.asarray(usable.any(axis=1) & ~(np.isnan(given) & stack.to_come.any(axis=2)).any(axis=1))
     volumes = np.where(has_volumes[:, None], np.where(usable, given, 0.0), stack.has_data)
     return Evidence(pair["paid"], pair["reported"], both, volumes, has_volumes)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -95,9 +96,10 @@ def _maximised(forecasts: Sequence[Forecasts], start: CalibratedOptions, names: 
 
     def options_at(logs: Floats) -> CalibratedOptions:
         values = (getattr(start, name) * np.exp(log) for name, log in zip(names, logs, strict=True))
-        return replace(
-            start, **{name: float(np.clip(value, *bounds(name))) for name, value in zip(names, values, strict=True)}
-        )
+        changes: dict[str, Any] = {
+            name: float(np.clip(value, *bounds(name))) for name, value in zip(names, values, strict=True)
+        }
+        return replace(start, **changes)
 
     def log_densities(logs: Floats) -> Floats:
         pairs = zip((each(options_at(logs)) for each in forecasts), usable, strict=True)

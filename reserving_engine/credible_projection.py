@@ -18,6 +18,16 @@ def used_steps(stack: Stack, latest_periods: int | None) -> Mask:
     return (stack.increment_known & stack.within_latest(latest_periods))[..., 1:]
 
 
+def needed_steps(stack: Stack) -> Mask:
+    """[segment, step]: some origin has yet to take the step."""
+    return np.asarray(stack.to_come[..., 1:].any(axis=1))
+
+
+def unseen_steps(stack: Stack, latest_periods: int | None) -> Mask:
+    """[segment, step]: the step is needed, and no origin shows it."""
+    return np.asarray(needed_steps(stack) & ~used_steps(stack, latest_periods).any(axis=1))
+
+
 def recency(stack: Stack, yearly_weight: float) -> Floats:
     """[origin, age]: each known cell's weight, which is 1 on the latest diagonal."""
     years_ago = np.maximum(stack.diagonal - stack.cell_diagonal, 0) / stack.periods_per_year
@@ -59,7 +69,7 @@ def noise(stack: Stack, used: Mask, sizes: Floats, activity: Floats, smoothing: 
 
     def squares(drivers: Floats) -> Floats:
         rates = ratio(increments.sum(axis=1), net_sum(drivers, axis=1))
-        return ratio((increments - drivers * rates[:, None]) ** 2, weights).sum(axis=1)
+        return np.asarray(ratio((increments - drivers * rates[:, None]) ** 2, weights).sum(axis=1))
 
     # The projection mixes the additive and the chain-ladder forecast, so it errs no more than the better.
     least = np.minimum(squares(weights), squares(used * stack.cumulative[..., :-1]))

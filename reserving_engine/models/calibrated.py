@@ -10,7 +10,7 @@ import numpy as np
 
 from reserving_engine.arrays import Floats, Mask
 from reserving_engine.blend import Blend, CalibratedOptions, Evidence, blend, evidence, one_year_laws
-from reserving_engine.credible_projection import used_steps
+from reserving_engine.credible_projection import needed_steps, unseen_steps, used_steps
 from reserving_engine.estimate import Estimate, Figures, Parameter, Ranges
 from reserving_engine.findings import Finding, refusal, remark, warning
 from reserving_engine.model import Model
@@ -112,7 +112,7 @@ def _input_findings(stack: Stack, data: Evidence) -> list[Finding]:
 
 
 def _fit_findings(stack: Stack, data: Evidence, blended: Blend, options: CalibratedOptions) -> list[Finding]:
-    used, needed = used_steps(stack, options.latest_periods), stack.to_come[..., 1:].any(axis=1)
+    used, needed = used_steps(stack, options.latest_periods), needed_steps(stack)
     has_claims = (data.paid.cumulative != 0) | (data.reported.cumulative != 0)
     origins_with_claims = has_claims.any(axis=2).sum(axis=1)
     with_claims = used & has_claims[..., 1:]
@@ -124,7 +124,7 @@ def _fit_findings(stack: Stack, data: Evidence, blended: Blend, options: Calibra
         ),
         refusal(
             "factor_unobserved",
-            needed & ~used.any(axis=1),
+            unseen_steps(stack, options.latest_periods),
             lambda at: (
                 f"No origin is known at both {stack.name_ages(at)} and the next, so the development there cannot "
                 "be estimated. Load more history, or give a pattern to a model that takes one."

@@ -1,7 +1,6 @@
 """Refitting the calibrated model's constants, and how the shipped ones do on their own data."""
 
 import tomllib
-from dataclasses import asdict
 from datetime import date
 
 import pytest
@@ -10,7 +9,7 @@ from benchmarks.calibration import FITTED_CUTS, write_positive
 from benchmarks.triangles import simulated
 from data_contracts.settings import settings_from
 from flows.calibrate import fitted_block, main
-from reserving_engine.blend import CalibratedOptions
+from reserving_engine.blend import CONSTANTS, CalibratedOptions
 from reserving_engine.calibration import START
 from tasks.scores import compared, scores
 from tests.pipeline.test_backtest import outcomes_of, planned
@@ -25,10 +24,10 @@ def options_of(block):
 
 
 def test_a_quiet_history_gives_settings_with_less_systemic_risk(tmp_path, capsys):
-    simulated(40, 6).write_csv(tmp_path / "history.csv")
+    simulated(200, 6).write_csv(tmp_path / "history.csv")
     main([str(tmp_path / "history.csv"), "--cut", "1997-12-31"])
     block = capsys.readouterr().out
-    assert "40 outcomes" in block
+    assert "200 outcomes" in block
     assert options_of(block).systemic_spread < START.systemic_spread / 2
 
 
@@ -40,7 +39,10 @@ def test_too_few_outcomes_are_refused():
 def test_the_default_constants_are_the_fitted_ones():
     cuts = [date(year, 12, 31) for year in FITTED_CUTS]
     block = fitted_block(None, str(large_file(SQUARES)), cuts, {"segment": "insurer"})
-    assert asdict(options_of(block)) == pytest.approx(asdict(CalibratedOptions()), rel=0.01)
+    fitted, shipped = (
+        {name: getattr(each, name) for name in CONSTANTS} for each in (options_of(block), CalibratedOptions())
+    )
+    assert fitted == pytest.approx(shipped, rel=0.01)
 
 
 def test_the_ranges_hold_on_schedule_p_where_macks_do_not(tmp_path):
