@@ -10,7 +10,6 @@ from benchmarks.triangles import simulated
 from data_contracts.settings import settings_from
 from flows.calibrate import fitted_block, main
 from reserving_engine.blend import CONSTANTS, CalibratedOptions
-from reserving_engine.calibration import START
 from tasks.scores import compared, scores
 from tests.pipeline.test_backtest import outcomes_of, planned
 from tests.reference import DEMO_FILE, large_file
@@ -23,12 +22,22 @@ def options_of(block):
     return settings.options("calibrated", settings.assumptions)
 
 
-def test_a_quiet_history_gives_settings_with_less_systemic_risk(tmp_path, capsys):
-    simulated(200, 6).write_csv(tmp_path / "history.csv")
+def test_constants_refitted_on_a_quiet_book_suit_its_other_segments(tmp_path, capsys):
+    rows = simulated(400, 6)
+    rows.filter(rows["segment"] < 200).write_csv(tmp_path / "history.csv")
+    rows.filter(rows["segment"] >= 200).write_csv(tmp_path / "others.csv")
     main([str(tmp_path / "history.csv"), "--cut", "1997-12-31"])
     block = capsys.readouterr().out
     assert "200 outcomes" in block
-    assert options_of(block).systemic_spread < START.systemic_spread / 2
+
+    def scored(**options):
+        plan = planned(tmp_path / "others.csv", cuts=[date(1997, 12, 31)], models=["calibrated"], **options)
+        return scores(compared(outcomes_of(plan))).row(0, named=True)
+
+    default, refitted = scored(), scored(**{name: getattr(options_of(block), name) for name in CONSTANTS})
+    assert refitted["quantile_score"] < default["quantile_score"]
+    # Three standard errors of a share of 0.9 among 200.
+    assert abs(refitted["coverage_90"] - 0.9) < 0.064 < default["coverage_90"] - 0.9
 
 
 def test_too_few_outcomes_are_refused():
