@@ -32,15 +32,15 @@ class Past:
     months: list[int]
     read: Callable[[int], pl.DataFrame]
     load_ids: list[int] = field(default_factory=list)
-    _cells: dict[int, pl.DataFrame] = field(default_factory=dict)
+    known: dict[int, pl.DataFrame] = field(default_factory=dict)  # the cells read so far
 
     def cells(self, month: int) -> pl.DataFrame:
-        if month not in self._cells:
+        if month not in self.known:
             cells = self.read(month)
             if reason := blocking_reason(failures(cells, _BLOCKING), self.calendar):
                 raise InputError(reason)
-            self._cells[month] = cells
-        return self._cells[month]
+            self.known[month] = cells
+        return self.known[month]
 
     def cut(self, day: date, settings: Settings) -> Cut:
         month = month_number(day)
