@@ -15,6 +15,7 @@ PLAUSIBLE = 0.1  # a jump's p-value up to which it may explain results that need
 NOTABLE = 0.05  # a leaning's p-value up to which it is mentioned although it is no finding
 RECENT_YEARS = 5  # after which a jump is only reported while the results still lean
 _RUN_WEIGHT = 0.1  # of the run of signs in a series' test; the rest goes to the sizes
+_FELT = 0.5  # standard errors: results since a jump that are smaller need no explanation
 _MARGIN = 2.0  # standard deviations
 
 
@@ -107,19 +108,21 @@ def explains(results: Results, leans: Leaning, shift: Shift) -> Mask:
     before = _score_of_all(from_start, results.error_years)
     most = np.abs(shift.full_cost) * (1 + _MARGIN * ratio(shift.size_sd, np.abs(shift.size)))
     within = np.abs(results.total(shift.span)) <= most + _MARGIN * np.nan_to_num(results.total_se(shift.span))
-    return np.asarray(follows(results, shift) & (leans.sign * shift.size < 0) & within & (before * leans.sign < _MARGIN))
+    return np.asarray(
+        follows(results, shift) & (leans.sign * shift.size < 0) & within & (before * leans.sign < _MARGIN)
+    )
 
 
 def _score_of_all(scores: Floats, error_years: Floats) -> Floats:
     """[series]: the mean of all known scores, as a standard normal."""
     widest = scores.shape[1] - 1 - (~np.isnan(scores)).argmax(axis=1)
-    return window_scores(scores, error_years)[np.arange(len(scores)), widest]
+    return np.asarray(window_scores(scores, error_years)[np.arange(len(scores)), widest])
 
 
 def verdicts(results: Results, leans: Leaning, shift: Shift, leaning_found: Mask, jump_found: Mask) -> list[str]:
     """The two masks say which tests stand after allowing for the whole portfolio."""
     explained = (shift.p_value <= PLAUSIBLE) & explains(results, leans, shift)
-    felt = np.abs(results.total(shift.span)) >= np.nan_to_num(results.total_se(shift.span))
+    felt = np.abs(results.total(shift.span)) >= _FELT * np.nan_to_num(results.total_se(shift.span))
     recent = jump_found & follows(results, shift) & felt & (shift.span <= RECENT_YEARS)
     cases = {
         "too_short": results.years < LEAST_YEARS,
