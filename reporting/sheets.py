@@ -185,6 +185,7 @@ def _grounds(close: StoredClose) -> list[Sheet]:
             "No line means all lines.",
             close.backtest_scores,
         ),
+        Sheet("Backtest PP", "The points of the PP plots, thinned to at most 201 a model.", close.backtest_pp),
     ]
 
 

@@ -52,6 +52,7 @@ class _Styles:
     headings: dict[bool, Any]  # by whether the column is text
     cells: dict[Kind, Any]
     first_row: Any
+    total_row: Any
 
 
 def workbook(close: StoredClose, labels: ReportSettings, sheets: Sequence[Sheet]) -> bytes:
@@ -110,6 +111,7 @@ def _styles(book: Any, places: int) -> _Styles:
         },
         cells=cells,
         first_row=book.add_format({"top": 1, "top_color": _RULE}),
+        total_row=book.add_format({"bold": True}),
     )
 
 
@@ -134,6 +136,9 @@ def _lay_out(page: Any, sheet: Sheet, subtitle: str, styles: _Styles) -> None:
         differs = ",".join(f"${key}{_HEADER_ROW + 1}<>${key}{_HEADER_ROW}" for key in keys)
         rule = {"type": "formula", "criteria": f"=OR({differs})", "format": styles.first_row}
         page.conditional_format(top + 1, 0, bottom, right, rule)
+    if names[0] == "level":
+        rule = {"type": "formula", "criteria": f'=$A{_HEADER_ROW + 1}="portfolio"', "format": styles.total_row}
+        page.conditional_format(top + 1, 0, bottom, right, rule)
     page.hide_gridlines(2)
     page.set_landscape()
     page.fit_to_pages(1, 0)
@@ -142,7 +147,7 @@ def _lay_out(page: Any, sheet: Sheet, subtitle: str, styles: _Styles) -> None:
 
 def _width(column: pl.Series, as_kind: Kind) -> int:
     if as_kind == "text":
-        return min(max(int(column.str.len_chars().top_k(1).sum()), 7) + 4, 90)
+        return min(max(int(column.str.len_chars().top_k(1).sum()), 7) + 4, 32 if column.name in _KEYS else 90)
     if as_kind == "amount":
         return max(len(f"{column.abs().top_k(1).sum():,.2f}") + 2, 13)
     return 17 if as_kind == "time" else 12

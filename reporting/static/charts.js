@@ -38,7 +38,7 @@ function chart(description, height, traces, { x = {}, y = {}, values, margin = {
       {
         width: node.clientWidth, height, showlegend, hovermode: "closest", dragmode: false,
         font: { family: getComputedStyle(node).fontFamily, size: 11.5, color: GREY },
-        margin: { l: scale.margin, r: 6, t: showlegend || values ? 28 : 10, b: 26, pad: 3, autoexpand: false, ...margin },
+        margin: { l: scale.margin, r: 18, t: showlegend || values ? 28 : 10, b: 26, pad: 3, autoexpand: false, ...margin },
         legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", traceorder: "normal", itemclick: false, itemdoubleclick: false },
         hoverlabel: { bgcolor: "white", bordercolor: PALE, font: { color: INK } },
         paper_bgcolor: "rgba(0,0,0,0)", plot_bgcolor: "rgba(0,0,0,0)",
@@ -201,7 +201,7 @@ function cashFlowChart(rows) {
   }
   const step = Math.ceil(x.length / 5);
   return chart("Expected payments", 250, traces, {
-    x: { ...categoryAxis(x), tickvals: x.filter((_, at) => at % step === 0) }, values: traces[0].y, shapes: [level(0)], margin: { r: 16 },
+    x: { ...categoryAxis(x), tickvals: x.filter((_, at) => at % step === 0) }, values: traces[0].y, shapes: [level(0)],
   });
 }
 
@@ -237,7 +237,7 @@ function residualChart(rows, by, title) {
     { x: labels.map(String), y: labels.map(mean), mode: "lines", line: { color: INK, width: 1.6 }, hoverinfo: "skip" },
   ];
   return chart(`Residuals by ${title.toLowerCase()}`, 190, traces, {
-    x: { ...categoryAxis(labels.map(String), 5), title: { text: title, font: { size: 11.5 }, standoff: 6 } }, margin: { l: 26, b: 44, r: 14 }, shapes: [level(0)],
+    x: { ...categoryAxis(labels.map(String), 5), title: { text: title, font: { size: 11.5 }, standoff: 6 } }, margin: { l: 26, b: 44, r: 20 }, shapes: [level(0)],
   });
 }
 

@@ -151,7 +151,7 @@ function originBlock(unit) {
   if (!rows.length) return null;
   const total = { ...rowsOf("totals", unit)[0], origin: "Total" };
   const columns = [
-    ["Origin", (row) => row.origin + (row.earned_share < 1 ? ` (${percent(row.earned_share, 0)} earned)` : ""), true],
+    ["Origin", (row) => row.origin + ((row.earned_share ?? 1) < 1 ? ` (${percent(row.earned_share, 0)} earned)` : ""), true],
     [`${report.basis === "paid" ? "Paid" : "Reported"} to date`, (row) => amount(row.latest)],
     ["Developed", (row) => (row === total ? "" : percent(row.developed, 0))],
     ...[["Ultimate", "ultimate"], ["Reserve", "reserve"], ["IBNR", "ibnr"], ["Standard error", "se"]].map(([heading, name]) => [heading, (row) => amount(row[name])]),
@@ -164,11 +164,17 @@ function originBlock(unit) {
 function calendarBlocks(unit) {
   const effects = rowsOf("effects", unit), posterior = rowsOf("posterior", unit), [tests] = rowsOf("tests", unit);
   const model = (effects.find((row) => known(row.observed)) ?? effects[0])?.model;
+  const isEstablished = known(tests?.jump_q_value) && tests.jump_q_value <= report.facts.falseDiscoveryRate;
   const shift = () =>
-    `If costs shifted once, most likely by ${percent(tests.jump_size, 0, true)} in ${tests.jump_year}. ` +
-    (tests.jump_q_value <= report.facts.falseDiscoveryRate ? "That is beyond chance" : "That is not established") + ` (${chance(tests.jump_p_value)}).`;
+    `${isEstablished ? "The triangle shows a shift" : "No shift is established"} (${chance(tests.jump_p_value)}). ` +
+    `The likeliest is one of ${percent(tests.jump_size, 0, true)} in ${tests.jump_year}; bars give each year's chance${isEstablished ? "" : ", if there was one"}.`;
+  const own = effects.filter((row) => row.model === model);
+  const effectBlock = () =>
+    own.some((row) => row.effect || row.observed)
+      ? block("Diagonal effects", `How far each calendar period's claims lie from their usual level, by the model ${modelName(model)}.`, effectChart(own))
+      : block("Diagonal effects", `The model ${modelName(model)} finds none.`);
   return sideBySide(
-    model && block("Diagonal effects", `How far each calendar period's claims lie from their usual level, by the model ${modelName(model)}.`, effectChart(effects.filter((row) => row.model === model))),
+    model && effectBlock(),
     posterior.length > 0 && known(tests?.jump_year) && block("The year of a shift", shift(), posteriorChart(posterior)),
   );
 }
