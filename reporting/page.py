@@ -19,7 +19,7 @@ from reporting.payload import packed, units
 from reporting.text import printable
 from warehouse.report import StoredClose
 
-_SCRIPTS = ("basics", "charts", "grids", "panels", "main")
+_SCRIPTS = ("basics", "charts", "result_charts", "diagnostic_charts", "grids", "panels", "diagnostic_panels", "main")
 
 
 @dataclass(frozen=True)

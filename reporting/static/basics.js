@@ -32,6 +32,7 @@ const distinct = (rows, name) => [...new Set(pluck(rows, name))];
 const ascending = (values) => values.sort((a, b) => (a < b ? -1 : a > b ? 1 : 0));
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 const largest = (values) => values.reduce((most, value) => Math.max(most, Math.abs(value ?? 0)), 0);
+const sentences = (...some) => some.filter(Boolean).join(" ");
 const modelName = (model) => report.facts.modelNames[model];
 
 function lookup(rows, first, second) {

@@ -79,7 +79,8 @@ function linkRatioGrid(unit) {
   };
   return block(
     "Link ratios",
-    `From each age to the next, in origin periods: orange above the median, blue below it, struck through if excluded.${cut}` +
+    `From each age to the next, in origin periods: orange above the median, blue below it, ` +
+      `struck through if excluded.${cut}` +
       (factors.size ? " The factors are the chain ladder's." : ""),
     grid(
       [...steps.map((age) => `${age}–${age + 1}`), ...tail.map(() => "Later")],

@@ -30,17 +30,18 @@ function cdrContent(unit, model) {
   const rows = rowsOf("yearlyCdrs", unit).filter((row) => row.model === model);
   const verdict = rowsOf("verdicts", unit).find((row) => row.model === model);
   const trail = verdict?.verdict === "change" ? rowsOf("trail", unit, verdict.jump_basis) : [];
-  const lender = rows.findLast((row) => row.se_source)?.se_source.split("/");
-  const words = [
+  const lenders = distinct(rows, "se_source").filter(known).map((source) => source.split("/"));
+  const lender = lenders.length > 1 ? "the closest model" : lenders.map(([name, basis]) => `${modelName(name)} on ${basis}`)[0];
+  const words = sentences(
     "Up is a release.",
     rows.some((row) => row.months === 12 && known(row.one_year_se)) &&
-      `Band: as predicted a year earlier${lender ? ` by ${modelName(lender[0])} on ${lender[1]}` : ""}.`,
+      `Band: as predicted a year earlier${lender ? ` by ${lender}` : ""}.`,
     rows.at(-1).months < 12 && "Hatched: an unfinished year.",
     trail.length > 0 && "Trail: what to expect of a method that averages all its history.",
     distinct(rows, "segments").length > 1 && "The segments covered differ between years.",
-  ];
+  );
   return [
-    note(words.filter(Boolean).join(" ")),
+    note(words),
     cdrChart(rows, verdict ?? currentRun(rows), trail),
     verdict && element("p.verdict", badge(verdict.verdict), " ", verdict.sentence),
   ];
@@ -103,11 +104,15 @@ function modelBlock(unit) {
     element("b", `${doubted.filter((row) => row.reason === reason).map((row) => modelName(row.model)).join(", ")}: `),
     reason,
   ]);
+  const words = sentences(
+    "The dot is the reserve and the bar one standard error each way.",
+    low < high && `The line runs from the ${point(low)} to the ${point(high)} point.`,
+    distinct(rows, "segments_left_out").length > 1 && "Totals that leave out different segments are not comparable.",
+    doubted.some((row) => row.status === "warning") && "† has a warning.",
+  );
   return block(
     "Models side by side",
-    `The dot is the reserve and the bar one standard error each way${low < high ? `; the line runs from the ${point(low)} to the ${point(high)} point` : ""}.` +
-      (distinct(rows, "segments_left_out").length > 1 ? " Totals that leave out different segments are not comparable." : "") +
-      (doubted.some((row) => row.status === "warning") ? " † has a warning." : ""),
+    words,
     element(
       "div.models",
       table("table.compact", columns, rows, (row) => (row.model === "selected" ? ".chosen" : "")),
@@ -161,45 +166,6 @@ function originBlock(unit) {
   return block("The selection by origin", cut, table("table.compact", columns, [...rows, total], (row) => (row === total ? ".total" : "")));
 }
 
-function calendarBlocks(unit) {
-  const effects = rowsOf("effects", unit), posterior = rowsOf("posterior", unit), [tests] = rowsOf("tests", unit);
-  const model = (effects.find((row) => known(row.observed)) ?? effects[0])?.model;
-  const isEstablished = known(tests?.jump_q_value) && tests.jump_q_value <= report.facts.falseDiscoveryRate;
-  const shift = () =>
-    `${isEstablished ? "The triangle shows a shift" : "No shift is established"} (${chance(tests.jump_p_value)}). ` +
-    `The likeliest is one of ${percent(tests.jump_size, 0, true)} in ${tests.jump_year}; bars give each year's chance${isEstablished ? "" : ", if there was one"}.`;
-  const own = effects.filter((row) => row.model === model);
-  const effectBlock = () =>
-    own.some((row) => row.effect || row.observed)
-      ? block("Diagonal effects", `How far each calendar period's claims lie from their usual level, by the model ${modelName(model)}.`, effectChart(own))
-      : block("Diagonal effects", `The model ${modelName(model)} finds none.`);
-  return sideBySide(
-    model && effectBlock(),
-    posterior.length > 0 && known(tests?.jump_year) && block("The year of a shift", shift(), posteriorChart(posterior)),
-  );
-}
-
-function residualBlock(unit) {
-  const rows = rowsOf("linkRatios", unit).filter((row) => known(row.residual)), [tests] = rowsOf("tests", unit);
-  if (!rows.length && !tests) return null;
-  const result = (name, value, finding) =>
-    element("p.verdict", element("b", `${name}: `), known(value) ? `${value < 0.05 ? "finds" : "does not find"} ${finding} at the 5% level (${chance(value)}).` : "too few link ratios.");
-  const axes = [["origin", "Origin"], ["age", "Age"], ["calendar_period", "Calendar period"]];
-  return block(
-    "Residuals and Mack's tests",
-    rows.length > 0 && "Each link ratio's distance from its factor, in standard deviations. The line is their mean, and a trend in it speaks against the chain ladder.",
-    rows.length > 0 && sideBySide(...axes.map(([by, title]) => residualChart(rows, by, title))),
-    tests && result("Calendar-year test", tests.calendar_p_value, "a calendar-year effect"),
-    tests && result("Factor-correlation test", tests.correlation_p_value, "that successive link ratios are correlated"),
-  );
-}
-
-function warningBlock(unit) {
-  const rows = rowsOf("warnings", unit);
-  const columns = [["Finding", (row) => row.finding, true], ["Cases", (row) => written(row.cases)], ["For example", (row) => row.for_example, true]];
-  return rows.length > 0 && block("Data warnings", "", table("table.compact", columns, rows));
-}
-
 /** Those to review in rank order, then the largest. */
 function segmentBlock(segments) {
   const rows = segments.map((unit) => ({ ...rowsOf("totals", unit)[0], ...unit, alert: rowsOf("alerts", unit, null)[0] }));
@@ -224,13 +190,4 @@ function unitBlocks(unit) {
     sideBySide(ultimatesBlock(unit), cashFlowBlock(unit)), originBlock(unit), developmentGrid(unit),
     triangleGrid(unit), linkRatioGrid(unit), calendarBlocks(unit), residualBlock(unit), warningBlock(unit),
   ];
-}
-
-function ppBlock(portfolio, target) {
-  const points = rowsOf("pp", portfolio).filter((row) => row.target === target);
-  const scores = rowsOf("scores", portfolio).filter((row) => row.target === target && known(row.ks));
-  const plot = ({ model, ks_limit }) =>
-    element("div.block", note(modelName(model)), ppChart(points.filter((row) => row.model === model), ks_limit / 100));
-  const words = "PP plots: the percentile of each outcome (up) against where it should fall (across). Ranges that hold stay between the dotted lines.";
-  return scores.length > 0 && block("", words, element("div.multiples", scores.map(plot)));
 }

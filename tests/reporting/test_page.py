@@ -127,8 +127,10 @@ def test_the_backtest_is_ranked_and_plotted(book, opened):
 
 def test_a_shift_is_claimed_only_where_the_monitor_found_one(demo, opened):
     page = opened(demo, "2007-12-31")
-    found = "SELECT line, coalesce(jump_q_value <= 0.1, false) FROM triangle_tests WHERE basis = 'paid' AND year(valuation_date) = ?"
-    for name, is_found in demo.rows(found, 2007):
+    tested = "triangle_tests WHERE basis = 'paid' AND year(valuation_date) = 2007"
+    found = demo.rows(f"SELECT line, coalesce(jump_q_value <= 0.1, false) FROM {tested}")
+    assert len(found) == 6
+    for name, is_found in found:
         assert ("No shift is established" in block(line(page, name), "The year of a shift").inner_text()) != is_found
 
 
