@@ -83,7 +83,8 @@ function sideBySide(...blocks) {
 function table(name, columns, rows, rowClass = () => "") {
   const shown = columns.filter(([, content]) => rows.some((row) => content(row) && content(row) !== "–"));
   const cell = (tag, isText, content) => element(isText ? `${tag}.text` : tag, content);
-  const line = (row) => element(`tr${rowClass(row)}`, shown.map(([, content, isText]) => cell("td", isText, content(row))));
+  const line = (row) =>
+    element(`tr${rowClass(row)}`, shown.map(([, content, isText]) => cell("td", isText, content(row))));
   const head = element("tr", shown.map(([heading, , isText]) => cell("th", isText, heading)));
   return element(name, element("thead", head), element("tbody", rows.map(line)));
 }

@@ -13,7 +13,9 @@ const level = (y) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y,
 /** Room for the amounts, and the name of their units above them. */
 function amountAxis(values) {
   const margin = 14 + 6.5 * Math.max(written(largest(values)).length, 4);
-  const place = { xref: "paper", x: 0, xanchor: "left", xshift: -margin, yref: "paper", y: 1, yanchor: "bottom", yshift: 7 };
+  const place = {
+    xref: "paper", x: 0, xanchor: "left", xshift: -margin, yref: "paper", y: 1, yanchor: "bottom", yshift: 7,
+  };
   const label = { text: plain(report.facts.unitsName), showarrow: false, borderpad: 0, ...place };
   return { axis: { tickformat: TICKS.amount }, margin, labels: label.text ? [label] : [] };
 }
@@ -22,7 +24,9 @@ function amountAxis(values) {
 function categoryAxis(labels, most = 10) {
   const step = Math.ceil(labels.length / most), spare = Math.max(6 - labels.length, 0) / 2;
   const tickvals = labels.filter((_, at) => (labels.length - 1 - at) % step === 0);
-  return { type: "category", categoryarray: labels, tickvals, tickangle: 0, range: [-0.6 - spare, labels.length - 0.4 + spare] };
+  return {
+    type: "category", categoryarray: labels, tickvals, tickangle: 0, range: [-0.6 - spare, labels.length - 0.4 + spare],
+  };
 }
 
 function chart(description, height, traces, { x = {}, y = {}, values, margin = {}, annotations = [], ...layout }) {
@@ -38,8 +42,19 @@ function chart(description, height, traces, { x = {}, y = {}, values, margin = {
       {
         width: node.clientWidth, height, showlegend, hovermode: "closest", dragmode: false,
         font: { family: getComputedStyle(node).fontFamily, size: 11.5, color: GREY },
-        margin: { l: scale.margin, r: 18, t: showlegend || values ? 28 : 10, b: 26, pad: 3, autoexpand: false, ...margin },
-        legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", traceorder: "normal", itemclick: false, itemdoubleclick: false },
+        margin: {
+          l: scale.margin, r: 18, t: showlegend || values ? 28 : 10, b: 26, pad: 3, autoexpand: false, ...margin,
+        },
+        legend: {
+          orientation: "h",
+          x: 1,
+          xanchor: "right",
+          y: 1,
+          yanchor: "bottom",
+          traceorder: "normal",
+          itemclick: false,
+          itemdoubleclick: false,
+        },
         hoverlabel: { bgcolor: "white", bordercolor: PALE, font: { color: INK } },
         paper_bgcolor: "rgba(0,0,0,0)", plot_bgcolor: "rgba(0,0,0,0)",
         xaxis: { ...axis, showgrid: false, ...x }, yaxis: { ...axis, ...scale.axis, ...y },

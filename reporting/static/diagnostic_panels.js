@@ -13,7 +13,11 @@ function calendarBlocks(unit) {
   const own = effects.filter((row) => row.model === model);
   const effectBlock = () =>
     own.some((row) => row.effect || row.observed)
-      ? block("Diagonal effects", `How far each calendar period's claims lie from their usual level, by the model ${modelName(model)}.`, effectChart(own))
+      ? block(
+        "Diagonal effects",
+        `How far each calendar period's claims lie from their usual level, by the model ${modelName(model)}.`,
+        effectChart(own),
+      )
       : block("Diagonal effects", `The model ${modelName(model)} finds none.`);
   return sideBySide(
     model && effectBlock(),
@@ -42,7 +46,11 @@ function residualBlock(unit) {
 
 function warningBlock(unit) {
   const rows = rowsOf("warnings", unit);
-  const columns = [["Finding", (row) => row.finding, true], ["Cases", (row) => written(row.cases)], ["For example", (row) => row.for_example, true]];
+  const columns = [
+    ["Finding", (row) => row.finding, true],
+    ["Cases", (row) => written(row.cases)],
+    ["For example", (row) => row.for_example, true],
+  ];
   return rows.length > 0 && block("Data warnings", "", table("table.compact", columns, rows));
 }
 

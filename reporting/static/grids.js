@@ -9,7 +9,8 @@ function heatCell(text, kind, depth, title = "") {
 }
 
 function grid(headings, rows, footer) {
-  const line = (name, [label, ...cells]) => element(name, element("th.text", label), cells.map((cell) => cell || element("td")));
+  const line = (name, [label, ...cells]) =>
+    element(name, element("th.text", label), cells.map((cell) => cell || element("td")));
   return element(
     headings.length > 13 ? "table.grid.dense" : "table.grid",
     element("thead", element("tr", element("th.text", "Origin"), headings.map((heading) => element("th", heading)))),
@@ -24,7 +25,10 @@ function fitting(values, columns) {
   const [divisor, name] = scales.find(([by]) => written(largest(values) / by).length <= room) ?? scales.at(-1);
   const spare = room - written(largest(values) / divisor).length - 1;
   const places = Math.max(Math.min(spare, name ? (largest(values) / divisor < 1000 ? 2 : 0) : report.facts.places), 0);
-  return { write: (value) => written(known(value) ? value / divisor : null, places), words: name && ` Divided by ${written(divisor)} to fit.` };
+  return {
+    write: (value) => written(known(value) ? value / divisor : null, places),
+    words: name && ` Divided by ${written(divisor)} to fit.`,
+  };
 }
 
 /** The latest origins at their earliest ages: all of them, unless the triangle is too large for a page. */
@@ -32,7 +36,9 @@ function frameOf(cells) {
   const origins = distinct(cells, "origin").slice(-MOST_ORIGINS);
   const ages = ascending(distinct(cells.filter((cell) => cell.origin >= origins[0]), "age")).slice(0, MOST_AGES);
   const shown = cells.filter((cell) => cell.origin >= origins[0] && cell.age <= ages.at(-1));
-  const cut = shown.length < cells.length ? ` The latest ${origins.length} origins at ${ages.length} ages; the workbook has every cell.` : "";
+  const cut = shown.length < cells.length
+    ? ` The latest ${origins.length} origins at ${ages.length} ages; the workbook has every cell.`
+    : "";
   return { origins, ages, shown, cut, at: lookup(cells, "origin", "age") };
 }
 
@@ -75,7 +81,9 @@ function linkRatioGrid(unit) {
     const value = ratio(origin, age), use = stored(origin, age);
     if (!known(value)) return null;
     if (use && !use.used) return heatCell(write(value), "excluded", 0, use.reason ?? "");
-    return heatCell(write(value), write(value) === write(median) ? "" : value > median ? "down" : "up", (value - median) / reach);
+    return heatCell(
+      write(value), write(value) === write(median) ? "" : value > median ? "down" : "up", (value - median) / reach,
+    );
   };
   return block(
     "Link ratios",
@@ -84,7 +92,9 @@ function linkRatioGrid(unit) {
       (factors.size ? " The factors are the chain ladder's." : ""),
     grid(
       [...steps.map((age) => `${age}–${age + 1}`), ...tail.map(() => "Later")],
-      origins.map((origin) => [origin, ...columns.map((column) => cell(origin, column))]).filter((row) => row.slice(1).some(Boolean)),
+      origins.map((origin) => [
+        origin, ...columns.map((column) => cell(origin, column)),
+      ]).filter((row) => row.slice(1).some(Boolean)),
       factors.size > 0 && ["Factor", ...steps.map((age) => element("td", write(factors.get(age)))), ...tail],
     ),
   );
@@ -101,9 +111,16 @@ function developmentGrid(unit) {
   const cell = (origin, day, position) => {
     const now = at(origin, day), before = at(origin, dates[position - 1]);
     const change = now && before?.ultimate > 0 ? now.ultimate / before.ultimate - 1 : 0;
-    return now && heatCell(write(now.ultimate), Math.abs(change) < 0.001 ? "" : change > 0 ? "down" : "up", change / 0.1, percent(change, 1, true));
+    return now && heatCell(
+      write(now.ultimate),
+      Math.abs(change) < 0.001 ? "" : change > 0 ? "down" : "up",
+      change / 0.1,
+      percent(change, 1, true),
+    );
   };
-  const closing = (origin) => ["paid", "reserve"].map((name) => element("td", write(at(origin, report.facts.day)?.[name])));
+  const closing = (origin) => ["paid", "reserve"].map(
+    (name) => element("td", write(at(origin, report.facts.day)?.[name])),
+  );
   const varies = every.some((origin) => distinct(rows.filter((row) => row.origin === origin), "segments").length > 1);
   return block(
     "Claims development",
@@ -112,8 +129,12 @@ function developmentGrid(unit) {
       (origins.length < every.length ? ` The latest ${origins.length} origins; the total covers all.` : ""),
     grid(
       [...dates.map(shortDate), "Paid to date", "Reserve"],
-      origins.map((origin) => [origin, ...dates.map((day, position) => cell(origin, day, position)), ...closing(origin)]),
-      latest.length > 0 && ["Total", ...dates.map(() => null), null, element("td", write(sum(pluck(latest, "reserve"))))],
+      origins.map((origin) => [
+        origin, ...dates.map((day, position) => cell(origin, day, position)), ...closing(origin),
+      ]),
+      latest.length > 0 && [
+        "Total", ...dates.map(() => null), null, element("td", write(sum(pluck(latest, "reserve")))),
+      ],
     ),
   );
 }

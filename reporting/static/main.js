@@ -60,8 +60,16 @@ function showBasis(basis) {
   const [portfolio] = report.facts.units;
   report.basis = document.body.dataset.shown = basis;
   document.querySelectorAll(".switch button").forEach((button) => (button.ariaPressed = button.value === basis));
-  refill(byId("portfolio-panels"), cdrBlocks(portfolio), closeCdrBlock(portfolio), changeBlocks(portfolio), modelBlock(portfolio));
-  refill(byId("finance-panels"), sideBySide(cashFlowBlock(portfolio), cashFlowTable(portfolio)), developmentGrid(portfolio));
+  refill(
+    byId("portfolio-panels"),
+    cdrBlocks(portfolio),
+    closeCdrBlock(portfolio),
+    changeBlocks(portfolio),
+    modelBlock(portfolio),
+  );
+  refill(
+    byId("finance-panels"), sideBySide(cashFlowBlock(portfolio), cashFlowTable(portfolio)), developmentGrid(portfolio),
+  );
   refill(byId("lines"), [...unitsByLine().values()].map(lineSection));
   for (const holder of document.querySelectorAll(".pp")) {
     refill(holder, holder.closest("[data-basis]").dataset.basis === basis && ppBlock(portfolio, holder.dataset.target));
@@ -78,7 +86,9 @@ function follow(event) {
 
 unpack().then(() => {
   showBasis(report.facts.basis);
-  document.querySelectorAll(".switch button").forEach((button) => button.addEventListener("click", () => showBasis(button.value)));
+  document.querySelectorAll(".switch button").forEach(
+    (button) => button.addEventListener("click", () => showBasis(button.value)),
+  );
   document.addEventListener("click", follow);
   window.addEventListener("beforeprint", finishAll);
   document.body.dataset.ready = "true";

@@ -7,13 +7,18 @@ function keyFigures(unit) {
   const cdr = total.cdr_this_year, outcome = !cdr ? "" : cdr < 0 ? "loss" : "release";
   const figure = (name, value, words, kind) =>
     element("div", element("dt", name), element(kind ? `dd.figure.${kind}` : "dd.figure", value), element("dd", words));
-  const coverage = total.segments_left_out ? `${total.segments} of ${total.segments + total.segments_left_out} segments` : "";
+  const coverage =
+    total.segments_left_out ? `${total.segments} of ${total.segments + total.segments_left_out} segments` : "";
   return element(
     "dl.figures.small",
     figure("Selected reserve", amount(total.reserve), known(total.reserve) ? coverage : "no result on this basis"),
     known(total.movement) && figure("Movement", signed(total.movement), `since ${longDate(report.facts.opening)}`),
     known(cdr) && figure("CDR this year", signed(cdr), outcome && `a ${outcome}`, outcome),
-    figure("Standard error", amount(total.se), known(total.se) && total.reserve > 0 && `${percent(total.se / total.reserve)} of the reserve`),
+    figure(
+      "Standard error",
+      amount(total.se),
+      known(total.se) && total.reserve > 0 && `${percent(total.se / total.reserve)} of the reserve`,
+    ),
     known(total.present_value) && figure("Present value", amount(total.present_value)),
   );
 }
@@ -22,7 +27,9 @@ function keyFigures(unit) {
 function currentRun(rows) {
   const [last, ...earlier] = rows.filter((row) => row.months === 12).reverse();
   if (!last?.sign) return { length: 0 };
-  const broken = earlier.findIndex((row, at) => row.sign !== last.sign || row.calendar_year !== last.calendar_year - 1 - at);
+  const broken = earlier.findIndex(
+    (row, at) => row.sign !== last.sign || row.calendar_year !== last.calendar_year - 1 - at,
+  );
   return { length: 1 + (broken < 0 ? earlier.length : broken), sign: last.sign, last_year: last.calendar_year };
 }
 
@@ -31,7 +38,8 @@ function cdrContent(unit, model) {
   const verdict = rowsOf("verdicts", unit).find((row) => row.model === model);
   const trail = verdict?.verdict === "change" ? rowsOf("trail", unit, verdict.jump_basis) : [];
   const lenders = distinct(rows, "se_source").filter(known).map((source) => source.split("/"));
-  const lender = lenders.length > 1 ? "the closest model" : lenders.map(([name, basis]) => `${modelName(name)} on ${basis}`)[0];
+  const lender =
+    lenders.length > 1 ? "the closest model" : lenders.map(([name, basis]) => `${modelName(name)} on ${basis}`)[0];
   const words = sentences(
     "Up is a release.",
     rows.some((row) => row.months === 12 && known(row.one_year_se)) &&
@@ -52,7 +60,9 @@ function cdrBlocks(unit) {
   const models = distinct(rowsOf("yearlyCdrs", unit), "model"), others = models.filter((model) => model !== "selected");
   const alerted = pluck(rowsOf("verdicts", unit).filter((row) => ["bias", "change"].includes(row.verdict)), "model");
   const flagged = alerted.includes("chain_ladder") ? [] : alerted;
-  const first = [...pluck(rowsOf("alerts", unit), "model"), "booked", ...flagged, "chain_ladder", ...others].find((model) => others.includes(model));
+  const first = [
+    ...pluck(rowsOf("alerts", unit), "model"), "booked", ...flagged, "chain_ladder", ...others,
+  ].find((model) => others.includes(model));
   const beside = (model) => {
     const holder = element("div.block");
     const show = (name) => {
@@ -62,13 +72,17 @@ function cdrBlocks(unit) {
     show(model);
     return holder;
   };
-  return sideBySide(models.includes("selected") && block("CDR by year: Selected", "", cdrContent(unit, "selected")), first && beside(first));
+  return sideBySide(
+    models.includes("selected") && block("CDR by year: Selected", "", cdrContent(unit, "selected")),
+    first && beside(first),
+  );
 }
 
 function closeCdrBlock(unit) {
   const rows = rowsOf("closeCdrs", unit).slice(-48);
   const withinYears = new Set(rows.map((row) => row.valuation_date.slice(5, 7))).size > 1;
-  return withinYears && block("CDR by close", "Of the selected reserve, from each close to the next.", closeCdrChart(rows));
+  return withinYears &&
+    block("CDR by close", "Of the selected reserve, from each close to the next.", closeCdrChart(rows));
 }
 
 function changeBlocks(unit) {
@@ -76,9 +90,18 @@ function changeBlocks(unit) {
   if (!change) return null;
   const [actual, expected] = ["actual", "expected"].map((name) => amount(sum(pluck(emergence, name))));
   return sideBySide(
-    block("Analysis of change", `Since ${longDate(report.facts.opening)}. A positive step raises the reserve; the scale does not start at zero.`, waterfall(change)),
+    block(
+      "Analysis of change",
+      `Since ${longDate(report.facts.opening)}. A positive step raises the reserve; the scale does not start at zero.`,
+      waterfall(change),
+    ),
     emergence.length > 0 &&
-      block("Actual against expected", `Claims ${report.basis} since then, by origin: ${actual} against ${expected} expected, on origins that were fully earned.`, emergenceChart(emergence)),
+      block(
+        "Actual against expected",
+        `Claims ${report.basis} since then, by origin: ${actual} against ${expected} expected, ` +
+          "on origins that were fully earned.",
+        emergenceChart(emergence),
+      ),
   );
 }
 
@@ -92,11 +115,17 @@ function modelBlock(unit) {
   const low = levels.find(paired) ?? levels[0], high = paired(low) ?? levels.at(-1);
   const point = (level) => `${Number((100 * level).toFixed(4))}%`;
   const columns = [
-    ["Model", (row) => modelName(row.model) + (row.status === "refused" ? " (refused)" : row.status === "warning" ? " †" : ""), true],
+    [
+      "Model",
+      (row) => modelName(row.model) + (row.status === "refused" ? " (refused)" : row.status === "warning" ? " †" : ""),
+      true,
+    ],
     ["Reserve", (row) => amount(row.reserve)],
     ["Standard error", (row) => amount(row.se)],
     ["One-year error", (row) => amount(row.one_year_se)],
-    ...[...new Set([low, high])].filter(known).map((level) => [`${point(level)} point`, (row) => amount(quantile(row.model, level)?.quantile)]),
+    ...[...new Set([low, high])].filter(known).map((level) => [
+      `${point(level)} point`, (row) => amount(quantile(row.model, level)?.quantile),
+    ]),
     ["Segments left out", (row) => (row.segments_left_out ? written(row.segments_left_out) : "")],
   ];
   const doubted = rows.filter((row) => row.status && row.status !== "ok");
@@ -116,7 +145,8 @@ function modelBlock(unit) {
     element(
       "div.models",
       table("table.compact", columns, rows, (row) => (row.model === "selected" ? ".chosen" : "")),
-      rows.some((row) => known(row.reserve)) && modelChart(rows, (row) => [low, high].map((level) => quantile(row.model, level)?.quantile)),
+      rows.some((row) => known(row.reserve)) &&
+        modelChart(rows, (row) => [low, high].map((level) => quantile(row.model, level)?.quantile)),
     ),
     remarks(reasons),
   );
@@ -133,7 +163,11 @@ function ultimatesBlock(unit) {
 
 function cashFlowBlock(unit) {
   const rows = rowsOf("cashFlows", unit);
-  return rows.length > 0 && block("Expected payments", "By the end of the period in which they fall. They add up to the selected reserve.", cashFlowChart(rows));
+  return rows.length > 0 && block(
+    "Expected payments",
+    "By the end of the period in which they fall. They add up to the selected reserve.",
+    cashFlowChart(rows),
+  );
 }
 
 function cashFlowTable(unit) {
@@ -147,8 +181,14 @@ function cashFlowTable(unit) {
     ...(rows.length > first ? [added("Later", rows.slice(first))] : []),
     added("Total", rows),
   ];
-  const columns = [["Period to", (row) => row.label, true], ["Payments", (row) => amount(row.payment)], ["Present value", (row) => amount(row.value)]];
-  return rows.length > 0 && block("Payments by period", "", table("table.compact", columns, shown, (row) => (row.label === "Total" ? ".total" : "")));
+  const columns = [
+    ["Period to", (row) => row.label, true],
+    ["Payments", (row) => amount(row.payment)],
+    ["Present value", (row) => amount(row.value)],
+  ];
+  return rows.length > 0 && block(
+    "Payments by period", "", table("table.compact", columns, shown, (row) => (row.label === "Total" ? ".total" : "")),
+  );
 }
 
 function originBlock(unit) {
@@ -156,19 +196,33 @@ function originBlock(unit) {
   if (!rows.length) return null;
   const total = { ...rowsOf("totals", unit)[0], origin: "Total" };
   const columns = [
-    ["Origin", (row) => row.origin + ((row.earned_share ?? 1) < 1 ? ` (${percent(row.earned_share, 0)} earned)` : ""), true],
+    [
+      "Origin",
+      (row) => row.origin + ((row.earned_share ?? 1) < 1 ? ` (${percent(row.earned_share, 0)} earned)` : ""),
+      true,
+    ],
     [`${report.basis === "paid" ? "Paid" : "Reported"} to date`, (row) => amount(row.latest)],
     ["Developed", (row) => (row === total ? "" : percent(row.developed, 0))],
-    ...[["Ultimate", "ultimate"], ["Reserve", "reserve"], ["IBNR", "ibnr"], ["Standard error", "se"]].map(([heading, name]) => [heading, (row) => amount(row[name])]),
+    ...[
+      ["Ultimate", "ultimate"], ["Reserve", "reserve"], ["IBNR", "ibnr"], ["Standard error", "se"],
+    ].map(([heading, name]) => [heading, (row) => amount(row[name])]),
     ["Rests on", (row) => row.method?.replace(/[a-z_]+/g, (word) => modelName(word) ?? word).replace(/^o/, "O"), true],
   ];
-  const cut = rows.length < every.length ? `The latest ${rows.length} origins; the total covers all, and the workbook lists them.` : "";
-  return block("The selection by origin", cut, table("table.compact", columns, [...rows, total], (row) => (row === total ? ".total" : "")));
+  const cut = rows.length < every.length
+    ? `The latest ${rows.length} origins; the total covers all, and the workbook lists them.`
+    : "";
+  return block(
+    "The selection by origin",
+    cut,
+    table("table.compact", columns, [...rows, total], (row) => (row === total ? ".total" : "")),
+  );
 }
 
 /** Those to review in rank order, then the largest. */
 function segmentBlock(segments) {
-  const rows = segments.map((unit) => ({ ...rowsOf("totals", unit)[0], ...unit, alert: rowsOf("alerts", unit, null)[0] }));
+  const rows = segments.map((unit) => ({
+    ...rowsOf("totals", unit)[0], ...unit, alert: rowsOf("alerts", unit, null)[0],
+  }));
   const rank = (row) => row.alert?.review_rank ?? Number.MAX_SAFE_INTEGER;
   rows.sort((a, b) => rank(a) - rank(b) || (b.reserve ?? 0) - (a.reserve ?? 0));
   const shown = rows.filter((row, at) => at < MOST_SEGMENTS || row.alert);
