@@ -7,7 +7,8 @@ import polars as pl
 from reporting.text import table
 from warehouse.database import Database, sql
 
-_RUNS_SHOWN = 40
+_ROWS_SHOWN = 40
+_SEGMENT_IF_ANY = pl.when((pl.col("segment") != "all").any()).then("segment")
 
 
 def summary_table(database: Database, day: date) -> pl.DataFrame:
@@ -19,6 +20,7 @@ def summary_text(database: Database, day: date, units: str) -> str:
     parts = [
         f"Selected reserves at {day}{f', in {units}' * bool(units)}. A positive CDR is a release.",
         table(_without_empty_columns(database.frame(sql("line_summary"), day=day))),
+        *_ranges(database.frame(sql("range_summary"), day=day)),
         *_runs(summary_table(database, day)),
         *(f"{sentence}\n" for sentence in _doubts(database, day)),
     ]
@@ -29,14 +31,21 @@ def _without_empty_columns(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.select(column for column in rows if column.count() or column.name in ("reserve", "se"))
 
 
+def _ranges(ranges: pl.DataFrame) -> list[str]:
+    if not 0 < ranges.height <= _ROWS_SHOWN:
+        return []
+    heading = f"Ranges of the reserve, {ranges['range'][0]}. On past US data, all but `calibrated` proved too narrow."
+    return [heading, table(_without_empty_columns(ranges.drop("range").with_columns(_SEGMENT_IF_ANY)))]
+
+
 def _runs(series: pl.DataFrame) -> list[str]:
     runs = series.filter(pl.col("model").is_in(("selected", "chain_ladder", "booked")), pl.col("length") > 0)
     if runs.is_empty():
         return []
     heading = "Current runs of same-sign calendar-year CDRs. `chance` is that of a run as long, were signs coin tosses."
-    if runs.height > _RUNS_SHOWN:
-        heading += f" The {_RUNS_SHOWN} least likely of {runs.height:,}:"
-        runs = runs.sort("p_value", maintain_order=True).head(_RUNS_SHOWN)
+    if runs.height > _ROWS_SHOWN:
+        heading += f" The {_ROWS_SHOWN} least likely of {runs.height:,}:"
+        runs = runs.sort("p_value", maintain_order=True).head(_ROWS_SHOWN)
     kind = pl.when(pl.col("sign") > 0).then(pl.lit("release")).otherwise(pl.lit("loss"))
     plural = (
         pl.when(pl.col("length") == 1)
@@ -47,7 +56,7 @@ def _runs(series: pl.DataFrame) -> list[str]:
     )
     shown = runs.select(
         "line",
-        pl.when((pl.col("segment") != "all").any()).then("segment"),
+        _SEGMENT_IF_ANY,
         *("basis", "model", "reserve", "se"),
         pl.format("{} {}{}", "length", kind, plural).alias("run"),
         *("cumulative_cdr", pl.col("p_value").alias("chance"), "verdict"),
@@ -69,6 +78,9 @@ def _doubts(database: Database, day: date) -> list[str]:
             f"Fits with status {status}: {count:,}, of {models}. "
             f"See `reserving export fit_status`. For one:\n  {reason}"
         )
+    alerts = "SELECT count(*) FROM alerts WHERE valuation_date = $day AND is_open"
+    if count := database.value(alerts, day=day):
+        sentences.append(f"Open alerts: {count:,}. See `reserving monitor`.")
     large = "SELECT sum(claims), sum(excess_paid) FROM large_claims WHERE valuation_date = $day HAVING count(*) > 0"
     for claims, paid in database.rows(large, day=day):
         sentences.append(

@@ -96,7 +96,7 @@ def _passed_over(model: str, rules: Sequence[Assumption]) -> list[str]:
     ]
 
 
-def _by_options(block: Block, model: str, settings: Settings) -> Iterator[tuple[Block, Options]]:
+def by_options(block: Block, model: str, settings: Settings) -> Iterator[tuple[Block, Options]]:
     return ((part, options) for part, options, _ in _by_rules(block, model, settings))
 
 

@@ -14,7 +14,7 @@ from reserving_engine.arrays import Floats
 from reserving_engine.registry import MODELS
 from reserving_engine.scoring import LEVELS, percentiles, quantile_loss
 from tasks.blocks import Block, blocks_by_line
-from tasks.fitting import _by_options
+from tasks.fitting import by_options
 
 # Their figures on the reported basis repeat those on paid, and are no forecast of reported amounts.
 _FORECAST_PAID = ("calibrated",)
@@ -114,7 +114,7 @@ def _estimates(
     for block in blocks:
         if model in _FORECAST_PAID and block.basis != "paid" and np.isfinite(block.stack.other_basis).any():
             continue
-        for part, options in _by_options(block, model, settings):
+        for part, options in by_options(block, model, settings):
             try:
                 yield part, MODELS[model].fit(part.stack, replace(options, quantiles=levels))
             except OptionError as error:
