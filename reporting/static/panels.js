@@ -40,10 +40,11 @@ function cdrContent(unit, model) {
   const lenders = distinct(rows, "se_source").filter(known).map((source) => source.split("/"));
   const lender =
     lenders.length > 1 ? "the closest model" : lenders.map(([name, basis]) => `${modelName(name)} on ${basis}`)[0];
+  const banded = rows.filter((row) => row.months === 12 && known(row.one_year_se));
+  const when = banded.every((row) => row.se_source) ? "" : ", in some years";
   const words = sentences(
     "Up is a release.",
-    rows.some((row) => row.months === 12 && known(row.one_year_se)) &&
-      `Band: as predicted a year earlier${lender ? ` by ${lender}` : ""}.`,
+    banded.length > 0 && `Band: as predicted a year earlier${lender ? `${when} by ${lender}` : ""}.`,
     rows.at(-1).months < 12 && "Hatched: an unfinished year.",
     trail.length > 0 && "Trail: what to expect of a method that averages all its history.",
     distinct(rows, "segments").length > 1 && "The segments covered differ between years.",

@@ -117,9 +117,13 @@ def test_the_backtest_is_ranked_and_plotted(book, opened):
     page.evaluate(PRINT)
     assert ["1", "Chain ladder"] in [row[:2] for row in rows(page.locator("#backtest [data-basis=paid]"))]
     stored = (
-        "SELECT percentile FROM backtest_pp WHERE basis = 'paid' AND model = 'chain_ladder' AND target = 'ultimate'"
+        "SELECT percentile FROM backtest_pp WHERE basis = 'paid' AND model = 'chain_ladder' AND target = 'one_year'"
     )
-    plot = page.locator(".pp .block .block").filter(has_text="Chain ladder").first.get_by_label("PP plot")
+    plot = (
+        page.locator(".pp[data-target=one_year] .block .block")
+        .filter(has_text="Chain ladder")
+        .first.get_by_label("PP plot")
+    )
     assert plot.evaluate("chart => chart.data[0].y") == pytest.approx(
         book.column(stored + " ORDER BY expected"), abs=1e-4
     )
