@@ -65,7 +65,11 @@ def _reserves(close: StoredClose) -> list[Sheet]:
             "The selected reserve of each segment.",
             close.totals.filter(IS_SEGMENT).drop("diversification", "^segments.*$"),
         ),
-        Sheet("By origin", "The selected figures of each origin, and the models that they rest on.", close.origins),
+        Sheet(
+            "By origin",
+            "The selected figures of each origin and their models. Developed is before any exclusion or tail.",
+            close.origins,
+        ),
         Sheet(
             "Models",
             "Every model's total for each segment. Quantiles are of the reserve.",

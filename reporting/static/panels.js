@@ -214,7 +214,7 @@ function originBlock(unit) {
     : "";
   return block(
     "The selection by origin",
-    cut,
+    sentences("Developed is by the plain chain-ladder pattern, before any exclusion or tail.", cut),
     table("table.compact", columns, [...rows, total], (row) => (row === total ? ".total" : "")),
   );
 }
