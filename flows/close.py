@@ -1,6 +1,7 @@
 """The close: extract, build triangles, validate, fit, compare with earlier closes, publish, report."""
 
-import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 from importlib.metadata import version
@@ -13,20 +14,22 @@ from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.workspace import Workspace, open_workspace
 from flows.alerts import announce_alerts
+from flows.artifacts import summarise
 from flows.closing import Closing, Tables, unwalked
+from flows.cluster import fitting_on
+from flows.progress import log, logged_with_flow_run
 from tasks import steps
 from tasks.building import data_tables, input_hash
 from tasks.schedule import planned_closes
 from tasks.validation import blocking_reason
+from warehouse.close_lock import close_lock, in_flight
 from warehouse.connection import open_warehouse
 from warehouse.database import now
 from warehouse.runs import Run, current_runs, publish, run_with_inputs
 
-log = logging.getLogger("reserving")
-
 
 class BlockedError(InputError):
-    """Validation stopped the close, and the run records why."""
+    """A check of the data stopped the close, and the run records why."""
 
 
 @dataclass(frozen=True)
@@ -35,54 +38,79 @@ class Closed:
     run_id: int
     is_new: bool
 
+    def __str__(self) -> str:
+        return f"{self.valuation_date} {'published as' if self.is_new else 'unchanged since'} run {self.run_id}"
+
 
 @flow(name="close")
 def close(
-    workspace: str = ".", as_of: date | None = None, from_date: date | None = None, every: Grain | None = None
+    workspace: str = ".",
+    as_of: date | None = None,
+    from_date: date | None = None,
+    every: Grain | None = None,
+    dask_address: str | None = None,
 ) -> list[Closed]:
     """Close at `as_of` (default: the end of the data), or at each date from `from_date` to it, in order."""
     opened = open_workspace(workspace)
-    days, load_ids = planned_closes(opened, as_of, from_date, every)
-    closed = []
-    for number, day in enumerate(days, 1):
-        closed.append(_close_at(opened, day, load_ids))
-        if closed[-1].is_new:
-            announce_alerts(opened, closed[-1].run_id)
-        outcome = "published as" if closed[-1].is_new else "unchanged since"
-        log.info("[%d/%d] %s %s run %d", number, len(days), day, outcome, closed[-1].run_id)
-    steps.report(unwalked(opened), days[-1])
+    with sole_close(opened):
+        # The loads are fixed here, so that what is loaded or withdrawn meanwhile is no part of these closes.
+        days, load_ids = planned_closes(opened, as_of, from_date, every)
+        return close_dates(opened, days, load_ids, dask_address)
+
+
+@contextmanager
+def sole_close(workspace: Workspace) -> Iterator[None]:
+    """Wait for any other close, and finish the paperwork of one that died."""
+    with logged_with_flow_run(), close_lock(workspace) as unannounced:
+        if unannounced:
+            announce_alerts(workspace, unannounced)
+        yield
+
+
+def close_dates(
+    workspace: Workspace, days: list[date], load_ids: list[int], dask_address: str | None = None
+) -> list[Closed]:
+    closed, options = [], workspace.settings.run
+    with fitting_on(dask_address or options.dask_address, options.wait_seconds):
+        for number, day in enumerate(days, 1):
+            closed.append(_close_at(workspace, day, load_ids))
+            log.info("[%d/%d] %s", number, len(days), closed[-1])
+    report = steps.report(unwalked(workspace), days[-1])
+    summarise(workspace, days[-1], list(map(str, closed)), report)
     return closed
 
 
 def _close_at(workspace: Workspace, day: date, load_ids: list[int]) -> Closed:
     settings = workspace.settings.on(day)
     run = new_run(workspace, settings, day, load_ids)
-    try:
+    with in_flight(workspace, run):
         closing = Closing(workspace, settings, day, load_ids)
         triangles = closing.triangles()
         run = replace(run, input_hash=input_hash(triangles, run))
         with open_warehouse(workspace) as database:
             if unchanged := run_with_inputs(database, run, "succeeded"):
                 return Closed(day, unchanged, is_new=False)
-            already_blocked = run_with_inputs(database, run, "blocked")
         findings = steps.validate(unwalked(triangles), day)
-        if reason := blocking_reason(findings, settings.periods):
-            run_id = already_blocked or _publish(workspace, run, "blocked", reason, {"validations": findings})
-            raise BlockedError(
-                f"The close at {day} is blocked, and nothing was published (run {run_id}).\n{reason}\n"
-                "To take a wrong file out, find it with `reserving export loads` and run `reserving withdraw`."
-            )
-        history = closing.history(run.earlier_run_ids)
-        restated = closing.restated_cells(history)
-        tables = closing.figures(triangles.cells, history, restated) | data_tables(
-            triangles, findings, history, restated
-        )
-    except BlockedError:
-        raise
-    except Exception as error:
-        _publish(workspace, run, "failed", str(error) or repr(error), {})
-        raise
-    return Closed(day, _publish(workspace, run, "succeeded", None, tables), is_new=True)
+        if not (reason := blocking_reason(findings, settings.periods)):
+            history = closing.history(run.earlier_run_ids)
+            restated = closing.restated_cells(history)
+            figures = closing.figures(triangles.cells, history, restated)
+            tables = figures | data_tables(triangles, findings, history, restated)
+            run_id = _publish(workspace, run, "succeeded", None, tables)
+            announce_alerts(workspace, run_id)
+            return Closed(day, run_id, is_new=True)
+        run_id = record_blocked(workspace, run, reason, {"validations": findings})
+    raise BlockedError(
+        f"The close at {day} is blocked, and nothing was published (run {run_id}).\n{reason}\n"
+        "To take a wrong file out, find it with `reserving export loads` and run `reserving withdraw`."
+    )
+
+
+def record_blocked(workspace: Workspace, run: Run, reason: str, tables: Tables) -> int:
+    """Being blocked again on the same inputs adds nothing."""
+    with open_warehouse(workspace) as database:
+        earlier = run_with_inputs(database, run, "blocked")
+    return earlier or _publish(workspace, run, "blocked", reason, tables)
 
 
 def new_run(workspace: Workspace, settings: Settings, day: date, load_ids: list[int]) -> Run:

@@ -3,14 +3,16 @@
 Large arguments are passed with `quote`, and nothing is cached: Prefect would otherwise walk and hash them.
 """
 
+import errno
 from collections.abc import Callable, Sequence
 from datetime import date
 from pathlib import Path
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import polars as pl
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State, TaskRun
 
 from data_contracts.calendar import month_number
 from data_contracts.settings import Settings
@@ -31,16 +33,34 @@ from tasks.tabulating import Fits, combined
 from tasks.totals import totals
 from warehouse.extract import Inputs, read_inputs
 from warehouse.history import History
+from warehouse.locks import BusyError
 
 P = ParamSpec("P")
 R = TypeVar("R")
+RETRY_DELAYS = [1.0, 5.0]
+_PASSING = (errno.EAGAIN, errno.EBUSY, errno.ESTALE, errno.ETIMEDOUT)
 
 
-def step(name: str, about: str = "{day}") -> Callable[[Callable[P, R]], Task[P, R]]:
-    return lambda work: Task(work, name=name, task_run_name=f"{name} {about}", cache_policy=NO_CACHE)
+def may_pass(task: object, run: TaskRun, state: State[Any]) -> bool:
+    """A file that is held, or a network drive that falters. Bad data and bugs would only fail again."""
+    error = state.data
+    return isinstance(error, BusyError) or (isinstance(error, OSError) and error.errno in _PASSING)
 
 
-@step("extract")
+def step(name: str, about: str = "{day}", *, retried: bool = False) -> Callable[[Callable[P, R]], Task[P, R]]:
+    """Only a step that touches files has reason to be `retried`."""
+    return lambda work: Task(
+        work,
+        name=name,
+        task_run_name=f"{name} {about}",
+        cache_policy=NO_CACHE,
+        retries=len(RETRY_DELAYS) if retried else 0,
+        retry_delay_seconds=RETRY_DELAYS,
+        retry_condition_fn=may_pass,
+    )
+
+
+@step("extract", retried=True)
 def extract(workspace: Workspace, settings: Settings, day: date, load_ids: Sequence[int]) -> Inputs:
     return read_inputs(workspace, settings, day, load_ids)
 
@@ -96,6 +116,6 @@ def watch(
     return monitor(valuation.blocks, valuation.fits, pl.concat([history.cdrs, *latest]), settings, valuation.month)
 
 
-@step("report")
+@step("report", retried=True)
 def report(workspace: Workspace, day: date) -> Path:
     return write_report(workspace, day)

@@ -3,15 +3,12 @@
 import os
 import shutil
 import socket
-import subprocess
-import sys
 import tempfile
-import time
 import urllib.request
 
 import pytest
 
-import flows  # noqa: F401  (sets the libraries' environment)
+from flows.server import own_server
 from tests.product import Product
 
 
@@ -34,37 +31,9 @@ def pytest_unconfigure():
 
 @pytest.fixture(scope="session")
 def prefect_server():
-    command = [
-        sys.executable,
-        "-m",
-        "prefect",
-        "server",
-        "start",
-        "--host",
-        "127.0.0.1",
-        "--port",
-        str(PORT),
-        "--no-ui",
-    ]
-    server = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    try:
-        deadline = time.monotonic() + 240
-        while not _answers():
-            assert server.poll() is None, "the Prefect server stopped"
-            assert time.monotonic() < deadline, "the Prefect server did not start"
-            time.sleep(0.2)
+    with own_server([PORT]):
+        urllib.request.urlopen(f"{API}/health", timeout=240).close()
         yield API
-    finally:
-        server.terminate()
-        server.wait(60)
-
-
-def _answers():
-    try:
-        with urllib.request.urlopen(f"{API}/health", timeout=5):
-            return True
-    except OSError:
-        return False
 
 
 @pytest.fixture

@@ -1,84 +1,94 @@
-"""Opening DuckDB files: briefly, waiting a bounded time for other programs, and never a foreign format."""
+"""Opening DuckDB files: briefly, waiting a bounded time for other programs, and never writing to a doubtful one."""
 
 import logging
+import re
 import shutil
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
-from filelock import FileLock
 
 from data_contracts.errors import InputError
 from data_contracts.workspace import Workspace, replacing
 from warehouse.database import CONFIG, Database
-from warehouse.schema import latest_version, migrate, stored_version
+from warehouse.locks import holding, wait_for
+from warehouse.schema import latest_version, migrate, read_every_table, stored_version
 
 log = logging.getLogger("reserving")
-_LOCK_MESSAGES = ("Could not set lock", "being used by another process", "already open in")
+_LOCKED = re.compile("Could not set lock|being used by another process|already open in")
+_DAMAGED = re.compile("corrupt|checksum|Could not read (enough|all) bytes|Serialization Error", re.IGNORECASE)
+_FILE_FAULTS = (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException)
+_RESTORE = "If it is damaged, restore it from a backup"
 
-
-class BusyError(InputError):
-    """Another program holds the file. Unlike most errors, this one may pass."""
+# The files that this process has found whole, as it last left them.
+_found_whole: dict[Path, tuple[int, int]] = {}
 
 
 @contextmanager
 def connect(path: Path, wait_seconds: float, *, write: bool = False) -> Iterator[Database]:
-    connection = _wait_for(path, wait_seconds, write)
+    connection = wait_for(lambda: _try_to_open(path, write), wait_seconds, str(path), lambda: "another program")
     try:
         connection.execute("SET enable_progress_bar = false")
         yield Database(connection)
-    except (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException) as error:
-        remedy = "Check the disk's free space" if write else "If it is damaged, restore it from a backup"
-        raise InputError(f"Cannot {'write' if write else 'read'} {path}: {error}. {remedy}.") from None
+    except InputError:
+        raise
+    except Exception as error:
+        # Told apart by their text, as DuckDB's errors also arrive wrapped by Polars.
+        if isinstance(error, duckdb.InterruptException) or str(error) == "Query interrupted":
+            raise KeyboardInterrupt from None
+        if _DAMAGED.search(str(error)) or (isinstance(error, _FILE_FAULTS) and not write):
+            raise InputError(f"Cannot read {path}, which is left as it is: {error}. {_RESTORE}.") from None
+        if isinstance(error, _FILE_FAULTS):
+            raise InputError(f"Cannot write {path}: {error}. Check the disk's free space.") from None
+        raise
     finally:
         connection.close()
 
 
 @contextmanager
-def open_warehouse(workspace: Workspace, *, write: bool = False) -> Iterator[Database]:
+def open_warehouse(
+    workspace: Workspace, *, write: bool = False, wait_seconds: float | None = None
+) -> Iterator[Database]:
     """The workspace's warehouse, created or migrated first if need be."""
-    path, wait = workspace.warehouse, workspace.settings.run.wait_seconds
+    path, wait = workspace.warehouse, workspace.settings.run.wait_seconds if wait_seconds is None else wait_seconds
     if not path.exists():
-        _create(path)
+        _create(path, wait)
     # Looking read-only first leaves a file that we refuse exactly as it was.
     with connect(path, wait) as database:
-        version = _checked_version(database, path)
-        if version == latest_version() and not write:
+        is_latest = _checked_version(database, path) == latest_version()
+        if is_latest and not write:
             yield database
             return
-    if version < latest_version():
-        _upgrade(path, wait, version)
+        if _found_whole.get(path) != _state(path):
+            read_every_table(database)
+    if not is_latest:
+        _upgrade(path, wait)
     with connect(path, wait, write=write) as database:
+        _checked_version(database, path)  # a newer release may have come between
         yield database
+    _found_whole[path] = _state(path)
 
 
-def _wait_for(path: Path, wait_seconds: float, write: bool) -> duckdb.DuckDBPyConnection:
-    deadline, told = time.monotonic() + wait_seconds, False
-    while True:
-        try:
-            return duckdb.connect(path, read_only=not write, config=CONFIG)
-        except duckdb.Error as error:
-            if not any(message in str(error) for message in _LOCK_MESSAGES):
-                raise InputError(
-                    f"Cannot open {path}, which is left as it is: {error}. If it is damaged, restore it from a backup."
-                ) from None
-        if time.monotonic() >= deadline:
-            raise BusyError(
-                f"{path} is still held by another program after {wait_seconds:g} s. Close that program and try "
-                "again, or raise wait_seconds under [run] in reserving.toml."
-            )
-        if not told:
-            log.warning("Waiting up to %g s: %s is held by another program.", wait_seconds, path.name)
-            told = True
-        time.sleep(0.1)
+def _state(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_mtime_ns, status.st_size
+
+
+def _try_to_open(path: Path, write: bool) -> duckdb.DuckDBPyConnection | None:
+    try:
+        return duckdb.connect(path, read_only=not write, config=CONFIG)
+    except (duckdb.Error, UnicodeDecodeError) as error:
+        if _LOCKED.search(str(error)):
+            return None
+        remedy = "Check its permissions and the disk's free space" if write else _RESTORE
+        raise InputError(f"Cannot open {path}, which is left as it is: {error}. {remedy}.") from None
 
 
 def _checked_version(database: Database, path: Path) -> int:
     version = stored_version(database)
     if version is None:
-        raise InputError(f"{path} is a DuckDB file but not a reserving warehouse. Move it out of the workspace.")
+        raise InputError(f"{path} is not a reserving warehouse. Move it out of the workspace.")
     if version > latest_version():
         raise InputError(
             f"{path} has schema version {version}, and this release knows versions up to {latest_version()}. "
@@ -87,25 +97,33 @@ def _checked_version(database: Database, path: Path) -> int:
     return version
 
 
-def _create(path: Path) -> None:
-    with FileLock(path.with_name(".create.lock")):
-        if not path.exists():
-            with replacing(path) as draft, connect(draft, 0, write=True) as database:
-                migrate(database)
+@contextmanager
+def _changing_schema(path: Path, wait_seconds: float) -> Iterator[None]:
+    with holding(path.with_name(".schema.lock"), wait_seconds, str(path), lambda: "a command that is setting it up"):
+        yield
 
 
-def _upgrade(path: Path, wait_seconds: float, version: int) -> None:
-    backup = path.with_name(f"{path.stem}.v{version}.backup.duckdb")
-    with connect(path, wait_seconds, write=True) as database:
-        database.execute("CHECKPOINT")
-    # Copied with the file closed: on POSIX, closing any other handle to it would drop DuckDB's lock.
-    with replacing(backup) as draft:
-        shutil.copyfile(path, draft)
-    with connect(path, wait_seconds, write=True) as database:
-        migrate(database)
-    log.info(
-        "Migrated the warehouse from version %d to %d; the old one is %s.",
-        version,
-        latest_version(),
-        backup.name,
-    )
+def _create(path: Path, wait_seconds: float) -> None:
+    with _changing_schema(path, wait_seconds):
+        if path.exists():
+            return
+        if (journal := path.with_name(f"{path.name}.wal")).exists():
+            raise InputError(f"{journal} belongs to a warehouse that is gone. Put that back, or remove this file too.")
+        with replacing(path) as draft, connect(draft, 0, write=True) as database:
+            migrate(database)
+            database.execute("CHECKPOINT")  # closing would do it too, but would not tell of a full disk
+
+
+def _upgrade(path: Path, wait_seconds: float) -> None:
+    with _changing_schema(path, wait_seconds):
+        with connect(path, wait_seconds, write=True) as database:
+            if (version := _checked_version(database, path)) == latest_version():
+                return
+            database.execute("CHECKPOINT")
+        backup = path.with_name(f"{path.stem}.v{version}.backup.duckdb")
+        # Copied with the file closed: on POSIX, closing any other handle to it would drop DuckDB's lock.
+        with replacing(backup) as draft:
+            shutil.copy(path, draft)
+        with connect(path, wait_seconds, write=True) as database:
+            migrate(database)
+    log.info("Migrated the warehouse from version %d to %d; the old one is %s.", version, latest_version(), backup.name)

@@ -74,6 +74,12 @@ def run_with_inputs(database: Database, run: Run, status: str) -> int | None:
     return int(found[0][0]) if found and found[0][1] == run.input_hash else None
 
 
+def recorded_as(database: Database, run: Run) -> tuple[int, str] | None:
+    """The number and status under which this very run is stored."""
+    found = database.rows(sql("same_run"), day=run.valuation_date, started=run.started_at, flow_run=run.flow_run_id)
+    return found[0] if found else None
+
+
 def stored_run(database: Database, run_id: int) -> Run:
     columns = ", ".join(Run.__dataclass_fields__)
     return Run(*database.rows(f"SELECT {columns} FROM store.runs WHERE run_id = $run_id", run_id=run_id)[0])

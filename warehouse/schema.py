@@ -3,7 +3,7 @@
 from functools import cache
 from importlib.resources import files
 
-from warehouse.database import Database, now
+from warehouse.database import Database, now, quoted
 
 
 @cache
@@ -19,7 +19,13 @@ def latest_version() -> int:
 def stored_version(database: Database) -> int | None:
     """None for a DuckDB file that is not a warehouse."""
     has_table = "SELECT count(*) FROM duckdb_tables() WHERE schema_name = 'store' AND table_name = 'migrations'"
-    return int(database.value("SELECT max(version) FROM store.migrations")) if database.value(has_table) else None
+    return database.value("SELECT max(version) FROM store.migrations") if database.value(has_table) else None
+
+
+def read_every_table(database: Database) -> None:
+    """DuckDB checks a block's checksum when it reads the block, so this raises for a damaged file."""
+    for (table,) in database.rows("SELECT table_name FROM duckdb_tables() WHERE schema_name = 'store'"):
+        database.rows(f"SELECT bit_xor(hash(COLUMNS(*))) FROM store.{quoted(table)}")
 
 
 def migrate(database: Database) -> None:

@@ -1,8 +1,13 @@
 """The public views, by name."""
 
+from contextlib import ExitStack
+from io import BytesIO
+from pathlib import Path
+
 import polars as pl
 
 from data_contracts.errors import InputError
+from data_contracts.workspace import replacing
 from reserving_engine.model import suggestion
 from warehouse.database import Database, quoted
 
@@ -23,4 +28,14 @@ def read_view(database: Database, name: str) -> pl.DataFrame:
         raise InputError(f"There is no view {name!r}. {suggestion(name, known)}")
     view = database.frame(f"SELECT * FROM main.{quoted(name)}")
     order = ["run_id"] if name == "runs" else [column for column in _ORDER if column in view]
-    return view.sort(order, nulls_last=True, maintain_order=True)
+    return view.sort(order, nulls_last=True, maintain_order=True) if order else view
+
+
+def write_parquet(database: Database, names: list[str], folder: Path) -> None:
+    """A file for each view. None takes the place of an old one until all are written."""
+    with ExitStack() as drafts:
+        for name in names:
+            # Through memory, so that a full disk is an OSError and not one of Polars' own.
+            read_view(database, name).write_parquet(content := BytesIO())
+            folder.mkdir(parents=True, exist_ok=True)
+            drafts.enter_context(replacing(folder / f"{name}.parquet")).write_bytes(content.getbuffer())

@@ -16,6 +16,7 @@ from data_contracts.settings.claims import ClaimsSettings, ControlTotal
 from data_contracts.settings.finance import CorrelationSettings, Discount, RiskAdjustment
 from data_contracts.settings.judgement import Override, Selection
 from data_contracts.settings.monitor import MonitorSettings
+from data_contracts.settings.operations import RunSettings, ScheduleSettings, Source
 from reserving_engine.model import suggestion
 from reserving_engine.options import Options
 from reserving_engine.registry import MODELS
@@ -57,10 +58,6 @@ class ReportSettings(Section):
     units: str = ""
 
 
-class RunSettings(Section):
-    wait_seconds: float = Field(default=120, ge=0)
-
-
 class Settings(Section):
     calendar: CalendarSettings = CalendarSettings()
     close: CloseSettings = CloseSettings()
@@ -74,7 +71,15 @@ class Settings(Section):
     control_totals: tuple[ControlTotal, ...] = ()
     monitor: MonitorSettings = MonitorSettings()
     report: ReportSettings = ReportSettings()
-    run: RunSettings = RunSettings()
+    run: RunSettings = Field(default=RunSettings(), exclude=True)
+    schedule: ScheduleSettings = Field(default=ScheduleSettings(), exclude=True)
+    sources: tuple[Source, ...] = Field(default=(), exclude=True)
+
+    @model_validator(mode="after")
+    def _scheduled_dates_can_be_closed(self) -> Self:
+        if self.schedule.every == "month" and self.calendar.origin_grain != "month":
+            raise ValueError('every = "month" under [schedule] needs origin_grain = "month"')
+        return self
 
     @model_validator(mode="after")
     def _selected_models_are_fitted(self) -> Self:
@@ -97,6 +102,8 @@ class Settings(Section):
                 "control_totals": tuple(total for total in self.control_totals if total.as_of == day),
                 "report": ReportSettings(),
                 "run": RunSettings(),
+                "schedule": ScheduleSettings(),
+                "sources": (),
             }
         )
 
@@ -137,6 +144,7 @@ class Settings(Section):
             for number, rule in enumerate(rules, 1):
                 yield f"{name} entry {number}", rule.line, getattr(rule, "segment", None)
         yield from (("correlation", line, None) for line in self.correlation.lines)
+        yield from (("schedule dormant_lines", line, None) for line in self.schedule.dormant_lines)
 
 
 def settings_from(values: dict[str, Any], source: str) -> Settings:

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from datetime import date
+from importlib import import_module
 
 from data_contracts.calendar import Grain
 from data_contracts.errors import InputError
@@ -20,18 +21,32 @@ def close(options: Namespace) -> int | None:
     if options.dry_run:
         _dry_run(workspace, options)
         return None
-    run_closes(workspace, options.as_of, options.start, options.every, options.format)
+    day = run_closes(workspace, options.as_of, options.start, options.every, options.format, options.dask_address)
     return None
 
 
-def run_closes(workspace: Workspace, as_of: date | None, start: date | None, every: Grain | None, form: Format) -> date:
+def _import_validation() -> None:
+    """Great Expectations takes seconds to import, which cost nothing while the server is still starting."""
+    import_module("data_contracts.suite")
+
+
+def run_closes(
+    workspace: Workspace,
+    as_of: date | None,
+    start: date | None,
+    every: Grain | None,
+    form: Format,
+    dask_address: str | None = None,
+) -> date:
     # Planning here too turns a wrong date down before Prefect has spent seconds on starting.
     days, _ = planned_closes(workspace, as_of, start, every)
     log.info("Starting Prefect for %d close%s.", len(days), "s" * (len(days) > 1))
     from flows.close import close as close_flow
     from reporting.report import report_path
 
-    closed = close_flow(str(workspace.folder), as_of, start, every)
+    _import_validation()
+    closed = close_flow(str(workspace.folder), as_of, start, every, dask_address)
+    day = closed[-1].valuation_date  # data may have been loaded since the plan above
     with open_warehouse(workspace) as database:
         current = current_runs(database)
         for run in closed:
@@ -43,19 +58,24 @@ def run_closes(workspace: Workspace, as_of: date | None, start: date | None, eve
                 )
         warn_of_changed_history(database)
         if form == "table":
-            say(summary_text(database, days[-1], workspace.settings.report.units))
+            say(summary_text(database, day, workspace.settings.report.units))
         else:
-            show(summary_table(database, days[-1]), form)
-    (say if form == "table" else log.info)(f"Report: {report_path(workspace, days[-1])}")
-    return days[-1]
+            show(summary_table(database, day), form)
+    (say if form == "table" else log.info)(f"Report: {report_path(workspace, day)}")
+    return day
 
 
 def _dry_run(workspace: Workspace, options: Namespace) -> None:
     if options.start:
         raise InputError("--dry-run looks at one date. Leave out --from.")
+    if options.dask_address or options.fail_on_alert:
+        raise InputError(
+            "--dry-run fits on this machine and raises no alerts. Leave out --dask-address and --fail-on-alert."
+        )
     (day,), _ = planned_closes(workspace, options.as_of, None, None)
     from flows.preview import dry_run
 
+    _import_validation()
     baseline, changes = dry_run(str(workspace.folder), options.as_of)
     show(changes, options.format)
     before = (

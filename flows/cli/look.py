@@ -6,7 +6,7 @@ from data_contracts.workspace import open_workspace
 from flows.cli.output import say, show
 from warehouse.connection import open_warehouse
 from warehouse.runs import current_close
-from warehouse.views import read_view
+from warehouse.views import read_view, view_names, write_parquet
 
 _RUN_COLUMNS = (
     "run_id",
@@ -27,7 +27,17 @@ def runs(options: Namespace) -> None:
 
 
 def export(options: Namespace) -> None:
-    with open_warehouse(open_workspace(options.workspace)) as database:
+    if not (options.view or options.parquet):
+        options.usage_error("name a VIEW, or give --parquet DIR to write them all")
+    workspace = open_workspace(options.workspace)
+    if options.parquet:
+        # No one can write while the file is open, so all views show the same moment.
+        with open_warehouse(workspace) as database:
+            names = [options.view] if options.view else view_names(database)
+            write_parquet(database, names, options.parquet)
+        say(f"Wrote {len(names)} view{'s' * (len(names) > 1)} to {options.parquet}.")
+        return
+    with open_warehouse(workspace) as database:
         rows = read_view(database, options.view)
     show(rows, options.format)
 

@@ -17,6 +17,9 @@ def add_to(commands: flags.Commands) -> None:
     close.add_argument("--dry-run", action="store_true", help="show what changed settings would do; store nothing")
     close.add_argument("--from", dest="start", type=flags.day, metavar="DATE", help="the first close of a range")
     close.add_argument("--every", choices=flags.GRAINS, help="the range's step; default: every date that can be closed")
+    close.add_argument(
+        "--dask-address", type=flags.words, metavar="ADDRESS", help="fit on this Dask scheduler's workers"
+    )
 
     approve = flags.command(
         commands,

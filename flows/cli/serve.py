@@ -1,0 +1,41 @@
+"""`reserving serve`."""
+
+import asyncio
+import sys
+from argparse import Namespace
+from contextlib import suppress
+
+from data_contracts.settings.operations import ScheduleSettings
+from data_contracts.workspace import open_workspace
+from flows.cli.output import log, say
+from flows.server import ANY_PORT, prefect_server
+from warehouse.connection import open_warehouse
+from warehouse.scope import check_calendar
+
+_USUAL_PORT = 4200
+
+
+def serve(options: Namespace) -> None:
+    workspace = open_workspace(options.workspace)
+    with open_warehouse(workspace) as database:
+        check_calendar(database, workspace.settings.periods)
+    ports = (_USUAL_PORT, *ANY_PORT) if options.port is None else (options.port,)
+    log.info("Starting Prefect.")
+    with prefect_server(ports, scheduling=True) as own:
+        from prefect.settings import get_current_settings
+
+        from flows.deployment import register
+
+        runner, name = register(workspace)
+        say(f"Serving {name}: {_described(workspace.settings.schedule)}.")
+        say(f"Prefect UI: {own.address if own else get_current_settings().ui_url}")
+        sys.stdout.flush()
+        with suppress(KeyboardInterrupt):
+            asyncio.run(runner.start())
+    log.info("Stopped. A run that falls due meanwhile starts when `reserving serve` is back.")
+
+
+def _described(schedule: ScheduleSettings) -> str:
+    if schedule.cron:
+        return f"cron {schedule.cron} ({schedule.timezone}), closing the last {schedule.every}"
+    return f"working day {schedule.working_day} after each {schedule.every}, {schedule.at:%H:%M} ({schedule.timezone})"

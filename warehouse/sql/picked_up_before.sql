@@ -1,0 +1,3 @@
+SELECT max(load_id) FROM store.loads
+WHERE kind = $kind AND fingerprint = $fingerprint
+    AND load_id >= (SELECT coalesce(max(load_id), 0) FROM store.loads WHERE kind = $kind AND source = $source)
