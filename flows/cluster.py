@@ -33,7 +33,7 @@ def fitting_on(address: str | None, wait_seconds: float) -> Iterator[None]:
         return
     check_dask_is_installed()
     from distributed import KilledWorker
-    from prefect_dask import DaskTaskRunner
+    from prefect_dask.task_runners import DaskTaskRunner
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # what matters arrives as an exception
     timeout = min(max(wait_seconds, _CONNECT_SECONDS[0]), _CONNECT_SECONDS[1])

@@ -7,11 +7,13 @@ from importlib import import_module
 from data_contracts.calendar import Grain
 from data_contracts.errors import InputError
 from data_contracts.workspace import Workspace, open_workspace
+from flows.cli.monitor import ALERTS_OPEN
 from flows.cli.output import log, say, show
 from flows.cli.sign_off import warn_of_changed_history
 from reporting.summary import summary_table, summary_text
 from reporting.text import Format
 from tasks.schedule import planned_closes
+from warehouse.alerts import open_alerts
 from warehouse.connection import open_warehouse
 from warehouse.runs import current_runs
 
@@ -22,7 +24,13 @@ def close(options: Namespace) -> int | None:
         _dry_run(workspace, options)
         return None
     day = run_closes(workspace, options.as_of, options.start, options.every, options.format, options.dask_address)
-    return None
+    if not options.fail_on_alert:
+        return None
+    with open_warehouse(workspace) as database:
+        alerts = open_alerts(database, day).height
+    if alerts:
+        log.warning("Open alerts at %s: %d. See `reserving monitor`.", day, alerts)
+    return ALERTS_OPEN if alerts else None
 
 
 def _import_validation() -> None:
