@@ -20,7 +20,7 @@ from warehouse.locks import BusyError
 _CONNECT_SECONDS = (1, 30)
 
 
-def check_dask_is_installed() -> None:
+def _check_dask_is_installed() -> None:
     if find_spec("prefect_dask") is None:
         raise InputError("A Dask cluster needs the extra `dask`: pip install 'reserving-pipeline[dask]'.")
 
@@ -31,15 +31,16 @@ def fitting_on(address: str | None, wait_seconds: float) -> Iterator[None]:
     if address is None:
         yield
         return
-    check_dask_is_installed()
+    _check_dask_is_installed()
     from distributed import KilledWorker
-    from prefect_dask.task_runners import DaskTaskRunner
+
+    from flows.dask_runner import QuoteKeepingRunner
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # what matters arrives as an exception
     timeout = min(max(wait_seconds, _CONNECT_SECONDS[0]), _CONNECT_SECONDS[1])
     context = FlowRunContext.get()
     assert context is not None
-    with DaskTaskRunner(address=address, client_kwargs={"timeout": timeout}) as runner:
+    with QuoteKeepingRunner(address=address, client_kwargs={"timeout": timeout}) as runner:
         try:
             client = runner.client
         except (OSError, ValueError, RuntimeError) as error:

@@ -10,7 +10,7 @@ from tests.operations.states import figures, runs
 from tests.operations.workers import scheduler, worker
 from tests.product import Product
 
-SETTINGS = "[[assumptions]]\nbootstrap = 200\n"
+SETTINGS = '[[assumptions]]\nbootstrap = "parametric"\ndraws = 200\n'
 FIT = "tasks.fitting.fit_blocks"
 
 
