@@ -93,10 +93,10 @@ def _talking_to(server: OwnServer) -> Iterator[str]:
         try:
             yield url
         finally:
-            _flush()
+            send_what_is_queued()
 
 
-def _flush() -> None:
+def send_what_is_queued() -> None:
     """Prefect sends what it has queued at exit, by when our server is gone."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker

@@ -2,21 +2,14 @@
 
 import os
 import shutil
-import socket
 import tempfile
 import urllib.request
 
 import pytest
 
-from flows.server import own_server
+from flows.server import own_server, send_what_is_queued
+from tests.ports import free_port
 from tests.product import Product
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
 
 # Prefect reads these when it is first imported.
 PORT = free_port()
@@ -34,6 +27,7 @@ def prefect_server():
     with own_server([PORT]):
         urllib.request.urlopen(f"{API}/health", timeout=240).close()
         yield API
+        send_what_is_queued()
 
 
 @pytest.fixture

@@ -81,6 +81,6 @@ class Source(Section):
             for key in keys:
                 if self.kind != kind and key in self.model_fields_set:
                     raise ValueError(f"`{key}` is for {kind} only")
-        if self.mode == "append" and self.kind != "claims":
-            raise ValueError('mode = "append" is for claims only')
+        if self.mode == "append" and self.kind == "exposure":
+            raise ValueError('mode = "append" is not for exposure')
         return self

@@ -7,10 +7,10 @@ import os
 import pkgutil
 import resource
 import signal
-import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing import forkserver
 from pathlib import Path
@@ -64,11 +64,6 @@ def until(condition):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
     return found
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def has_ended(process):
@@ -138,12 +133,9 @@ class Processes:
         return self._keep(running, child.pid)
 
     def _keep(self, running, pid):
-        try:
+        self.started.append(running)
+        with suppress(psutil.NoSuchProcess):
             running.process = psutil.Process(pid)
-        except psutil.NoSuchProcess:
-            return running
-        finally:
-            self.started.append(running)
         return running
 
     def end_all(self):

@@ -5,9 +5,10 @@ from unittest.mock import patch
 
 import pytest
 
-from tests.operations.processes import after, free_port
+from tests.operations.processes import after
 from tests.operations.states import figures, runs
 from tests.operations.workers import scheduler, worker
+from tests.ports import free_port
 from tests.product import Product
 
 SETTINGS = '[[assumptions]]\nbootstrap = "parametric"\ndraws = 200\n'

@@ -18,8 +18,8 @@ OPENING, CLOSING = ("2022-12-31", "succeeded"), ("2023-12-31", "succeeded")
 INTERRUPTED = ("2023-12-31", "interrupted")
 
 
-def killed_at_each_step(processes, copy, product, *command, stride=1):
-    for call in itertools.count(1, stride):
+def killed_at_each_step(processes, copy, product, *command):
+    for call in itertools.count(1):
         victim = copy(product)
         outcome = processes.run(victim, *command, fault=after(*EVERY_STEP, call=call))
         if outcome.status == 0:

@@ -112,3 +112,9 @@ def test_a_source_takes_the_flags_of_load(offline):
     assert offline.rows("SELECT line, max(paid) FROM store.triangle_rows GROUP BY line") == [("motor", 150)]
     by_hand = offline.ok("load", "exposure", "e.csv", "--origin-grain", "quarter")
     assert "already loaded, as load 2" in by_hand.out
+
+
+def test_fail_on_alert_tells_another_scheduler_of_open_alerts(copy, demo, closed):
+    outcome = copy(demo).run("close", "--fail-on-alert")
+    assert outcome.status == 3 and "Open alerts at 2007-12-31" in outcome.err and "Report:" in outcome.out
+    copy(closed).ok("close", "--fail-on-alert")

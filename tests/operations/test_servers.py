@@ -11,8 +11,9 @@ from pathlib import Path
 import pytest
 from prefect import get_client
 
-from tests.operations.processes import free_port, has_ended, until
+from tests.operations.processes import has_ended, until
 from tests.operations.states import contents, runs
+from tests.ports import free_port
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Other closes, other commands and other programs at the same warehouse."""
 
 import signal
+from collections import Counter
 from unittest.mock import DEFAULT, patch
 
 import duckdb
@@ -84,10 +85,12 @@ def test_export_writes_every_view_to_parquet(closed, tmp_path):
     closed.ok("export", "--parquet", tmp_path / "out")
     views = closed.column("SELECT view_name FROM duckdb_views() WHERE schema_name = 'main' AND NOT internal")
     assert sorted(path.stem for path in (tmp_path / "out").iterdir()) == sorted(views)
-    for view in views:
-        stored, written = f'FROM "{view}"', f"FROM '{tmp_path}/out/{view}.parquet'"
-        differing = f"({stored} EXCEPT ALL {written}) UNION ALL ({written} EXCEPT ALL {stored})"
-        assert closed.rows(differing) == [], view
+    with bi_tool(closed) as connection:
+        for view in views:
+            stored, written = f'FROM "{view}"', f"FROM '{tmp_path}/out/{view}.parquet'"
+            assert Counter(map(repr, connection.sql(stored).fetchall())) == Counter(
+                map(repr, connection.sql(written).fetchall())
+            ), view
     assert pl.read_parquet(tmp_path / "out" / "reserves.parquet").height > 0
 
 

@@ -80,7 +80,7 @@ def test_one_line_that_is_behind_makes_the_data_stale():
         ("at = 6", "a time of day"),
         ('every = "month"', "needs origin_grain"),
         ('[[sources]]\nkind = "claims"\npath = "a.csv"\nincremental = true', "for triangles only"),
-        ('[[sources]]\nkind = "triangles"\npath = "a.csv"\nmode = "append"', "for claims only"),
+        ('[[sources]]\nkind = "exposure"\npath = "a.csv"\nmode = "append"', "not for exposure"),
     ],
 )
 def test_wrong_settings_are_named(text, message):

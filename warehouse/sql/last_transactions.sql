@@ -1,1 +1,1 @@
-SELECT line, max(transaction_date) FROM transactions WHERE transaction_date <= $day GROUP BY line
+SELECT line, max(transaction_date) FROM reserving_claims WHERE transaction_date <= $day GROUP BY line
