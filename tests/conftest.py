@@ -2,24 +2,14 @@
 
 import os
 import shutil
-import socket
-import subprocess
-import sys
 import tempfile
-import time
 import urllib.request
 
 import pytest
 
-import flows  # noqa: F401  (sets the libraries' environment)
+from flows.server import own_server, send_what_is_queued
+from tests.ports import free_port
 from tests.product import Product
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
 
 # Prefect reads these when it is first imported.
 PORT = free_port()
@@ -34,37 +24,10 @@ def pytest_unconfigure():
 
 @pytest.fixture(scope="session")
 def prefect_server():
-    command = [
-        sys.executable,
-        "-m",
-        "prefect",
-        "server",
-        "start",
-        "--host",
-        "127.0.0.1",
-        "--port",
-        str(PORT),
-        "--no-ui",
-    ]
-    server = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    try:
-        deadline = time.monotonic() + 240
-        while not _answers():
-            assert server.poll() is None, "the Prefect server stopped"
-            assert time.monotonic() < deadline, "the Prefect server did not start"
-            time.sleep(0.2)
+    with own_server([PORT]):
+        urllib.request.urlopen(f"{API}/health", timeout=240).close()
         yield API
-    finally:
-        server.terminate()
-        server.wait(60)
-
-
-def _answers():
-    try:
-        with urllib.request.urlopen(f"{API}/health", timeout=5):
-            return True
-    except OSError:
-        return False
+        send_what_is_queued()
 
 
 @pytest.fixture
