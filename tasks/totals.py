@@ -10,9 +10,12 @@ from reserving_engine.ranges import fitted_tail
 from tasks.blending import SELECTED
 from tasks.frames import IS_ORIGIN, whole_sum
 
-_SUMS = ("latest", "ultimate", "reserve", "ibnr", "undiversified_se", "present_value", "capital_years")
+_SUMS = ("latest", "ultimate", "reserve", "ibnr", "present_value", "capital_years")
 _ERRORS = ("se", "one_year_se")
 _RESERVE_RISK_LEVEL = 0.995
+# A few tiny segments without an error should not blank a whole portfolio's.
+_TOLERATED_WITHOUT_ERROR = 0.01
+_SIZES = ("size", *(f"size_without_{error}" for error in _ERRORS))
 
 
 def totals(results: pl.DataFrame, flows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
@@ -29,12 +32,20 @@ def totals(results: pl.DataFrame, flows: pl.DataFrame, settings: Settings) -> pl
         )
         for error in _ERRORS
     )
-    portfolio = _added(lines, ("basis", "model")).update(
-        _portfolio_errors(lines, settings), on=("basis", "model"), include_nulls=True
-    )
+    portfolio = _added(lines, ("basis", "model")).update(_portfolio_errors(lines, settings), on=("basis", "model"))
     levels = {"segment": segments.filter(model=SELECTED), "line": lines, "portfolio": portfolio}
     rows = pl.concat((rows.with_columns(level=pl.lit(level)) for level, rows in levels.items()), how="diagonal_relaxed")
-    return _with_risk(rows, settings)
+    errors = {error: pl.when(_is_covered(error)).then(error) for error in _ERRORS}
+    return _with_risk(
+        rows.with_columns(**errors, undiversified_se=pl.when(_is_covered("se")).then("undiversified_se")), settings
+    )
+
+
+def _is_covered(error: str) -> pl.Expr:
+    without = pl.col(f"size_without_{error}")
+    return (pl.col("segments") > pl.col("segments_without_error")) & (
+        without <= _TOLERATED_WITHOUT_ERROR * pl.col("size")
+    )
 
 
 def _segments(results: pl.DataFrame, flows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
@@ -59,6 +70,9 @@ def _segments(results: pl.DataFrame, flows: pl.DataFrame, settings: Settings) ->
             .when(is_selected & counted)
             .then("present_value"),
             capital_years=pl.when(nothing_to_pay).then(0.0).when(is_selected & counted).then("capital_years"),
+            size=pl.col("reserve").abs(),
+            size_without_se=pl.col("reserve").abs() * pl.col("msep").is_null(),
+            size_without_one_year_se=pl.col("reserve").abs() * pl.col("one_year_se").is_null(),
             segments=counted.cast(pl.Int32),
             segments_left_out=(~counted).cast(pl.Int32),
             segments_without_error=(counted & pl.col("msep").is_null()).cast(pl.Int32),
@@ -74,7 +88,8 @@ def _added(rows: pl.DataFrame, key: tuple[str, ...]) -> pl.DataFrame:
         rows.filter(pl.col("segments") > 0)
         .group_by(key)
         .agg(
-            *map(whole_sum, (*_SUMS, *_ERRORS)),
+            *map(whole_sum, _SUMS),
+            pl.col(*_ERRORS, *_SIZES, "undiversified_se").sum(),
             *((pl.col(error) ** 2).sum().alias(f"{error}_squares") for error in _ERRORS),
         )
     )
@@ -83,12 +98,11 @@ def _added(rows: pl.DataFrame, key: tuple[str, ...]) -> pl.DataFrame:
 
 def _portfolio_errors(lines: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     correlations = settings.correlation.between(tuple(lines["line"].unique(maintain_order=True)))
-    rows = []
-    for key, part in lines.group_by("basis", "model"):
-        counted = part["segments"].to_numpy() > 0
-        errors = (np.where(counted, part[error].to_numpy(), 0.0) for error in _ERRORS)
-        rows.append((*key, *(correlated_se(ses, correlations) if counted.any() else np.nan for ses in errors)))
-    return pl.DataFrame(rows, schema=["basis", "model", *_ERRORS], orient="row").fill_nan(None)
+    rows = [
+        (*key, *(correlated_se(part[error].fill_null(0.0).to_numpy(), correlations) for error in _ERRORS))
+        for key, part in lines.group_by("basis", "model")
+    ]
+    return pl.DataFrame(rows, schema=["basis", "model", *_ERRORS], orient="row")
 
 
 def _with_risk(rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:

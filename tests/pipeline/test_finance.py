@@ -91,6 +91,14 @@ def test_a_total_counts_the_refused_segments_that_it_leaves_out():
     assert (row["reserve"], row["se"]) == pytest.approx((RAA["reserve"], RAA["se"]))
 
 
+@pytest.mark.parametrize(("amount", "se"), [(100, RAA["se"]), (1000, None)])
+def test_a_totals_error_does_without_segments_that_have_none_only_while_they_are_tiny(amount, se):
+    young = frame(f"origin,dev,paid 1989,1,10 1989,2,20 1990,1,{amount}", "b")
+    totals = valued(pl.concat([raa("a"), young]), models=LADDER)[2]
+    assert (total(totals)["segments_without_error"], total(totals)["se"]) == (1, pytest.approx(se))
+    assert total(totals, "line", line="b")["se"] is None
+
+
 @pytest.mark.parametrize(
     ("correlation", "said"),
     [
