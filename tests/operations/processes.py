@@ -24,9 +24,8 @@ from tests.product import COMMAND, Outcome
 ROOT = str(Path(__file__).parents[2])
 PATIENCE = 300  # only a failing test waits so long
 FORK = multiprocessing.get_context("forkserver")
-FORK.set_forkserver_preload(
-    [__name__, "flows.deployment", "flows.cli.close", "flows.cli.load", "data_contracts.suite", "prefect_dask"]
-)
+SLOW_IMPORTS = ["data_contracts.suite", "prefect_dask", "scipy.optimize", "scipy.stats"]
+FORK.set_forkserver_preload([__name__, "flows.deployment", "flows.cli.close", "flows.cli.load", *SLOW_IMPORTS])
 
 
 @dataclass(frozen=True)
