@@ -6,7 +6,7 @@ from prefect.utilities.annotations import quote
 from prefect_dask.task_runners import DaskTaskRunner
 
 
-class _Quote(quote[Any]):
+class _Quote(quote):
     """Prefect's own comes out of each pickling with its value inside one more tuple."""
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -16,7 +16,7 @@ class _Quote(quote[Any]):
 class _Sealed:
     """Hides a quoted argument from prefect-dask, which would walk through it, until it is unpickled."""
 
-    def __init__(self, quoted: quote[Any]) -> None:
+    def __init__(self, quoted: quote) -> None:
         self._value = quoted.unwrap()
 
     def __reduce__(self) -> tuple[Any, ...]:
