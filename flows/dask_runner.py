@@ -5,8 +5,10 @@ from typing import Any
 from prefect.utilities.annotations import quote
 from prefect_dask.task_runners import DaskTaskRunner
 
+_UNTYPED_QUOTE: Any = quote  # mypy fails on a direct subclass
 
-class _Quote(quote):
+
+class _Quote(_UNTYPED_QUOTE):  # type: ignore[misc]
     """Prefect's own comes out of each pickling with its value inside one more tuple."""
 
     def __reduce__(self) -> tuple[Any, ...]:
