@@ -20,6 +20,7 @@ from flows.cluster import fitting_on
 from flows.progress import log, logged_with_flow_run
 from tasks import steps
 from tasks.building import data_tables, input_hash
+from tasks.restatement import changes_since
 from tasks.schedule import planned_closes
 from tasks.validation import blocking_reason
 from warehouse.close_lock import close_lock, in_flight
@@ -86,16 +87,17 @@ def _close_at(workspace: Workspace, day: date, load_ids: list[int]) -> Closed:
     with in_flight(workspace, run):
         closing = Closing(workspace, settings, day, load_ids)
         triangles = closing.triangles()
-        run = replace(run, input_hash=input_hash(triangles, run))
+        history = closing.history(run.earlier_run_ids)
+        restated = closing.restated_cells(history)
+        changes = changes_since(history, restated)
+        run = replace(run, input_hash=input_hash(run, triangles, changes))
         with open_warehouse(workspace) as database:
             if unchanged := run_with_inputs(database, run, "succeeded"):
                 return Closed(day, unchanged, is_new=False)
         findings = steps.validate(unwalked(triangles), day)
         if not (reason := blocking_reason(findings, settings.periods)):
-            history = closing.history(run.earlier_run_ids)
-            restated = closing.restated_cells(history)
             figures = closing.figures(triangles.cells, history, restated)
-            tables = figures | data_tables(triangles, findings, history, restated)
+            tables = figures | data_tables(triangles, findings, changes)
             run_id = _publish(workspace, run, "succeeded", None, tables)
             announce_alerts(workspace, run_id)
             return Closed(day, run_id, is_new=True)

@@ -11,10 +11,9 @@ from data_contracts.checks import ALL_LINES, described
 from data_contracts.settings import Settings
 from tasks import reconciliation
 from tasks.claim_triangles import claim_cells, claim_findings, excess_by_origin
-from tasks.restatement import restatement_findings, restatements
+from tasks.restatement import restatement_findings
 from tasks.triangles import coverage_findings, on_grid
 from warehouse.extract import Inputs
-from warehouse.history import History
 from warehouse.runs import Run
 
 _EXCESS = pl.Schema(
@@ -58,20 +57,17 @@ def build(inputs: Inputs, settings: Settings, day: date) -> Triangles:
     return Triangles(cells, excess, reconciled, pl.concat(findings))
 
 
-def input_hash(triangles: Triangles, run: Run) -> str:
+def input_hash(run: Run, triangles: Triangles, changes: pl.DataFrame | None) -> str:
     """Of all that a close's figures depend on. Data loaded for later dates is no part of it."""
     digest = hashlib.sha256(repr((run.settings, run.earlier_run_ids, run.package_version)).encode())
-    for table in (triangles.cells, triangles.large_claims):
-        digest.update(table.write_csv().encode())
+    for table in (triangles.cells, triangles.large_claims, changes):
+        digest.update(b"" if table is None else table.write_csv().encode())
     return digest.hexdigest()
 
 
-def data_tables(
-    triangles: Triangles, findings: pl.DataFrame, history: History, restated: pl.DataFrame | None
-) -> dict[str, pl.DataFrame]:
+def data_tables(triangles: Triangles, findings: pl.DataFrame, changes: pl.DataFrame | None) -> dict[str, pl.DataFrame]:
     """What a close publishes about its data, by table."""
     tables = {"reconciliations": triangles.reconciliation, "large_claims": triangles.large_claims}
-    if restated is None or history.last_close is None:
+    if changes is None:
         return tables | {"validations": findings}
-    changes = restatements(history.last_close.cells, restated).with_columns(opening_run_id=history.last_close.run_id)
     return tables | {"restatements": changes, "validations": pl.concat([findings, restatement_findings(changes)])}

@@ -4,17 +4,21 @@ import polars as pl
 
 from data_contracts.checks import described
 from data_contracts.schemas import CELL_KEY, ORIGIN_KEY, SEGMENT_KEY
+from warehouse.history import History
 
 
-def restatements(then: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:
-    """The cells that differ between two readings of the same valuation date."""
+def changes_since(history: History, now: pl.DataFrame | None) -> pl.DataFrame | None:
+    """The amounts of the last close that differ from its cells as they stand `now`, if any do."""
+    if now is None or (opening := history.last_close) is None:
+        return None
 
     def amounts(cells: pl.DataFrame, name: str) -> pl.DataFrame:
         return cells.unpivot(("paid", "reported"), index=(*CELL_KEY, "age"), variable_name="basis", value_name=name)
 
     key = (*CELL_KEY, "age", "basis")
-    both = amounts(then, "was").join(amounts(now, "now"), on=key, how="full", coalesce=True)
-    return both.filter(pl.col("was").ne_missing(pl.col("now"))).sort(key)
+    both = amounts(opening.cells, "was").join(amounts(now, "now"), on=key, how="full", coalesce=True)
+    changes = both.filter(pl.col("was").ne_missing(pl.col("now"))).sort(key)
+    return None if changes.is_empty() else changes.with_columns(opening_run_id=opening.run_id)
 
 
 def restatement_findings(restated: pl.DataFrame) -> pl.DataFrame:

@@ -8,9 +8,7 @@ import polars as pl
 from warehouse.database import Database, now
 
 
-def publish_backtest(
-    database: Database, about: Mapping[str, Any], outcomes: pl.DataFrame, scores: pl.DataFrame
-) -> int:
+def publish_backtest(database: Database, about: Mapping[str, Any], outcomes: pl.DataFrame, scores: pl.DataFrame) -> int:
     with database.transaction():
         backtest_id = database.next_id("backtests", "backtest_id")
         database.append_row("backtests", {**about, "backtest_id": backtest_id, "finished_at": now()})

@@ -30,6 +30,7 @@ DEFAULT_MODELS = (
     "buhlmann_straub",
     "additive_diagonal_risk",
     "normal_normal",
+    "calibrated",
 )
 
 _SCOPED = ("assumptions", "selection", "overrides", "discount")

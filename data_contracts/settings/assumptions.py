@@ -23,8 +23,8 @@ class Assumption(Rule):
     model: ModelName | None = None
 
     @classmethod
-    def keys(cls) -> list[str]:
-        return [*super().keys(), *{name for model in MODELS.values() for name in model.option_names}]
+    def accepted_keys(cls) -> list[str]:
+        return [*super().accepted_keys(), *{name for model in MODELS.values() for name in model.option_names}]
 
     @model_validator(mode="after")
     def _model_has_the_options(self) -> Self:

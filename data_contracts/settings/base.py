@@ -24,13 +24,13 @@ class Section(BaseModel):
     )
 
     @classmethod
-    def keys(cls) -> list[str]:
+    def accepted_keys(cls) -> list[str]:
         return [field.alias or name for name, field in cls.model_fields.items()]
 
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, values: Any) -> Any:
-        known = cls.keys()
+        known = cls.accepted_keys()
         for key in values if isinstance(values, dict) else ():
             if key not in known:
                 raise ValueError(f"unknown key {key!r}. {suggestion(key, known)}")

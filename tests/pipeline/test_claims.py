@@ -260,3 +260,10 @@ def test_a_late_claim_from_before_the_first_origin_is_a_payment_and_a_loss(loade
     assert loaded.value(f"SELECT payments FROM analysis_of_change {where} AND origin = 'total'") == -1290
     assert loaded.value(f"SELECT cdr FROM cdr_history {where}") == pytest.approx(-1000 - 20 - 20)
     assert loaded.value(GAP) < 1e-9
+
+
+def test_an_entry_moved_into_the_last_close_makes_a_new_run_although_the_triangle_is_the_same(loaded):
+    loaded.ok("close", "--from", "2022-09-30")
+    loaded.load("claims", HEADER + "a,2020-03-01,2022-09-01,5,0\na,2020-03-01,2022-12-01,-5,0", "--append")
+    loaded.ok("close")
+    assert loaded.rows("SELECT was, now FROM restated_history WHERE basis = 'paid'") == [(200, 205)]
