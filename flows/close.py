@@ -15,7 +15,7 @@ from data_contracts.settings import Settings
 from data_contracts.workspace import Workspace, open_workspace
 from flows.alerts import announce_alerts
 from flows.artifacts import summarise
-from flows.closing import Closing, Tables, unwalked
+from flows.closing import Closing, Tables, one_thread, unwalked
 from flows.cluster import fitting_on
 from flows.progress import log, logged_with_flow_run
 from tasks import steps
@@ -43,7 +43,7 @@ class Closed:
         return f"{self.valuation_date} {'published as' if self.is_new else 'unchanged since'} run {self.run_id}"
 
 
-@flow(name="close")
+@flow(name="close", task_runner=one_thread())
 def close(
     workspace: str = ".",
     as_of: date | None = None,

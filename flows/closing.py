@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import polars as pl
+from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import quote
 
 from data_contracts.calendar import month_number
@@ -29,6 +30,11 @@ Tables = dict[str, pl.DataFrame]
 def unwalked(value: T) -> T:
     """A task argument that Prefect hands over as it is."""
     return cast(T, quote(value))
+
+
+def one_thread() -> ThreadPoolTaskRunner[Any]:
+    """Fits hold Python's interpreter lock, so more threads only slow each other down."""
+    return ThreadPoolTaskRunner(max_workers=1)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from reserving_engine.findings import warning
 from reserving_engine.options import Options, PatternOptions
 from reserving_engine.registry import MODELS
 from tasks.blocks import Block
-from tasks.tabulating import Fits, combined, tabulated
+from tasks.tabulating import FitRows, tabulated
 
 BOOKED = "booked"
 _CELLS_PER_TASK = 500_000
@@ -40,7 +40,7 @@ def chunked(blocks: Sequence[Block]) -> list[list[Block]]:
     return chunks
 
 
-def fit_blocks(blocks: Sequence[Block], model: str, settings: Settings) -> Fits:
+def fit_blocks(blocks: Sequence[Block], model: str, settings: Settings) -> list[FitRows]:
     """`settings` are those in force at the valuation date."""
     parts = []
     for block in blocks:
@@ -50,17 +50,17 @@ def fit_blocks(blocks: Sequence[Block], model: str, settings: Settings) -> Fits:
             except OptionError as error:
                 raise InputError(f"Options of {model} for {block.line}: {error}") from None
             parts.append(tabulated(part, model, _noting(estimate, model, _passed_over(model, rules)), options))
-    return combined(parts)
+    return parts
 
 
-def booked_blocks(blocks: Sequence[Block]) -> Fits:
+def booked_blocks(blocks: Sequence[Block]) -> list[FitRows]:
     """The ultimates that came with the data, for the segments that have any."""
     parts = [
         block.take(np.flatnonzero(has).tolist())
         for block in blocks
         if (has := ~np.isnan(block.booked).all(axis=1)).any()
     ]
-    return combined(tabulated(part, BOOKED, _booked(part), None) for part in parts)
+    return [tabulated(part, BOOKED, _booked(part), None) for part in parts]
 
 
 def _booked(block: Block) -> Estimate:

@@ -29,7 +29,7 @@ from tasks.monitoring import monitor
 from tasks.origins import origin_facts
 from tasks.revaluation import Valuation, analyse_change
 from tasks.selection import check_origins
-from tasks.tabulating import Fits, combined
+from tasks.tabulating import FitRows, Fits
 from tasks.totals import totals
 from warehouse.extract import Inputs, read_inputs
 from warehouse.history import History
@@ -79,7 +79,7 @@ def validate(triangles: Triangles, day: date) -> pl.DataFrame:
 
 
 @step("fit", "{model} {line} {day}")
-def fit(blocks: Sequence[Block], settings: Settings, model: str, line: str, day: date) -> Fits:
+def fit(blocks: Sequence[Block], settings: Settings, model: str, line: str, day: date) -> list[FitRows]:
     return fit_blocks(blocks, model, settings)
 
 
@@ -88,7 +88,7 @@ def select_ultimates(cells: pl.DataFrame, blocks: list[Block], fits: Fits, setti
     origins = origin_facts(blocks)
     check_origins(origins, settings)
     selected = select(origins, fits, settings)
-    return Valuation(month_number(day), cells, blocks, origins, combined([fits, selected.fits]), selected.choices)
+    return Valuation(month_number(day), cells, blocks, origins, fits.plus(selected.fits), selected.choices)
 
 
 @step("cash flows and totals")

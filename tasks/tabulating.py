@@ -1,9 +1,9 @@
 """An estimate's arrays as the rows that the warehouse stores."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
@@ -14,6 +14,7 @@ from reserving_engine.arrays import Floats, Ints
 from reserving_engine.estimate import Figures, LinkRatios
 from reserving_engine.options import Options
 from tasks.blocks import Block
+from tasks.columns import Columns, Labels, framed
 
 _SERIES = dict.fromkeys(SERIES_KEY, pl.String())
 _FIGURES = (
@@ -78,41 +79,52 @@ class Fits:
     ranges: pl.DataFrame
     link_ratios: pl.DataFrame
 
-
-NO_FITS = Fits(*(pl.DataFrame(schema=schema) for schema in (STATUS, RESULTS, PARAMETERS, RANGES, LINK_RATIOS)))
-
-
-def combined(parts: Iterable[Fits]) -> Fits:
-    every = [NO_FITS, *parts]
-    return Fits(*(pl.concat([getattr(part, table.name) for part in every], rechunk=True) for table in fields(Fits)))
+    def plus(self, other: "Fits") -> "Fits":
+        return Fits(**{name: pl.concat([getattr(self, name), getattr(other, name)]) for name in _SCHEMAS})
 
 
-def tabulated(block: Block, model: str, estimate: Estimate, options: Options | None) -> Fits:
-    def table(schema: pl.Schema, segment: Ints, columns: Mapping[str, Any]) -> pl.DataFrame:
-        names = {"line": [block.line], "segment": block.segments, "basis": [block.basis], "model": [model]}
-        first = np.zeros_like(segment)
-        keys = {key: pl.Series(labels).gather(segment if key == "segment" else first) for key, labels in names.items()}
-        return pl.DataFrame(keys | dict(columns), nan_to_null=True).cast(schema)
+# The rows of each of the tables of `Fits`, for one model on one block.
+FitRows = dict[str, Columns]
+_SCHEMAS = {"status": STATUS, "results": RESULTS, "parameters": PARAMETERS, "ranges": RANGES, "link_ratios": LINK_RATIOS}
 
-    n_segments = len(block.segments)
-    status = {
-        "status": estimate.status,
-        "code": [",".join(codes) or None for codes in estimate.codes],
-        "reason": estimate.reason,
-        "error_includes": [estimate.error_includes] * n_segments,
-        "options": [options and _changed_options(options)] * n_segments,
+
+def combined(groups: Iterable[Iterable[FitRows]]) -> Fits:
+    parts = [part for group in groups for part in group]
+    return Fits(**{name: framed([part[name] for part in parts if name in part], schema) for name, schema in _SCHEMAS.items()})
+
+
+NO_FITS = combined([])
+
+
+def tabulated(block: Block, model: str, estimate: Estimate, options: Options | None) -> FitRows:
+    tables = {"status": _status(estimate, options), "results": _results(block, estimate)}
+    if estimate.parameters:
+        tables["parameters"] = _parameters(estimate)
+    if estimate.ranges:
+        tables["ranges"] = _ranges(block, estimate)
+    if estimate.link_ratios:
+        tables["link_ratios"] = _link_ratios(block, estimate.link_ratios())
+
+    def keys(segment: Ints) -> Columns:
+        first = np.broadcast_to(np.intp(0), segment.shape)
+        names = {"line": block.line, "basis": block.basis, "model": model}
+        return {"segment": Labels(block.segments, segment)} | {key: Labels([name], first) for key, name in names.items()}
+
+    return {name: {**keys(segment), **columns} for name, (segment, columns) in tables.items()}
+
+
+def _status(estimate: Estimate, options: Options | None) -> tuple[Ints, Columns]:
+    segment = np.arange(estimate.stack.shape[0])
+    return segment, {
+        "status": Labels(estimate.status, segment),
+        "code": Labels([",".join(codes) or None for codes in estimate.codes], segment),
+        "reason": Labels(estimate.reason, segment),
+        "error_includes": Labels([estimate.error_includes], np.zeros_like(segment)),
+        "options": Labels([options and _changed_options(options)], np.zeros_like(segment)),
     }
-    return Fits(
-        table(STATUS, np.arange(n_segments), status),
-        table(RESULTS, *_results(block, estimate)),
-        table(PARAMETERS, *_parameters(estimate)) if estimate.parameters else NO_FITS.parameters,
-        table(RANGES, *_ranges(block, estimate)) if estimate.ranges else NO_FITS.ranges,
-        table(LINK_RATIOS, *_link_ratios(block, estimate.link_ratios()))
-        if estimate.link_ratios
-        else NO_FITS.link_ratios,
-    )
 
 
+@lru_cache(maxsize=256)
 def _changed_options(options: Options) -> str:
     defaults = {entry.name: entry.default for entry in fields(options)}
     changed = {name: value for name, value in asdict(options).items() if value != defaults[name]}
@@ -127,7 +139,7 @@ def _origin_months(block: Block) -> Floats:
     return np.append(block.origin_months.astype(float), np.nan)
 
 
-def _results(block: Block, estimate: Estimate) -> tuple[Ints, dict[str, Any]]:
+def _results(block: Block, estimate: Estimate) -> tuple[Ints, Columns]:
     n_segments, n_origins = block.latest.shape
     known = estimate.stack.has_data
 
@@ -140,7 +152,7 @@ def _results(block: Block, estimate: Estimate) -> tuple[Ints, dict[str, Any]]:
 
     ultimate, future = added(estimate.ultimate.by_origin), by_future_period(estimate.stack, estimate.future)
     total_future = np.where(known[..., None], future, 0.0).sum(axis=1)
-    futures = pl.Series(_with_total(Figures(future, total_future)).reshape(len(ultimate), -1)).arr.to_list()
+    futures = _with_total(Figures(future, total_future)).reshape(len(ultimate), -1)
     return np.repeat(np.arange(n_segments), n_origins + 1), {
         "origin_month": np.tile(_origin_months(block), n_segments),
         "earned_share": np.tile(np.append(block.earned_share, np.nan), n_segments),
@@ -153,9 +165,7 @@ def _results(block: Block, estimate: Estimate) -> tuple[Ints, dict[str, Any]]:
         "process_se": np.sqrt(error(estimate.process_variance)),
         "parameter_se": np.sqrt(error(estimate.parameter_variance)),
         "one_year_se": np.sqrt(error(estimate.one_year_msep)),
-        "future": futures.gather(
-            pl.Series(np.where(np.isnan(ultimate), np.nan, np.arange(len(ultimate))), nan_to_null=True).cast(pl.UInt32)
-        ),
+        "future": np.where(np.isnan(ultimate)[:, None], np.nan, futures),
     }
 
 
@@ -169,42 +179,39 @@ def by_future_period(stack: Stack, future: Floats) -> Floats:
     return shifted
 
 
-def _parameters(estimate: Estimate) -> tuple[Ints, dict[str, Any]]:
+def _parameters(estimate: Estimate) -> tuple[Ints, Columns]:
     periods = estimate.stack.periods
     arrays = [values.reshape(len(values), -1) for values, _ in estimate.parameters.values()]
-    labels = [
-        (
-            name,
-            axis,
-            index + 1 if axis else None,
-            periods[index] if axis in ("origin", "diagonal") and index < len(periods) else None,
-        )
-        for (name, (_, axis)), values in zip(estimate.parameters.items(), arrays, strict=True)
-        for index in range(values.shape[1])
-    ]
     values = np.concatenate(arrays, axis=1).astype(float)
     segment, column = np.nonzero(~np.isnan(values))
-    described = {
-        name: pl.Series([label[position] for label in labels], dtype=PARAMETERS[name]).gather(column)
-        for position, name in enumerate(("name", "axis", "position", "period"))
+    widths = [array.shape[1] for array in arrays]
+    which = np.repeat(np.arange(len(arrays)), widths)[column]
+    position = np.concatenate([np.arange(width) for width in widths])[column]
+    axes = [parameter.axis for parameter in estimate.parameters.values()]
+    has_axis, is_dated = np.array([(axis is not None, axis in ("origin", "diagonal")) for axis in axes]).T
+    return segment, {
+        "name": Labels(list(estimate.parameters), which),
+        "axis": Labels(axes, which),
+        "position": np.where(has_axis[which], position + 1, np.nan),
+        "period": Labels([*periods, None], np.where(is_dated[which], np.minimum(position, len(periods)), len(periods))),
+        "value": values[segment, column],
     }
-    return segment, {**described, "value": values[segment, column]}
 
 
-def _link_ratios(block: Block, ratios: LinkRatios) -> tuple[Ints, dict[str, Any]]:
+def _link_ratios(block: Block, ratios: LinkRatios) -> tuple[Ints, Columns]:
     found = segment, origin, step = np.nonzero(ratios.known)
     return segment, {
         "origin_month": block.origin_months[origin],
         "age": step + 1,
-        "calendar_period": pl.Series(block.stack.periods).gather(origin + step + 1),
+        "calendar_period": Labels(block.stack.periods, origin + step + 1),
         "link_ratio": ratios.values[found],
         "used": ratios.reason[found] < 0,
-        "reason": pl.Series([None, *ratios.reasons], dtype=pl.String).gather(ratios.reason[found] + 1),
+        "reason": Labels([None, *ratios.reasons], ratios.reason[found].astype(np.intp) + 1),
         "residual": ratios.residuals[found],
     }
 
 
-def _ranges(block: Block, estimate: Estimate) -> tuple[Ints, dict[str, Any]]:
+def _ranges(block: Block, estimate: Estimate) -> tuple[Ints, Columns]:
     ranges = estimate.ranges
     assert ranges is not None
     quantile = _with_total(ranges.quantile)
@@ -218,5 +225,5 @@ def _ranges(block: Block, estimate: Estimate) -> tuple[Ints, dict[str, Any]]:
         "quantile": quantile[found],
         "expected_shortfall": _with_total(ranges.expected_shortfall)[found],
         "monte_carlo_se": monte_carlo[found],
-        "source": pl.Series(ranges.source).gather(segment),
+        "source": Labels(ranges.source, segment),
     }
