@@ -16,7 +16,7 @@ from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.settings.base import Basis
 from flows.backtest_plan import Plan, plan_backtest
-from flows.closing import unwalked
+from flows.closing import one_thread, unwalked
 from tasks.hindsight import Cut, model_outcomes
 from tasks.past import Past
 from tasks.scores import compared, scores
@@ -43,7 +43,7 @@ def fit_and_compare(data: Cut, settings: Settings, model: str, day: date) -> pl.
     return model_outcomes(data, model, settings).with_columns(cut_date=day)
 
 
-@flow(name="backtest")
+@flow(name="backtest", task_runner=one_thread())
 def backtest(
     workspace: str | None = None,
     file: str | None = None,

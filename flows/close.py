@@ -86,12 +86,13 @@ def _close_at(workspace: Workspace, day: date, load_ids: list[int]) -> Closed:
     run = new_run(workspace, settings, day, load_ids)
     with in_flight(workspace, run):
         closing = Closing(workspace, settings, day, load_ids)
-        triangles = closing.triangles()
-        history = closing.history(run.earlier_run_ids)
-        restated = closing.restated_cells(history)
-        changes = changes_since(history, restated)
-        run = replace(run, input_hash=input_hash(run, triangles, changes))
+        # Held open, it gives all these reads one state of the warehouse, and spares each the cost of opening it.
         with open_warehouse(workspace) as database:
+            triangles = closing.triangles()
+            history = closing.history(run.earlier_run_ids)
+            restated = closing.restated_cells(history)
+            changes = changes_since(history, restated)
+            run = replace(run, input_hash=input_hash(run, triangles, changes))
             if unchanged := run_with_inputs(database, run, "succeeded"):
                 return Closed(day, unchanged, is_new=False)
         findings = steps.validate(unwalked(triangles), day)
@@ -99,7 +100,8 @@ def _close_at(workspace: Workspace, day: date, load_ids: list[int]) -> Closed:
             figures = closing.figures(triangles.cells, history, restated)
             tables = figures | data_tables(triangles, findings, changes)
             run_id = _publish(workspace, run, "succeeded", None, tables)
-            announce_alerts(workspace, run_id)
+            if not tables["alerts"].is_empty():
+                announce_alerts(workspace, run_id)
             return Closed(day, run_id, is_new=True)
         run_id = record_blocked(workspace, run, reason, {"validations": findings})
     raise BlockedError(

@@ -1,4 +1,4 @@
-"""Settings that Prefect reads when it is first imported. Whatever the user has set is kept."""
+"""Settings that the libraries read when they are first imported. Whatever the user has set is kept."""
 
 import os
 
@@ -15,6 +15,10 @@ _DEFAULTS = {
     "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "500",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+    # The matrices are small, and idle threads of the linear algebra library would spin.
+    "OPENBLAS_NUM_THREADS": "1",
+    # A log line for each finished task says no more than its recorded state.
+    "PREFECT_LOGGING_LOGGERS_PREFECT_TASK_RUNS_LEVEL": "WARNING",
     # Prefect starts it with `python -m`, which would import modules from the user's folder.
     "PYTHONSAFEPATH": "1",
 }

@@ -9,7 +9,7 @@ from data_contracts.errors import InputError
 from data_contracts.schemas import SERIES_KEY
 from data_contracts.settings import Settings
 from data_contracts.workspace import open_workspace
-from flows.closing import Closing, unwalked
+from flows.closing import Closing, one_thread, unwalked
 from tasks import steps
 from tasks.frames import IS_ORIGIN
 from tasks.schedule import planned_closes
@@ -19,7 +19,7 @@ from warehouse.history import recorded_settings
 from warehouse.runs import current_runs, stored_run
 
 
-@flow(name="dry-run")
+@flow(name="dry-run", task_runner=one_thread())
 def dry_run(workspace: str = ".", as_of: date | None = None) -> tuple[date | None, pl.DataFrame]:
     """The date of the close whose settings are compared with, and each reserve before and after."""
     opened = open_workspace(workspace)

@@ -52,7 +52,9 @@ def _wide(fits: Fits, calendar: Calendar, settings: Settings) -> pl.DataFrame:
     rows = fits.results.join(fits.status, on=SERIES_KEY)
     for level in settings.close.quantiles:
         quantiles = fits.ranges.filter(level=level).select(*RESULT_KEY, pl.col("quantile").alias(f"q{level}"))
-        rows = rows.join(quantiles, on=RESULT_KEY, how="left", nulls_equal=True)
+        rows = rows.join(
+            quantiles.cast(dict.fromkeys(SERIES_KEY, pl.String)), on=RESULT_KEY, how="left", nulls_equal=True
+        )
     order = pl.col("model").cast(pl.Enum(settings.close.models))
     rows = rows.sort(*SEGMENT_KEY, "basis", order, "origin_month", nulls_last=True)
     return rows.select(

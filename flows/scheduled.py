@@ -11,7 +11,7 @@ from data_contracts.errors import InputError
 from data_contracts.settings.operations import Source
 from data_contracts.workspace import Workspace, open_workspace
 from flows.close import BlockedError, Closed, close_dates, new_run, record_blocked, sole_close
-from flows.closing import unwalked
+from flows.closing import one_thread, unwalked
 from flows.progress import log, show_progress
 from flows.sources import pick_up, source_files
 from tasks.schedule import planned_closes, valuation_month
@@ -33,7 +33,7 @@ def staleness(workspace: Workspace, day: date, load_ids: list[int]) -> str | Non
     return stale_reason(day, *last_dates(workspace, day, load_ids), workspace.settings)
 
 
-@flow(name="scheduled-close")
+@flow(name="scheduled-close", task_runner=one_thread())
 def scheduled_close(workspace: str = ".", as_of: date | None = None) -> list[Closed]:
     """Load the sources and close up to `as_of`; by default, the last period end before the scheduled time."""
     if not log.handlers:

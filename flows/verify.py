@@ -6,7 +6,7 @@ import polars as pl
 from prefect import flow
 
 from data_contracts.workspace import open_workspace
-from flows.closing import Closing
+from flows.closing import Closing, one_thread
 from tasks.differences import differences
 from warehouse.connection import open_warehouse
 from warehouse.history import recorded_settings
@@ -28,7 +28,7 @@ _COMPARED = (
 )
 
 
-@flow(name="verify")
+@flow(name="verify", task_runner=one_thread())
 def verify(workspace: str, run_id: int) -> tuple[int, pl.DataFrame]:
     """The number of rows compared, and the figures that differ."""
     opened = open_workspace(workspace)

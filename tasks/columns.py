@@ -15,7 +15,7 @@ from reserving_engine.arrays import Ints
 
 
 class Labels(NamedTuple):
-    """A column of text: `values[index]`."""
+    """A column of text: `values[positions]`."""
 
     values: Sequence[str | None]
     positions: Ints
@@ -28,14 +28,16 @@ Columns = Mapping[str, NDArray[Any] | Labels]
 def framed(parts: Sequence[Columns], schema: pl.Schema) -> pl.DataFrame:
     if not parts:
         return pl.DataFrame(schema=schema)
-    return pl.DataFrame({name: _series([part[name] for part in parts]) for name in schema}).cast(schema)
+    return pl.DataFrame(
+        {name: _series([part[name] for part in parts], kind).cast(kind) for name, kind in schema.items()}
+    )
 
 
-def _series(pieces: list[Any]) -> pl.Series:
+def _series(pieces: list[Any], kind: pl.DataType) -> pl.Series:
     if isinstance(pieces[0], Labels):
         starts = accumulate((len(piece.values) for piece in pieces), initial=0)
         positions = np.concatenate([piece.positions + start for piece, start in zip(pieces, starts, strict=False)])
-        return pl.Series([value for piece in pieces for value in piece.values], dtype=pl.String).gather(positions)
+        return pl.Series([value for piece in pieces for value in piece.values], dtype=kind).gather(positions)
     if pieces[0].ndim == 2:
         same_width = (np.concatenate(list(group)) for _, group in groupby(pieces, lambda piece: piece.shape[1]))
         lists = pl.concat(pl.Series(rows).arr.to_list() for rows in same_width).to_frame()

@@ -17,6 +17,8 @@ from tasks.blocks import Block
 from tasks.columns import Columns, Labels, framed
 
 _SERIES = dict.fromkeys(SERIES_KEY, pl.String())
+# The longest tables are only stored, never joined, so their text is coded to save memory.
+_CODED_SERIES = dict.fromkeys(SERIES_KEY, pl.Categorical())
 _FIGURES = (
     "latest",
     "paid",
@@ -39,31 +41,31 @@ RESULTS = pl.Schema(
 )
 PARAMETERS = pl.Schema(
     {
-        **_SERIES,
-        "name": pl.String(),
-        "axis": pl.String(),
+        **_CODED_SERIES,
+        "name": pl.Categorical(),
+        "axis": pl.Categorical(),
         "position": pl.Int32(),
-        "period": pl.String(),
+        "period": pl.Categorical(),
         "value": pl.Float64(),
     }
 )
 RANGES = pl.Schema(
     {
-        **_SERIES,
+        **_CODED_SERIES,
         "origin_month": pl.Int32(),
         **dict.fromkeys(("level", "quantile", "expected_shortfall", "monte_carlo_se"), pl.Float64()),
-        "source": pl.String(),
+        "source": pl.Categorical(),
     }
 )
 LINK_RATIOS = pl.Schema(
     {
-        **_SERIES,
+        **_CODED_SERIES,
         "origin_month": pl.Int32(),
         "age": pl.Int32(),
-        "calendar_period": pl.String(),
+        "calendar_period": pl.Categorical(),
         "link_ratio": pl.Float64(),
         "used": pl.Boolean(),
-        "reason": pl.String(),
+        "reason": pl.Categorical(),
         "residual": pl.Float64(),
     }
 )
@@ -85,12 +87,20 @@ class Fits:
 
 # The rows of each of the tables of `Fits`, for one model on one block.
 FitRows = dict[str, Columns]
-_SCHEMAS = {"status": STATUS, "results": RESULTS, "parameters": PARAMETERS, "ranges": RANGES, "link_ratios": LINK_RATIOS}
+_SCHEMAS = {
+    "status": STATUS,
+    "results": RESULTS,
+    "parameters": PARAMETERS,
+    "ranges": RANGES,
+    "link_ratios": LINK_RATIOS,
+}
 
 
 def combined(groups: Iterable[Iterable[FitRows]]) -> Fits:
     parts = [part for group in groups for part in group]
-    return Fits(**{name: framed([part[name] for part in parts if name in part], schema) for name, schema in _SCHEMAS.items()})
+    return Fits(
+        **{name: framed([part[name] for part in parts if name in part], schema) for name, schema in _SCHEMAS.items()}
+    )
 
 
 NO_FITS = combined([])
@@ -108,7 +118,9 @@ def tabulated(block: Block, model: str, estimate: Estimate, options: Options | N
     def keys(segment: Ints) -> Columns:
         first = np.broadcast_to(np.intp(0), segment.shape)
         names = {"line": block.line, "basis": block.basis, "model": model}
-        return {"segment": Labels(block.segments, segment)} | {key: Labels([name], first) for key, name in names.items()}
+        return {"segment": Labels(block.segments, segment)} | {
+            key: Labels([name], first) for key, name in names.items()
+        }
 
     return {name: {**keys(segment), **columns} for name, (segment, columns) in tables.items()}
 

@@ -54,16 +54,16 @@ def open_warehouse(
     path, wait = workspace.warehouse, workspace.settings.run.wait_seconds if wait_seconds is None else wait_seconds
     if not path.exists():
         _create(path, wait)
-    # Looking read-only first leaves a file that we refuse exactly as it was.
-    with connect(path, wait) as database:
-        is_latest = _checked_version(database, path) == latest_version()
-        if is_latest and not write:
-            yield database
-            return
-        if _found_whole.get(path) != _state(path):
+    if not (write and _found_whole.get(path) == _state(path)):
+        # Looking read-only first leaves a file that we refuse exactly as it was.
+        with connect(path, wait) as database:
+            is_latest = _checked_version(database, path) == latest_version()
+            if is_latest and not write:
+                yield database
+                return
             read_every_table(database)
-    if not is_latest:
-        _upgrade(path, wait)
+        if not is_latest:
+            _upgrade(path, wait)
     with connect(path, wait, write=write) as database:
         _checked_version(database, path)  # a newer release may have come between
         yield database

@@ -1,5 +1,7 @@
 """The `reserving` command. Each handler is imported only when it runs, so that help answers at once."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -27,6 +29,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     show_progress()
     # Prefect still records its logs and any traceback with the flow run.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    # The libraries make millions of objects and little garbage: collect seldom, and not at exit.
+    gc.set_threshold(200_000, 20, 20)
+    atexit.register(gc.freeze)
     module, _, function = options.handler.rpartition(".")
     try:
         with _server_for(options.handler):
