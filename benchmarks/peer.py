@@ -44,7 +44,13 @@ def peer_mack(squares: Path | None) -> Work:
 
     def mack() -> Any:
         developed = chainladder.Development(sigma_interpolation="mack").fit_transform(triangle)
-        return chainladder.MackChainladder().fit(developed).total_mack_std_err_.to_numpy().ravel()
+        fitted = chainladder.MackChainladder().fit(developed)
+        # Its own total fails under pandas 3, so the two parts are added here.
+        parts = (
+            part.set_backend("numpy").values[:, 0, 0, -1]
+            for part in (fitted.total_process_risk_, fitted.total_parameter_risk_)
+        )
+        return np.hypot(*parts)
 
     return mack
 

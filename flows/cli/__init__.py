@@ -33,6 +33,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     gc.set_threshold(200_000, 20, 20)
     atexit.register(gc.freeze)
     module, _, function = options.handler.rpartition(".")
+    if module == "demo":
+        # On tables this small, waking a second thread costs more than the work.
+        os.environ.setdefault("POLARS_MAX_THREADS", "1")
     try:
         with _server_for(options.handler):
             status = getattr(import_module(f"flows.cli.{module}"), function)(options) or 0

@@ -41,7 +41,7 @@ def settings(section, name=""):
 
 
 def offered(product):
-    from flows import backtest, close, preview, verify
+    from flows import backtest, close, preview, scheduled, verify
 
     product.ok("init")
     views = product.rows(
@@ -49,7 +49,7 @@ def offered(product):
         WHERE schema_name = 'main' AND NOT internal GROUP BY 1 ORDER BY 1"""
     )
     public = {name: getattr(reserving_engine, name) for name in reserving_engine.__all__}
-    flows = (close.close, preview.dry_run, verify.verify, backtest.backtest)
+    flows = (close.close, scheduled.scheduled_close, preview.dry_run, verify.verify, backtest.backtest)
     return {
         "commands": dict(commands(build_parser())),
         "settings": dict(settings(Settings)),
