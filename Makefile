@@ -18,6 +18,7 @@ lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 
 # SQUARES names the Schedule P file that docs/performance.md describes; without it triangles are simulated.
 bench: $(VENV)/.installed-bench
+	$(BIN)/python -m compileall -q flows tasks reporting warehouse data_contracts reserving_engine
 	$(BIN)/python -m benchmarks.peer $(if $(SQUARES),--squares '$(SQUARES)')
 	$(BIN)/python -m benchmarks.close $(if $(SQUARES),--squares '$(SQUARES)')
 	$(BIN)/python -m benchmarks.claims

@@ -21,14 +21,16 @@ class Measured:
     result: Any
 
 
-def measured(prepare: Callable[..., Work], *arguments: Any, repeats: int = 3) -> Measured:
+def measured(prepare: Callable[..., Work], *arguments: Any, repeats: int = 3, warm: bool = False) -> Measured:
     """`prepare(*arguments)` does the imports and the set-up, and returns the work to time."""
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        return pool.submit(_measure, prepare, arguments, repeats).result()
+        return pool.submit(_measure, prepare, arguments, repeats, warm).result()
 
 
-def _measure(prepare: Callable[..., Work], arguments: tuple[Any, ...], repeats: int) -> Measured:
+def _measure(prepare: Callable[..., Work], arguments: tuple[Any, ...], repeats: int, warm: bool) -> Measured:
     work = prepare(*arguments)
+    # Until it has freed one large block, glibc maps fresh pages for every array. Any working process is past that.
+    bytearray(30_000_000 if warm else 0)
     before, times = _memory_mb("VmRSS"), []
     for _ in range(repeats):
         start = time.perf_counter()

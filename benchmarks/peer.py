@@ -127,12 +127,13 @@ def _faster(work: str, ours: Measured, theirs: Measured, times: int) -> None:
 
 
 def run(squares: Path | None, folder: Path) -> None:
-    ours, theirs = measured(our_mack, squares, repeats=20), measured(peer_mack, squares, repeats=5)
+    ours, theirs = (measured(work, squares, repeats=20, warm=True) for work in (our_mack, peer_mack))
     # The peer reads a zero as missing and a sigma of zero as unknown, so only triangles without either can agree.
     paid = Stack(triangles.arrays(triangles.portfolio(squares))["paid"])
     plain = ((paid.increments > 0) | ~paid.observed).all(axis=(1, 2))
     _agree("Mack", ours.result[plain], theirs.result[plain], 1e-6)
     _faster(f"Mack with errors, {len(plain)} triangles", ours, theirs, 20)
+    _faster("The same in a new process", *(measured(work, squares, repeats=20) for work in (our_mack, peer_mack)), 20)
 
     ours, theirs = measured(our_bootstrap, repeats=5), measured(peer_bootstrap)
     _agree("Bootstrap", ours.result, theirs.result, 0.05)
