@@ -22,7 +22,7 @@ _CONNECT_SECONDS = (1, 30)
 
 def _check_dask_is_installed() -> None:
     if find_spec("prefect_dask") is None:
-        raise InputError("A Dask cluster needs the extra `dask`: pip install 'reserving-pipeline[dask]'.")
+        raise InputError("A Dask cluster needs the extra `dask`: in the checkout, pip install '.[dask]'.")
 
 
 @contextmanager
@@ -72,7 +72,7 @@ def _check_workers(client: Any, address: str, wait_seconds: float) -> None:
     try:
         problems = client.run(_worker_problem, ours, settings and settings.serialize())
     except ImportError as error:
-        problems = {"": f"cannot import the pipeline ({error}). Install reserving-pipeline[dask] {ours} there"}
+        problems = {"": f"cannot import the pipeline ({error}). Install release {ours} with its extra `dask` there"}
     for worker, problem in problems.items():
         if problem:
             raise InputError(f"A worker of {address} {problem}. {worker}".strip())

@@ -132,7 +132,7 @@ def _status(estimate: Estimate, options: Options | None) -> tuple[Ints, Columns]
         "code": Labels([",".join(codes) or None for codes in estimate.codes], segment),
         "reason": Labels(estimate.reason, segment),
         "error_includes": Labels([estimate.error_includes], np.zeros_like(segment)),
-        "options": Labels([options and _changed_options(options)], np.zeros_like(segment)),
+        "options": Labels([None if options is None else _changed_options(options)], np.zeros_like(segment)),
     }
 
 

@@ -78,4 +78,4 @@ def test_no_scheduler_and_no_extra_are_named(copy, four_lines, prefect_server):
     product.settings("[run]\nwait_seconds = 0")
     assert f"Cannot reach a Dask scheduler at {address}" in product.refused("close", "--dask-address", address)
     with patch("flows.cluster.find_spec", return_value=None):
-        assert "reserving-pipeline[dask]" in product.refused("close", "--dask-address", address)
+        assert "'.[dask]'" in product.refused("close", "--dask-address", address)
