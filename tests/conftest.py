@@ -4,6 +4,8 @@ import os
 import shutil
 import tempfile
 import urllib.request
+from contextlib import ExitStack, nullcontext
+from urllib.parse import urlsplit
 
 import pytest
 
@@ -11,20 +13,31 @@ from flows.server import own_server, send_what_is_queued
 from tests.ports import free_port
 from tests.product import Product
 
-# Prefect reads these when it is first imported.
-PORT = free_port()
-os.environ["PREFECT_HOME"] = HOME = tempfile.mkdtemp(prefix="reserving-tests-")
-os.environ["PREFECT_API_URL"] = API = f"http://127.0.0.1:{PORT}/api"
-os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
+# Under pytest-xdist the controlling process owns the server, and its workers inherit these variables.
+IS_WORKER = "PYTEST_XDIST_WORKER" in os.environ
+if not IS_WORKER:
+    # Prefect reads these when it is first imported.
+    os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="reserving-tests-")
+    os.environ["PREFECT_API_URL"] = f"http://127.0.0.1:{free_port()}/api"
+    os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
+HOME, API = os.environ["PREFECT_HOME"], os.environ["PREFECT_API_URL"]
+PORT = urlsplit(API).port
 
 
-def pytest_unconfigure():
-    shutil.rmtree(HOME, ignore_errors=True)
+def pytest_configure(config):
+    if IS_WORKER:
+        return
+    cleanups = ExitStack()
+    config.add_cleanup(cleanups.close)
+    cleanups.callback(shutil.rmtree, HOME, ignore_errors=True)
+    if config.getoption("numprocesses", None):
+        os.environ.setdefault("POLARS_MAX_THREADS", "1")  # each worker has one core to itself
+        cleanups.enter_context(own_server([PORT]))
 
 
 @pytest.fixture(scope="session")
 def prefect_server():
-    with own_server([PORT]):
+    with nullcontext() if IS_WORKER else own_server([PORT]):
         urllib.request.urlopen(f"{API}/health", timeout=240).close()
         yield API
         send_what_is_queued()

@@ -171,9 +171,8 @@ def test_small_triangles_say_what_is_missing():
         {"bootstrap": "parametric", **CLAIMS},
     ],
 )
-def test_combined_options_pass_the_checks_of_every_model(options):
-    every.test_results_are_complete("chain_ladder", options)
-    every.test_a_segment_is_the_same_alone_and_in_any_order("chain_ladder", options)
+def test_combined_options_pass_the_checks_of_every_model(options, request):
+    every.test_the_checks_that_every_model_passes("chain_ladder", options, request)
 
 
 @pytest.mark.parametrize(

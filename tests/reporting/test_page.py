@@ -33,10 +33,17 @@ def test_printing_the_demo_draws_every_chart_of_every_line(demo, opened):
     assert page.pdf(page_ranges="1").startswith(b"%PDF")
     assert page.evaluate(EMPTY_CHARTS) == []
     assert page.locator("section.line").count() == 6
-    for section in page.locator("section.line").all():
-        assert set(section.locator(".chart").evaluate_all("charts => charts.map(chart => chart.ariaLabel)")) >= {
+    spreads = demo.column(
+        """SELECT value FROM parameters
+        WHERE name = 'chi' AND basis = 'paid' AND year(valuation_date) = 2007 ORDER BY line"""
+    )
+    assert 0 == min(spreads) < max(spreads)
+    for section, spread in zip(page.locator("section.line").all(), spreads, strict=True):
+        charts = set(section.locator(".chart").evaluate_all("charts => charts.map(chart => chart.ariaLabel)"))
+        assert ("Diagonal effects" in charts, "finds none" in section.inner_text()) == (spread > 0, spread == 0)
+        assert charts >= {
             *("CDR by year", "Analysis of change", "Actual against expected by origin", "Reserve by model"),
-            *("Ultimates by origin over time", "Expected payments", "Diagonal effects", "Residuals by origin"),
+            *("Ultimates by origin over time", "Expected payments", "Residuals by origin"),
             *("Residuals by age", "Residuals by calendar period"),
         }
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
