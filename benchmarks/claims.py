@@ -46,6 +46,7 @@ def our_load(file: Path, folder: Path, with_ids: bool) -> Work:
 def duckdb_load(file: Path, database: Path) -> Work:
     def load() -> None:
         with duckdb.connect(database) as connection:
+            connection.execute("SET enable_progress_bar = false")
             connection.execute("CREATE TABLE claims AS SELECT * FROM read_csv(?)", [str(file)])
 
     return load
@@ -67,6 +68,7 @@ def our_triangles(folder: Path) -> Work:
 def bare_sql(folder: Path, with_ids: bool) -> Work:
     def group() -> float:
         with duckdb.connect(folder / "warehouse.duckdb", read_only=True) as connection:
+            connection.execute("SET enable_progress_bar = false")
             if with_ids:
                 connection.execute(_BARE_COUNTS).fetchall()
             return float(sum(row[4] for row in connection.execute(_BARE_SUMS).fetchall()))

@@ -12,6 +12,7 @@ import polars as pl
 
 from data_contracts.calendar import Calendar, month_end, month_number
 from data_contracts.errors import InputError
+from warehouse.batches import read_ahead
 from warehouse.database import Database, now, sql
 from warehouse.scope import choose_loads, live_load_ids
 
@@ -129,7 +130,7 @@ def _replace_or_refuse(load: Load, changed: pl.DataFrame, place: str, alternativ
 def add_claims(database: Database, load: Load, batches: Iterable[pl.DataFrame]) -> None:
     extent = (pl.col("first_date").min(), pl.col("last_date").max(), pl.col("new_rows").sum())
     parts = []
-    for batch in batches:
+    for batch in read_ahead(batches):
         load.add(database, "claim_rows", batch)
         dated = batch.select("line", first_date="transaction_date", last_date="transaction_date", new_rows=1)
         parts.append(dated.group_by("line").agg(extent))
