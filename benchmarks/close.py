@@ -46,7 +46,7 @@ def run(squares: Path | None, folder: Path) -> None:
     # The first start creates Prefect's own database, which no later one pays for.
     empty = min(timed(sys.executable, "-c", EMPTY_FLOW)[0] for _ in range(3))
     print_row("An empty flow", f"{empty:.1f} s", "", "")
-    demo, peak = timed(COMMAND, "demo", folder / "demo")
+    demo, peak = min(timed(COMMAND, "demo", folder / f"demo-{attempt}") for attempt in range(3))
     print_row(
         "`reserving demo`",
         f"{demo:.1f} s",
