@@ -96,3 +96,7 @@ def test_the_warehouse_is_in_the_storage_format_of_duckdb_1(offline):
     offline.load("triangles", TRIANGLE)
     header = (offline.folder / "warehouse.duckdb").read_bytes()[8:20]
     assert (header[:4], int.from_bytes(header[4:], "little")) == (b"DUCK", 64)
+    keys = "SELECT count(*) FROM duckdb_constraints() WHERE constraint_type <> 'NOT NULL'"
+    assert (offline.value(keys), offline.value("SELECT count(*) FROM duckdb_indexes()")) == (0, 0), (
+        "1.0 cannot read them"
+    )

@@ -1,8 +1,9 @@
 -- Data as it was loaded. Tables live in the schema `store` and are internal; views are public.
 -- Rows are only ever added. A column named *_month holds 12 * year + month - 1.
+-- No table has a key or an index: DuckDB 1.0 cannot open a file in which 2.0 has written one.
 
 CREATE TABLE store.loads (
-    load_id      INTEGER PRIMARY KEY,
+    load_id      INTEGER NOT NULL,
     kind         VARCHAR NOT NULL,  -- triangles, claims or exposure
     source       VARCHAR NOT NULL,
     fingerprint  VARCHAR NOT NULL,  -- of the file's bytes and the way it was read
@@ -14,7 +15,7 @@ CREATE TABLE store.loads (
 );
 
 CREATE TABLE store.withdrawals (
-    load_id      INTEGER PRIMARY KEY,
+    load_id      INTEGER NOT NULL,
     withdrawn_at TIMESTAMP NOT NULL,
     reason       VARCHAR NOT NULL
 );

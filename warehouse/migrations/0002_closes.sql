@@ -1,7 +1,7 @@
 -- Closes and their results. Where a table has an origin, a null one is the segment's total.
 
 CREATE TABLE store.runs (
-    run_id          INTEGER PRIMARY KEY,
+    run_id          INTEGER NOT NULL,
     valuation_date  DATE NOT NULL,
     calendar_year   INTEGER NOT NULL,
     is_year_end     BOOLEAN NOT NULL,
@@ -20,7 +20,7 @@ CREATE TABLE store.runs (
 );
 
 CREATE TABLE store.approvals (
-    approval_id INTEGER PRIMARY KEY,
+    approval_id INTEGER NOT NULL,
     run_id      INTEGER NOT NULL,
     approved_by VARCHAR NOT NULL,
     approved_at TIMESTAMP NOT NULL,

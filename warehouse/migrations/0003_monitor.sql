@@ -117,7 +117,7 @@ CREATE TABLE store.alerts (
 );
 
 CREATE TABLE store.acknowledgements (
-    acknowledgement_id INTEGER PRIMARY KEY,
+    acknowledgement_id INTEGER NOT NULL,
     alert_id           INTEGER NOT NULL,
     acknowledged_by    VARCHAR NOT NULL,
     acknowledged_at    TIMESTAMP NOT NULL,

@@ -1,7 +1,7 @@
 -- Backtests. The views show the latest one; `backtests` lists them all.
 
 CREATE TABLE store.backtests (
-    backtest_id     INTEGER PRIMARY KEY,
+    backtest_id     INTEGER NOT NULL,
     finished_at     TIMESTAMP NOT NULL,
     source          VARCHAR NOT NULL,  -- 'warehouse', or a file's name
     cut_dates       DATE[] NOT NULL,
