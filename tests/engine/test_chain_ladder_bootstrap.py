@@ -171,8 +171,16 @@ def test_small_triangles_say_what_is_missing():
         {"bootstrap": "parametric", **CLAIMS},
     ],
 )
-def test_combined_options_pass_the_checks_of_every_model(options, request):
-    every.test_the_checks_that_every_model_passes("chain_ladder", options, request)
+def test_combined_options_give_complete_results_that_do_not_depend_on_neighbours(options):
+    def refit(stack):
+        return every.fitted("chain_ladder", stack, options)
+
+    rng = np.random.default_rng(0)
+    for shape in every.SHAPES:
+        stack = every.stacked(every.inputs(rng, *shape))
+        estimate = refit(stack)
+        every.assert_complete(estimate)
+        every.assert_a_segment_is_the_same_alone_and_in_any_order(estimate, refit, stack)
 
 
 @pytest.mark.parametrize(
