@@ -54,6 +54,11 @@ class Calendar:
     def periods_per_year(self) -> int:
         return 12 // self.period_months
 
+    @property
+    def months_between_closes(self) -> int:
+        """A close is at the end of a financial quarter, or of any month when origins are months."""
+        return min(self.period_months, 3)
+
     def period_start(self, month: Months) -> Months:
         """The first month of the origin period that holds this month."""
         return month - (month - self.year_end_month) % self.period_months

@@ -97,6 +97,7 @@ CHECKS = (
         low=1,
     ),
 )
+BLOCKING_CHECKS = tuple(check for check in CHECKS if check.severity == "blocks")
 
 
 def described(cells: pl.DataFrame, check: str, severity: Severity, message: str | pl.Expr) -> pl.DataFrame:

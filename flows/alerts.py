@@ -1,16 +1,15 @@
 """Telling Prefect about a published close's alerts."""
 
-import logging
 import re
 
 from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 
 from data_contracts.workspace import Workspace
+from flows.progress import log
 from warehouse.alerts import alerts_of_run
 from warehouse.connection import open_warehouse
 
-log = logging.getLogger("reserving")
 EVENT = "reserving.alert.raised"
 
 

@@ -1,6 +1,5 @@
 """The backtest: cut the data at past dates, fit the models there, and score them on what followed."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -17,13 +16,12 @@ from data_contracts.settings import Settings
 from data_contracts.settings.base import Basis
 from flows.backtest_plan import Plan, plan_backtest
 from flows.closing import one_thread, unwalked
+from flows.progress import log
 from tasks.hindsight import Cut, model_outcomes
 from tasks.past import Past
 from tasks.scores import compared, scores
 from warehouse.backtests import publish_backtest
 from warehouse.connection import open_warehouse
-
-log = logging.getLogger("reserving")
 
 
 @dataclass(frozen=True)

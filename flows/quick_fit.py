@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from data_contracts.calendar import Calendar, month_end, month_number
-from data_contracts.checks import CHECKS, failures
+from data_contracts.checks import BLOCKING_CHECKS, failures
 from data_contracts.errors import InputError
 from data_contracts.schemas import RESULT_KEY, SEGMENT_KEY, SERIES_KEY
 from data_contracts.settings import Settings
@@ -27,7 +27,7 @@ def fit_rows(rows: pl.DataFrame, calendar: Calendar, settings: Settings, as_of: 
     else:
         cells = cells.with_columns(month=_checked_month(as_of, cells.filter(_HAS_AMOUNT)["valuation_month"]))
     known = cells.filter(pl.col("valuation_month") <= pl.col("month"))
-    if reason := blocking_reason(failures(known, [check for check in CHECKS if check.severity == "blocks"]), calendar):
+    if reason := blocking_reason(failures(known, BLOCKING_CHECKS), calendar):
         raise InputError(reason)
     parts = []
     for part in known.partition_by("month"):

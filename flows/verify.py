@@ -1,18 +1,16 @@
 """Running a stored close again from the loads and settings that it recorded. Nothing is stored."""
 
-import logging
-
 import polars as pl
 from prefect import flow
 
 from data_contracts.workspace import open_workspace
 from flows.closing import Closing, one_thread
+from flows.progress import log
 from tasks.differences import differences
 from warehouse.connection import open_warehouse
 from warehouse.history import recorded_settings
 from warehouse.runs import stored_rows, stored_run
 
-log = logging.getLogger("reserving")
 _COMPARED = (
     "cells",
     "results",

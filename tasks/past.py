@@ -7,7 +7,7 @@ from datetime import date
 import polars as pl
 
 from data_contracts.calendar import Calendar, month_end, month_number
-from data_contracts.checks import CHECKS, failures
+from data_contracts.checks import BLOCKING_CHECKS, failures
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.workspace import Workspace
@@ -18,7 +18,6 @@ from tasks.triangles import file_cells, on_grid
 from tasks.validation import blocking_reason
 from warehouse.extract import read_coverage, read_inputs
 
-_BLOCKING = [check for check in CHECKS if check.severity == "blocks"]
 _LEAST_ORIGINS = 5
 _MOST_DEFAULT_CUTS = 20
 
@@ -37,7 +36,7 @@ class Past:
     def cells(self, month: int) -> pl.DataFrame:
         if month not in self.known:
             cells = self.read(month)
-            if reason := blocking_reason(failures(cells, _BLOCKING), self.calendar):
+            if reason := blocking_reason(failures(cells, BLOCKING_CHECKS), self.calendar):
                 raise InputError(reason)
             self.known[month] = cells
         return self.known[month]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from data_contracts.checks import CHECKS, failures
+from data_contracts.checks import BLOCKING_CHECKS, failures
 from data_contracts.errors import InputError
 from data_contracts.schemas import AMOUNTS, CELL_KEY, SEGMENT_KEY, VOLUMES
 from data_contracts.settings import Settings
@@ -60,7 +60,7 @@ def _changed_lines(then: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:
     """The present cells of the lines that differ. Cells that would block a close cannot be valued."""
     columns = (*CELL_KEY, *AMOUNTS, *VOLUMES)
     both = pl.concat([then.select(columns), now.select(columns)])
-    blocked = failures(now, [check for check in CHECKS if check.severity == "blocks"])
+    blocked = failures(now, BLOCKING_CHECKS)
     return now.join(both.filter(both.is_unique()), on="line", how="semi").join(blocked, on="line", how="anti")
 
 

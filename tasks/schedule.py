@@ -12,8 +12,7 @@ from warehouse.extract import Coverage, read_coverage
 
 
 def valuation_month(day: date, calendar: Calendar, place: str = "") -> int:
-    """A close is at the end of a financial quarter, or of any month when origins are months."""
-    month, step = month_number(day), min(calendar.period_months, 3)
+    month, step = month_number(day), calendar.months_between_closes
     if day != month_end(month) or not calendar.ends(month, step):
         after = next(later for later in range(month, month + step) if calendar.ends(later, step))
         raise InputError(
@@ -80,7 +79,7 @@ def _months_with_data(coverage: Coverage, settings: Settings) -> list[int]:
         )
         # Past their end, claims would read as a time without payments, however far triangles go.
         months = {month for month in months if month <= reached} | set(range(month_number(first), reached + 1))
-    usable = sorted(month for month in months if calendar.ends(month, min(calendar.period_months, 3)))
+    usable = sorted(month for month in months if calendar.ends(month, calendar.months_between_closes))
     if not usable:
         raise InputError(
             "The data reaches no end of a financial quarter. Check year_end_month, and `reserving export loads`."
