@@ -1,9 +1,11 @@
 """`reserving serve`."""
 
 import asyncio
+import signal
 import sys
 from argparse import Namespace
 from contextlib import suppress
+from importlib import import_module
 
 from data_contracts.settings.operations import ScheduleSettings
 from data_contracts.workspace import open_workspace
@@ -26,11 +28,15 @@ def serve(options: Namespace) -> None:
 
         from flows.deployment import register
 
+        # The runner would import this as it starts, where a signal could land in the middle of the import.
+        import_module("prefect.runner.server")
         runner, name = register(workspace)
-        say(f"Serving {name}: {_described(workspace.settings.schedule)}.")
-        say(f"Prefect UI: {own.address if own else get_current_settings().ui_url}")
-        sys.stdout.flush()
         with suppress(KeyboardInterrupt):
+            # The runner takes SIGTERM over only once it has started; until then it stops us as Ctrl-C does.
+            signal.signal(signal.SIGTERM, signal.default_int_handler)
+            say(f"Serving {name}: {_described(workspace.settings.schedule)}.")
+            say(f"Prefect UI: {own.address if own else get_current_settings().ui_url}")
+            sys.stdout.flush()
             asyncio.run(runner.start())
     log.info("Stopped. A run that falls due meanwhile starts when `reserving serve` is back.")
 

@@ -109,3 +109,13 @@ def test_a_server_that_does_not_answer_is_named(processes, copy, loaded):
     outcome = processes.launch(copy(loaded), "serve", PREFECT_API_URL=url).outcome()
     assert outcome.status == 1 and f"Cannot use the Prefect server at {url}" in outcome.err
     assert "Traceback" not in outcome.err
+
+
+def test_serve_stops_cleanly_when_told_to_the_moment_it_is_up(processes, copy, loaded, prefect_server):
+    product = copy(loaded)
+    product.settings('[schedule]\nname = "stopped-at-once"')
+    serve = processes.start(product, "serve")
+    serve.says("Prefect UI")
+    serve.process.terminate()
+    outcome = serve.outcome()
+    assert outcome.status == 0 and "Traceback" not in outcome.err
