@@ -12,10 +12,9 @@ import polars as pl
 
 from benchmarks.measuring import measured, print_header, print_row
 from benchmarks.triangles import portfolio, stack
-from flows.backtest_plan import plan_backtest
 from reserving_engine import fit
-from reserving_engine.blend import CalibratedOptions
-from reserving_engine.calibration import (
+from reserving_engine.models.calibrated.blend import CalibratedOptions
+from reserving_engine.models.calibrated.calibration import (
     Trial,
     fit_constants,
     one_year_forecasts,
@@ -23,8 +22,9 @@ from reserving_engine.calibration import (
     without_reported,
     without_volumes,
 )
-from reserving_engine.scoring import LEVELS, covered, ks_distance, ks_limit, percentiles, quantile_loss
-from tasks.trials import trials_at
+from reserving_engine.uncertainty.scoring import LEVELS, covered, ks_distance, ks_limit, percentiles, quantile_loss
+from tasks.backtest.calibration_cases import trials_at
+from tasks.backtest.plan import plan_backtest
 
 FITTED_CUTS = (1994, 1995, 1996, 1997)
 Fold = Callable[[str, str], object]  # of the line and the insurer

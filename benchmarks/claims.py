@@ -12,11 +12,11 @@ from benchmarks.measuring import Measured, Work, measured, print_header, print_r
 from data_contracts.calendar import Calendar, month_number
 from data_contracts.readers import ReadOptions
 from data_contracts.workspace import commented_settings, create_workspace, open_workspace
-from flows.loading import load_claims
-from flows.synthetic import Portfolio, write_portfolio
-from tasks.blocks import blocks_by_line
-from tasks.building import build
-from warehouse.extract import read_inputs
+from tasks.fitting.stacks import blocks_by_line
+from tasks.ingest.loading import load_claims
+from tasks.ingest.synthetic import Portfolio, write_portfolio
+from tasks.triangles.building import build
+from warehouse.inputs.extract import read_inputs
 
 START, UNTIL = date(2016, 1, 1), date(2025, 12, 31)
 _ROWS_A_CLAIM = 3.88  # of those that fall within these ten years

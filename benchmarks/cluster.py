@@ -17,8 +17,8 @@ import polars as pl
 
 from data_contracts.readers import ReadOptions
 from data_contracts.workspace import create_workspace, open_workspace
-from flows.loading import load_triangles
-from flows.server import prefect_server
+from flows.runtime.server import prefect_server
+from tasks.ingest.loading import load_triangles
 from warehouse.connection import open_warehouse
 from warehouse.views import read_view
 

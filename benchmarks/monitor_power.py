@@ -18,9 +18,9 @@ from data_contracts.settings import Settings
 from reserving_engine import Stack, fit
 from reserving_engine.arrays import Floats, Ints, Mask
 from reserving_engine.monitor.significance import q_values
-from tasks.blocks import Block
-from tasks.monitoring import monitor
-from tasks.tabulating import NO_FITS
+from tasks.fitting.result_rows import NO_FITS
+from tasks.fitting.stacks import Block
+from tasks.monitor.verdicts import monitor
 
 PATTERN = np.array([0.2, 0.23, 0.12, 0.11, 0.09, 0.07, 0.058, 0.05, 0.043, 0.029])
 ULTIMATE, SIGMA, LOSS_RATIO = 10_000.0, 4.0, 0.7
@@ -120,7 +120,7 @@ class Book:
                 found[own] = q_values(p_values[own], weights[own], segment[own])
             return found
 
-        with patch("tasks.monitoring.q_values", by_portfolio):
+        with patch("tasks.monitor.verdicts.q_values", by_portfolio):
             return self.monitored(year)["sign_runs"]
 
 

@@ -1,5 +1,5 @@
 """Prefect flows and the command line: the order of the steps, no arithmetic."""
 
-from flows.environment import configure_libraries
+from flows.runtime.environment import configure_libraries
 
 configure_libraries()

@@ -7,8 +7,8 @@ from textwrap import indent
 from prefect.artifacts import create_markdown_artifact
 
 from data_contracts.workspace import Workspace
-from flows.progress import log
-from reporting.summary import summary_text
+from flows.runtime.logs import log
+from reporting.terminal.close import summary_text
 from warehouse.connection import open_warehouse
 
 

@@ -14,14 +14,14 @@ from prefect.runtime import flow_run
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.settings.base import Basis
-from flows.backtest_plan import Plan, plan_backtest
 from flows.closing import one_thread, unwalked
-from flows.progress import log
-from tasks.hindsight import Cut, model_outcomes
-from tasks.past import Past
-from tasks.scores import compared, scores
-from warehouse.backtests import publish_backtest
+from flows.runtime.logs import log
+from tasks.backtest.cuts import Past
+from tasks.backtest.outcomes import Cut, model_outcomes
+from tasks.backtest.plan import Plan, plan_backtest
+from tasks.backtest.scores import compared, scores
 from warehouse.connection import open_warehouse
+from warehouse.results.backtests import publish_backtest
 
 
 @dataclass(frozen=True)

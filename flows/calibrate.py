@@ -8,12 +8,12 @@ from datetime import date
 import numpy as np
 
 from data_contracts.errors import InputError
-from flows.backtest_plan import plan_backtest
 from flows.cli.arguments.flags import day, pair
 from flows.cli.output import say
-from reserving_engine.blend import CONSTANTS
-from reserving_engine.calibration import fit_constants
-from tasks.trials import trials_at
+from reserving_engine.models.calibrated.blend import CONSTANTS
+from reserving_engine.models.calibrated.calibration import fit_constants
+from tasks.backtest.calibration_cases import trials_at
+from tasks.backtest.plan import plan_backtest
 
 _FEWEST_OUTCOMES = 30
 

@@ -13,20 +13,20 @@ from data_contracts.calendar import Grain, month_number
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.workspace import Workspace, open_workspace
-from flows.alerts import announce_alerts
 from flows.artifacts import summarise
 from flows.closing import Closing, Tables, one_thread, unwalked
-from flows.cluster import fitting_on
-from flows.progress import log, logged_with_flow_run
+from flows.runtime.cluster import fitting_on
+from flows.runtime.logs import log, logged_with_flow_run
+from flows.runtime.notify import announce_alerts
 from tasks import steps
-from tasks.building import data_tables, input_hash
-from tasks.restatement import changes_since
-from tasks.schedule import planned_closes
-from tasks.validation import blocking_reason
-from warehouse.close_lock import close_lock, in_flight
+from tasks.planning.valuation_dates import planned_closes
+from tasks.triangles.building import data_tables, input_hash
+from tasks.triangles.restatement import changes_since
+from tasks.triangles.validation import blocking_reason
 from warehouse.connection import open_warehouse
 from warehouse.database import now
-from warehouse.runs import Run, current_runs, publish, run_with_inputs
+from warehouse.results.close_lock import close_lock, in_flight
+from warehouse.results.runs import Run, current_runs, publish, run_with_inputs
 
 
 class BlockedError(InputError):

@@ -13,15 +13,15 @@ from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.workspace import Workspace
 from tasks import steps
-from tasks.blocks import blocks_by_line
-from tasks.building import Triangles, build
-from tasks.fitting import booked_blocks, chunked
-from tasks.restatement import with_transfers_marked
-from tasks.revaluation import Valuation
-from tasks.tabulating import combined
+from tasks.change.revaluation import Valuation
+from tasks.fitting.models import booked_blocks, chunked
+from tasks.fitting.result_rows import combined
+from tasks.fitting.stacks import blocks_by_line
+from tasks.triangles.building import Triangles, build
+from tasks.triangles.restatement import with_transfers_marked
 from warehouse.connection import open_warehouse
-from warehouse.extract import read_inputs
-from warehouse.history import History, read_history
+from warehouse.inputs.extract import read_inputs
+from warehouse.results.history import History, read_history
 
 T = TypeVar("T")
 Tables = dict[str, pl.DataFrame]

@@ -1,54 +1,5 @@
-"""A dry run: the same data valued under the settings as last published and as they are now."""
+"""The path under which the flow `dry-run` was first released."""
 
-from datetime import date
+from flows.dry_run import dry_run
 
-import polars as pl
-from prefect import flow
-
-from data_contracts.errors import InputError
-from data_contracts.schemas import SERIES_KEY
-from data_contracts.settings import Settings
-from data_contracts.workspace import open_workspace
-from flows.closing import Closing, one_thread, unwalked
-from tasks import steps
-from tasks.frames import IS_ORIGIN
-from tasks.schedule import planned_closes
-from tasks.validation import blocking_reason
-from warehouse.connection import open_warehouse
-from warehouse.history import recorded_settings
-from warehouse.runs import current_runs, stored_run
-
-
-@flow(name="dry-run", task_runner=one_thread())
-def dry_run(workspace: str = ".", as_of: date | None = None) -> tuple[date | None, pl.DataFrame]:
-    """The date of the close whose settings are compared with, and each reserve before and after."""
-    opened = open_workspace(workspace)
-    (day,), load_ids = planned_closes(opened, as_of, None, None)
-    with open_warehouse(opened) as database:
-        published = [run_id for at, run_id in current_runs(database).items() if at <= day]
-        baseline = stored_run(database, published[-1]) if published else None
-
-    def reserves(settings: Settings, name: str) -> pl.DataFrame:
-        closing = Closing(opened, settings, day, load_ids)
-        triangles = closing.triangles()
-        if reason := blocking_reason(steps.validate(unwalked(triangles), day), settings.periods):
-            raise InputError(f"The close at {day} would be blocked.\n{reason}")
-        return (
-            closing.value(triangles.cells)
-            .fits.results.filter(~IS_ORIGIN)
-            .select(*SERIES_KEY, pl.col("reserve").alias(name))
-        )
-
-    now = opened.settings.on(day)
-    after = reserves(now, "reserve")
-    if baseline is None:
-        before = after.select(*SERIES_KEY, reserve_before=pl.lit(None, pl.Float64))
-    else:
-        # Where the claims are and what they must add up to are facts of today, not assumptions.
-        then = recorded_settings(baseline).without_ranges()
-        claims = then.claims.model_copy(update={"database": now.claims.database})
-        before = reserves(then.model_copy(update={"claims": claims, "control_totals": ()}), "reserve_before")
-    both = before.join(after, on=SERIES_KEY, how="full", coalesce=True).sort(SERIES_KEY)
-    return baseline.valuation_date if baseline else None, both.with_columns(
-        change=pl.col("reserve") - pl.col("reserve_before")
-    )
+__all__ = ["dry_run"]

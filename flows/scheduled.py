@@ -12,15 +12,15 @@ from data_contracts.settings.operations import Source
 from data_contracts.workspace import Workspace, open_workspace
 from flows.close import BlockedError, Closed, close_dates, new_run, record_blocked, sole_close
 from flows.closing import one_thread, unwalked
-from flows.progress import log, show_progress
-from flows.sources import pick_up, source_files
-from tasks.schedule import planned_closes, valuation_month
+from flows.runtime.logs import log, show_progress
+from tasks.ingest.sources import pick_up, source_files
+from tasks.planning.schedule import dates_to_close, due_date, stale_reason
+from tasks.planning.valuation_dates import planned_closes, valuation_month
 from tasks.steps import step
-from tasks.timetable import dates_to_close, due_date, stale_reason
 from warehouse.connection import open_warehouse
-from warehouse.freshness import last_dates
-from warehouse.runs import current_runs
-from warehouse.scope import live_load_ids
+from warehouse.inputs.freshness import last_dates
+from warehouse.inputs.scope import live_load_ids
+from warehouse.results.runs import current_runs
 
 
 @step("load", "{name}", retried=True)

@@ -5,11 +5,11 @@ from prefect import flow
 
 from data_contracts.workspace import open_workspace
 from flows.closing import Closing, one_thread
-from flows.progress import log
-from tasks.differences import differences
+from flows.runtime.logs import log
+from tasks.verification import differences
 from warehouse.connection import open_warehouse
-from warehouse.history import recorded_settings
-from warehouse.runs import stored_rows, stored_run
+from warehouse.results.history import recorded_settings
+from warehouse.results.runs import stored_rows, stored_run
 
 _COMPARED = (
     "cells",

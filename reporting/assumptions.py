@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from reporting.columns import long_date, written
+from reporting.formats import long_date, written
 
 Recorded = Mapping[str, Any]
 _SCOPE = ("line", "segment", "basis", "model", "from", "until")

@@ -6,8 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from reporting.columns import decimals, long_date, model_name, number
-from warehouse.report import StoredClose
+from reporting.formats import decimals, long_date, model_name, number
+from warehouse.results.report import StoredClose
 
 Row = dict[str, Any]
 IS_PORTFOLIO = pl.col("line").is_null()

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from data_contracts.errors import InputError
 from data_contracts.workspace import Workspace, replacing
-from reporting.page import page
-from reporting.sheets import sheets
-from reporting.workbook import workbook
+from reporting.excel.sheets import sheets
+from reporting.excel.workbook import workbook
+from reporting.html.page import page
 from warehouse.connection import open_warehouse
-from warehouse.report import read_close
+from warehouse.results.report import read_close
 
 
 def report_path(workspace: Workspace, day: date) -> Path:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask
-from reserving_engine.development import Pattern
 from reserving_engine.findings import Finding, refusal, remark
+from reserving_engine.patterns.development import Pattern
 from reserving_engine.priors import cape_cod_ratio, checked_volumes, given_prior, measure_of_volume
 from reserving_engine.stack import Stack
 

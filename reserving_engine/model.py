@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask
-from reserving_engine.development import ages_needed
 from reserving_engine.estimate import Estimate, Figures, Parameter
 from reserving_engine.findings import Finding, refusal, refused_segments, warning
-from reserving_engine.inflation import at_constant_prices
 from reserving_engine.options import OptionError, Options, PatternOptions
-from reserving_engine.ranges import with_fitted_ranges
+from reserving_engine.patterns.development import ages_needed
+from reserving_engine.patterns.inflation import at_constant_prices
 from reserving_engine.stack import Stack
+from reserving_engine.uncertainty.ranges import with_fitted_ranges
 
 _VARIANCES = ("msep", "process_variance", "parameter_variance", "one_year_msep")
 

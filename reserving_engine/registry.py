@@ -4,19 +4,15 @@ from typing import Any
 
 from reserving_engine.estimate import Estimate
 from reserving_engine.model import Model, suggestion
-from reserving_engine.models import (
-    bornhuetter_ferguson,
-    calibrated,
-    chain_ladder,
-    cross_classified,
-    diagonal_effects,
-    diagonal_risk,
-    dirichlet,
-    frequency_severity,
-    hesselager_witting,
-    munich,
-    separation,
-)
+from reserving_engine.models import munich, separation
+from reserving_engine.models.calibrated import model as calibrated
+from reserving_engine.models.chain_ladder import model as chain_ladder
+from reserving_engine.models.credibility import bornhuetter_ferguson, hesselager_witting
+from reserving_engine.models.cross_classified import frequency_severity
+from reserving_engine.models.cross_classified import model as cross_classified
+from reserving_engine.models.diagonal_effects import model as diagonal_effects
+from reserving_engine.models.diagonal_risk import model as diagonal_risk
+from reserving_engine.models.dirichlet import model as dirichlet
 from reserving_engine.options import OptionError
 from reserving_engine.stack import Stack
 

@@ -18,22 +18,22 @@ from data_contracts.calendar import month_number
 from data_contracts.settings import Settings
 from data_contracts.workspace import Workspace
 from reporting.report import write_report
-from tasks.blending import SELECTED, select
-from tasks.blocks import Block
-from tasks.building import Triangles, build
-from tasks.cash_flows import cash_flows
-from tasks.cdr import development_results
-from tasks.fitting import fit_blocks
+from tasks.change.cdr import development_results
+from tasks.change.revaluation import Valuation, analyse_change
+from tasks.finance.cash_flows import cash_flows
+from tasks.finance.totals import totals
+from tasks.fitting.models import fit_blocks
+from tasks.fitting.result_rows import FitRows, Fits
+from tasks.fitting.stacks import Block
 from tasks.frames import IS_ORIGIN
-from tasks.monitoring import monitor
-from tasks.origins import origin_facts
-from tasks.revaluation import Valuation, analyse_change
-from tasks.selection import check_origins
-from tasks.tabulating import FitRows, Fits
-from tasks.totals import totals
-from warehouse.extract import Inputs, read_inputs
-from warehouse.history import History
+from tasks.monitor.verdicts import monitor
+from tasks.selection.blending import SELECTED, select
+from tasks.selection.choice import check_origins
+from tasks.selection.maturity import origin_facts
+from tasks.triangles.building import Triangles, build
+from warehouse.inputs.extract import Inputs, read_inputs
 from warehouse.locks import BusyError
+from warehouse.results.history import History
 
 P = ParamSpec("P")
 R = TypeVar("R")

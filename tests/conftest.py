@@ -9,9 +9,10 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from flows.server import own_server, send_what_is_queued
-from tests.ports import free_port
+from flows.runtime.server import own_server, send_what_is_queued
 from tests.product import Product
+from tests.samples import BOTH_YEARS
+from tests.support.ports import free_port
 
 # Under pytest-xdist the controlling process owns the server, and its workers inherit these variables.
 IS_WORKER = "PYTEST_XDIST_WORKER" in os.environ
@@ -62,3 +63,43 @@ def demo(tmp_path_factory, prefect_server):
     built = Product(tmp_path_factory.mktemp("demo"))
     built.printed = built.ok("demo", ".")
     return built
+
+
+@pytest.fixture
+def processes(tmp_path_factory):
+    """Real processes, of which no test leaves one behind."""
+    from tests.support.processes import Processes
+
+    started = Processes(tmp_path_factory.mktemp("output"))
+    yield started
+    started.end_all()
+
+
+@pytest.fixture
+def copy(tmp_path_factory):
+    return lambda product: Product(shutil.copytree(product.folder, tmp_path_factory.mktemp("copy") / "books"))
+
+
+@pytest.fixture(scope="session")
+def loaded(tmp_path_factory):
+    """Four diagonals, to 2023. Tests change only a copy."""
+    product = Product(tmp_path_factory.mktemp("loaded"))
+    product.settings()
+    product.load("triangles", BOTH_YEARS)
+    return product
+
+
+@pytest.fixture(scope="session")
+def half_closed(loaded, tmp_path_factory, prefect_server):
+    """Closed at 2022."""
+    product = Product(shutil.copytree(loaded.folder, tmp_path_factory.mktemp("half") / "books"))
+    product.ok("close", "--as-of", "2022-12-31")
+    return product
+
+
+@pytest.fixture(scope="session")
+def closed(half_closed, tmp_path_factory):
+    """Closed at 2022 and 2023, undisturbed."""
+    product = Product(shutil.copytree(half_closed.folder, tmp_path_factory.mktemp("closed") / "books"))
+    product.ok("close")
+    return product

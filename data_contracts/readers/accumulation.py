@@ -3,8 +3,8 @@
 import polars as pl
 
 from data_contracts.calendar import Calendar
-from data_contracts.readers.source import Source, listed, shown
-from data_contracts.readers.table import ROW
+from data_contracts.readers.files.source import Source, listed, shown
+from data_contracts.readers.files.table import ROW
 
 SEGMENT = ["line", "segment"]
 ORIGIN = [*SEGMENT, "origin_month"]

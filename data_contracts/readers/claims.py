@@ -7,15 +7,15 @@ from pathlib import Path
 
 import polars as pl
 
-from data_contracts.readers.amounts import EXACT, Amounts
-from data_contracts.readers.dates import Dates
 from data_contracts.readers.fields import CLAIM_FIELDS, note_columns, recognised, require, resolve, unread
-from data_contracts.readers.labels import Labels, claim_numbers
-from data_contracts.readers.opening import frame_table, open_table
+from data_contracts.readers.files.opening import frame_table, open_table
+from data_contracts.readers.files.rows import Layout, data_batches
+from data_contracts.readers.files.source import Column, Source, listed, shown
+from data_contracts.readers.files.table import CELLS, ROW, Table
 from data_contracts.readers.options import ReadOptions
-from data_contracts.readers.rows import Layout, data_batches
-from data_contracts.readers.source import Column, Source, listed, shown
-from data_contracts.readers.table import CELLS, ROW, Table
+from data_contracts.readers.values.amounts import EXACT, Amounts
+from data_contracts.readers.values.dates import Dates
+from data_contracts.readers.values.labels import Labels, claim_numbers
 
 SCHEMA = pl.Schema(
     {

@@ -6,11 +6,11 @@ from pathlib import Path
 import polars as pl
 
 from data_contracts.calendar import Calendar
-from data_contracts.readers.amounts import Amounts
-from data_contracts.readers.dates import Dates
 from data_contracts.readers.fields import EXPOSURE_FIELDS, note_columns, recognised, require, resolve
-from data_contracts.readers.labels import Labels
-from data_contracts.readers.opening import open_table
+from data_contracts.readers.files.opening import open_table
+from data_contracts.readers.files.rows import Layout, all_data
+from data_contracts.readers.files.source import Column
+from data_contracts.readers.files.table import ROW
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.origins import (
     SET_YEAR_END,
@@ -19,10 +19,10 @@ from data_contracts.readers.origins import (
     implied_length,
     parse_origins,
 )
-from data_contracts.readers.periods import GRAINS, Periods
-from data_contracts.readers.rows import Layout, all_data
-from data_contracts.readers.source import Column
-from data_contracts.readers.table import ROW
+from data_contracts.readers.values.amounts import Amounts
+from data_contracts.readers.values.dates import Dates
+from data_contracts.readers.values.labels import Labels
+from data_contracts.readers.values.periods import GRAINS, Periods
 
 VOLUMES = ("premium", "exposure", "prior_ultimate")
 SEGMENT = ["line", "segment"]

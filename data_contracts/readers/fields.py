@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from data_contracts.readers.source import Source, listed, shown
-from data_contracts.readers.table import Table
+from data_contracts.readers.files.source import Source, listed, shown
+from data_contracts.readers.files.table import Table
 
 _UNIT = r"(?:in|usd|eur|gbp|chf|cad|aud|[$€£¥k]|'?000'?s?|thousands?|millions?|m|[ymd]+[-/.][ymd/.-]+|[\s,])+"
 _BRACKETED_UNIT = re.compile(rf"\({_UNIT}\)|\[{_UNIT}\]|[ _](?:usd|eur|gbp|chf|cad|aud)$")

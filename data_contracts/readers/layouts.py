@@ -17,12 +17,12 @@ from data_contracts.readers.fields import (
     simplified,
     unread,
 )
+from data_contracts.readers.files.rows import Layout, all_data
+from data_contracts.readers.files.source import ERROR_CELL, Column, listed, shown
+from data_contracts.readers.files.table import CONVINCING, Table
 from data_contracts.readers.options import ReadOptions
-from data_contracts.readers.periods import names_time, plain_numbers
-from data_contracts.readers.rows import Layout, all_data
-from data_contracts.readers.source import ERROR_CELL, Column, listed, shown
-from data_contracts.readers.table import CONVINCING, Table
 from data_contracts.readers.valuations import age_of
+from data_contracts.readers.values.periods import names_time, plain_numbers
 
 DEVELOPING = ("paid", "reported", "booked_ultimate", "claim_count")
 BY_ORIGIN = ("premium", "prior_ultimate", "exposure")

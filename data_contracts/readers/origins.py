@@ -4,8 +4,9 @@ import polars as pl
 
 from data_contracts.calendar import Calendar
 from data_contracts.limits import MAX_PERIODS
-from data_contracts.readers.dates import Dates
-from data_contracts.readers.periods import (
+from data_contracts.readers.files.source import Column, shown
+from data_contracts.readers.values.dates import Dates
+from data_contracts.readers.values.periods import (
     EXAMPLES,
     GRAINS,
     Periods,
@@ -14,7 +15,6 @@ from data_contracts.readers.periods import (
     plain_numbers,
     spacing,
 )
-from data_contracts.readers.source import Column, shown
 
 SET_YEAR_END = "year_end_month in reserving.toml, or --year-end-month"
 SET_GRAIN = "origin_grain in reserving.toml, or --origin-grain"

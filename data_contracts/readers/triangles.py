@@ -8,17 +8,17 @@ import polars as pl
 from data_contracts.calendar import Calendar
 from data_contracts.limits import MAX_SEGMENTS
 from data_contracts.readers.accumulation import AGE, CELL, SEGMENT, accumulate, doubt_kind
-from data_contracts.readers.amounts import Amounts, dashes
-from data_contracts.readers.dates import Dates
-from data_contracts.readers.labels import Labels
+from data_contracts.readers.files.opening import open_table
+from data_contracts.readers.files.source import Column, Source, printable, shown
+from data_contracts.readers.files.table import ROW
 from data_contracts.readers.layouts import BULK, BY_ORIGIN, DEVELOPING, Cells, read_cells, recognise
-from data_contracts.readers.opening import open_table
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.origins import counted_origins, parse_origins, triangle_origins
-from data_contracts.readers.periods import EXAMPLES, plain_numbers
-from data_contracts.readers.source import Column, Source, printable, shown
-from data_contracts.readers.table import ROW
 from data_contracts.readers.valuations import check_agreement, from_ages, from_dates, holds_ages
+from data_contracts.readers.values.amounts import Amounts, dashes
+from data_contracts.readers.values.dates import Dates
+from data_contracts.readers.values.labels import Labels
+from data_contracts.readers.values.periods import EXAMPLES, plain_numbers
 
 AMOUNTS = (*DEVELOPING, *BY_ORIGIN)
 _VALUATION, _ORIGIN = pl.col("valuation_month"), pl.col("origin_month")

@@ -8,9 +8,9 @@ import polars as pl
 
 from data_contracts.calendar import Calendar
 from data_contracts.limits import MAX_PERIODS
-from data_contracts.readers.dates import Dates
-from data_contracts.readers.periods import GRAINS, names_time, parse_periods, plain_numbers, spacing
-from data_contracts.readers.source import Column, each_distinct, listed, shown
+from data_contracts.readers.files.source import Column, each_distinct, listed, shown
+from data_contracts.readers.values.dates import Dates
+from data_contracts.readers.values.periods import GRAINS, names_time, parse_periods, plain_numbers, spacing
 
 _UNITS = {1: "months?|mths?|mos?|m", 3: "quarters?|qtrs?|q", 12: "years?|yrs?|y"}
 _UNIT = "|".join(_UNITS.values())

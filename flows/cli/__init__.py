@@ -10,7 +10,7 @@ from importlib import import_module
 
 from data_contracts.errors import InputError
 from flows.cli.arguments import build_parser
-from flows.progress import log, show_progress
+from flows.runtime.logs import log, show_progress
 
 REFUSED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
 _RUN_FLOWS = ("backtest.backtest", "close.close", "demo.demo", "sign_off.verify")
@@ -19,7 +19,7 @@ _RUN_FLOWS = ("backtest.backtest", "close.close", "demo.demo", "sign_off.verify"
 def _server_for(handler: str) -> AbstractContextManager[object]:
     if handler not in _RUN_FLOWS:
         return nullcontext()
-    from flows.server import prefect_server
+    from flows.runtime.server import prefect_server
 
     return prefect_server()
 

@@ -9,9 +9,9 @@ import polars as pl
 from data_contracts.errors import InputError
 from data_contracts.settings.assumptions import parse_option
 from data_contracts.workspace import SETTINGS_FILE
-from flows.backtest_plan import plan_backtest
 from flows.cli.output import log, say, show
 from flows.cli.reading import calendar_flags, read_options
+from tasks.backtest.plan import plan_backtest
 
 _TITLES = {"ultimate": "The ultimate, up to the last age known at the cut", "one_year": "The one-year CDR"}
 

@@ -10,12 +10,12 @@ from data_contracts.workspace import Workspace, open_workspace
 from flows.cli.monitor import ALERTS_OPEN
 from flows.cli.output import log, say, show
 from flows.cli.sign_off import warn_of_changed_history
-from reporting.summary import summary_table, summary_text
-from reporting.text import Format
-from tasks.schedule import planned_closes
-from warehouse.alerts import open_alerts
+from reporting.terminal.close import summary_table, summary_text
+from reporting.terminal.tables import Format
+from tasks.planning.valuation_dates import planned_closes
 from warehouse.connection import open_warehouse
-from warehouse.runs import current_runs
+from warehouse.results.alerts import open_alerts
+from warehouse.results.runs import current_runs
 
 
 def close(options: Namespace) -> int | None:
@@ -81,7 +81,7 @@ def _dry_run(workspace: Workspace, options: Namespace) -> None:
             "--dry-run fits on this machine and raises no alerts. Leave out --dask-address and --fail-on-alert."
         )
     (day,), _ = planned_closes(workspace, options.as_of, None, None)
-    from flows.preview import dry_run
+    from flows.dry_run import dry_run
 
     _import_validation()
     baseline, changes = dry_run(str(workspace.folder), options.as_of)

@@ -9,8 +9,8 @@ from data_contracts.readers import ReadOptions
 from data_contracts.workspace import SETTINGS_FILE, Workspace, create_workspace
 from flows.cli.close import run_closes
 from flows.cli.output import log
-from flows.loading import load_claims, load_exposure, load_triangles
-from flows.synthetic import Portfolio, write_portfolio
+from tasks.ingest.loading import load_claims, load_exposure, load_triangles
+from tasks.ingest.synthetic import Portfolio, write_portfolio
 
 DEMO_DATA = Path(__file__).parent.parent / "demo_data"
 QUARTERLY = Portfolio(

@@ -12,10 +12,10 @@ from data_contracts.settings import Settings, settings_from
 from data_contracts.settings.assumptions import parse_option
 from flows.cli.output import log, say, show
 from flows.cli.reading import calendar_flags, read_options
-from flows.quick_fit import fit_rows
 from reserving_engine import OptionError
 from reserving_engine.model import suggestion
 from reserving_engine.registry import model_named
+from tasks.fitting.quick_fit import fit_rows
 
 
 def fit(options: Namespace) -> None:

@@ -6,9 +6,9 @@ from dataclasses import replace
 from data_contracts.workspace import open_workspace
 from flows.cli.output import log, say
 from flows.cli.reading import calendar_flags, read_options
-from flows.loading import load_claims, load_exposure, load_triangles
-from warehouse import loads
+from tasks.ingest.loading import load_claims, load_exposure, load_triangles
 from warehouse.connection import open_warehouse
+from warehouse.inputs import loads
 
 
 def triangles(options: Namespace) -> None:

@@ -5,7 +5,7 @@ from argparse import Namespace
 from data_contracts.workspace import open_workspace
 from flows.cli.output import say, show
 from warehouse.connection import open_warehouse
-from warehouse.runs import current_close
+from warehouse.results.runs import current_close
 from warehouse.views import read_view, view_names, write_parquet
 
 _RUN_COLUMNS = (

@@ -11,9 +11,9 @@ import polars as pl
 from data_contracts.schemas import SEGMENT_KEY, SERIES_KEY
 from data_contracts.workspace import open_workspace
 from flows.cli.output import say, show
-from warehouse import alerts
 from warehouse.connection import open_warehouse
-from warehouse.runs import current_close
+from warehouse.results import alerts
+from warehouse.results.runs import current_close
 
 ALERTS_OPEN = 3
 _VERDICTS = ("bias", "change", "noise", "too_short")

@@ -5,7 +5,7 @@ import sys
 
 import polars as pl
 
-from reporting.text import Format, printable, rendered
+from reporting.terminal.tables import Format, printable, rendered
 
 log = logging.getLogger("reserving")
 

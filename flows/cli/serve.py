@@ -10,9 +10,9 @@ from importlib import import_module
 from data_contracts.settings.operations import ScheduleSettings
 from data_contracts.workspace import open_workspace
 from flows.cli.output import log, say
-from flows.server import ANY_PORT, prefect_server
+from flows.runtime.server import ANY_PORT, prefect_server
 from warehouse.connection import open_warehouse
-from warehouse.scope import check_calendar
+from warehouse.inputs.scope import check_calendar
 
 _USUAL_PORT = 4200
 
@@ -26,7 +26,7 @@ def serve(options: Namespace) -> None:
     with prefect_server(ports, scheduling=True) as own:
         from prefect.settings import get_current_settings
 
-        from flows.deployment import register
+        from flows.runtime.deployment import register
 
         # The runner would import this as it starts, where a signal could land in the middle of the import.
         import_module("prefect.runner.server")

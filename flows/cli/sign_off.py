@@ -6,10 +6,10 @@ from argparse import Namespace
 from data_contracts.errors import InputError
 from data_contracts.workspace import open_workspace
 from flows.cli.output import log, say, show
-from warehouse import approvals
 from warehouse.connection import open_warehouse
 from warehouse.database import Database
-from warehouse.runs import current_close
+from warehouse.results import approvals
+from warehouse.results.runs import current_close
 
 
 def approve(options: Namespace) -> None:

@@ -5,7 +5,7 @@ from dataclasses import fields
 
 from data_contracts.errors import InputError
 from flows.cli.output import say
-from flows.synthetic import LOSS_RATIO, Portfolio, write_portfolio
+from tasks.ingest.synthetic import LOSS_RATIO, Portfolio, write_portfolio
 
 
 def simulate(options: Namespace) -> None:

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, net_sum, ratio
-from reserving_engine.development import Factors, averaged, factor_findings
 from reserving_engine.estimate import Estimate, Parameter
 from reserving_engine.findings import Finding, refusal, warning
-from reserving_engine.link_rules import exclusion_findings, used_ratios
-from reserving_engine.mack import link_variances, project
 from reserving_engine.model import Model
+from reserving_engine.models.chain_ladder.mack import link_variances, project
 from reserving_engine.options import RatioOptions
+from reserving_engine.patterns.development import Factors, averaged, factor_findings
+from reserving_engine.patterns.link_rules import exclusion_findings, used_ratios
 from reserving_engine.stack import Stack
 
 _TOLERATED_EXCESS = 0.1

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, ratio
-from reserving_engine.development import development_pattern
 from reserving_engine.options import PatternOptions
+from reserving_engine.patterns.development import development_pattern
 from reserving_engine.priors import cape_cod_ratio
 from reserving_engine.stack import Stack
 

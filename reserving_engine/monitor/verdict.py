@@ -8,7 +8,7 @@ import numpy as np
 
 from reserving_engine.arrays import Floats, Ints, Mask, ratio
 from reserving_engine.monitor.drift import BORROWED_ERROR_YEARS, OWN_ERROR_YEARS, drift, window_scores
-from reserving_engine.sign_runs import runs, signs
+from reserving_engine.monitor.sign_runs import runs, signs
 
 LEAST_YEARS = 3
 PLAUSIBLE = 0.1  # a jump's p-value up to which it may explain results that need an explanation

@@ -4,7 +4,7 @@ Every segment but one holds the sample triangle. On paid, the chain ladder's res
 12.1 + 51.15 + 147.5 = 210.75 at 2023, after payments of 313, and the CDR is 808.5 - 866.25 = -57.75.
 """
 
-from tests.pipeline.samples import BOTH_YEARS, TRIANGLE
+from tests.samples import BOTH_YEARS, TRIANGLE
 
 SCRIPT = "</script><script>window.ran=1</script><img src=x onerror=window.ran=1>"
 FORMULA = "=1+1"

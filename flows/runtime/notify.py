@@ -1,0 +1,40 @@
+"""Telling Prefect about a published close's alerts."""
+
+import re
+
+from prefect.artifacts import create_markdown_artifact
+from prefect.events import emit_event
+
+from data_contracts.workspace import Workspace
+from flows.runtime.logs import log
+from warehouse.connection import open_warehouse
+from warehouse.results.alerts import alerts_of_run
+
+EVENT = "reserving.alert.raised"
+
+
+def announce_alerts(workspace: Workspace, run_id: int) -> None:
+    """An event for each open alert, and one artifact that lists them. A run that is not current has none."""
+    with open_warehouse(workspace) as database:
+        alerts = alerts_of_run(database, run_id).filter("is_open").to_dicts()
+    if not alerts:
+        return
+    day = alerts[0]["valuation_date"]
+    lines = [f"# Open alerts at {day}", ""]
+    for alert in alerts:
+        name = f"{alert['line']}/{alert['segment']}"
+        payload = {key: value for key, value in alert.items() if value is not None} | {"valuation_date": str(day)}
+        resource = {"prefect.resource.id": f"reserving.alert.{alert['alert_id']}", "prefect.resource.name": name}
+        emit_event(EVENT, resource | {key: alert[key] for key in ("line", "segment", "verdict")}, payload=payload)
+        title = f"{alert['alert_id']}. {name}, {alert['model']} on {alert['basis']}: {alert['verdict']}"
+        lines += [f"**{_as_text(title)}**", "", _as_text(alert["sentence"]), ""]
+    try:
+        create_markdown_artifact("\n".join(lines), key="reserving-alerts", description=f"{len(alerts)} open at {day}")
+    except Exception as error:
+        # The close is published by now, and its alerts are safe in the warehouse.
+        log.warning("Warning: Prefect did not take the list of alerts at %s: %s", day, error)
+
+
+def _as_text(text: str) -> str:
+    """Markdown that shows the text as it is."""
+    return re.sub(r"[^\w ,.%]|_", lambda found: f"&#{ord(found[0])};", text)

@@ -1,0 +1,134 @@
+"""The Prefect server that a command talks to: the configured one, or else one of its own that cannot outlive it."""
+
+import os
+import re
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from tempfile import TemporaryFile
+from typing import IO
+
+from data_contracts.errors import InputError
+from flows.runtime import server_process
+from flows.runtime.server_process import HOST
+
+ANY_PORT = (0,)
+_START_SECONDS = 180
+_FLUSH_SECONDS = 20
+
+
+@dataclass(frozen=True)
+class OwnServer:
+    port: int
+    process: subprocess.Popen[bytes]
+    output: IO[bytes]
+
+    @property
+    def address(self) -> str:
+        return f"http://{HOST}:{self.port}"
+
+
+@contextmanager
+def own_server(ports: Sequence[int] = ANY_PORT, *, scheduling: bool = False) -> Iterator[OwnServer]:
+    """Yields at once; a request waits until the server is up. Only a `scheduling` one has a UI and fires schedules."""
+    environment = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
+    if not scheduling:
+        environment |= {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_UI_ENABLED": "0"}
+    command = [sys.executable, "-P", server_process.__file__, *map(str, ports)]
+    # In a session of its own, so that it is still there to record a run that Ctrl-C ends.
+    with (
+        TemporaryFile() as output,
+        subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=output,
+            env=environment,
+            start_new_session=True,
+        ) as process,
+    ):
+        assert process.stdout is not None
+        if not (port := process.stdout.readline()):
+            process.wait()
+            raise InputError(f"Cannot start a Prefect server. {_last_words(output)}")
+        yield OwnServer(int(port), process, output)
+
+
+@contextmanager
+def prefect_server(ports: Sequence[int] = ANY_PORT, *, scheduling: bool = False) -> Iterator[OwnServer | None]:
+    """Flows run inside it. Enter it before importing Prefect, so that both start side by side."""
+    with ExitStack() as stack:
+        url, own = os.environ.get("PREFECT_API_URL"), None
+        if not url:
+            own = stack.enter_context(own_server(ports, scheduling=scheduling))
+            from prefect.settings import get_current_settings
+
+            if url := get_current_settings().api.url:
+                stack.close()
+                own = None
+            else:
+                url = stack.enter_context(_talking_to(own))
+        try:
+            yield own
+        except Exception as error:
+            if fault := _server_fault(error):
+                raise InputError(_explained(fault, url, own)) from None
+            raise
+
+
+@contextmanager
+def _talking_to(server: OwnServer) -> Iterator[str]:
+    from prefect import settings
+
+    # A company's proxy must not be asked for an address on this machine.
+    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")
+    if direct != "*" and HOST not in direct.split(","):
+        os.environ["no_proxy"] = f"{direct},{HOST}".lstrip(",")
+    url = f"{server.address}/api"
+    with settings.temporary_settings(
+        {settings.PREFECT_API_URL: url, settings.PREFECT_API_REQUEST_TIMEOUT: _START_SECONDS}
+    ):
+        try:
+            yield url
+        finally:
+            send_what_is_queued()
+
+
+def send_what_is_queued() -> None:
+    """Prefect sends what it has queued at exit, by when our server is gone."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    for worker in (EventsWorker, APILogWorker):
+        worker.drain_all(timeout=_FLUSH_SECONDS, at_exit=False)
+
+
+def _server_fault(error: BaseException | None) -> BaseException | None:
+    """The failed request behind an error. Only Prefect's client makes any."""
+    import httpx
+
+    while error and not isinstance(error, httpx.HTTPError | httpx.InvalidURL | InputError):
+        error = error.__cause__
+    return None if isinstance(error, InputError) else error
+
+
+def _explained(fault: BaseException, url: str, own: OwnServer | None) -> str:
+    problem = (str(fault) or type(fault).__name__).splitlines()[0]
+    if own:
+        message = (
+            f"The Prefect server that this command started failed: {problem}. If its database is damaged or the "
+            f"disk is full, set PREFECT_HOME to another folder. {_last_words(own.output)}"
+        )
+    else:
+        message = (
+            f"Cannot use the Prefect server at {url}: {problem}. Start it or correct PREFECT_API_URL; without that "
+            "setting, the command starts a server of its own."
+        )
+    return re.sub(r"(?<=://)[^/\s]*@", "", message).strip()
+
+
+def _last_words(output: IO[bytes]) -> str:
+    output.seek(0)
+    return "\n".join(output.read().decode(errors="replace").strip().splitlines()[-8:])

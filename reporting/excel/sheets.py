@@ -1,0 +1,227 @@
+"""The workbook's sheets: each a table, with a sentence on how to read it."""
+
+import json
+from dataclasses import dataclass
+
+import polars as pl
+
+from data_contracts.schemas import BASIS_KEY, SERIES_KEY
+from reporting.assumptions import assumption_table, run_facts
+from reporting.formats import Kind, model_name
+from reporting.overview import IS_PORTFOLIO, IS_SEGMENT
+from warehouse.results.report import StoredClose
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str
+    note: str
+    rows: pl.DataFrame
+    grid: Kind | None = None  # of the numbers, where the sheet is a stack of triangles
+
+
+def sheets(close: StoredClose) -> list[Sheet]:
+    """Those that have rows."""
+    settings = json.loads(close.run["settings"])
+    every = [*_reserves(close), *_results(close), *_patterns(close), *_grounds(close)]
+    facts = pl.DataFrame(list(run_facts(close.run, settings).items()), schema=["item", "value"], orient="row")
+    every += [
+        Sheet(
+            "Assumptions",
+            "As the close recorded them. Within a topic, a later row beats an earlier one.",
+            assumption_table(settings),
+        ),
+        Sheet("Loads", "The data that the close saw.", close.loads),
+        Sheet("Run", "What identifies this close.", facts),
+    ]
+    return [sheet for sheet in every if sheet.rows.height]
+
+
+def _reserves(close: StoredClose) -> list[Sheet]:
+    levels = close.ranges.with_columns(level=pl.format("Quantile {}", "level"))
+    models = (
+        close.models.filter(IS_SEGMENT)
+        .drop("segments_left_out")
+        .join(
+            _across(levels, "level", (*SERIES_KEY, "source"), "quantile").rename({"source": "range_from"}),
+            on=SERIES_KEY,
+            how="left",
+            maintain_order="left",
+        )
+    )
+    words = ("range_from", "status", "reason", "error_includes")
+    by_model = close.model_origins.with_columns(
+        pl.col("model").replace({name: model_name(name) for name in close.models["model"].unique()})
+    )
+    return [
+        Sheet(
+            "Summary",
+            "The selected reserve by line, with its movement, errors and finance figures. "
+            "Totals omit the segments counted as left out.",
+            _totals(close.totals),
+        ),
+        Sheet(
+            "Segments",
+            "The selected reserve of each segment.",
+            close.totals.filter(IS_SEGMENT).drop("diversification", "^segments.*$"),
+        ),
+        Sheet(
+            "By origin",
+            "The selected figures of each origin and their models. Developed is before any exclusion or tail.",
+            close.origins,
+        ),
+        Sheet(
+            "Models",
+            "Every model's total for each segment. Quantiles are of the reserve.",
+            models.select(pl.exclude(words), *words),
+        ),
+        Sheet(
+            "Models by line",
+            "Every model's totals. Compare only those that leave out the same segments.",
+            _totals(close.models.drop(words[1:])),
+        ),
+        Sheet(
+            "Models by origin",
+            "Every model's reserve for each origin.",
+            _across(by_model, "model", (*BASIS_KEY, "origin"), "reserve").sort("basis", "line", "segment", "origin"),
+        ),
+        Sheet(
+            "Cash flows",
+            "Expected payments of the selected reserve, for the portfolio, each line and each segment.",
+            _levelled(close.cash_flows),
+        ),
+        Sheet(
+            "Claims development",
+            "The selected ultimate of each origin at each year end and at this close.",
+            _development(close),
+            "amount",
+        ),
+    ]
+
+
+def _results(close: StoredClose) -> list[Sheet]:
+    changes = close.changes.filter(IS_SEGMENT | pl.col("origin").is_null()).with_columns(
+        pl.col("origin").fill_null("total")
+    )
+    return [
+        Sheet("To review", "The monitor's alerts, in rank order.", close.alerts),
+        Sheet(
+            "Change",
+            "From the last close's selected reserve to this one's. A positive step raises the reserve.",
+            _levelled(changes),
+        ),
+        Sheet("CDR by year", "A year of fewer than 12 months is unfinished.", _levelled(close.yearly_cdrs)),
+        Sheet("CDR by close", "Of the selected reserve, from each close to the next.", _levelled(close.close_cdrs)),
+        Sheet("Monitor", "The current run of same-sign CDRs and the verdict, for every series.", close.verdicts),
+        Sheet(
+            "Tests",
+            "The likeliest calendar-year jump, and Mack's calendar-year and factor-correlation tests.",
+            close.triangle_tests,
+        ),
+        Sheet(
+            "Jump by year",
+            "Given one jump: the chance of each year, and the size if it was that year.",
+            close.jump_posterior,
+        ),
+        Sheet("Jump trail", "The CDRs to expect after the likeliest jump.", close.jump_trail),
+        Sheet(
+            "Diagonal effects",
+            "How far each calendar period lies from the level that the model expects.",
+            close.effects,
+        ),
+    ]
+
+
+def _patterns(close: StoredClose) -> list[Sheet]:
+    cells = close.triangles.filter(IS_SEGMENT).sort("age_months").with_columns(age=pl.format("{} months", "age_months"))
+    place = ("line", "segment", "origin")
+    ratios = pl.concat(
+        [close.link_ratios, close.factors.rename({"factor": "link_ratio"}).with_columns(origin=pl.lit("factor"))],
+        how="diagonal",
+    )
+    steps = ratios.sort("age").with_columns(step=pl.format("Age {} to {}", "age", pl.col("age") + 1))
+    return [
+        *(
+            Sheet(
+                f"{basis.capitalize()} triangles",
+                f"Cumulative {basis} claims, as fitted. An empty cell is unknown or in the future.",
+                _across(cells.filter(basis=basis), "age", place, "amount").sort(place),
+                "amount",
+            )
+            for basis in ("paid", "reported")
+        ),
+        Sheet(
+            "Link ratios",
+            "Each triangle's link ratios, with the chain ladder's factors below them. Exclusions lists those not used.",
+            _across(steps, "step", (*BASIS_KEY, "origin"), "link_ratio").sort("basis", *place),
+            "ratio",
+        ),
+        Sheet(
+            "Residuals",
+            "Each link ratio's distance from its factor, in standard deviations.",
+            _across(steps.drop_nulls("residual"), "step", (*BASIS_KEY, "origin"), "residual").sort("basis", *place),
+            "score",
+        ),
+        Sheet(
+            "Exclusions",
+            "Link ratios that the factors do not use.",
+            close.link_ratios.filter(~pl.col("used")).drop("used", "residual"),
+        ),
+    ]
+
+
+def _grounds(close: StoredClose) -> list[Sheet]:
+    return [
+        Sheet("Overrides", "Ultimates set by hand, beside those of the models that they replace.", close.overrides),
+        Sheet("Data warnings", "Doubts about the data that did not block the close.", close.warnings),
+        Sheet(
+            "Reconciliation",
+            "The triangles and large claims against the loaded claims and control totals.",
+            close.reconciliation,
+        ),
+        Sheet("Large claims", "The excess that the triangles and reserves leave out.", close.large_claims),
+        Sheet(
+            "Restated history", "Cells of the last close that have changed since, largest change first.", close.restated
+        ),
+        Sheet(
+            "Backtest",
+            "The latest backtest. Bias and scores are shares of premium, or without it of the latest amount. "
+            "No line means all lines.",
+            close.backtest_scores,
+        ),
+        Sheet("Backtest PP", "The points of the PP plots, thinned to at most 201 a model.", close.backtest_pp),
+    ]
+
+
+def _across(rows: pl.DataFrame, on: str, index: tuple[str, ...], values: str) -> pl.DataFrame:
+    return rows.pivot(on, index=index, values=values) if rows.height else rows.select(index)
+
+
+def _levelled(rows: pl.DataFrame) -> pl.DataFrame:
+    """Totals stand among the segments, so a column tells them apart; that of a lone segment would only repeat it."""
+    level = (
+        pl.when(IS_SEGMENT)
+        .then(pl.lit("segment"))
+        .when(IS_PORTFOLIO)
+        .then(pl.lit("portfolio"))
+        .otherwise(pl.lit("line"))
+    )
+    needed = IS_SEGMENT | (pl.col("segment").drop_nulls().n_unique().over("line") != 1)
+    return rows.filter(needed).select(level.alias("level"), pl.all())
+
+
+def _totals(rows: pl.DataFrame) -> pl.DataFrame:
+    """The lines, and below them the portfolio."""
+    ordered = rows.filter(~IS_SEGMENT).sort("basis", "line", nulls_last=True, maintain_order=True)
+    return _levelled(ordered).drop("segment")
+
+
+def _development(close: StoredClose) -> pl.DataFrame:
+    place = ("level", *BASIS_KEY, "origin")
+    rows = _levelled(close.development).sort("valuation_date")
+    latest = rows.filter(valuation_date=close.run["valuation_date"]).select(*place, "reserve", paid_to_date="paid")
+    return (
+        _across(rows.with_columns(pl.col("valuation_date").cast(pl.String)), "valuation_date", place, "ultimate")
+        .join(latest.select(*place, "paid_to_date", "reserve"), on=place, how="left", nulls_equal=True)
+        .sort("basis", "line", "segment", "origin")
+    )

@@ -1,0 +1,1 @@
+"""The chain ladder, with its closed-form errors and its bootstraps."""

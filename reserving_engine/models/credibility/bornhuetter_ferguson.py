@@ -1,0 +1,173 @@
+"""Bornhuetter-Ferguson and its relatives (Paulsen 2016, sections 1.3 and 1.4).
+
+Each spreads an expected ultimate over the ages to come by a pattern. They differ in where that
+ultimate comes from: a prior, the prior updated by the claims to date, or the book's own loss ratio.
+All but `expected_loss` are credibility methods, whose errors are those of Neuhaus (2016).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reserving_engine.arrays import Floats, ratio
+from reserving_engine.estimate import Estimate, Parameter
+from reserving_engine.findings import Finding, refusal, remark, warning
+from reserving_engine.model import Model
+from reserving_engine.models.credibility.errors import Cohorts, with_errors
+from reserving_engine.models.credibility.structure import StructureOptions
+from reserving_engine.options import PriorOptions, option, require
+from reserving_engine.patterns.development import Pattern, development_pattern
+from reserving_engine.priors import cape_cod_ratio, prior_ultimates, relative_volumes
+from reserving_engine.stack import Stack
+
+
+@dataclass(frozen=True, kw_only=True)
+class BornhuetterFergusonOptions(PriorOptions, StructureOptions):
+    """The structure parameters serve the error alone: they never move the reserve."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BenktanderOptions(BornhuetterFergusonOptions):
+    iterations: int = option(2, "Bornhuetter-Ferguson steps: 1 is that method, many approach chain ladder.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(1 <= self.iterations <= 100, "iterations must be from 1 to 100")
+
+
+def prior_weight(developed: Floats, iterations: int) -> Floats:
+    """[segment, origin]: the prior's share in the level that the last step spreads."""
+    return (1 - developed) ** (iterations - 1)
+
+
+def claims_weight(developed: Floats, iterations: int) -> Floats:
+    """[segment, origin]: the multiple of the claims to date in that level."""
+    return ratio(1 - prior_weight(developed, iterations), developed, otherwise=iterations - 1)
+
+
+def _iterated(stack: Stack, options: BornhuetterFergusonOptions, iterations: int) -> Estimate:
+    pattern, prior = development_pattern(stack, options), prior_ultimates(stack, options.loss_ratio)
+    developed = pattern.developed_to_date(stack)
+    from_claims = claims_weight(developed, iterations) * stack.latest
+    level = prior_weight(developed, iterations) * prior.values + from_claims
+    diverges = refusal(
+        "iteration_diverges",
+        (iterations > 1) & (np.abs(1 - developed) > 1),
+        lambda at: (
+            f"The pattern puts {stack.name_origins(at)} above twice the ultimate, where each step "
+            "moves away from chain ladder. Use bornhuetter_ferguson."
+        ),
+    )
+    estimate = _spread(stack, pattern, level, [*prior.findings, diverges], {"prior": Parameter(prior.values, "origin")})
+    cohorts = Cohorts(stack, pattern, prior.values, np.zeros(stack.shape[0], dtype=bool), options)
+    # A diverging segment is refused, and its weights must not overflow when they are squared.
+    slope, next_slope = (
+        claims_weight(np.where(diverges.segments[:, None], 1.0, stage.developed), iterations)
+        for stage in (cohorts.now, cohorts.in_a_year)
+    )
+    return with_errors(estimate, cohorts, slope, next_slope)
+
+
+def _spread(
+    stack: Stack, pattern: Pattern, level: Floats, findings: list[Finding], parameters: dict[str, Parameter]
+) -> Estimate:
+    return Estimate(
+        stack,
+        future=pattern.spread(stack, level),
+        parameters={"pattern": Parameter(pattern.shares, "age"), **parameters},
+        findings=[*findings, *pattern.findings],
+    )
+
+
+def bornhuetter_ferguson(stack: Stack, options: BornhuetterFergusonOptions) -> Estimate:
+    return _iterated(stack, options, 1)
+
+
+def benktander(stack: Stack, options: BenktanderOptions) -> Estimate:
+    return _iterated(stack, options, options.iterations)
+
+
+def cape_cod(stack: Stack, options: StructureOptions) -> Estimate:
+    pattern, volumes = development_pattern(stack, options), relative_volumes(stack)
+    loss_ratio = cape_cod_ratio(stack, volumes.values, pattern.developed_to_date(stack))
+    no_level = refusal(
+        "no_loss_ratio",
+        ~(loss_ratio > 0) & stack.cumulative.any(axis=(1, 2)),
+        "The origins with a volume give no positive loss ratio. Use bornhuetter_ferguson with a prior.",
+    )
+    level = np.nan_to_num(loss_ratio)[:, None] * volumes.values
+    estimate = _spread(stack, pattern, level, [*volumes.findings, no_level], {"loss_ratio": Parameter(loss_ratio)})
+    cohorts = Cohorts(stack, pattern, np.maximum(level, 0.0), np.ones(stack.shape[0], dtype=bool), options)
+    no_weight = np.zeros_like(level)
+    return with_errors(estimate, cohorts, no_weight, no_weight)
+
+
+def expected_loss(stack: Stack, options: PriorOptions) -> Estimate:
+    """The ultimate is the prior. The pattern only times the rest, so the model does without one."""
+    pattern = development_pattern(stack, options)
+    prior = prior_ultimates(stack, options.loss_ratio, needed=stack.has_data)
+    rest = np.where(prior.values > 0, prior.values - stack.latest, 0.0)
+    shares = np.maximum(pattern.spread(stack, np.ones_like(rest)), 0.0)
+    timing = np.pad(ratio(shares, shares.sum(axis=2, keepdims=True)), ((0, 0), (0, 0), (0, 1)))
+    next_age = np.arange(timing.shape[2]) == stack.latest_age[..., None] + 1
+    exceeded = warning(
+        "prior_exceeded",
+        rest < 0,
+        lambda at: (
+            f"Claims to date exceed the prior of {stack.name_origins(at)}, which leaves a negative "
+            "amount to come. Revise the prior, or use bornhuetter_ferguson."
+        ),
+    )
+    unmoved = remark(
+        "inflation_in_prior",
+        np.full(stack.shape[0], bool(options.inflation_index)),
+        "The prior is the ultimate in the money of the day, so inflation_index and future_inflation change nothing.",
+    )
+    judged = [finding for finding in pattern.findings if not finding.code.startswith(("factor_", "no_pattern"))]
+    return Estimate(
+        stack,
+        future=rest[..., None] * np.where(timing.any(axis=2, keepdims=True), timing, next_age),
+        parameters={"prior": Parameter(prior.values, "origin")},
+        findings=[*prior.findings, exceeded, unmoved, *judged],
+    )
+
+
+MODELS = (
+    Model(
+        name="bornhuetter_ferguson",
+        estimate=bornhuetter_ferguson,
+        options=BornhuetterFergusonOptions,
+        needs="a prior",
+        assumes="what is to come does not depend on the claims to date",
+        error="process and origin levels; one-year",
+        source="Bornhuetter & Ferguson (1972); Neuhaus (2016)",
+    ),
+    Model(
+        name="benktander",
+        estimate=benktander,
+        options=BenktanderOptions,
+        needs="a prior",
+        assumes="the claims to date earn weight as the origin develops",
+        error="process and origin levels; one-year",
+        source="Benktander (1976); Neuhaus (2016)",
+    ),
+    Model(
+        name="cape_cod",
+        estimate=cape_cod,
+        options=StructureOptions,
+        needs="premium or exposure",
+        assumes="every origin has the same loss ratio",
+        error="process, origin levels and the loss ratio; one-year",
+        source="Bühlmann & Moriconi (2015); Neuhaus (2016)",
+    ),
+    Model(
+        name="expected_loss",
+        estimate=expected_loss,
+        options=PriorOptions,
+        needs="a prior",
+        assumes="the prior is the ultimate, whatever has happened",
+        error="none",
+        source="common practice",
+        follows_prices=False,
+    ),
+)

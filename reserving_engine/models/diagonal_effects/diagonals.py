@@ -1,0 +1,117 @@
+"""A triangle read by diagonals: the priors, the pattern and the noise of Saluz & Gisler (2014), (12).
+
+The paper takes these as known. Those that are not given are estimated here.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from reserving_engine.arrays import Floats, Mask, ratio
+from reserving_engine.completed_prior import CompletedPrior, completed_prior
+from reserving_engine.models.diagonal_effects.options import EffectOptions, n_diagonals, on_diagonals
+from reserving_engine.models.diagonal_effects.recursion import Dynamics, Evidence, Filtered, filtered, fit_level
+from reserving_engine.patterns.development import Pattern, development_pattern
+from reserving_engine.patterns.inflation import deflated
+from reserving_engine.stack import Stack
+from reserving_engine.uncertainty.cell_noise import Cells, Levels, by_group, variance_shares
+
+_LEAST_NOISE = 1e-16  # times the priors' total: a perfect fit has great precision, not infinite
+
+
+@dataclass(frozen=True)
+class Diagonals:
+    """`index` [segment, diagonal] holds the effects that must not also enter the pattern and the priors."""
+
+    stack: Stack
+    options: EffectOptions
+    index: Floats
+
+    @cached_property
+    def _deflated(self) -> Stack:
+        return deflated(self.stack, self.index[:, self.stack.cell_diagonal])
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        return development_pattern(self._deflated, self.options)
+
+    @cached_property
+    def prior(self) -> CompletedPrior:
+        return completed_prior(self._deflated, self.pattern, self.options.loss_ratio)
+
+    @cached_property
+    def noise_shares(self) -> Floats:
+        """eta^2 [segment, age]."""
+        n_segments, _, n_ages = self.stack.shape
+        if (given := self.options.variance_pattern) is not None:
+            return np.tile(np.pad(np.array(given, dtype=float), (0, n_ages))[:n_ages], (n_segments, 1))
+        shares = variance_shares(self.stack, self.prior.values, self.pattern, self.options.sigma is not None)
+        return ratio(shares, shares.sum(axis=1, keepdims=True))
+
+    @cached_property
+    def _multipliers(self) -> Floats:
+        """c^2 [diagonal] of (13)."""
+        return on_diagonals(self.stack, self.options.doubtful_periods, self.options.variance_multipliers, 1.0)
+
+    @cached_property
+    def cells(self) -> Cells:
+        prior = self.prior.values[..., None]
+        variance = prior * self.noise_shares[:, None] * self._multipliers[self.stack.cell_diagonal]
+        return Cells(self.stack, prior * self.pattern.shares[:, None], variance, self.options)
+
+    @cached_property
+    def levels(self) -> Levels:
+        """X bar and w of Theorem 3.6."""
+        return self.cells.levels(self.stack.cell_diagonal, n_diagonals(self.stack))
+
+    @cached_property
+    def noise_variance(self) -> Floats:
+        """sigma^2 [segment]; NaN where it is neither given nor estimable."""
+        if self.options.sigma is not None:
+            return np.full(self.stack.shape[0], float(self.options.sigma) ** 2)
+        return self.cells.noise_variance(self.levels)
+
+    @property
+    def noise_unknown(self) -> Mask:
+        return np.isnan(self.noise_variance)
+
+    def _precision(self, weight: Floats) -> Floats:
+        total = self.prior.values.sum(axis=1)
+        # Without sigma the effects are held at their expected path, and any scale gives the same level.
+        noise = np.where(self.noise_unknown, total, np.maximum(self.noise_variance, _LEAST_NOISE * total))
+        return ratio(weight, noise[:, None])
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return Evidence(self.levels.level, self._precision(self.levels.weight))
+
+    def evidence_in_a_year(self) -> Evidence:
+        """Only its precision means anything. A book that is still open writes its latest prior again."""
+        stack, prior = self.stack, self.prior.values
+        _, n_origins, n_ages = stack.shape
+        now, year = stack.diagonal, stack.periods_per_year
+        new = np.repeat(prior[:, -1:] * (now == n_origins - 1), year, axis=1)
+        by_age = ratio(self.pattern.shares**2, self.noise_shares)
+        weights = np.hstack([prior, new])[..., None] * by_age[:, None]
+        diagonal = np.add.outer(np.arange(n_origins + year), np.arange(n_ages))
+        by_diagonal = by_group(weights, diagonal, n_diagonals(stack) + year)
+        weight, coming = self.levels.weight.copy(), slice(now + 1, now + year + 1)
+        weight[:, coming] = by_diagonal[:, coming] / self._multipliers[coming]
+        return Evidence(self.levels.level, self._precision(weight))
+
+    def by_diagonal(self, cells: Floats) -> Floats:
+        """[segment, origin, age] to [segment, origin, diagonal]."""
+        n_segments, n_origins, _ = self.stack.shape
+        shifted = np.zeros((n_segments, n_origins, n_diagonals(self.stack)))
+        shifted[:, np.arange(n_origins)[:, None], self.stack.cell_diagonal] = cells
+        return shifted
+
+    def filter(self, dynamics: Dynamics, evidence: Evidence | None = None) -> Filtered:
+        evidence = self.evidence if evidence is None else evidence
+        free = ~self.noise_unknown
+        dynamics = dynamics._replace(
+            noise=dynamics.noise * free[:, None], start_variance=dynamics.start_variance * free
+        )
+        unknown_level = self.prior.level_estimated.astype(float)
+        return filtered(dynamics, evidence, fit_level(dynamics, evidence, unknown_level))

@@ -1,0 +1,1 @@
+"""Development patterns: link ratios, factors, tails, inflation and part periods."""

@@ -1,0 +1,283 @@
+"""Development factors and the pattern they imply. Step j leads from age j to age j + 1.
+
+The link ratios that the rules leave are averaged, in the segment or in its line. Picked factors replace
+averages, and the tail follows. A given pattern replaces all of that.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from reserving_engine.arrays import Floats, Mask, net_sum, product_from, ratio
+from reserving_engine.findings import Finding, refusal, remark, warning
+from reserving_engine.options import FactorOptions, OptionError, PatternOptions, require
+from reserving_engine.patterns.link_rules import exclusion_findings, used_ratios
+from reserving_engine.patterns.part_period import at_part_period_ages, with_whole_period_factors
+from reserving_engine.patterns.tail import Tail, fit_tail
+from reserving_engine.stack import Stack
+
+# A link ratio's weight is its opening amount to this power (Mack 1999).
+WEIGHT_POWER = {"simple": 0, "volume": 1, "regression": 2}
+
+
+@dataclass(frozen=True)
+class Factors:
+    """Each factor is `closing / opening`, both `[segment, step]`; the rest is `[segment, origin, step]`.
+
+    One mask, `used`, stands behind every window and average.
+    """
+
+    used: Mask
+    link_ratios: Floats  # 0 where the opening amount is zero or the pair is not used
+    weights: Floats  # likewise; negative for a negative amount under the volume average
+    opening: Floats
+    closing: Floats
+
+    @cached_property
+    def values(self) -> Floats:
+        """1 where the opening total is zero: see `empty` and `from_nothing`."""
+        return ratio(self.closing, self.opening, otherwise=1.0)
+
+    @cached_property
+    def unobserved(self) -> Mask:
+        return np.asarray(~self.used.any(axis=1))
+
+    @property
+    def empty(self) -> Mask:
+        """The step is seen only in origins that hold nothing."""
+        return np.asarray(~self.unobserved & (self.opening == 0) & (self.closing == 0))
+
+    @property
+    def from_nothing(self) -> Mask:
+        return np.asarray((self.opening == 0) & (self.closing != 0))
+
+    @property
+    def not_positive(self) -> Mask:
+        return self.values <= 0
+
+
+def development_factors(stack: Stack, options: FactorOptions) -> Factors:
+    """The averages of a segment's own link ratios."""
+    return averaged(stack, used_ratios(stack, options)[0], options.average)
+
+
+def averaged(stack: Stack, used: Mask, average: str) -> Factors:
+    """Paulsen (1.11) and its two siblings. A true zero counts in the volume average."""
+    opening, closing = stack.cumulative[..., :-1] * used, stack.cumulative[..., 1:] * used
+    has_ratio = opening != 0
+    link_ratios = opening + ~has_ratio
+    np.divide(closing, link_ratios, out=link_ratios)
+    link_ratios *= has_ratio
+    if average == "volume":
+        return Factors(used, link_ratios, opening, net_sum(opening, axis=1), net_sum(closing, axis=1))
+    weights = opening ** WEIGHT_POWER[average] * has_ratio
+    # Without any ratio to average, the amounts still tell growth from nothing apart from emptiness.
+    total = np.where(has_ratio.any(axis=1), net_sum(weights * link_ratios, axis=1), net_sum(closing, axis=1))
+    return Factors(used, link_ratios, weights, net_sum(weights, axis=1), total)
+
+
+def factor_findings(stack: Stack, factors: Factors, needed: Mask) -> list[Finding]:
+    """What is wrong with the steps `needed` [segment, step], for any model that takes a pattern."""
+    return [
+        refusal(
+            "factor_unobserved",
+            needed & factors.unobserved,
+            lambda at: (
+                f"No origin is known at both {stack.name_ages(at)} and the next, or none that is left in, so the "
+                "development there cannot be estimated. Load more history, pick a factor or give a pattern."
+            ),
+        ),
+        refusal(
+            "factor_not_positive",
+            needed & factors.not_positive,
+            lambda at: (
+                f"The development factor from {stack.name_ages(at)} is zero or negative. "
+                "Check those cells, or give a pattern to a model that takes one."
+            ),
+        ),
+        warning(
+            "factor_assumed",
+            needed & factors.empty,
+            lambda at: (
+                f"The origins that have passed {stack.name_ages(at)} hold nothing, so no development "
+                "is assumed there. The reserve is too low if claims do develop that late."
+            ),
+        ),
+    ]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The factors to project with. `values`, `chosen` and `lent` are `[segment, step]`.
+
+    Attributes:
+        own: The averages of the segment's link ratios.
+        estimated: Those, or the line's where they are `lent`; it may have more origins than the stack.
+        chosen: The factor is picked, given or in the tail, and needs no data.
+        in_tail: `[step]`: it lies wholly in the tail.
+    """
+
+    own: Factors
+    estimated: Factors
+    values: Floats
+    chosen: Mask
+    lent: Mask
+    in_tail: Mask
+    tail: Tail | None
+    findings: list[Finding]
+
+    @property
+    def tail_note(self) -> str:
+        return "no tail" if self.tail is None else "with the tail"
+
+
+def select_factors(stack: Stack, options: PatternOptions) -> Selection:
+    """The stack must have `ages_needed`."""
+    own, lent = development_factors(stack, options), lent_steps(stack, options)
+    borrows, nowhere = np.asarray(lent.any(axis=1)), np.zeros(lent.shape[1], dtype=bool)
+    findings = exclusion_findings(stack, options, ~(borrows & lent.all(axis=1)))
+    if options.pattern is not None:
+        given = _given_pattern(stack, options)
+        values = ratio(given.developed[:, 1:], given.developed[:, :-1])
+        return Selection(own, own, values, ~lent, lent, nowhere, None, [*findings, *given.findings])
+    estimated = own
+    if borrows.any():
+        estimated = _merged(own, development_factors(line_of(stack), options), lent)
+        findings.append(
+            remark("line_pattern", lent, lambda at: f"The factor from {stack.name_ages(at)} is the line's.")
+        )
+    if not options.factors and options.tail is None:
+        return Selection(own, estimated, estimated.values, np.zeros_like(lent), lent, nowhere, None, findings)
+
+    whole, seen = np.full(lent.shape, np.nan), ~estimated.unobserved
+    for pick in options.factors:
+        whole[:, pick.age - 1] = pick.factor
+    findings.append(remark("factors_picked", whole > 0, lambda at: f"The factor from {stack.name_ages(at)} is picked."))
+    values, chosen = with_whole_period_factors(estimated.values, seen, whole, stack.elapsed_share)
+    if options.tail is None:
+        return Selection(own, estimated, values, chosen, lent, nowhere, None, findings)
+
+    tail = fit_tail(stack, options, tail_age(stack, options), values, chosen | (estimated.opening != 0))
+    whole[:, tail.age - 1 :] = tail.step_factors()
+    values, chosen = with_whole_period_factors(estimated.values, seen, whole, stack.elapsed_share)
+    in_tail = np.arange(lent.shape[1]) >= tail.age - (stack.elapsed_share == 1)
+    added = remark("tail_added", np.ones(len(lent), dtype=bool), f"A tail takes over at age {tail.age}.")
+    return Selection(own, estimated, values, chosen, lent, in_tail, tail, [*findings, *tail.findings, added])
+
+
+def ages_needed(stack: Stack, options: PatternOptions) -> int:
+    """The ages that the pattern reaches, which may be more than the data do."""
+    if options.pattern is not None:
+        return len(options.pattern) + (stack.elapsed_share < 1)
+    last = max((pick.age + 1 for pick in options.factors), default=0)
+    if options.tail is not None:
+        last = tail_age(stack, options) + options.tail_years * stack.periods_per_year
+    return max(last + (stack.elapsed_share < 1), _source(stack, options).data_ages)
+
+
+def line_of(stack: Stack) -> Stack:
+    """The line's triangle, with as many ages as the stack."""
+    if stack.line is None:
+        raise OptionError("pattern_from=line needs the line's triangle: pass it to Stack as `line`")
+    alike = all(
+        getattr(stack.line, name) == getattr(stack, name) for name in ("basis", "periods_per_year", "elapsed_share")
+    )
+    require(alike and stack.line.shape[0] == 1, "the line must be one triangle, on the stack's basis and calendar")
+    return stack.line.with_ages(stack.shape[2])
+
+
+def lent_steps(stack: Stack, options: PatternOptions) -> Mask:
+    """[segment, step]: a thin segment borrows every factor, and any other those beyond its own ages."""
+    steps = np.arange(stack.shape[2] - 1)
+    if options.pattern_from == "segment" or options.pattern is not None:
+        return np.zeros((stack.shape[0], len(steps)), dtype=bool)
+    line = line_of(stack)
+    limit = np.inf if options.thin_share is None else options.thin_share * np.abs(line.latest).sum()
+    is_thin = np.abs(stack.latest).sum(axis=1, keepdims=True) < limit
+    return np.asarray((is_thin | (steps >= stack.data_ages - 1)) & (steps < line.data_ages - 1))
+
+
+def _source(stack: Stack, options: PatternOptions) -> Stack:
+    return line_of(stack) if options.pattern_from == "line" else stack
+
+
+def tail_age(stack: Stack, options: PatternOptions) -> int:
+    """By default the last age at the latest period end, so that it holds through the next period."""
+    source = _source(stack, options)
+    in_data = min(source.data_ages, source.diagonal + (stack.elapsed_share == 1))
+    return options.tail_age or max(in_data, 1, *(pick.age + 1 for pick in options.factors))
+
+
+def _merged(own: Factors, line: Factors, lent: Mask) -> Factors:
+    n_origins = max(own.used.shape[1], line.used.shape[1])
+
+    def either(name: str) -> Floats:
+        mine, theirs = getattr(own, name), getattr(line, name)[..., : lent.shape[1]]
+        if mine.ndim == 2:
+            return np.asarray(np.where(lent, theirs, mine))
+        mine, theirs = (np.pad(each, ((0, 0), (0, n_origins - each.shape[1]), (0, 0))) for each in (mine, theirs))
+        return np.asarray(np.where(lent[:, None, :], theirs, mine))
+
+    used, *amounts = (either(entry.name) for entry in fields(Factors))
+    return Factors(used.astype(bool), *amounts)
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """The share of the ultimate reached at each age, `[segment, age]`. It ends at 1."""
+
+    developed: Floats
+    findings: list[Finding]
+
+    @property
+    def shares(self) -> Floats:
+        """[segment, age]: the incremental shares, gamma in the papers."""
+        return np.diff(self.developed, axis=1, prepend=0.0)
+
+    def developed_to_date(self, stack: Stack) -> Floats:
+        """[segment, origin], 0 for an origin without data."""
+        return np.where(stack.has_data, np.take_along_axis(self.developed, stack.latest_age, axis=1), 0.0)
+
+    def spread(self, stack: Stack, level: Floats) -> Floats:
+        """Future increments of origins whose expected ultimate is `level` [segment, origin]."""
+        return np.where(stack.to_come, level[..., None] * self.shares[:, None, :], 0.0)
+
+
+def development_pattern(stack: Stack, options: PatternOptions) -> Pattern:
+    """The given pattern, or else the chain ladder's. It is finite even for a refused segment."""
+    if options.pattern is not None:
+        return _given_pattern(stack, options)
+    selection = select_factors(stack, options)
+    factors, chosen = selection.estimated, selection.chosen
+    # Working back from the ultimate lets an age before any payment have a share of exactly 0.
+    backwards = np.where(factors.not_positive, 1.0, ratio(factors.opening, factors.closing, otherwise=1.0))
+    is_changed = chosen | ((selection.values != factors.values) & (backwards != 0) & ~factors.not_positive)
+    backwards = np.where(is_changed, ratio(1, selection.values), backwards)
+    needed = np.asarray(stack.to_come[..., 1:].any(axis=1)) & ~chosen
+    no_claims = refusal(
+        "no_pattern",
+        ~(stack.cumulative.any(axis=(1, 2)) | (chosen | selection.lent)[:, :1].any(axis=1)),
+        "Every amount is zero, so there is no pattern to spread a prior over. Give a pattern.",
+    )
+    return Pattern(product_from(backwards), [no_claims, *factor_findings(stack, factors, needed), *selection.findings])
+
+
+def _given_pattern(stack: Stack, options: PatternOptions) -> Pattern:
+    shares, everywhere = np.array(options.pattern), np.ones(stack.shape[0], dtype=bool)
+    reached = np.cumsum(np.pad(shares, (0, stack.shape[2] - len(shares))))
+    developed = at_part_period_ages(reached / reached[-1], stack.elapsed_share)
+    others = options.exclude, options.drop_highest, options.drop_lowest, options.factors, options.tail
+    findings = [
+        remark(
+            "pattern_interpolated",
+            everywhere & (stack.elapsed_share < 1),
+            "The given pattern is for whole periods, and is interpolated at the ages of this valuation.",
+        ),
+        warning(
+            "pattern_prevails",
+            everywhere & (any(others) or options.pattern_from == "line"),
+            "The pattern is given in full, so no exclusion, picked factor, tail or line's pattern changes it.",
+        ),
+    ]
+    return Pattern(np.tile(developed, (stack.shape[0], 1)), findings)

@@ -1,0 +1,1 @@
+"""What models share about errors: noise, simulation, ranges, their sums and their scores."""

@@ -1,0 +1,103 @@
+"""Increments as noisy multiples of a prior times a pattern: X = mu gamma level + noise.
+
+The noise has variance sigma^2 mu eta^2. The level belongs to an origin in Neuhaus (2016) and to a
+diagonal in Saluz & Gisler (2014); what is left about it estimates sigma in both.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from reserving_engine.arrays import Floats, Ints, Mask, ratio
+from reserving_engine.findings import Finding, warning
+from reserving_engine.options import PatternOptions
+from reserving_engine.patterns.development import Pattern
+from reserving_engine.stack import Stack
+
+_ROUNDING = 1e-22  # a residual sum of squares this far below the raw one is a perfect fit
+
+
+def variance_shares(stack: Stack, prior: Floats, pattern: Pattern, sigma_given: bool) -> Floats:
+    """[segment, age]: eta^2, not yet scaled. The papers take gamma; a negative share needs its size.
+
+    Where rises and falls cancel, as in reported amounts, a share near zero says nothing of how much
+    moves, and dividing by it would blow sigma up. So the cancelled movement is added back, unless the
+    user has given a sigma, which refers to the pattern alone.
+    """
+    if sigma_given:
+        return np.abs(pattern.shares)
+    known = stack.increment_known & (prior > 0)[..., None]
+    increments = np.where(known, stack.increments, 0.0)
+    cancelled = np.abs(increments).sum(axis=1) - np.abs(increments.sum(axis=1))
+    return np.abs(pattern.shares) + ratio(cancelled, (known * prior[..., None]).sum(axis=1))
+
+
+def by_group(values: Floats, group: Ints, n_groups: int) -> Floats:
+    """[segment, origin, age] to [segment, group], where `group` is [origin, age]."""
+    n_segments = len(values)
+    bins = np.arange(n_segments)[:, None, None] * n_groups + group
+    totals = np.bincount(bins.ravel(), values.ravel(), n_segments * n_groups)
+    return np.asarray(totals, dtype=float).reshape(n_segments, n_groups)
+
+
+class Levels(NamedTuple):
+    """One weighted regression through zero for each group of cells. All are `[segment, group]`."""
+
+    level: Floats  # 0 for a group without cells
+    weight: Floats  # sigma^2 / Var(level)
+    squares: Floats  # weighted residuals; they have the mean sigma^2 * freedom
+    freedom: Floats
+
+
+@dataclass(frozen=True)
+class Cells:
+    """`mean` is mu gamma and `variance` is in units of sigma^2, both `[segment, origin, age]`."""
+
+    stack: Stack
+    mean: Floats
+    variance: Floats
+    options: PatternOptions
+
+    @property
+    def in_window(self) -> Mask:
+        return self.stack.increment_known & self.stack.within_latest(self.options.latest_periods)
+
+    @property
+    def used(self) -> Mask:
+        return self.in_window & (self.variance > 0)
+
+    def levels(self, group: Ints, n_groups: int) -> Levels:
+        precision, increments = np.where(self.used, ratio(1.0, self.variance), 0.0), self.stack.increments
+
+        def total(values: Floats) -> Floats:
+            return by_group(values, group, n_groups)
+
+        weight = total(precision * self.mean**2)
+        level = ratio(total(precision * self.mean * increments), weight)
+        squares = total(precision * (increments - self.mean * level[:, group]) ** 2)
+        squares = np.where(squares > _ROUNDING * total(precision * increments**2), squares, 0.0)
+        return Levels(level, weight, squares, total(self.used.astype(float)) - (weight > 0))
+
+    def spare(self, levels: Levels) -> Floats:
+        """[segment]: the degrees of freedom left by the levels and by any shares that were fitted."""
+        fitted_shares = np.maximum(np.count_nonzero(self.used.any(axis=1), axis=1) - 1, 0)
+        spent = fitted_shares if self.options.pattern is None else 0
+        # A group in which nothing moves always fits perfectly, so it cannot be the only evidence.
+        moving = (levels.freedom * ((levels.level != 0) | (levels.squares > 0))).sum(axis=1)
+        return np.where(moving > spent, levels.freedom.sum(axis=1) - spent, 0.0)
+
+    def noise_variance(self, levels: Levels) -> Floats:
+        """sigma^2 [segment]; NaN without a spare cell."""
+        return ratio(levels.squares.sum(axis=1), self.spare(levels), otherwise=np.nan)
+
+    def outside_pattern(self) -> Finding:
+        expects_claims = self.variance.any(axis=2, keepdims=True)
+        return warning(
+            "outside_pattern",
+            self.in_window & expects_claims & (self.variance == 0) & (self.stack.increments != 0),
+            lambda at: (
+                f"The pattern allows no movement at {self.stack.name_cells(at)}, so the error leaves out "
+                "what happened there. Give a pattern with a share at those ages."
+            ),
+        )

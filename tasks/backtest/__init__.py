@@ -1,0 +1,1 @@
+"""Fitting the models at past dates, and scoring them on what followed."""

@@ -1,0 +1,82 @@
+"""What a backtest is asked to do, checked before Prefect is started."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from data_contracts.calendar import Calendar
+from data_contracts.errors import InputError
+from data_contracts.readers import ReadOptions, read_triangles
+from data_contracts.settings import Settings, settings_from
+from data_contracts.workspace import Workspace, open_workspace
+from reserving_engine.model import suggestion
+from reserving_engine.registry import MODELS
+from tasks.backtest.cuts import Past, past_of_file, past_of_workspace
+
+_CALENDAR_KEYS = ("origin_grain", "year_end_month")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`settings` are those in force at each cut. `notes` say how a file was read."""
+
+    workspace: Workspace | None
+    past: Past
+    settings: dict[date, Settings]
+    notes: list[str]
+
+
+def plan_backtest(
+    workspace: str | None,
+    file: str | None,
+    cuts: Sequence[date],
+    models: Sequence[str],
+    basis: str | None,
+    options: Mapping[str, Any],
+    reading: Mapping[str, Any],
+) -> Plan:
+    """A file is tested under the default settings, as by `reserving fit`; a workspace under its own."""
+    opened = open_workspace(workspace or ".") if workspace or not file else None
+    if opened and not file:
+        if reading:
+            raise InputError("The flags that say how to read a file need a file. Name one, or leave them out.")
+        past, notes, settings = past_of_workspace(opened), list[str](), opened.settings
+    else:
+        past, notes = _read(Path(str(file)), reading)
+        settings = settings_from({"calendar": vars(past.calendar)}, "calendar")
+    asked = _asked(models or settings.close.models, [basis] if basis else settings.close.bases, options)
+    close = settings.close.model_copy(update={"models": asked.close.models, "bases": asked.close.bases})
+    try:
+        days = past.cut_dates(cuts)
+        final = past.cells(past.months[-1])
+    except InputError as error:
+        # What the reader noticed often holds the remedy.
+        raise InputError("\n".join([str(error), *(note for note in notes if note.startswith("Warning"))])) from None
+    if basis and final[basis].is_null().all():
+        raise InputError(f"The data has no {basis} amounts. Leave out --basis, or name them with --map {basis}=COLUMN.")
+    by_cut = {
+        day: settings.on(day).model_copy(
+            update={"close": close, "assumptions": (*settings.on(day).assumptions, *asked.assumptions)}
+        )
+        for day in days
+    }
+    return Plan(opened, past, by_cut, notes)
+
+
+def _read(path: Path, reading: Mapping[str, Any]) -> tuple[Past, list[str]]:
+    calendar = Calendar(**{key: reading[key] for key in _CALENDAR_KEYS if key in reading})
+    flags = ReadOptions(**{key: value for key, value in reading.items() if key not in _CALENDAR_KEYS})
+    file = read_triangles(path, flags, calendar if "origin_grain" in reading else None, calendar.year_end_month)
+    notes = [*file.notes, *(f"Warning: {warning}" for warning in file.warnings)]
+    return past_of_file(path.name, file.cells, file.calendar), notes
+
+
+def _asked(models: Sequence[str], bases: Sequence[str], options: Mapping[str, Any]) -> Settings:
+    close = {"models": models, "bases": bases}
+    chosen = settings_from({"close": close}, "--model").close.models
+    known = {name for model in chosen for name in MODELS[model].option_names} - {"quantiles"}
+    if unknown := next((name for name in options if name not in known), None):
+        raise InputError(f"--set: none of the models has an option {unknown!r}. {suggestion(unknown, known)}")
+    return settings_from({"close": close, "assumptions": [dict(options)] if options else []}, "--set")

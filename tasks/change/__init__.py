@@ -1,0 +1,1 @@
+"""The analysis of change and the claims development result (CDR)."""

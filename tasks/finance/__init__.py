@@ -1,0 +1,1 @@
+"""Cash flows, present values, risk measures and totals."""

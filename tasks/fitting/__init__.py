@@ -1,0 +1,1 @@
+"""From cells to the engine's stacks, and from its estimates to rows."""

@@ -1,0 +1,111 @@
+"""One model on one line's segments, each with the options that the settings give it."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import fields, replace
+
+import numpy as np
+
+from data_contracts.errors import InputError
+from data_contracts.settings import Settings
+from data_contracts.settings.assumptions import Assumption
+from reserving_engine import Estimate, OptionError
+from reserving_engine.findings import warning
+from reserving_engine.options import Options, PatternOptions
+from reserving_engine.registry import MODELS
+from tasks.fitting.result_rows import FitRows, tabulated
+from tasks.fitting.stacks import Block
+
+BOOKED = "booked"
+_CELLS_PER_TASK = 500_000
+# A warning for each of these would repeat the one for the option that it qualifies.
+_QUALIFIERS = ("thin_share", "tail_age", "tail_fit_from", "tail_years", "future_inflation")
+_PATTERN_DEFAULTS = {entry.name: entry.default for entry in fields(PatternOptions) if entry.name not in _QUALIFIERS}
+
+
+def chunked(blocks: Sequence[Block]) -> list[list[Block]]:
+    """A line's blocks in groups of bounded size, one for each task."""
+    chunks: list[list[Block]] = []
+    room = 0
+    for block in blocks:
+        n_segments, n_origins, n_ages = block.stack.shape
+        size = max(_CELLS_PER_TASK // (n_origins * n_ages), 1)
+        for start in range(0, n_segments, size):
+            part = block.take(range(start, min(start + size, n_segments)))
+            if part.stack.cumulative.size > room:
+                chunks.append([])
+                room = _CELLS_PER_TASK
+            chunks[-1].append(part)
+            room -= part.stack.cumulative.size
+    return chunks
+
+
+def fit_blocks(blocks: Sequence[Block], model: str, settings: Settings) -> list[FitRows]:
+    """`settings` are those in force at the valuation date."""
+    parts = []
+    for block in blocks:
+        for part, options, rules in _by_rules(block, model, settings):
+            try:
+                estimate = MODELS[model].fit(part.stack, options)
+            except OptionError as error:
+                raise InputError(f"Options of {model} for {block.line}: {error}") from None
+            parts.append(tabulated(part, model, _noting(estimate, model, _passed_over(model, rules)), options))
+    return parts
+
+
+def booked_blocks(blocks: Sequence[Block]) -> list[FitRows]:
+    """The ultimates that came with the data, for the segments that have any."""
+    parts = [
+        block.take(np.flatnonzero(has).tolist())
+        for block in blocks
+        if (has := ~np.isnan(block.booked).all(axis=1)).any()
+    ]
+    return [tabulated(part, BOOKED, _booked(part), None) for part in parts]
+
+
+def _booked(block: Block) -> Estimate:
+    stack = block.stack
+    next_age = np.arange(stack.shape[2] + 1) == stack.latest_age[..., None] + 1
+    incomplete = warning(
+        "booked_incomplete",
+        stack.has_data & np.isnan(block.booked),
+        lambda at: f"There is no booked_ultimate for {stack.name_origins(at)} at this date, so the total is null.",
+    )
+    return Estimate(stack, np.where(next_age, (block.booked - stack.latest)[..., None], 0.0), findings=[incomplete])
+
+
+def _noting(estimate: Estimate, model: str, passed_over: list[str]) -> Estimate:
+    if not passed_over:
+        return estimate
+    not_taken = warning(
+        "assumption_not_taken",
+        np.ones(estimate.stack.shape[0], dtype=bool),
+        f"{model} does not take {', '.join(passed_over)}, so its result is without that. "
+        "Select another model, or name the models in the assumption.",
+    )
+    return replace(estimate, findings=[*estimate.findings, not_taken])
+
+
+def _passed_over(model: str, rules: Sequence[Assumption]) -> list[str]:
+    """The judgement on the pattern that was meant for every model, and that this one has no option for."""
+    given = {name: value for rule in rules if rule.model is None for name, value in rule.options.items()}
+    return [
+        name
+        for name, default in _PATTERN_DEFAULTS.items()
+        if given.get(name, default) not in (default, []) and name not in MODELS[model].option_names
+    ]
+
+
+def by_options(block: Block, model: str, settings: Settings) -> Iterator[tuple[Block, Options]]:
+    return ((part, options) for part, options, _ in _by_rules(block, model, settings))
+
+
+def _by_rules(block: Block, model: str, settings: Settings) -> Iterator[tuple[Block, Options, list[Assumption]]]:
+    rules = settings.assumptions
+    groups: dict[tuple[int, ...], list[int]] = defaultdict(list)
+    for position, segment in enumerate(block.segments):
+        covering = (number for number, rule in enumerate(rules) if rule.covers(block.line, segment, block.basis))
+        groups[tuple(covering)].append(position)
+    for numbers, positions in groups.items():
+        chosen = [rules[number] for number in numbers]
+        yield block.take(positions), settings.options(model, chosen), chosen

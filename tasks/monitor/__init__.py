@@ -1,0 +1,1 @@
+"""Verdicts and alerts on runs of same-sign CDRs."""

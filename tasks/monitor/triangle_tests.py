@@ -1,0 +1,108 @@
+"""What the triangles say by themselves: the search for a jump, its trail, and Mack's two tests."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from data_contracts.calendar import Calendar
+from data_contracts.schemas import SEGMENT_KEY, conformed
+from reserving_engine.arrays import Ints
+from reserving_engine.monitor.baseline import baseline
+from reserving_engine.monitor.jump import search
+from reserving_engine.monitor.mack_tests import calendar_year_test, factor_correlation_test
+from reserving_engine.monitor.trail import trail
+from reserving_engine.monitor.verdict import PLAUSIBLE
+from reserving_engine.monitor.yearly import in_years
+from tasks.fitting.stacks import Block
+
+TRIANGLE_KEY = (*SEGMENT_KEY, "basis")
+_CELLS_AT_A_TIME = 50_000
+
+
+def _schema(year: str | None, *figures: str) -> pl.Schema:
+    years = {year: pl.Int32()} if year else {}
+    return pl.Schema({**dict.fromkeys(TRIANGLE_KEY, pl.String()), **years, **dict.fromkeys(figures, pl.Float64())})
+
+
+_RANK_TESTS = _schema(
+    None,
+    *(
+        f"{test}_{part}"
+        for test in ("calendar", "correlation")
+        for part in ("statistic", "mean", "variance", "p_value")
+    ),
+)
+_JUMPS = _schema("jump_year", "jump_year_probability", "jump_size", "jump_size_sd", "jump_p_value", "jump_full_cost")
+_POSTERIOR = _schema("calendar_year", "probability", "size", "size_sd")
+_TRAIL = _schema("calendar_year", "expected_cdr")
+
+
+class TriangleTests(NamedTuple):
+    tests: pl.DataFrame  # a row for each triangle
+    posterior: pl.DataFrame
+    trail: pl.DataFrame
+
+
+def triangle_tests(blocks: Sequence[Block], calendar: Calendar, month: int) -> TriangleTests:
+    year = calendar.year_of(month)
+    elapsed = (month + 1 - calendar.year_start(year)) / 12
+    parts = [part for block in blocks for part in _in_parts(block)]
+    searches = [found for part in parts if (found := _searched(part, year, elapsed))]
+    jumps, posterior, trails = (
+        pl.concat([pl.DataFrame(schema=schema), *(found[position] for found in searches)])
+        for position, schema in enumerate((_JUMPS, _POSTERIOR, _TRAIL))
+    )
+    ranked = pl.concat([pl.DataFrame(schema=_RANK_TESTS), *map(_rank_tests, parts)])
+    return TriangleTests(ranked.join(jumps, on=TRIANGLE_KEY, how="left", maintain_order="left"), posterior, trails)
+
+
+def _in_parts(block: Block) -> list[Block]:
+    count, n_origins, n_ages = block.stack.shape
+    size = max(_CELLS_AT_A_TIME // (n_origins * n_ages), 1)
+    return [block.take(range(start, min(start + size, count))) for start in range(0, count, size)]
+
+
+def _rows(block: Block, segment: Ints, schema: pl.Schema, columns: Mapping[str, Any]) -> pl.DataFrame:
+    rows = pl.DataFrame({"segment": pl.Series(block.segments).gather(segment), **columns}, nan_to_null=True)
+    return conformed(rows.with_columns(line=pl.lit(block.line), basis=pl.lit(block.basis)), schema)
+
+
+def _rank_tests(block: Block) -> pl.DataFrame:
+    tests = {"calendar": calendar_year_test(block.stack), "correlation": factor_correlation_test(block.stack)}
+    columns = {
+        f"{name}_{part}": getattr(test, part) for name, test in tests.items() for part in (*test._fields, "p_value")
+    }
+    return _rows(block, np.arange(len(block.segments)), _RANK_TESTS, columns)
+
+
+def _searched(block: Block, year: int, elapsed: float) -> tuple[pl.DataFrame, ...]:
+    """The likeliest jumps, the posterior and the trails. The last diagonal ends in `year`."""
+    if (stack := in_years(block.stack)) is None:
+        return ()
+    base = baseline(stack)
+    jumps = search(stack, base, elapsed)
+    n_years, searched = jumps.size.shape[1], np.flatnonzero(~np.isnan(jumps.p_value))
+    best = np.nan_to_num(jumps.probability).argmax(axis=1)
+    start = stack.diagonal + 1 - n_years + best
+    implied = trail(stack, base, start, np.nan_to_num(jumps.size[np.arange(len(best)), best]))
+    at_best = searched, best[searched]
+    likeliest = {
+        "jump_year": year - stack.diagonal + start[searched],
+        "jump_year_probability": jumps.probability[at_best],
+        "jump_size": jumps.size[at_best],
+        "jump_size_sd": jumps.size_sd[at_best],
+        "jump_p_value": jumps.p_value[searched],
+        "jump_full_cost": implied.full_cost[searched, stack.diagonal - (elapsed < 1)],
+    }
+    dated = np.nonzero(~np.isnan(jumps.probability))
+    posterior = {name: getattr(jumps, name)[dated] for name in ("probability", "size", "size_sd")}
+    diagonals = np.arange(implied.expected_cdr.shape[1])
+    trailing = np.nonzero((jumps.p_value <= PLAUSIBLE)[:, None] & (diagonals >= start[:, None]))
+    expected = {"calendar_year": year - stack.diagonal + trailing[1], "expected_cdr": implied.expected_cdr[trailing]}
+    return (
+        _rows(block, searched, _JUMPS, likeliest),
+        _rows(block, dated[0], _POSTERIOR, {"calendar_year": year + 1 - n_years + dated[1], **posterior}),
+        _rows(block, trailing[0], _TRAIL, expected),
+    )

@@ -1,0 +1,1 @@
+"""Which dates can be closed, and when the schedule closes them."""

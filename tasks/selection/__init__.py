@@ -1,0 +1,1 @@
+"""The model `selected`: which models each origin rests on, and their blend."""

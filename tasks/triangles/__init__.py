@@ -1,0 +1,1 @@
+"""From extracted data to the checked cells of a close."""

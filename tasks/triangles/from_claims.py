@@ -1,0 +1,99 @@
+"""From summed transactions to complete cumulative triangles: a cell without rows is a true zero."""
+
+from datetime import date
+
+import polars as pl
+
+from data_contracts.calendar import Calendar, month_end, month_ends
+from data_contracts.checks import ALL_LINES, described
+from data_contracts.schemas import CELL_KEY, CELLS, ORIGIN_KEY, SEGMENT_KEY, conformed
+from tasks.triangles.size_limits import check_extents
+from warehouse.inputs.extract import ClaimSums
+
+_SUSPECT_DELAY_MONTHS = 24
+_SUSPECT_SILENCE_DAYS = 14
+_SUSPECT_SILENCE_ROWS = 5  # that the line's usual pace would have brought in that time
+
+
+def claim_cells(sums: ClaimSums, calendar: Calendar, month: int, history_starts: date | None) -> pl.DataFrame:
+    """Every cell from a segment's first origin to the valuation. Sums stay exact until the last step."""
+    step = calendar.period_months
+    last_origin = calendar.period_start(month)
+    extents = (
+        pl.concat([sums.amounts.select(ORIGIN_KEY), sums.counts.select(ORIGIN_KEY)])
+        .group_by(SEGMENT_KEY)
+        .agg(first_origin=pl.col("origin_month").min())
+        .with_columns(last_origin=last_origin, ages=calendar.age(pl.col("first_origin"), pl.lit(month)))
+    )
+    check_extents(extents, calendar)
+    first_valuation = pl.col("origin_month") + (month - last_origin)
+    grid = (
+        extents.lazy()
+        .select(*SEGMENT_KEY, origin_month=pl.int_ranges("first_origin", last_origin + 1, step, dtype=pl.Int32))
+        .explode("origin_month")
+        .with_columns(valuation_month=pl.int_ranges(first_valuation, month + 1, step, dtype=pl.Int32))
+        .explode("valuation_month")
+    )
+    for increments in (sums.amounts, sums.counts, sums.large):
+        grid = grid.join(increments.lazy(), on=CELL_KEY, how="left")
+
+    def to_date(name: str) -> pl.Expr:
+        return pl.col(name).fill_null(0).cum_sum().over(ORIGIN_KEY)
+
+    def if_line_has(counted: str, amount: pl.Expr) -> pl.Expr:
+        lines = sums.totals.filter(pl.col(counted) == pl.col("rows"))["line"].to_list()
+        return pl.when(known & pl.col("line").is_in(lines)).then(amount)
+
+    known = month_ends(pl.col("valuation_month")) >= history_starts if history_starts else pl.lit(True)
+    cells = grid.sort(CELL_KEY).select(
+        *CELL_KEY,
+        paid=pl.when(known).then(to_date("paid") - to_date("excess_paid")),
+        reported=if_line_has("rows_with_case", to_date("paid") + to_date("case_change") - to_date("excess_reported")),
+        claim_count=if_line_has("rows_with_id", to_date("claim_count")),
+        copies=1,
+        months_ahead=0,
+    )
+    return conformed(cells.collect(), CELLS)
+
+
+def excess_by_origin(sums: ClaimSums) -> pl.DataFrame:
+    with_case = sums.totals.filter(pl.col("rows_with_case") == pl.col("rows"))["line"].to_list()
+    return (
+        sums.large.group_by(ORIGIN_KEY)
+        .agg(pl.col("claims").sum(), pl.col("excess_paid", "excess_reported").sum().cast(pl.Float64))
+        .with_columns(pl.when(pl.col("line").is_in(with_case)).then("excess_reported"))
+        .sort(ORIGIN_KEY)
+    )
+
+
+def claim_findings(sums: ClaimSums, calendar: Calendar, day: date, history_starts: date | None) -> list[pl.DataFrame]:
+    early = sums.amounts.filter(pl.col("early_rows") > 0).with_columns(
+        age=calendar.age(pl.col("origin_month"), pl.col("valuation_month"))
+    )
+    findings = [
+        described(
+            early,
+            "dated_before_accident",
+            "warns",
+            pl.format("{} transactions are dated before their accident, and count from its date", "early_rows"),
+        )
+    ]
+    for counted, field, lost in (
+        ("rows_with_case", "case_change", "reported"),
+        ("rows_with_id", "claim_id", "claim-count"),
+    ):
+        partly = sums.totals.filter(pl.col(counted).is_between(0, pl.col("rows"), closed="none"))
+        message = f"only some transactions have a {field}, so there is no {lost} triangle"
+        findings.append(described(partly, f"partial_{field}", "warns", message))
+    silence, span = ((pl.lit(day) - pl.col(name)).dt.total_days() for name in ("last_date", "first_date"))
+    quiet = sums.totals.filter(silence > _SUSPECT_SILENCE_DAYS, pl.col("rows") * silence > _SUSPECT_SILENCE_ROWS * span)
+    last = pl.format("the last transaction is dated {}. Check that the extract runs to the valuation date", "last_date")
+    findings.append(described(quiet, "extract_ends_early", "warns", last))
+    first_origin, first_valuation = sums.amounts.select(pl.col("origin_month", "valuation_month").min()).row(0)
+    if history_starts is None and first_valuation - first_origin >= _SUSPECT_DELAY_MONTHS:
+        message = (
+            f"accidents go back to {calendar.label(first_origin)}, but the first transaction is in the period to "
+            f"{month_end(first_valuation)}. If earlier ones are missing, set history_starts under [claims]"
+        )
+        findings.append(described(ALL_LINES, "history_starts_late", "warns", message))
+    return findings

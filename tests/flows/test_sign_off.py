@@ -1,0 +1,82 @@
+"""Dry runs, approval and verification."""
+
+import duckdb
+import pytest
+
+from tests.samples import BOTH_YEARS, CLAIMS
+
+WINDOW = "[[assumptions]]\nlatest_periods = 1"
+RESERVE = (
+    "SELECT reserve FROM reserve_totals WHERE model = 'selected' AND basis = 'paid' AND year(valuation_date) = 2022"
+)
+
+
+@pytest.fixture
+def closed(product):
+    product.settings()
+    product.load("triangles", BOTH_YEARS)
+    product.ok("close", "--from", "2022-12-31")
+    return product
+
+
+def test_a_dry_run_shows_the_effect_and_stores_nothing(closed):
+    closed.settings(WINDOW)
+    before = {path: path.read_bytes() for path in closed.folder.rglob("*") if path.is_file()}
+    printed = closed.json("close", "--dry-run", "--as-of", "2022-12-31")
+    [row] = [row for row in printed if (row["basis"], row["model"]) == ("paid", "selected")]
+    assert (row["reserve_before"], row["change"]) == pytest.approx((218.5, 150 * 0.1 * 1.1))
+    assert {path: path.read_bytes() for path in closed.folder.rglob("*") if path.is_file()} == before
+
+
+def test_an_approved_run_stays_until_it_is_replaced_with_a_reason(closed):
+    closed.ok("approve", "--as-of", "2022-12-31", "--by", "chief actuary")
+    closed.settings(WINDOW)
+    assert "stays current" in closed.ok("close", "--as-of", "2022-12-31").err
+    assert closed.value(RESERVE) == pytest.approx(218.5)
+    for flags in ((), ("--replace",), ("--reason", "why")):
+        assert "--replace and --reason" in closed.refused("approve", "--as-of", "2022-12-31", *flags)
+
+    assert (
+        "2023-12-31"
+        in closed.ok("approve", "--run", 3, "--replace", "--reason", "Older years mislead", "--by", "board").err
+    )
+    assert closed.value(RESERVE) == pytest.approx(235)
+    assert closed.rows("SELECT is_current, approved_by, approval_reason, approved_at IS NOT NULL FROM runs") == [
+        (False, "chief actuary", None, True),
+        (True, None, None, False),
+        (True, "board", "Older years mislead", True),
+    ]
+    assert closed.column("SELECT DISTINCT opening_replaced FROM cdr_history") == [True]
+    assert "does not exist" in closed.refused("approve", "--run", 9)
+
+
+def test_verify_confirms_after_later_loads_and_edits_and_finds_a_changed_figure(closed):
+    closed.load("triangles", "origin,valuation,paid\n2021,2022-12-31,999", "--supersede")
+    closed.ok("withdraw", 1, "--reason", "test")
+    closed.settings(WINDOW, models=["cape_cod"])
+    assert "is confirmed" in closed.ok("verify").out
+
+    with duckdb.connect(closed.folder / "warehouse.duckdb") as connection:
+        connection.execute(
+            "UPDATE store.results SET reserve = reserve + 0.01 "
+            "WHERE run_id = 1 AND origin = '2022' AND basis = 'paid' AND model = 'selected'"
+        )
+    outcome = closed.run("verify", "--run", 1)
+    assert outcome.status == 1
+    assert "all / all / paid / selected / 2022" in outcome.out
+    assert "1 figures differ" in outcome.err
+    assert closed.value("SELECT count(*) FROM runs") == 2
+
+
+def test_verify_does_not_need_the_companys_database_to_stand_still(product):
+    with duckdb.connect(product.folder / "company.duckdb") as connection:
+        connection.execute(
+            "CREATE TABLE transactions AS FROM read_csv(?)", [str(product.folder / product.write("c.csv", CLAIMS))]
+        )
+    product.settings("[claims.database]\npath = 'company.duckdb'\ntable = 'transactions'")
+    product.ok("close", "--as-of", "2022-09-30")
+    with duckdb.connect(product.folder / "company.duckdb") as connection:
+        connection.execute("INSERT INTO transactions VALUES ('a', '2020-03-01', '2022-08-01', 30, 0)")
+    product.ok("close")
+    (product.folder / "company.duckdb").unlink()
+    assert "is confirmed" in product.ok("verify").out

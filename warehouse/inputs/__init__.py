@@ -1,0 +1,1 @@
+"""Storing loaded files, and reading from them what a close needs."""

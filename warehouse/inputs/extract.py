@@ -1,0 +1,120 @@
+"""Reading the inputs of a close. Claims are summed to cells in SQL, so no transaction leaves the database."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from data_contracts.calendar import Calendar, month_number
+from data_contracts.schemas import CELLS, SEGMENT_KEY, conformed
+from data_contracts.settings import Settings
+from data_contracts.settings.claims import LargeClaims
+from data_contracts.workspace import Workspace
+from warehouse.connection import open_warehouse
+from warehouse.database import Database, sql
+from warehouse.inputs.company_database import open_company_claims
+from warehouse.inputs.scope import check_calendar, choose_loads, live_load_ids
+
+
+@dataclass(frozen=True)
+class ClaimSums:
+    """Increments by cell from one source of transactions, and totals by line to reconcile them to."""
+
+    amounts: pl.DataFrame
+    counts: pl.DataFrame
+    large: pl.DataFrame
+    totals: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class Inputs:
+    cells: pl.DataFrame
+    claims: list[ClaimSums]
+    volumes: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """What the data reaches, whatever the valuation date."""
+
+    load_ids: list[int]
+    segments: set[tuple[str, str]]
+    triangle_months: list[int]
+    claim_dates: tuple[date, date] | None
+
+
+def read_coverage(workspace: Workspace) -> Coverage:
+    with _sources(workspace, workspace.settings, None) as (database, claim_sources):
+        check_calendar(database, workspace.settings.periods)
+        triangles = database.frame(sql("triangle_coverage"))
+        claims = pl.concat(source.frame(sql("claims_coverage")) for source in claim_sources)
+        first, last = claims.select(pl.col("first_date").min(), pl.col("last_date").max()).row(0)
+        return Coverage(
+            live_load_ids(database),
+            {*triangles.select(SEGMENT_KEY).rows(), *claims.select(SEGMENT_KEY).rows()},
+            triangles["valuation_months"].explode().drop_nulls().unique().sort().to_list(),
+            None if last is None else (first, last),
+        )
+
+
+def read_inputs(
+    workspace: Workspace, settings: Settings, day: date, load_ids: Sequence[int], large_by: date | None = None
+) -> Inputs:
+    """Nothing dated after `day` is in them, but claims that are large by a later date can be set apart already."""
+    values = calendar_values(settings.periods, day)
+    with _sources(workspace, settings, load_ids) as (database, claim_sources):
+        claims = [_claim_sums(source, values, settings.claims.large, large_by or day) for source in claim_sources]
+        return Inputs(
+            conformed(database.frame(sql("triangle_cells"), month=values["month"]), CELLS),
+            [sums for sums in claims if sums is not None],
+            database.frame(sql("earned_volumes"), **values),
+        )
+
+
+def calendar_values(calendar: Calendar, day: date) -> dict[str, Any]:
+    return {
+        "day": day,
+        "month": month_number(day),
+        "period": calendar.period_months,
+        "year_end_month": calendar.year_end_month,
+    }
+
+
+@contextmanager
+def _sources(
+    workspace: Workspace, settings: Settings, load_ids: Sequence[int] | None
+) -> Iterator[tuple[Database, list[Database]]]:
+    with ExitStack() as opened:
+        database = opened.enter_context(open_warehouse(workspace))
+        choose_loads(database, live_load_ids(database) if load_ids is None else load_ids)
+        claim_sources = [database]
+        if company := settings.claims.database:
+            wait = workspace.settings.run.wait_seconds
+            claim_sources.append(opened.enter_context(open_company_claims(workspace.folder, company, wait)))
+        yield database, claim_sources
+
+
+def _claim_sums(
+    source: Database, values: dict[str, Any], large: Sequence[LargeClaims], large_by: date
+) -> ClaimSums | None:
+    totals = source.frame(sql("claim_totals"), day=values["day"])
+    if totals.is_empty():
+        return None
+    by_line = {rule.line: rule for rule in large}
+    rules = {line: rule for line in totals["line"] if (rule := by_line.get(line) or by_line.get(None))}
+    return ClaimSums(
+        source.frame(sql("claim_cells"), **values),
+        source.frame(sql("claim_counts"), **values),
+        source.frame(
+            sql("large_claim_cells"),
+            **values,
+            large_by=large_by,
+            lines=list(rules),
+            thresholds=[rule.threshold for rule in rules.values()],
+            set_apart=[rule.treatment == "set_apart" for rule in rules.values()],
+        ),
+        totals,
+    )

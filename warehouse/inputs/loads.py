@@ -1,0 +1,179 @@
+"""Adding a file's rows, all or none, so that nothing is ever counted twice."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Literal
+
+import polars as pl
+
+from data_contracts.calendar import Calendar, month_end, month_number
+from data_contracts.errors import InputError
+from warehouse.database import Database, now, sql
+from warehouse.inputs.batches import read_ahead
+from warehouse.inputs.scope import choose_loads, live_load_ids
+
+Mode = Literal["append", "supersede"]
+
+
+@dataclass
+class Load:
+    """A load under way. `notes` and `warnings` gather what the user is told."""
+
+    load_id: int
+    kind: str
+    source: str
+    mode: Mode | None
+    row_count: int = 0
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, database: Database, table: str, rows: pl.DataFrame) -> None:
+        database.append(table, rows.with_columns(load_id=pl.lit(self.load_id, pl.Int32)))
+        self.row_count += rows.height
+
+
+def fingerprint(path: Path, reading: object) -> str:
+    """Two hashes: of the table, and of the way that it is read."""
+    try:
+        with path.open("rb") as file:
+            table = hashlib.file_digest(file, "sha256")
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the file's name.") from None
+    table.update(repr(getattr(reading, "sheet", None)).encode())
+    return f"{table.hexdigest()}:{hashlib.sha256(repr(reading).encode()).hexdigest()}"
+
+
+def earlier_copy(database: Database, kind: str, fingerprint: str, mode: Mode | None) -> int | None:
+    """The live load of this same file, unless superseding with it now would change what counts."""
+    found = database.rows(sql("live_loads_of_kind"), kind=kind)
+    if mode == "supersede" and len(found) > 1:
+        found = [row for row in found[-1:] if row[2]]
+    return next((load_id for load_id, known, _ in found if known == fingerprint), None)
+
+
+def _settle_other_readings(database: Database, load: Load, fingerprint: str) -> None:
+    """Read in another way, a file's amounts can land under another line, where no overlap would show."""
+    table = fingerprint.partition(":")[0]
+    for load_id, known, _ in database.rows(sql("live_loads_of_kind"), kind=load.kind):
+        if known == fingerprint or not known.startswith(table) or load.kind == "exposure" or load.mode == "append":
+            continue
+        if load.mode is None:
+            raise InputError(
+                f"{load.source} is already loaded, as load {load_id}, but was read with other flags. Nothing was "
+                "loaded. Give --supersede to take that load's place, or --append if these flags read other data."
+            )
+        withdraw(database, load_id, f"the same file was read again as load {load.load_id}")
+        load.notes.append(f"Withdraws load {load_id}, which read the same file with other flags.")
+
+
+@contextmanager
+def loading(
+    database: Database, kind: str, source: str, fingerprint: str, mode: Mode | None, calendar: Calendar | None
+) -> Iterator[Load]:
+    with database.transaction():
+        load = Load(database.next_id("loads", "load_id"), kind, source, mode)
+        _settle_other_readings(database, load, fingerprint)
+        choose_loads(database, live_load_ids(database))
+        yield load
+        database.append_row(
+            "loads",
+            {
+                "load_id": load.load_id,
+                "kind": kind,
+                "source": source,
+                "fingerprint": fingerprint,
+                "supersedes": mode == "supersede",
+                "calendar": calendar and str(calendar),
+                "row_count": load.row_count,
+                "loaded_at": now(),
+                "notes": "\n".join(load.notes + load.warnings),
+            },
+        )
+
+
+def add_triangles(database: Database, load: Load, cells: pl.DataFrame, calendar: Calendar) -> None:
+    """A cell loaded again with the same value is no overlap, so next year's whole triangle just loads."""
+    load.add(database, "triangle_rows", cells)
+    changed = database.frame(sql("changed_triangle_values"), load_id=load.load_id)
+    if not changed.is_empty():
+        row = changed.row(0, named=True)
+        place = f"origin {calendar.label(row['origin_month'])} at {month_end(row['valuation_month'])}"
+        _replace_or_refuse(load, changed, place)
+
+
+def add_exposure(database: Database, load: Load, rows: pl.DataFrame) -> None:
+    load.add(database, "exposure_rows", rows)
+    changed = database.frame(sql("changed_exposure_values"), load_id=load.load_id)
+    if not changed.is_empty():
+        place = f"the period from {month_end(changed['origin_month'][0]):%Y-%m}"
+        _replace_or_refuse(load, changed, place, ", or --known-from DATE to revise them from a date on")
+
+
+def _replace_or_refuse(load: Load, changed: pl.DataFrame, place: str, alternative: str = "") -> None:
+    row = changed.row(0, named=True)
+    example = (
+        f"{row['field']} of {row['line']}/{row['segment']}, {place}, was {row['old']:,.15g} and is "
+        f"{row['new']:,.15g} on line {row['source_row']}"
+    )
+    if load.mode != "supersede":
+        raise InputError(
+            f"{load.source} changes {changed.height:,} values that are already loaded: {example}. Nothing was "
+            f"loaded. Give --supersede to replace them{alternative}."
+        )
+    load.notes.append(f"Replaces {changed.height:,} earlier values: {example}.")
+
+
+def add_claims(database: Database, load: Load, batches: Iterable[pl.DataFrame]) -> None:
+    extent = (pl.col("first_date").min(), pl.col("last_date").max(), pl.col("new_rows").sum())
+    parts = []
+    for batch in read_ahead(batches):
+        load.add(database, "claim_rows", batch)
+        dated = batch.select("line", first_date="transaction_date", last_date="transaction_date", new_rows=1)
+        parts.append(dated.group_by("line").agg(extent))
+    spans = pl.concat(parts).group_by("line").agg(extent).with_columns(load_id=load.load_id)
+    first, last = spans.select(extent[:2]).row(0)
+    load.notes.append(f"Transactions run from {first} to {last}.")
+    if last > month_end(month_number(date.today())):
+        load.warnings.append(f"Transactions are dated up to {last}, in the future. No close reaches them yet.")
+    # A later extract also speaks for the rest of its last month, from which it may have moved an entry.
+    ends = pl.col("last_date").dt.month_end() if load.mode == "supersede" else pl.col("last_date")
+    database.append("claim_spans", spans.with_columns(ends))
+
+    earlier = database.frame(sql("claims_in_spans"), load_id=load.load_id)
+    overlap = f"{earlier['rows'].sum():,} rows with {earlier['paid'].sum():,.2f} paid"
+    if load.mode is None and earlier["rows"].sum():
+        raise InputError(
+            f"{load.source} runs from {first} to {last}, and {overlap} are already loaded for its lines "
+            "between those dates. Nothing was loaded. Give --append if every row of the file is new, or "
+            "--supersede if it replaces all of those."
+        )
+    if load.mode == "supersede":
+        load.notes.append(f"Replaces {overlap}.")
+        load.warnings += _supersede_warnings(load, earlier, spans)
+
+
+def _supersede_warnings(load: Load, earlier: pl.DataFrame, spans: pl.DataFrame) -> Iterator[str]:
+    """`earlier` has, by line and load, the `rows` that are replaced and those `kept`."""
+    by_line = earlier.group_by("line").agg(pl.col("rows").sum()).join(spans, on="line")
+    if shrunk := sorted(by_line.filter(pl.col("rows") > 1.1 * pl.col("new_rows"))["line"]):
+        yield (
+            f"For {', '.join(shrunk)} it replaces clearly more rows than it brings. If the file is not complete "
+            f"between its first and last date, run `reserving withdraw {load.load_id}`."
+        )
+    by_load = earlier.group_by("load_id").agg(pl.col("rows", "kept").sum(), pl.col("line").filter(pl.col("kept") > 0))
+    for row in by_load.filter(pl.col("kept").is_between(1, pl.col("rows"))).sort("load_id").iter_rows(named=True):
+        yield (
+            f"{row['kept']:,} rows of load {row['load_id']} ({', '.join(sorted(row['line']))}) lie outside this "
+            f"file's lines or dates, and still count. If they should not, run `reserving withdraw {row['load_id']}`."
+        )
+
+
+def withdraw(database: Database, load_id: int, reason: str) -> None:
+    """Later closes do without the load, and what it superseded counts again. Its rows are kept."""
+    if load_id not in live_load_ids(database):
+        raise InputError(f"There is no load {load_id}, or it is already withdrawn. See `reserving export loads`.")
+    database.append_row("withdrawals", {"load_id": load_id, "withdrawn_at": now(), "reason": reason})

@@ -1,0 +1,1 @@
+"""Publishing closes and backtests, and reading them back."""

@@ -1,0 +1,52 @@
+"""Signing a close off. An approved run stays the current one of its date until it is explicitly replaced."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from data_contracts.errors import InputError
+from warehouse.database import Database, now
+from warehouse.results.runs import current_close
+
+
+@dataclass(frozen=True)
+class Approval:
+    run_id: int
+    valuation_date: date
+    is_new: bool
+    replaced_run_id: int | None = None
+
+
+def published_date(database: Database, run_id: int) -> date:
+    found = database.rows("SELECT valuation_date, status FROM runs WHERE run_id = $run_id", run_id=run_id)
+    if not found or found[0][1] != "succeeded":
+        state = f"is {found[0][1]}, so it has no figures" if found else "does not exist"
+        raise InputError(f"Run {run_id} {state}. See `reserving runs`.")
+    day: date = found[0][0]
+    return day
+
+
+def latest_published(database: Database, day: date | None) -> int:
+    day, _ = current_close(database, day)
+    query = "SELECT max(run_id) FROM runs WHERE valuation_date = $day AND status = 'succeeded'"
+    return int(database.value(query, day=day))
+
+
+def approve(database: Database, run_id: int, by: str, replace: bool, reason: str | None) -> Approval:
+    day = published_date(database, run_id)
+    query = "SELECT run_id FROM runs WHERE valuation_date = $day AND is_current AND approved_by IS NOT NULL"
+    approved = database.value(query, day=day)
+    if approved == run_id:
+        return Approval(run_id, day, is_new=False)
+    if approved is not None and not (replace and reason):
+        raise InputError(
+            f"Run {approved} is already approved for {day}. To put run {run_id} in its place, give --replace and "
+            "--reason. The old run is kept, and later closes that rested on it are marked."
+        )
+    row = {"run_id": run_id, "approved_by": by, "approved_at": now(), "reason": reason}
+    database.append_row("approvals", {"approval_id": database.next_id("approvals", "approval_id"), **row})
+    return Approval(run_id, day, is_new=True, replaced_run_id=approved)
+
+
+def closes_on_changed_history(database: Database) -> list[date]:
+    query = "SELECT valuation_date FROM runs WHERE is_current AND history_changed ORDER BY valuation_date"
+    return [day for (day,) in database.rows(query)]
