@@ -6,7 +6,8 @@ from typing import Literal
 
 import polars as pl
 
-from data_contracts.schemas import AMOUNTS, CELL_KEY, ORIGIN_KEY, VOLUMES
+from data_contracts.measures import AMOUNTS, VOLUMES
+from data_contracts.schemas import CELL_KEY, ORIGIN_KEY
 
 Severity = Literal["blocks", "warns"]
 _LARGEST_AMOUNT = 1e18
@@ -73,8 +74,8 @@ CHECKS = (
         "an amount is not a finite number. Correct it, or leave it blank if it is unknown",
         high=_LARGEST_AMOUNT,
     ),
+    # Reported amounts fall whenever a claim settles below its case reserve, so only paid is checked.
     Check("negative_paid_increment", "warns", _increment("paid"), "paid falls", low=-_ROUNDING),
-    Check("negative_reported_increment", "warns", _increment("reported"), "reported falls", low=-_ROUNDING),
     Check(
         "negative_cumulative",
         "warns",

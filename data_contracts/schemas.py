@@ -2,15 +2,14 @@
 
 import polars as pl
 
+from data_contracts.measures import AMOUNTS, VOLUMES
+
 SEGMENT_KEY = ("line", "segment")
 ORIGIN_KEY = (*SEGMENT_KEY, "origin_month")
 CELL_KEY = (*ORIGIN_KEY, "valuation_month")
 BASIS_KEY = (*SEGMENT_KEY, "basis")
 SERIES_KEY = (*BASIS_KEY, "model")
 RESULT_KEY = (*SERIES_KEY, "origin_month")  # a null origin is the segment's total
-
-AMOUNTS = ("paid", "reported", "booked_ultimate", "claim_count")
-VOLUMES = ("premium", "exposure", "prior_ultimate")
 
 # `copies` counts the rows that gave a cell; `months_ahead` is how far it lay beyond the calendar.
 CELLS = pl.Schema(

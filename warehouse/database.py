@@ -11,13 +11,32 @@ from typing import Any
 import duckdb
 import polars as pl
 
+from data_contracts.measures import AMOUNTS, VOLUMES
+
 # Files are created in the format that DuckDB 1.x clients open, and no extension is ever downloaded.
 CONFIG: dict[str, Any] = {"storage_compatibility_version": "v1.0.0", "autoinstall_known_extensions": False}
 
 
+def _from_values(names: tuple[str, ...]) -> str:
+    return ", ".join(f"max(value) FILTER (field = '{name}') AS {name}" for name in names)
+
+
+# What a query writes in braces, so that none lists the measures itself.
+_MEASURE_LISTS = {
+    "{measures}": ", ".join((*AMOUNTS, *VOLUMES)),
+    "{volumes}": ", ".join(VOLUMES),
+    "{measures_from_values}": _from_values((*AMOUNTS, *VOLUMES)),
+    "{volumes_from_values}": _from_values(VOLUMES),
+}
+
+
 @cache
 def sql(name: str) -> str:
-    return (files("warehouse") / "sql" / f"{name}.sql").read_text(encoding="utf-8")
+    """Read a query from the folder `sql`, with the lists of measures filled in."""
+    query = (files("warehouse") / "sql" / f"{name}.sql").read_text(encoding="utf-8")
+    for placeholder, text in _MEASURE_LISTS.items():
+        query = query.replace(placeholder, text)
+    return query
 
 
 def quoted(identifier: str) -> str:
@@ -25,7 +44,7 @@ def quoted(identifier: str) -> str:
 
 
 def now() -> datetime:
-    """Stored times are UTC."""
+    """Give the time to store, which is in UTC."""
     return datetime.now(UTC).replace(tzinfo=None, microsecond=0)
 
 
@@ -43,7 +62,7 @@ class Database:
         return self.connection.execute(query, values).fetchall()
 
     def value(self, query: str, /, **values: Any) -> Any:
-        """The first column of the first row, or None."""
+        """Return the first column of the first row, or None."""
         found = self.rows(query, **values)
         return found[0][0] if found else None
 
@@ -51,7 +70,7 @@ class Database:
         return int(self.value(f"SELECT coalesce(max({column}), 0) + 1 FROM store.{table}"))
 
     def append(self, table: str, frame: pl.DataFrame) -> None:
-        """Columns are matched by name; the frame may have more."""
+        """Add rows to a table of the store. Columns are matched by name, and the frame may have more."""
         if frame.is_empty():
             return
         columns = self.connection.table(f"store.{table}").columns

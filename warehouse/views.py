@@ -7,15 +7,18 @@ from pathlib import Path
 import polars as pl
 
 from data_contracts.errors import InputError
+from data_contracts.tables import VIEWS
 from data_contracts.workspace import replacing
 from reserving_engine.model import suggestion
 from warehouse.database import Database, quoted
 
-# Rows come out in the order of whichever of these columns a view has.
-_ORDER = (
-    *("valuation_date", "calendar_year", "line", "segment", "basis", "model", "origin", "age"),
-    *("name", "position", "level", "step", "measure", "check_name", "load_id", "alert_id"),
-)
+
+def read_view(database: Database, name: str) -> pl.DataFrame:
+    """Read a whole view, in its declared order. A view that a user has added comes as it is."""
+    if name not in (known := view_names(database)):
+        raise InputError(f"There is no view {name!r}. {suggestion(name, known)}")
+    rows = database.frame(f"SELECT * FROM main.{quoted(name)}")
+    return rows.sort(VIEWS[name].order, nulls_last=True, maintain_order=True) if name in VIEWS else rows
 
 
 def view_names(database: Database) -> list[str]:
@@ -23,16 +26,8 @@ def view_names(database: Database) -> list[str]:
     return sorted(name for (name,) in database.rows(query))
 
 
-def read_view(database: Database, name: str) -> pl.DataFrame:
-    if name not in (known := view_names(database)):
-        raise InputError(f"There is no view {name!r}. {suggestion(name, known)}")
-    view = database.frame(f"SELECT * FROM main.{quoted(name)}")
-    order = ["run_id"] if name == "runs" else [column for column in _ORDER if column in view]
-    return view.sort(order, nulls_last=True, maintain_order=True) if order else view
-
-
 def write_parquet(database: Database, names: list[str], folder: Path) -> None:
-    """A file for each view. None takes the place of an old one until all are written."""
+    """Write a file for each view. None takes the place of an old one until all are written."""
     with ExitStack() as drafts:
         for name in names:
             # Through memory, so that a full disk is an OSError and not one of Polars' own.

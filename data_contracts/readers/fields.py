@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from data_contracts.measures import CUMULATION_WORDS, LOSS_WORDS, MEASURES, VOLUMES
 from data_contracts.readers.files.source import Source, listed, shown
 from data_contracts.readers.files.table import Table
 
@@ -39,8 +40,7 @@ class Field:
 Fields = Mapping[str, Field]
 
 _PERIOD = "(year|yr|half|halfyear|quarter|qtr|month|period|date)"
-_KIND = "(cum|cumul|cumulative|inc|incr|incremental)?"
-_LOSS = "(loss|losses|claim|claims|amount|amt)?"
+_KIND, _LOSS = CUMULATION_WORDS, LOSS_WORDS
 _DATE = "(date|dt)"
 
 _LABELS = {
@@ -51,11 +51,7 @@ _ORIGIN = Field(
     f"origin{_PERIOD}?|(accident|acc|loss|occurrence|underwriting|uw|policy){_PERIOD}|ay|uwy|yearofaccount",
     "year|quarter|month|period|cohort",
 )
-_VOLUMES = {
-    "premium": Field("(net|gross)?(earned)?(premiums?|prem)(earned)?(net)?|earnedpremiumnet|nep|gep|ep|premiumamount"),
-    "exposure": Field("(earned)?exposures?(units|years)?"),
-    "prior_ultimate": Field(f"(prior|apriori|initialexpected)(ultimate|ult){_LOSS}|apriori", "prior"),
-}
+_MEASURES = {measure.name: Field(measure.headings, measure.vague_headings) for measure in MEASURES}
 
 TRIANGLE_FIELDS: Fields = {
     **_LABELS,
@@ -69,11 +65,7 @@ TRIANGLE_FIELDS: Fields = {
         f"(valuation|evaluation|eval|asof|asat){_PERIOD}?|valdate|(calendar|development|dev)date",
         f"(calendar|payment|transaction){_PERIOD}|cy",
     ),
-    "paid": Field(f"{_KIND}{_LOSS}(paid|payments?){_LOSS}{_KIND}|paidtodate"),
-    "reported": Field(f"{_KIND}{_LOSS}(reported|incurred|caseincurred|reportedincurred){_LOSS}{_KIND}"),
-    "booked_ultimate": Field(f"(booked|held|carried)(ultimate|ult){_LOSS}|incurloss", "booked"),
-    "claim_count": Field(f"{_KIND}(reported)?(claims?counts?|(number|no)ofclaims)|reportedcounts?", "counts?"),
-    **_VOLUMES,
+    **_MEASURES,
 }
 UNNAMED_AMOUNT = Field(f"(?=.){_KIND}(values?|amounts?|loss|losses|claims|lossamount|claimamount)?{_KIND}")
 BULK_RESERVES = Field("bulkloss(es)?")
@@ -98,7 +90,7 @@ CLAIM_FIELDS: Fields = {
 EXPOSURE_FIELDS: Fields = {
     **_LABELS,
     "origin": _ORIGIN,
-    **_VOLUMES,
+    **{name: _MEASURES[name] for name in VOLUMES},
     "known_from": Field("knownfrom|knownat|validfrom|revisiondate|(asof|asat)(date)?"),
 }
 

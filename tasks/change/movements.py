@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from data_contracts.calendar import Calendar
-from data_contracts.schemas import AMOUNTS, ORIGIN_KEY, RESULT_KEY, SEGMENT_KEY, SERIES_KEY
+from data_contracts.measures import AMOUNTS
+from data_contracts.schemas import ORIGIN_KEY, RESULT_KEY, SEGMENT_KEY, SERIES_KEY
 from tasks.fitting.models import BOOKED
 from tasks.frames import IS_ORIGIN, has_total
 from warehouse.results.history import EarlierClose

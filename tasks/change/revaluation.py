@@ -6,7 +6,8 @@ import polars as pl
 
 from data_contracts.checks import BLOCKING_CHECKS, failures
 from data_contracts.errors import InputError
-from data_contracts.schemas import AMOUNTS, CELL_KEY, SEGMENT_KEY, VOLUMES
+from data_contracts.measures import AMOUNTS, VOLUMES
+from data_contracts.schemas import CELL_KEY, SEGMENT_KEY
 from data_contracts.settings import Settings
 from tasks.change.movements import Valuations, held_to_opening_ages, movements, oldest_ages, with_late_origins
 from tasks.fitting.models import booked_blocks, fit_blocks

@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 
 from data_contracts.calendar import Calendar
-from data_contracts.schemas import AMOUNTS, SEGMENT_KEY, VOLUMES
+from data_contracts.measures import AMOUNTS, VOLUMES
+from data_contracts.schemas import SEGMENT_KEY
 from reserving_engine import Stack
 from reserving_engine.arrays import Floats, Ints
 from reserving_engine.patterns.part_period import cut_to_earned

@@ -4,7 +4,8 @@ import polars as pl
 
 from data_contracts.calendar import Calendar
 from data_contracts.checks import described
-from data_contracts.schemas import AMOUNTS, CELL_KEY, CELLS, ORIGIN_KEY, SEGMENT_KEY, VOLUMES, conformed
+from data_contracts.measures import AMOUNTS, VOLUMES
+from data_contracts.schemas import CELL_KEY, CELLS, ORIGIN_KEY, SEGMENT_KEY, conformed
 
 _RUN_OFF_AFTER_MONTHS = 12
 _ORIGIN, _VALUATION = pl.col("origin_month"), pl.col("valuation_month")

@@ -98,7 +98,6 @@ def test_doubtful_cells_only_warn(product):
     product.ok("close")
     assert set(product.rows("SELECT check_name, origin, age, severity FROM validation_results")) == {
         ("negative_paid_increment", "2020", 3, "warns"),
-        ("negative_reported_increment", "2020", 3, "warns"),
         ("paid_above_reported", "2020", 3, "warns"),
         ("missing_premium", "2022", 1, "warns"),
     }

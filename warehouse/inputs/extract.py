@@ -49,8 +49,8 @@ class Coverage:
 def read_coverage(workspace: Workspace) -> Coverage:
     with _sources(workspace, workspace.settings, None) as (database, claim_sources):
         check_calendar(database, workspace.settings.periods)
-        triangles = database.frame(sql("triangle_coverage"))
-        claims = pl.concat(source.frame(sql("claims_coverage")) for source in claim_sources)
+        triangles = database.frame(sql("inputs/triangle_coverage"))
+        claims = pl.concat(source.frame(sql("inputs/claims_coverage")) for source in claim_sources)
         first, last = claims.select(pl.col("first_date").min(), pl.col("last_date").max()).row(0)
         return Coverage(
             live_load_ids(database),
@@ -68,9 +68,9 @@ def read_inputs(
     with _sources(workspace, settings, load_ids) as (database, claim_sources):
         claims = [_claim_sums(source, values, settings.claims.large, large_by or day) for source in claim_sources]
         return Inputs(
-            conformed(database.frame(sql("triangle_cells"), month=values["month"]), CELLS),
+            conformed(database.frame(sql("inputs/triangle_cells"), month=values["month"]), CELLS),
             [sums for sums in claims if sums is not None],
-            database.frame(sql("earned_volumes"), **values),
+            database.frame(sql("inputs/earned_volumes"), **values),
         )
 
 
@@ -100,16 +100,16 @@ def _sources(
 def _claim_sums(
     source: Database, values: dict[str, Any], large: Sequence[LargeClaims], large_by: date
 ) -> ClaimSums | None:
-    totals = source.frame(sql("claim_totals"), day=values["day"])
+    totals = source.frame(sql("inputs/claim_totals"), day=values["day"])
     if totals.is_empty():
         return None
     by_line = {rule.line: rule for rule in large}
     rules = {line: rule for line in totals["line"] if (rule := by_line.get(line) or by_line.get(None))}
     return ClaimSums(
-        source.frame(sql("claim_cells"), **values),
-        source.frame(sql("claim_counts"), **values),
+        source.frame(sql("inputs/claim_cells"), **values),
+        source.frame(sql("inputs/claim_counts"), **values),
         source.frame(
-            sql("large_claim_cells"),
+            sql("inputs/large_claim_cells"),
             **values,
             large_by=large_by,
             lines=list(rules),

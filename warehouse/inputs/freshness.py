@@ -17,10 +17,10 @@ LastDates = dict[str, date]
 
 def last_dates(workspace: Workspace, day: date, load_ids: Sequence[int]) -> tuple[LastDates, LastDates]:
     """By line, the last diagonal and the last transaction up to `day`."""
-    settings, query = workspace.settings, sql("last_transactions")
+    settings, query = workspace.settings, sql("inputs/last_transactions")
     with open_warehouse(workspace) as database:
         choose_loads(database, load_ids)
-        months = database.frame(sql("triangle_coverage")).select("line", month=pl.col("valuation_months"))
+        months = database.frame(sql("inputs/triangle_coverage")).select("line", month=pl.col("valuation_months"))
         transactions = database.rows(query, day=day)
     if company := settings.claims.database:
         with open_company_claims(workspace.folder, company, settings.run.wait_seconds) as database:
@@ -31,7 +31,9 @@ def last_dates(workspace: Workspace, day: date, load_ids: Sequence[int]) -> tupl
 
 def picked_up_before(database: Database, kind: str, source: str, fingerprint: str) -> int | None:
     """The load of this very file, even a withdrawn one, unless another file has followed it under this name."""
-    load_id: int | None = database.value(sql("picked_up_before"), kind=kind, source=source, fingerprint=fingerprint)
+    load_id: int | None = database.value(
+        sql("inputs/picked_up_before"), kind=kind, source=source, fingerprint=fingerprint
+    )
     return load_id
 
 

@@ -49,7 +49,7 @@ def fingerprint(path: Path, reading: object) -> str:
 
 def earlier_copy(database: Database, kind: str, fingerprint: str, mode: Mode | None) -> int | None:
     """The live load of this same file, unless superseding with it now would change what counts."""
-    found = database.rows(sql("live_loads_of_kind"), kind=kind)
+    found = database.rows(sql("inputs/live_loads_of_kind"), kind=kind)
     if mode == "supersede" and len(found) > 1:
         found = [row for row in found[-1:] if row[2]]
     return next((load_id for load_id, known, _ in found if known == fingerprint), None)
@@ -58,7 +58,7 @@ def earlier_copy(database: Database, kind: str, fingerprint: str, mode: Mode | N
 def _settle_other_readings(database: Database, load: Load, fingerprint: str) -> None:
     """Read in another way, a file's amounts can land under another line, where no overlap would show."""
     table = fingerprint.partition(":")[0]
-    for load_id, known, _ in database.rows(sql("live_loads_of_kind"), kind=load.kind):
+    for load_id, known, _ in database.rows(sql("inputs/live_loads_of_kind"), kind=load.kind):
         if known == fingerprint or not known.startswith(table) or load.kind == "exposure" or load.mode == "append":
             continue
         if load.mode is None:
@@ -98,7 +98,7 @@ def loading(
 def add_triangles(database: Database, load: Load, cells: pl.DataFrame, calendar: Calendar) -> None:
     """A cell loaded again with the same value is no overlap, so next year's whole triangle just loads."""
     load.add(database, "triangle_rows", cells)
-    changed = database.frame(sql("changed_triangle_values"), load_id=load.load_id)
+    changed = database.frame(sql("inputs/changed_triangle_values"), load_id=load.load_id)
     if not changed.is_empty():
         row = changed.row(0, named=True)
         place = f"origin {calendar.label(row['origin_month'])} at {month_end(row['valuation_month'])}"
@@ -107,7 +107,7 @@ def add_triangles(database: Database, load: Load, cells: pl.DataFrame, calendar:
 
 def add_exposure(database: Database, load: Load, rows: pl.DataFrame) -> None:
     load.add(database, "exposure_rows", rows)
-    changed = database.frame(sql("changed_exposure_values"), load_id=load.load_id)
+    changed = database.frame(sql("inputs/changed_exposure_values"), load_id=load.load_id)
     if not changed.is_empty():
         place = f"the period from {month_end(changed['origin_month'][0]):%Y-%m}"
         _replace_or_refuse(load, changed, place, ", or --known-from DATE to revise them from a date on")
@@ -143,7 +143,7 @@ def add_claims(database: Database, load: Load, batches: Iterable[pl.DataFrame]) 
     ends = pl.col("last_date").dt.month_end() if load.mode == "supersede" else pl.col("last_date")
     database.append("claim_spans", spans.with_columns(ends))
 
-    earlier = database.frame(sql("claims_in_spans"), load_id=load.load_id)
+    earlier = database.frame(sql("inputs/claims_in_spans"), load_id=load.load_id)
     overlap = f"{earlier['rows'].sum():,} rows with {earlier['paid'].sum():,.2f} paid"
     if load.mode is None and earlier["rows"].sum():
         raise InputError(

@@ -17,11 +17,11 @@ def choose_loads(database: Database, load_ids: Sequence[int]) -> None:
         "CREATE OR REPLACE TEMP TABLE chosen_loads AS SELECT unnest($ids::INTEGER[]) AS load_id",
         ids=list(load_ids),
     )
-    database.execute(sql("scope"))
+    database.execute(sql("inputs/scope"))
 
 
 def check_calendar(database: Database, calendar: Calendar) -> None:
-    for (used,) in database.rows(sql("calendars_in_use")):
+    for (used,) in database.rows(sql("inputs/calendars_in_use")):
         if used != str(calendar):
             raise InputError(
                 f"The warehouse holds triangles or closes with {used}, but reserving.toml says {calendar}. "

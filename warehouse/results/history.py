@@ -42,7 +42,7 @@ def recorded_settings(run: Run) -> Settings:
 
 
 def read_history(database: Database, calendar: Calendar, month: int, run_ids: Sequence[int]) -> History:
-    dates = database.rows(sql("run_dates"), run_ids=list(run_ids))
+    dates = database.rows(sql("results/run_dates"), run_ids=list(run_ids))
     by_month = {month_number(day): run_id for run_id, day in dates}
     last, year_end = max(by_month, default=None), calendar.year_start(calendar.year_of(month)) - 1
     closes = {
@@ -54,5 +54,5 @@ def read_history(database: Database, calendar: Calendar, month: int, run_ids: Se
         for at, run_id in by_month.items()
         if at in (last, year_end)
     }
-    cdrs = database.frame(sql("earlier_cdrs"), run_ids=list(run_ids))
+    cdrs = database.frame(sql("results/earlier_cdrs"), run_ids=list(run_ids))
     return History(None if last is None else closes[last], closes.get(year_end), cdrs)

@@ -8,6 +8,7 @@ import polars as pl
 
 from data_contracts.calendar import Calendar
 from data_contracts.errors import InputError
+from data_contracts.tables import CLOSE_TABLES
 from warehouse.database import Database, now, sql
 
 
@@ -37,7 +38,7 @@ def publish(
     calendar: Calendar,
     tables: Mapping[str, pl.DataFrame],
 ) -> int:
-    """The run and all its rows, or nothing."""
+    """Store the run and all its rows in one transaction, and return its number. `tables` are by declared name."""
     with database.transaction():
         run_id = database.next_id("runs", "run_id")
         finished_at = None if status == "interrupted" else now()
@@ -46,8 +47,11 @@ def publish(
             {**asdict(run), "run_id": run_id, "status": status, "reason": reason, "finished_at": finished_at},
         )
         for name, rows in tables.items():
-            labels = [calendar.labels(rows["origin_month"]).alias("origin")] if "origin_month" in rows else []
-            database.append(name, rows.with_columns(*labels, run_id=pl.lit(run_id, pl.Int32)))
+            if rows.is_empty():
+                continue
+            declared = rows.select(CLOSE_TABLES[name].schema.names())
+            labels = [calendar.labels(rows["origin_month"]).alias("origin")] if "origin_month" in declared else []
+            database.append(name, declared.with_columns(*labels, run_id=pl.lit(run_id, pl.Int32)))
     return run_id
 
 
@@ -56,7 +60,7 @@ def current_runs(database: Database) -> dict[date, int]:
 
 
 def current_close(database: Database, day: date | None) -> tuple[date, int]:
-    """A date, by default the latest closed, and its current run."""
+    """Return a closed date, by default the latest, and its current run."""
     runs = current_runs(database)
     if not runs:
         raise InputError("No close has been published yet. Run `reserving close`.")
@@ -69,14 +73,16 @@ def current_close(database: Database, day: date | None) -> tuple[date, int]:
 
 
 def run_with_inputs(database: Database, run: Run, status: str) -> int | None:
-    """The date's latest run of this status, if it had these same inputs."""
-    found = database.rows(sql("latest_run"), day=run.valuation_date, status=status)
+    """Find the date's latest run of this status, if it had these same inputs."""
+    found = database.rows(sql("results/latest_run"), day=run.valuation_date, status=status)
     return int(found[0][0]) if found and found[0][1] == run.input_hash else None
 
 
 def recorded_as(database: Database, run: Run) -> tuple[int, str] | None:
-    """The number and status under which this very run is stored."""
-    found = database.rows(sql("same_run"), day=run.valuation_date, started=run.started_at, flow_run=run.flow_run_id)
+    """Find the number and status under which this very run is stored."""
+    found = database.rows(
+        sql("results/same_run"), day=run.valuation_date, started=run.started_at, flow_run=run.flow_run_id
+    )
     return found[0] if found else None
 
 

@@ -2,13 +2,13 @@
 CREATE OR REPLACE TEMP VIEW triangle_values AS
 SELECT *
 FROM (SELECT * FROM store.triangle_rows SEMI JOIN chosen_loads USING (load_id))
-UNPIVOT (value FOR field IN (paid, reported, booked_ultimate, claim_count, premium, exposure, prior_ultimate))
+UNPIVOT (value FOR field IN ({measures}))
 QUALIFY load_id = max(load_id) OVER (PARTITION BY line, segment, origin_month, valuation_month, field);
 
 CREATE OR REPLACE TEMP VIEW exposure_values AS
 SELECT *
 FROM (SELECT * FROM store.exposure_rows SEMI JOIN chosen_loads USING (load_id))
-UNPIVOT (value FOR field IN (premium, exposure, prior_ultimate));
+UNPIVOT (value FOR field IN ({volumes}));
 
 CREATE OR REPLACE TEMP TABLE superseding_spans AS
 SELECT load_id, line, first_date, last_date

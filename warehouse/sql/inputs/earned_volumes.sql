@@ -18,9 +18,7 @@ WITH by_month AS (
 )
 SELECT
     line, segment, origin::INTEGER AS origin_month,
-    max(value) FILTER (field = 'premium') AS premium,
-    max(value) FILTER (field = 'exposure') AS exposure,
-    max(value) FILTER (field = 'prior_ultimate') AS prior_ultimate
+    {volumes_from_values}
 FROM by_origin
 WHERE covered = least($period, $month - origin + 1)
 GROUP BY line, segment, origin

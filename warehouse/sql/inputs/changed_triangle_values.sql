@@ -1,7 +1,7 @@
 SELECT line, segment, origin_month, valuation_month, field, old.value AS old, new.value AS new, new.source_row
 FROM (
     SELECT * FROM (SELECT * FROM store.triangle_rows WHERE load_id = $load_id)
-    UNPIVOT (value FOR field IN (paid, reported, booked_ultimate, claim_count, premium, exposure, prior_ultimate))
+    UNPIVOT (value FOR field IN ({measures}))
 ) new
 JOIN triangle_values old USING (line, segment, origin_month, valuation_month, field)
 WHERE old.value <> new.value

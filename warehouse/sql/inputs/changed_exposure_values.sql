@@ -2,7 +2,7 @@
 SELECT line, segment, new.origin_month, field, old.value AS old, new.value AS new, new.source_row
 FROM (
     SELECT * FROM (SELECT * FROM store.exposure_rows WHERE load_id = $load_id)
-    UNPIVOT (value FOR field IN (premium, exposure, prior_ultimate))
+    UNPIVOT (value FOR field IN ({volumes}))
 ) new
 JOIN exposure_values old USING (line, segment, field)
 WHERE old.known_from IS NOT DISTINCT FROM new.known_from

@@ -1,0 +1,95 @@
+"""What a close publishes about its data."""
+
+import polars as pl
+
+from data_contracts.measures import MEASURES
+from data_contracts.tables.declaration import Column, Table, View, prose
+from data_contracts.tables.shared import (
+    AGE,
+    BASIS,
+    BY_SEGMENT,
+    BY_TRIANGLE,
+    LINE,
+    OPENING_RUN_ID,
+    ORIGIN_MONTH,
+    SEGMENT,
+)
+
+AGE_MONTHS = Column("age_months", "count", "Months from the start of the origin to the valuation.")
+
+CELLS = Table(
+    "cells",
+    (LINE, SEGMENT, ORIGIN_MONTH, AGE),
+    (
+        Column("valuation_month", "plain", "The month at whose end the cell is valued, as 12 * year + month - 1."),
+        *(Column(measure.name, "amount", measure.meaning) for measure in MEASURES),
+    ),
+)
+VALIDATIONS = Table(
+    "validations",
+    (LINE, SEGMENT, ORIGIN_MONTH, AGE, Column("check_name", "text", "The check that failed.", "Check")),
+    (
+        Column("severity", "text", "`blocks` the close, or only `warns`."),
+        prose("message", "What is wrong, and the remedy."),
+    ),
+    verified=False,  # a release may check more or less, which changes no figure
+)
+RECONCILIATIONS = Table(
+    "reconciliations",
+    (
+        LINE.meaning_here("The line; null for a control total of all lines."),
+        Column("measure", "text", "What is compared: `rows`, `paid` or `reported`."),
+        Column("compared_to", "text", "The loaded `claims`, or a `control_total`."),
+        Column("expected", "amount", "The figure there."),
+    ),
+    (
+        Column("in_triangles", "amount", "The figure in the triangles."),
+        Column("large_claims", "amount", "What large claims took out of the triangles."),
+        Column("difference", "amount", "`in_triangles` plus `large_claims` less `expected`."),
+        Column("agrees", "flag", "The difference is within the tolerance."),
+    ),
+)
+LARGE_CLAIMS = Table(
+    "large_claims",
+    (LINE, SEGMENT, ORIGIN_MONTH),
+    (
+        Column("claims", "count", "The claims that have been above the threshold.", stored_as=pl.Int64()),
+        Column("excess_paid", "amount", "What they have paid that the triangles leave out."),
+        Column("excess_reported", "amount", "The same of paid plus case reserves."),
+    ),
+)
+RESTATEMENTS = Table(
+    "restatements",
+    (LINE, SEGMENT, BASIS, ORIGIN_MONTH, AGE),
+    (
+        OPENING_RUN_ID,
+        Column("was", "amount", "The amount that the close before saw."),
+        Column("now", "amount", "The same cell as the data now gives it."),
+    ),
+)
+
+TABLES = (CELLS, VALIDATIONS, RECONCILIATIONS, LARGE_CLAIMS, RESTATEMENTS)
+VIEWS = (
+    View("triangles", "cell that a close fitted", (*BY_SEGMENT, "origin", "age"), [CELLS], [AGE_MONTHS]),
+    View(
+        "validation_results",
+        "failed check and place, in current and in blocked runs",
+        (*BY_SEGMENT, "origin", "age", "check_name", "run_id"),
+        [VALIDATIONS],
+        [Column("run_status", "text", "`succeeded` or `blocked`.")],
+    ),
+    View(
+        "reconciliation",
+        "line, measure and what it is compared to",
+        ("valuation_date", "line", "measure", "compared_to"),
+        [RECONCILIATIONS],
+    ),
+    View("large_claims", "origin with a large claim", (*BY_SEGMENT, "origin"), [LARGE_CLAIMS]),
+    View(
+        "restated_history",
+        "cell of the close before that has changed since",
+        (*BY_TRIANGLE, "origin", "age"),
+        [RESTATEMENTS],
+        [Column("restated_date", "date", "The date of the close before.")],
+    ),
+)

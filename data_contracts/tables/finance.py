@@ -1,0 +1,89 @@
+"""Cash flows, and totals by line and for the portfolio."""
+
+from data_contracts.tables.data import AGE_MONTHS
+from data_contracts.tables.declaration import Column, Table, View
+from data_contracts.tables.shared import (
+    BASIS,
+    BY_TRIANGLE,
+    IBNR,
+    LATEST,
+    LINE,
+    MODEL,
+    ONE_YEAR_SE,
+    ORIGIN_MONTH,
+    RESERVE,
+    SE,
+    SEGMENT,
+    TRIANGLE,
+    ULTIMATE,
+)
+
+_PRESENT_VALUE = Column("present_value", "amount", "The expected payments, discounted; null without `[[discount]]`.")
+_DIVERSIFICATION = Column(
+    "diversification",
+    "amount",
+    "The sum of the segments' standard errors less that of their total.",
+    "Diversification between segments",
+)
+
+CASH_FLOWS = Table(
+    "cash_flows",
+    (*TRIANGLE, ORIGIN_MONTH, Column("period", "count", "Origin periods after the valuation date, from 1.")),
+    (
+        Column("period_end", "date", "The last day of that period."),
+        Column("payment", "amount", "What the selected reserve is expected to pay in it."),
+        Column("discount_factor", "ratio", "For a payment in the middle of the period."),
+        Column("timing", "text", "What the timing comes from, such as `paid projection` or `paid pattern`."),
+    ),
+)
+TOTALS = Table(
+    "totals",
+    (
+        Column("level", "text", "`segment`, `line` or `portfolio`."),
+        LINE.meaning_here("The line of business; null for the portfolio."),
+        SEGMENT.meaning_here("The segment; null for a line or the portfolio."),
+        BASIS,
+        MODEL,
+    ),
+    (
+        Column("segments", "count", "The segments in the total."),
+        Column("segments_left_out", "count", "Those that it leaves out: refused, or without this basis."),
+        Column("segments_without_error", "count", "Those in the total that have no standard error."),
+        LATEST,
+        ULTIMATE,
+        RESERVE,
+        IBNR,
+        SE,
+        Column("undiversified_se", "amount", "The sum of the segments' standard errors."),
+        ONE_YEAR_SE,
+        _PRESENT_VALUE,
+        Column("risk_adjustment", "amount", "At the percentile or cost of capital of `[[risk_adjustment]]`."),
+        Column("reserve_risk", "amount", "The one-year loss that is passed once in 200 years.", "99.5% one-year risk"),
+    ),
+)
+
+TABLES = (CASH_FLOWS, TOTALS)
+VIEWS = (
+    View(
+        "line_totals",
+        "line, basis and model",
+        ("valuation_date", "line", "basis", "model"),
+        [TOTALS],
+        [LINE, _DIVERSIFICATION],
+    ),
+    View("portfolio_totals", "basis and model", ("valuation_date", "basis", "model"), [TOTALS], [_DIVERSIFICATION]),
+    View("finance", "segment, line or portfolio, of the selected reserve", (*BY_TRIANGLE, "level"), [TOTALS]),
+    View(
+        "cash_flows",
+        "origin and future period with a payment",
+        (*BY_TRIANGLE, "origin", "period"),
+        [CASH_FLOWS],
+        [_PRESENT_VALUE],
+    ),
+    View(
+        "claims_development",
+        "origin of the selected reserve, at each year end and at the latest close",
+        (*BY_TRIANGLE, "origin"),
+        own=[AGE_MONTHS, ULTIMATE, Column("paid", "amount", "Paid to date; null without paid data."), RESERVE],
+    ),
+)

@@ -1,0 +1,114 @@
+"""What a close publishes of each model's fit, and of the selection."""
+
+import polars as pl
+
+from data_contracts.tables.declaration import Column, Table, View, prose
+from data_contracts.tables.shared import (
+    AGE,
+    BY_SERIES,
+    CODE,
+    IBNR,
+    LATEST,
+    MODEL,
+    ONE_YEAR_SE,
+    ORIGIN_MONTH,
+    ORIGIN_OR_TOTAL,
+    RESERVE,
+    SE,
+    SERIES,
+    STATUS,
+    TRIANGLE,
+    ULTIMATE,
+)
+
+FITS = Table(
+    "fits",
+    SERIES,
+    (
+        STATUS,
+        CODE,
+        prose("reason", "The same in sentences, with the cells concerned and the remedy."),
+        prose("error_includes", "Which uncertainties the MSEP covers."),
+        prose("options", "The options that differ from the model's defaults, as JSON."),
+    ),
+)
+RESULTS = Table(
+    "results",
+    (*SERIES, ORIGIN_MONTH),
+    (
+        Column("earned_share", "percent", "The part of the origin period that the figures stand for."),
+        LATEST,
+        Column("paid", "amount", "Paid to date; without paid data, the latest amount."),
+        ULTIMATE,
+        RESERVE,
+        IBNR,
+        Column("msep", "amount", "The reserve's mean squared error of prediction. It does not add over origins."),
+        Column("process_se", "amount", "The part of the error that is the claims' own randomness."),
+        Column("parameter_se", "amount", "The part that comes from estimating the model."),
+        ONE_YEAR_SE,
+        Column("future", "amount", "Expected increments by period to come.", stored_as=pl.List(pl.Float64())),
+    ),
+)
+PARAMETERS = Table(
+    "parameters",
+    (
+        *SERIES,
+        Column("name", "text", "The parameter, as the model's page names it."),
+        Column("position", "count", "Its place along the axis, from 1."),
+    ),
+    (
+        Column("axis", "text", "What it varies over: `origin`, `age`, `diagonal`, `future_year`, or null for nothing."),
+        Column("period", "text", "The origin or diagonal at that position."),
+        Column("value", "amount", "Its fitted or given value."),
+    ),
+)
+RANGES = Table(
+    "ranges",
+    (*SERIES, ORIGIN_MONTH, Column("level", "chance", "The probability of an outcome below the quantile.")),
+    (
+        Column("quantile", "amount", "The reserve at that level."),
+        Column("expected_shortfall", "amount", "The mean of the outcomes above the quantile."),
+        Column("monte_carlo_se", "amount", "The quantile's simulation error."),
+        Column("source", "text", "The law behind it, such as `lognormal`, `normal` or `simulation`."),
+    ),
+)
+LINK_RATIOS = Table(
+    "link_ratios",
+    (*SERIES, ORIGIN_MONTH, AGE.meaning_here("The age from which the ratio leads to the next.")),
+    (
+        Column("calendar_period", "text", "The period in which it came to light."),
+        Column("link_ratio", "ratio", "The later amount over the earlier; null from an amount of zero."),
+        Column("used", "flag", "It counts in the development factor."),
+        prose("reason", "Why it does not."),
+        Column("residual", "score", "Its distance from the factor, in its own standard deviations."),
+    ),
+)
+SELECTIONS = Table(
+    "selections",
+    (*TRIANGLE, ORIGIN_MONTH, MODEL.meaning_here("A model that the origin's selection rests on, or `override`.")),
+    (
+        Column("weight", "percent", "Its weight; 0 for a model that an override replaces."),
+        ULTIMATE.meaning_here("That model's or override's ultimate."),
+        Column("developed", "percent", "The origin's share developed, by the plain chain-ladder pattern."),
+        Column("is_fallback", "flag", "It stands in for a first choice that had no result."),
+        Column("reason", "text", "The override's reason."),
+        Column("author", "text", "The override's author."),
+    ),
+)
+
+TABLES = (FITS, RESULTS, PARAMETERS, RANGES, LINK_RATIOS, SELECTIONS)
+VIEWS = (
+    View("reserves", "series and origin", (*BY_SERIES, "origin"), [RESULTS], [SE]),
+    View("reserve_totals", "series: the total of its origins", BY_SERIES, [RESULTS, FITS], [SE]),
+    View("fit_status", "series", BY_SERIES, [FITS]),
+    View("parameters", "series, parameter and position", (*BY_SERIES, "name", "position"), [PARAMETERS]),
+    View(
+        "ranges",
+        "series, origin and level",
+        (*BY_SERIES, "origin", "level"),
+        [RANGES],
+        [ORIGIN_OR_TOTAL, Column("value_at_risk", "amount", "The quantile less the reserve.")],
+    ),
+    View("link_ratios", "link ratio of the chain ladder", (*BY_SERIES, "origin", "age"), [LINK_RATIOS]),
+    View("selection", "origin and model that `selected` rests on", (*BY_SERIES, "origin"), [SELECTIONS]),
+)
