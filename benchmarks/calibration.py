@@ -40,7 +40,7 @@ def write_positive(squares: Path, path: Path) -> None:
 def read_trials(path: Path, **mapping: str) -> dict[int, Trial]:
     cuts = [date(year, 12, 31) for year in range(1992, 1998)]
     plan = plan_backtest(None, str(path), cuts, ["calibrated"], "paid", {}, {"mapping": mapping})
-    return {day.year: trial for day, rules in plan.settings.items() for trial in trials_at(plan.past, day, rules)}
+    return {day.year: trial for day, rules in plan.settings.items() for trial in trials_at(plan.data, day, rules)}
 
 
 def scored(trial: Trial, options: CalibratedOptions, *, one_year: bool = False) -> np.ndarray:

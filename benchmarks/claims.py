@@ -15,7 +15,7 @@ from data_contracts.workspace import commented_settings, create_workspace, open_
 from tasks.fitting.stacks import blocks_by_line
 from tasks.ingest.loading import load_claims
 from tasks.ingest.synthetic import Portfolio, write_portfolio
-from tasks.triangles.building import build
+from tasks.triangles.building import build_triangles
 from warehouse.inputs.extract import read_inputs
 
 START, UNTIL = date(2016, 1, 1), date(2025, 12, 31)
@@ -58,7 +58,7 @@ def our_triangles(folder: Path) -> Work:
     settings = workspace.settings.on(UNTIL)
 
     def triangles() -> float:
-        cells = build(read_inputs(workspace, settings, UNTIL, [1]), settings, UNTIL).cells
+        cells = build_triangles(read_inputs(workspace, settings, UNTIL, [1]), settings, UNTIL).cells
         by_line = blocks_by_line(cells, settings.periods, month_number(UNTIL), settings.close.bases)
         return sum(float(blocks[0].latest.sum()) for blocks in by_line.values())
 

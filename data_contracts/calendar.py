@@ -38,7 +38,7 @@ def month_ends(months: pl.Expr) -> pl.Expr:
 
 @dataclass(frozen=True)
 class Calendar:
-    """A financial year is named after the calendar year in which it ends; so are its halves and quarters."""
+    """The origin grain and year end. A financial year, with its parts, is named after the year of its end."""
 
     origin_grain: Grain = "year"
     year_end_month: int = 12
@@ -74,7 +74,7 @@ class Calendar:
         return (month + 1 - self.year_end_month) % months == 0
 
     def age(self, origin: pl.Expr, valuation: pl.Expr) -> pl.Expr:
-        """From 1, in origin periods begun: at annual grain, 6 and 12 months are both age 1."""
+        """Count the origin periods begun, from 1: at annual grain, 6 and 12 months are both age 1."""
         return (valuation - origin) // self.period_months + 1
 
     def elapsed_share(self, month: int) -> float:

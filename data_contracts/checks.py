@@ -36,7 +36,7 @@ class Check:
 
 
 def _increment(amount: str) -> pl.Expr:
-    """Cells are sorted, so the row before is the cell before wherever the origin is the same."""
+    """Take each cell less the one before it in its origin. The cells must be sorted."""
     same_origin = pl.all_horizontal(pl.col(key) == pl.col(key).shift() for key in ORIGIN_KEY)
     return pl.when(same_origin).then(pl.col(amount).diff())
 
@@ -101,8 +101,8 @@ CHECKS = (
 BLOCKING_CHECKS = tuple(check for check in CHECKS if check.severity == "blocks")
 
 
-def described(cells: pl.DataFrame, check: str, severity: Severity, message: str | pl.Expr) -> pl.DataFrame:
-    """Rows of `validation_results`. Columns of the cell's key that `cells` lacks are null."""
+def finding_rows(cells: pl.DataFrame, check: str, severity: Severity, message: str | pl.Expr) -> pl.DataFrame:
+    """Make rows of `validation_results` for these places. Columns of the cell's key that `cells` lacks are null."""
     types = {"line": pl.String, "segment": pl.String, "origin_month": pl.Int32, "age": pl.Int32}
     return cells.with_columns(message=pl.lit(message) if isinstance(message, str) else message).select(
         *((pl.col(name) if name in cells else pl.lit(None)).cast(kind).alias(name) for name, kind in types.items()),
@@ -112,9 +112,9 @@ def described(cells: pl.DataFrame, check: str, severity: Severity, message: str 
     )
 
 
-def failures(cells: pl.DataFrame, checks: Sequence[Check] = CHECKS) -> pl.DataFrame:
-    """The checks without Great Expectations, for a quick look at a file."""
+def failed_checks(cells: pl.DataFrame, checks: Sequence[Check] = CHECKS) -> pl.DataFrame:
+    """Run the checks without Great Expectations, for a quick look at a file."""
     cells = cells.sort(CELL_KEY)
     return pl.concat(
-        described(cells.filter(check.fails), check.name, check.severity, check.message) for check in checks
+        finding_rows(cells.filter(check.fails), check.name, check.severity, check.message) for check in checks
     )

@@ -25,7 +25,7 @@ CELLS = pl.Schema(
 )
 
 
-def conformed(frame: pl.DataFrame, schema: pl.Schema) -> pl.DataFrame:
-    """Exactly the schema's columns and types, with nulls for those that the frame lacks."""
+def conform(frame: pl.DataFrame, schema: pl.Schema) -> pl.DataFrame:
+    """Give a frame exactly the schema's columns and types, with nulls for those that the frame lacks."""
     missing = [pl.lit(None).alias(name) for name in schema if name not in frame]
     return frame.with_columns(missing).select(pl.col(name).cast(kind) for name, kind in schema.items())

@@ -8,12 +8,12 @@ from great_expectations.expectations.core.expect_column_values_to_be_between imp
     ExpectColumnValuesToBeBetween,
 )
 
-from data_contracts.checks import CHECKS, described
+from data_contracts.checks import CHECKS, finding_rows
 from data_contracts.schemas import CELL_KEY
 
 
 def validate_cells(cells: pl.DataFrame) -> pl.DataFrame:
-    """One row for each check that a cell fails."""
+    """Validate the cells, and give a row for each check that one fails."""
     cells = cells.sort(CELL_KEY)
     measures = cells.select(check.measure.cast(pl.Float64).alias(check.name) for check in CHECKS)
     # A context of its own: one shared between threads gives wrong verdicts.
@@ -40,5 +40,5 @@ def validate_cells(cells: pl.DataFrame) -> pl.DataFrame:
         if not result.success and not failing[name]:
             raise RuntimeError(f"Great Expectations could not evaluate {name}: {result.exception_info}")
     return pl.concat(
-        described(cells[failing[check.name]], check.name, check.severity, check.message) for check in CHECKS
+        finding_rows(cells[failing[check.name]], check.name, check.severity, check.message) for check in CHECKS
     )

@@ -49,7 +49,7 @@ def commented_settings(calendar: Calendar) -> str:
 
 
 def create_workspace(folder: Path, settings_text: str) -> Workspace:
-    """Settings that are already there are kept."""
+    """Make a folder a workspace, keeping any settings that are already there."""
     (folder / "reports").mkdir(parents=True, exist_ok=True)
     if not (folder / SETTINGS_FILE).exists():
         with replacing(folder / SETTINGS_FILE) as draft:
@@ -59,7 +59,7 @@ def create_workspace(folder: Path, settings_text: str) -> Workspace:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `path` only once it is whole and on disk."""
+    """Yield a path to write to, which takes the place of `path` only once it is whole and on disk."""
     _remove_abandoned_drafts(path)
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
@@ -76,7 +76,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def _remove_abandoned_drafts(path: Path) -> None:
-    """Our own and those of dead processes, with any journal beside them."""
+    """Remove our own drafts and those of dead processes, with any journal beside them."""
     for draft in path.parent.glob(f".{glob.escape(path.name)}.*.part*"):
         owner = draft.name.removeprefix(f".{path.name}.").partition(".")[0]
         if owner.isdecimal() and (int(owner) == os.getpid() or _has_ended(int(owner))):

@@ -20,7 +20,7 @@ _FEWEST_OUTCOMES = 30
 
 def fitted_block(workspace: str | None, file: str | None, cuts: Sequence[date], mapping: Mapping[str, str]) -> str:
     plan = plan_backtest(workspace, file, cuts, ["calibrated"], "paid", {}, {"mapping": mapping} if mapping else {})
-    trials = [trial for cut, settings in plan.settings.items() for trial in trials_at(plan.past, cut, settings)]
+    trials = [trial for cut, settings in plan.settings.items() for trial in trials_at(plan.data, cut, settings)]
     count = sum(int(np.isfinite(trial.paid_since).sum()) for trial in trials)
     if count < _FEWEST_OUTCOMES:
         raise InputError(

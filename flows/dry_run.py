@@ -9,9 +9,10 @@ from data_contracts.errors import InputError
 from data_contracts.schemas import SERIES_KEY
 from data_contracts.settings import Settings
 from data_contracts.workspace import open_workspace
-from flows.closing import Closing, one_thread, unwalked
+from flows.runtime.task_runners import one_thread
 from tasks import steps
 from tasks.frames import IS_ORIGIN
+from tasks.planning.close_plan import ClosePlan
 from tasks.planning.valuation_dates import planned_closes
 from tasks.triangles.validation import blocking_reason
 from warehouse.connection import open_warehouse
@@ -21,7 +22,7 @@ from warehouse.results.runs import current_runs, stored_run
 
 @flow(name="dry-run", task_runner=one_thread())
 def dry_run(workspace: str = ".", as_of: date | None = None) -> tuple[date | None, pl.DataFrame]:
-    """The date of the close whose settings are compared with, and each reserve before and after."""
+    """Value the data under the last close's settings and under today's. Return that close's date, and the reserves."""
     opened = open_workspace(workspace)
     (day,), load_ids = planned_closes(opened, as_of, None, None)
     with open_warehouse(opened) as database:
@@ -29,15 +30,12 @@ def dry_run(workspace: str = ".", as_of: date | None = None) -> tuple[date | Non
         baseline = stored_run(database, published[-1]) if published else None
 
     def reserves(settings: Settings, name: str) -> pl.DataFrame:
-        closing = Closing(opened, settings, day, load_ids)
-        triangles = closing.triangles()
-        if reason := blocking_reason(steps.validate(unwalked(triangles), day), settings.periods):
+        plan = ClosePlan(opened, settings, day, load_ids, earlier_run_ids=[])
+        triangles = steps.build_triangles(plan, steps.extract(plan))
+        if reason := blocking_reason(steps.validate(plan, triangles), settings.periods):
             raise InputError(f"The close at {day} would be blocked.\n{reason}")
-        return (
-            closing.value(triangles.cells)
-            .fits.results.filter(~IS_ORIGIN)
-            .select(*SERIES_KEY, pl.col("reserve").alias(name))
-        )
+        results = steps.select_ultimates(plan, steps.fit_models(plan, triangles.cells)).fits.results
+        return results.filter(~IS_ORIGIN).select(*SERIES_KEY, pl.col("reserve").alias(name))
 
     now = opened.settings.on(day)
     after = reserves(now, "reserve")

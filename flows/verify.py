@@ -3,47 +3,41 @@
 import polars as pl
 from prefect import flow
 
+from data_contracts.tables import CLOSE_TABLES, RowsByTable
 from data_contracts.workspace import open_workspace
-from flows.closing import Closing, one_thread
+from flows.close import work_out_results
 from flows.runtime.logs import log
-from tasks.verification import differences
+from flows.runtime.task_runners import one_thread
+from tasks import steps
+from tasks.planning.close_plan import ClosePlan, plan_of_run
+from tasks.triangles.restatement import Opening, read_closes_before
+from tasks.verification import find_differences
 from warehouse.connection import open_warehouse
-from warehouse.results.history import recorded_settings
 from warehouse.results.runs import stored_rows, stored_run
 
-_COMPARED = (
-    "cells",
-    "results",
-    "parameters",
-    "ranges",
-    "link_ratios",
-    "selections",
-    "cash_flows",
-    "totals",
-    "cdrs",
-    "movements",
-    "sign_runs",
-)
+_FROM_THE_SOURCE = ("reconciliations", "large_claims", "restatements")
+_FROM_THE_OPENING = ("movements", "cdrs", "sign_runs", "triangle_tests", "alerts")
 
 
 @flow(name="verify", task_runner=one_thread())
 def verify(workspace: str, run_id: int) -> tuple[int, pl.DataFrame]:
-    """The number of rows compared, and the figures that differ."""
+    """Work a run out again. Return the number of rows compared, and the figures, statuses and verdicts that differ."""
     opened = open_workspace(workspace)
     with open_warehouse(opened) as database:
-        run = stored_run(database, run_id)
-        stored = {table: stored_rows(database, table, run_id) for table in _COMPARED}
-        was_restated = not stored_rows(database, "restatements", run_id).is_empty()
-    settings = recorded_settings(run)
-    closing = Closing(opened, settings, run.valuation_date, run.load_ids)
-    history = closing.history(run.earlier_run_ids)
-    if settings.claims.database:
-        log.info("The company's database keeps no history, so the close's stored triangles are the input.")
-        tables = closing.figures(stored["cells"], history, None)
-        # The last close's triangles as they stood at this one are gone, if they had changed.
-        for table in ("movements", "cdrs", "sign_runs") if was_restated else ():
-            del stored[table]
+        plan = plan_of_run(opened, stored_run(database, run_id))
+        stored = {name: stored_rows(database, name, run_id) for name, table in CLOSE_TABLES.items() if table.verified}
+    if plan.settings.claims.database:
+        stored, again = _from_stored_triangles(plan, stored)
     else:
-        tables = closing.figures(closing.triangles().cells, history, closing.restated_cells(history))
-    found = [differences(name, rows, tables.get(name, rows.clear()), settings.periods) for name, rows in stored.items()]
-    return sum(rows.height for rows in stored.values()), pl.concat(found)
+        triangles = steps.build_triangles(plan, steps.extract(plan))
+        again = triangles.tables | work_out_results(plan, triangles.cells, steps.read_earlier_closes(plan))
+    return sum(rows.height for rows in stored.values()), find_differences(stored, again, plan.settings.periods)
+
+
+def _from_stored_triangles(plan: ClosePlan, stored: RowsByTable) -> tuple[RowsByTable, RowsByTable]:
+    """Return the stored tables that can be worked out from the stored cells, and the same worked out again."""
+    log.info("The company's database keeps no history, so the close's stored triangles are the input.")
+    # The last close's triangles as they stood at this one are gone, if they had changed.
+    gone = (*_FROM_THE_SOURCE, *(_FROM_THE_OPENING if stored["restatements"].height else ()))
+    again = work_out_results(plan, stored["cells"], Opening(read_closes_before(plan))) | {"cells": stored["cells"]}
+    return {name: rows for name, rows in stored.items() if name not in gone}, again

@@ -1,1 +1,1 @@
-"""One Prefect task a step of the close. No task has a side effect."""
+"""The work of a close, as plain functions by subject. `steps` makes them Prefect tasks."""

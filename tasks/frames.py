@@ -8,10 +8,10 @@ IS_ORIGIN = pl.col("origin_month").is_not_null()
 
 
 def whole_sum(name: str) -> pl.Expr:
-    """A sum that is null if any term is: a total never quietly leaves an origin out."""
+    """Sum a column, giving null if any term is null: a total never quietly leaves an origin out."""
     return pl.when(~pl.col(name).has_nulls()).then(pl.col(name).sum()).alias(name)
 
 
 def has_total(name: str) -> pl.Expr:
-    """For rows of results: their segment's total has this figure."""
+    """Tell, for rows of results, whether their series' total has this figure."""
     return (~IS_ORIGIN & pl.col(name).is_not_null()).any().over(SERIES_KEY)

@@ -1,121 +1,135 @@
-"""The steps of a close as Prefect tasks. The work is in the plain functions that they call.
+"""Every Prefect task. The work is in the plain functions that they call.
 
-Large arguments are passed with `quote`, and nothing is cached: Prefect would otherwise walk and hash them.
+A step that works out results returns their rows by table, under the names of `data_contracts.tables`.
 """
 
-import errno
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
 
 import polars as pl
-from prefect import Task
-from prefect.cache_policies import NO_CACHE
-from prefect.client.schemas.objects import State, TaskRun
 
-from data_contracts.calendar import month_number
-from data_contracts.settings import Settings
+from data_contracts.errors import InputError
+from data_contracts.settings.operations import Source
+from data_contracts.tables import RowsByTable
 from data_contracts.workspace import Workspace
 from reporting.report import write_report
+from tasks import valuation
+from tasks.backtest.cuts import BacktestData
+from tasks.backtest.outcomes import Cut
 from tasks.change.cdr import development_results
-from tasks.change.revaluation import Valuation, analyse_change
+from tasks.change.revaluation import analyse_change
 from tasks.finance.cash_flows import cash_flows
 from tasks.finance.totals import totals
-from tasks.fitting.models import fit_blocks
-from tasks.fitting.result_rows import FitRows, Fits
-from tasks.fitting.stacks import Block
+from tasks.fitting.models import FitJob, run_fit
+from tasks.fitting.result_rows import FitRows
 from tasks.frames import IS_ORIGIN
+from tasks.ingest.sources import pick_up
 from tasks.monitor.verdicts import monitor
-from tasks.selection.blending import SELECTED, select
+from tasks.planning.close_plan import ClosePlan
+from tasks.planning.schedule import stale_reason
+from tasks.selection.blending import SELECTED
 from tasks.selection.choice import check_origins
-from tasks.selection.maturity import origin_facts
-from tasks.triangles.building import Triangles, build
+from tasks.step import step
+from tasks.triangles import building
+from tasks.triangles.building import Triangles
+from tasks.triangles.restatement import Opening, read_opening
+from tasks.valuation import STORED_DETAILS, FitRunner, Fitted, Valuation
 from warehouse.inputs.extract import Inputs, read_inputs
-from warehouse.locks import BusyError
-from warehouse.results.history import History
-
-P = ParamSpec("P")
-R = TypeVar("R")
-RETRY_DELAYS = [1.0, 5.0]
-_PASSING = (errno.EAGAIN, errno.EBUSY, errno.ESTALE, errno.ETIMEDOUT)
+from warehouse.inputs.freshness import last_dates
 
 
-def may_pass(task: object, run: TaskRun, state: State[Any]) -> bool:
-    """A file that is held, or a network drive that falters. Bad data and bugs would only fail again."""
-    error = state.data
-    return isinstance(error, BusyError) or (isinstance(error, OSError) and error.errno in _PASSING)
+@step("load", "{name}", retried=True)
+def load_source(workspace: Workspace, source: Source, name: str) -> None:
+    pick_up(workspace, source, name)
 
 
-def step(name: str, about: str = "{day}", *, retried: bool = False) -> Callable[[Callable[P, R]], Task[P, R]]:
-    """Only a step that touches files has reason to be `retried`."""
-    return lambda work: Task(
-        work,
-        name=name,
-        task_run_name=f"{name} {about}",
-        cache_policy=NO_CACHE,
-        retries=len(RETRY_DELAYS) if retried else 0,
-        retry_delay_seconds=RETRY_DELAYS,
-        retry_condition_fn=may_pass,
-    )
+@step("check freshness", retried=True)
+def check_freshness(plan: ClosePlan) -> str | None:
+    """Say why the data is stale for the close, if it is."""
+    return stale_reason(plan.day, *last_dates(plan.workspace, plan.day, plan.load_ids), plan.workspace.settings)
 
 
 @step("extract", retried=True)
-def extract(workspace: Workspace, settings: Settings, day: date, load_ids: Sequence[int]) -> Inputs:
-    return read_inputs(workspace, settings, day, load_ids)
+def extract(plan: ClosePlan) -> Inputs:
+    return read_inputs(plan.workspace, plan.settings, plan.day, plan.load_ids)
 
 
 @step("build triangles")
-def build_triangles(inputs: Inputs, settings: Settings, day: date) -> Triangles:
-    return build(inputs, settings, day)
+def build_triangles(plan: ClosePlan, inputs: Inputs) -> Triangles:
+    return building.build_triangles(inputs, plan.settings, plan.day)
+
+
+@step("read earlier closes", retried=True)
+def read_earlier_closes(plan: ClosePlan) -> Opening:
+    return read_opening(plan)
 
 
 @step("validate")
-def validate(triangles: Triangles, day: date) -> pl.DataFrame:
+def validate(plan: ClosePlan, triangles: Triangles) -> pl.DataFrame:
     # Great Expectations takes seconds to import, which a Dask worker that only fits need not spend.
     from data_contracts.suite import validate_cells
 
     return pl.concat([validate_cells(triangles.cells), triangles.findings])
 
 
-@step("fit", "{model} {line} {day}")
-def fit(blocks: Sequence[Block], settings: Settings, model: str, line: str, day: date) -> list[FitRows]:
-    return fit_blocks(blocks, model, settings)
+@step("fit", "{job.model} {job.line} {day}")
+def _fit(job: FitJob, day: date) -> list[FitRows]:
+    return run_fit(job)
+
+
+def as_tasks(day: date) -> FitRunner:
+    """Run each fit as a task, on the flow's cluster if it has one."""
+
+    def run(jobs: Sequence[FitJob]) -> list[list[FitRows]]:
+        return [future.result() for future in [_fit.submit(job, day) for job in jobs]]
+
+    return run
+
+
+def fit_models(plan: ClosePlan, cells: pl.DataFrame) -> Fitted:
+    """Run a task for each line and model."""
+    if cells.is_empty():
+        raise InputError(f"There are no claims or triangles up to {plan.day}. Close at a later date.")
+    return valuation.fit_models(cells, plan.settings, plan.month, STORED_DETAILS, as_tasks(plan.day))
 
 
 @step("select")
-def select_ultimates(cells: pl.DataFrame, blocks: list[Block], fits: Fits, settings: Settings, day: date) -> Valuation:
-    origins = origin_facts(blocks)
-    check_origins(origins, settings)
-    selected = select(origins, fits, settings)
-    return Valuation(month_number(day), cells, blocks, origins, fits.plus(selected.fits), selected.choices)
+def select_ultimates(plan: ClosePlan, fitted: Fitted) -> Valuation:
+    valued = valuation.select_ultimates(fitted, plan.settings)
+    check_origins(valued.origins, plan.settings)
+    return valued
 
 
 @step("cash flows and totals")
-def add_up(valuation: Valuation, settings: Settings, day: date) -> tuple[pl.DataFrame, pl.DataFrame]:
-    results = valuation.fits.results
-    flows = cash_flows(valuation.origins, results.filter(model=SELECTED), settings, valuation.month)
-    return flows, totals(results, flows, settings)
+def project_and_total(plan: ClosePlan, valued: Valuation) -> RowsByTable:
+    results = valued.fits.results
+    flows = cash_flows(valued.origins, results.filter(model=SELECTED), plan.settings, plan.month)
+    return {"cash_flows": flows, "totals": totals(results, flows, plan.settings)}
 
 
 @step("compare with earlier closes")
-def compare(
-    history: History, restated: pl.DataFrame | None, valuation: Valuation, settings: Settings, day: date
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    assert history.last_close is not None
-    movements = analyse_change(history.last_close, restated, valuation, settings)
-    cdrs = development_results(history, valuation, movements, settings.periods)
-    return movements.with_columns(opening_run_id=history.last_close.run_id), cdrs
+def explain_change(plan: ClosePlan, valued: Valuation, opening: Opening) -> RowsByTable:
+    """Work out the analysis of change and the CDRs. A first close has neither."""
+    if (last_close := opening.history.last_close) is None:
+        return {}
+    movements = analyse_change(last_close, opening.restated_cells, valued, plan.settings)
+    cdrs = development_results(opening.history, valued, movements, plan.settings.periods)
+    return {"movements": movements.with_columns(opening_run_id=last_close.run_id), "cdrs": cdrs}
 
 
 @step("monitor")
-def watch(
-    history: History, cdrs: pl.DataFrame | None, valuation: Valuation, settings: Settings, day: date
-) -> dict[str, pl.DataFrame]:
-    latest = [] if cdrs is None else [cdrs.filter(~IS_ORIGIN).select(history.cdrs.columns)]
-    return monitor(valuation.blocks, valuation.fits, pl.concat([history.cdrs, *latest]), settings, valuation.month)
+def monitor_cdrs(plan: ClosePlan, valued: Valuation, opening: Opening, change: RowsByTable) -> RowsByTable:
+    earlier = opening.history.cdrs
+    latest = [change["cdrs"].filter(~IS_ORIGIN).select(earlier.columns)] if change else []
+    return monitor(valued.blocks, valued.fits, pl.concat([earlier, *latest]), plan.settings, plan.month)
 
 
-@step("report", retried=True)
+@step("report", "{day}", retried=True)
 def report(workspace: Workspace, day: date) -> Path:
     return write_report(workspace, day)
+
+
+@step("cut", "{day}")
+def cut_data(data: BacktestData, day: date) -> Cut:
+    return data.cut(day)

@@ -1,31 +1,61 @@
-"""Stored figures against the same figures worked out again."""
+"""Stored results against the same results worked out again."""
 
 import polars as pl
 import polars.selectors as cs
 
 from data_contracts.calendar import Calendar
+from data_contracts.schemas import conform
+from data_contracts.tables import CLOSE_TABLES, RowsByTable, Table
 
-# Whichever of these a table has tell its rows apart.
-_KEYS = ("level", "since", "line", "segment", "basis", "model", "origin_month", "age", "period", "name", "position")
 # Sums may run in another order on another machine; anything beyond that is a difference.
 _RELATIVE, _ABSOLUTE = 1e-9, 1e-6
+_DIFFERENCES = pl.Schema(
+    {
+        **dict.fromkeys(("table", "place", "figure"), pl.String()),
+        **dict.fromkeys(("stored", "now"), pl.Float64()),
+        **dict.fromkeys(("stored_text", "now_text"), pl.String()),
+    }
+)
 
 
-def differences(table: str, stored: pl.DataFrame, again: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
-    """A row for each number that differs or that only one side has."""
-    key = [name for name in _KEYS if name in stored]
-    figures = stored.select(cs.float() - cs.by_name(key)).columns
-    again = again.select(pl.col(name).cast(stored.schema[name]) for name in (*key, *figures))
+def find_differences(stored: RowsByTable, again: RowsByTable, calendar: Calendar) -> pl.DataFrame:
+    """List each value of the stored tables that comes out otherwise, or that only one side has.
 
-    def long(rows: pl.DataFrame, name: str) -> pl.DataFrame:
-        return rows.unpivot(figures, index=key, variable_name="figure", value_name=name).drop_nulls(name)
+    Numbers are in `stored` and `now`, and statuses, verdicts and other words in `stored_text` and `now_text`.
+    """
+    found = [pl.DataFrame(schema=_DIFFERENCES)]
+    for name, rows in stored.items():
+        table = CLOSE_TABLES[name]
+        sides = [conform(side, table.schema) for side in (rows, again.get(name, rows.clear()))]
+        compared = [column for column in table.values if not column.is_prose]
+        numbers = [column.name for column in compared if column.dtype.is_numeric()]
+        words = [column.name for column in compared if column.name not in numbers and column.kind != "amount"]
+        for columns, suffix in ((numbers, ""), (words, "_text")):
+            if columns:
+                found.append(conform(_compare(table, sides, columns, suffix, calendar), _DIFFERENCES))
+    return pl.concat(found)
 
-    both = long(stored, "stored").join(
-        long(again, "now"), on=[*key, "figure"], how="full", coalesce=True, nulls_equal=True
+
+def _compare(
+    table: Table, sides: list[pl.DataFrame], columns: list[str], suffix: str, calendar: Calendar
+) -> pl.DataFrame:
+    key, (was, now) = [column.name for column in table.key], (f"stored{suffix}", f"now{suffix}")
+    before, after = (
+        side.select(*key, *columns)
+        .with_columns(cs.list().list.join(" "))
+        .cast(dict.fromkeys(columns, pl.String if suffix else pl.Float64))
+        .unpivot(columns, index=key, variable_name="figure", value_name=name)
+        .drop_nulls(name)
+        for side, name in zip(sides, (was, now), strict=True)
     )
-    agrees = pl.col("stored").is_close(pl.col("now"), rel_tol=_RELATIVE, abs_tol=_ABSOLUTE).fill_null(False)
-    differing = both.filter(~agrees).sort(*key, "figure", nulls_last=True)
+    both = before.join(after, on=[*key, "figure"], how="full", coalesce=True, nulls_equal=True)
+    agrees = (
+        pl.col(was) == pl.col(now)
+        if suffix
+        else pl.col(was).is_close(pl.col(now), rel_tol=_RELATIVE, abs_tol=_ABSOLUTE)
+    )
+    differing = both.filter(~agrees.fill_null(False)).sort(*key, "figure", nulls_last=True)
     if "origin_month" in key:
         differing = differing.with_columns(calendar.labels(differing["origin_month"]))
     place = pl.concat_str(pl.col(key).cast(pl.String), separator=" / ", ignore_nulls=True)
-    return differing.select(pl.lit(table).alias("table"), place.alias("place"), "figure", "stored", "now")
+    return differing.with_columns(table=pl.lit(table.name), place=place)

@@ -1,6 +1,8 @@
 """Small inputs whose results can be worked out by hand."""
 
-from tasks.change.movements import STEPS
+from data_contracts.tables import change
+
+STEPS = [step.name for step in change.STEPS]
 
 # Factors at 2022: (200 + 220) / (100 + 100) = 2.1 and 220 / 200 = 1.1.
 TRIANGLE = """

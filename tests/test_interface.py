@@ -1,6 +1,9 @@
 """The public interface. A name may be added here, but never removed or changed: programs rely on it."""
 
 import inspect
+import pkgutil
+import subprocess
+import sys
 import tomllib
 from argparse import _SubParsersAction
 from dataclasses import fields
@@ -41,7 +44,7 @@ def settings(section, name=""):
 
 
 def offered(product):
-    from flows import backtest, close, preview, scheduled, verify
+    from flows import backtest, close, dry_run, scheduled, verify
 
     product.ok("init")
     views = product.rows(
@@ -49,7 +52,7 @@ def offered(product):
         WHERE schema_name = 'main' AND NOT internal GROUP BY 1 ORDER BY 1"""
     )
     public = {name: getattr(reserving_engine, name) for name in reserving_engine.__all__}
-    flows = (close.close, scheduled.scheduled_close, preview.dry_run, verify.verify, backtest.backtest)
+    flows = (close.close, scheduled.scheduled_close, dry_run.dry_run, verify.verify, backtest.backtest)
     return {
         "commands": dict(commands(build_parser())),
         "settings": dict(settings(Settings)),
@@ -59,9 +62,21 @@ def offered(product):
             name: [] if name == "OptionError" else list(inspect.signature(item).parameters)
             for name, item in public.items()
         },
+        "import_paths": {flow.name: f"{flow.fn.__module__}.{flow.fn.__name__}" for flow in flows},
         "flows": {flow.name: list(inspect.signature(flow.fn).parameters) for flow in flows},
     }
 
 
 def test_the_interface_is_the_pinned_one(offline):
     assert offered(offline) == tomllib.loads((DATA / "interface.toml").read_text(encoding="utf-8"))
+
+
+def test_the_dry_run_is_still_at_its_first_path():
+    assert pkgutil.resolve_name("flows.preview.dry_run") is pkgutil.resolve_name("flows.dry_run.dry_run")
+
+
+def test_calibrate_runs_as_a_module():
+    shown = subprocess.run(
+        [sys.executable, "-m", "flows.calibrate", "--help"], capture_output=True, text=True, check=True
+    )
+    assert all(flag in shown.stdout for flag in ("python -m flows.calibrate", "--workspace", "--cut", "--map", "file"))

@@ -50,7 +50,7 @@ def connect(path: Path, wait_seconds: float, *, write: bool = False) -> Iterator
 def open_warehouse(
     workspace: Workspace, *, write: bool = False, wait_seconds: float | None = None
 ) -> Iterator[Database]:
-    """The workspace's warehouse, created or migrated first if need be."""
+    """Open the workspace's warehouse, creating or migrating it first if need be."""
     path, wait = workspace.warehouse, workspace.settings.run.wait_seconds if wait_seconds is None else wait_seconds
     if not path.exists():
         _create(path, wait)

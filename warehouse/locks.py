@@ -20,7 +20,7 @@ class BusyError(InputError):
 
 
 def wait_for(attempt: Callable[[], T | None], seconds: float, what: str, holder: Callable[[], str]) -> T:
-    """`attempt` gives None while `what` is held."""
+    """Repeat `attempt` for at most so many seconds. It gives None while `what` is held."""
     deadline, told = time.monotonic() + seconds, False
     while (taken := attempt()) is None:
         if time.monotonic() >= deadline:

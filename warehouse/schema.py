@@ -17,19 +17,19 @@ def latest_version() -> int:
 
 
 def stored_version(database: Database) -> int | None:
-    """None for a DuckDB file that is not a warehouse."""
+    """Read the schema's version; None for a DuckDB file that is not a warehouse."""
     has_table = "SELECT count(*) FROM duckdb_tables() WHERE schema_name = 'store' AND table_name = 'migrations'"
     return database.value("SELECT max(version) FROM store.migrations") if database.value(has_table) else None
 
 
 def read_every_table(database: Database) -> None:
-    """DuckDB checks a block's checksum when it reads the block, so this raises for a damaged file."""
+    """Raise for a damaged file: DuckDB checks a block's checksum when it reads the block."""
     for (table,) in database.rows("SELECT table_name FROM duckdb_tables() WHERE schema_name = 'store'"):
         database.rows(f"SELECT bit_xor(hash(COLUMNS(*))) FROM store.{quoted(table)}")
 
 
 def migrate(database: Database) -> None:
-    """All pending migrations or none."""
+    """Apply all pending migrations, or none."""
     current = stored_version(database) or 0
     with database.transaction():
         database.execute("CREATE SCHEMA IF NOT EXISTS store")

@@ -95,7 +95,7 @@ class Settings(Section):
         return Calendar(self.calendar.origin_grain, self.calendar.year_end_month)
 
     def on(self, day: date) -> Self:
-        """Only what bears on the figures of a close at this date, so that no other edit makes it stale."""
+        """Keep only what bears on the figures of a close at this date, so that no other edit makes it stale."""
         return self.model_copy(
             update={
                 **{name: in_force(getattr(self, name), day) for name in (*_SCOPED, "risk_adjustment")},
@@ -109,10 +109,14 @@ class Settings(Section):
         )
 
     def without_ranges(self) -> Self:
-        """The same reserves, without the work of quantiles and simulations."""
-        assumptions = tuple(rule.without("quantiles", "bootstrap", "bootstrap_variant") for rule in self.assumptions)
+        """Ask for the same reserves, without the work of quantiles and simulations."""
+        return self.with_quantiles((), "bootstrap", "bootstrap_variant")
+
+    def with_quantiles(self, levels: tuple[float, ...], *dropped: str) -> Self:
+        """Ask every model for these quantiles, whatever its assumptions say, and drop the options named."""
+        assumptions = tuple(rule.without("quantiles", *dropped) for rule in self.assumptions)
         return self.model_copy(
-            update={"assumptions": assumptions, "close": self.close.model_copy(update={"quantiles": ()})}
+            update={"assumptions": assumptions, "close": self.close.model_copy(update={"quantiles": levels})}
         )
 
     def options(self, model: str, assumptions: Collection[Assumption]) -> Options:
@@ -120,7 +124,7 @@ class Settings(Section):
         return merged_options(MODELS[model], assumptions, defaults)
 
     def check_names(self, segments: Collection[tuple[str, str]]) -> None:
-        """A rule for a line or segment that does not exist is a typing error, not a rule without effect."""
+        """Refuse a rule for a line or segment that does not exist: it is a typing error."""
         lines = {line for line, _ in segments}
         for place, line, segment in self._named_segments():
             if line is not None and line not in lines:

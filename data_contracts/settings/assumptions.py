@@ -46,7 +46,7 @@ class Assumption(Rule):
 
 
 def merged_options(model: Model, assumptions: Iterable[Assumption], defaults: Mapping[str, Any]) -> Options:
-    """The model's options under these assumptions, of which a later one beats an earlier one."""
+    """Build the model's options from these assumptions, of which a later one beats an earlier one."""
     values = dict(defaults)
     for assumption in assumptions:
         if assumption.model in (None, model.name):
@@ -60,7 +60,7 @@ def merged_options(model: Model, assumptions: Iterable[Assumption], defaults: Ma
 
 
 def parse_option(text: str) -> Any:
-    """A value after `--set`: TOML, with brackets round a list and quotes round a word optional."""
+    """Read a value after `--set`: TOML, with brackets round a list and quotes round a word optional."""
     for spelling in (text, f"[{text}]"):
         try:
             return tomllib.loads(f"value = {spelling}")["value"]
@@ -76,7 +76,7 @@ def _adapter(model: str, name: str) -> TypeAdapter[Any]:
 
 
 def _typed(model: str, name: str, value: Any) -> Any:
-    """The value in its option's type. A lone value may stand for a list of one."""
+    """Convert a value to its option's type. A lone value may stand for a list of one."""
     try:
         return _adapter(model, name).validate_python(value)
     except ValidationError as error:

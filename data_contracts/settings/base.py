@@ -81,6 +81,6 @@ AnyRule = TypeVar("AnyRule", bound=Dated)
 
 
 def in_force(rules: Iterable[AnyRule], day: date) -> tuple[AnyRule, ...]:
-    """The rules that hold on this day, weakest first: by narrowness, then date, then order in the file."""
+    """List the rules that hold on this day, weakest first: by narrowness, then date, then order in the file."""
     holding = [rule for rule in rules if rule.holds_on(day)]
     return tuple(sorted(holding, key=lambda rule: (rule.narrowness, rule.start or date.min)))

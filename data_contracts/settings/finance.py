@@ -43,7 +43,7 @@ class RiskAdjustment(Dated):
 
 
 class CorrelationSettings(Section):
-    """`matrix` is between the `lines` that it names; any other pair of lines has `between_lines`."""
+    """How errors add up. `matrix` is between the `lines` that it names; any other pair of lines has `between_lines`."""
 
     within_line: float = Field(default=0.5, ge=0, le=1)
     between_lines: Correlation = 0.25
@@ -61,7 +61,7 @@ class CorrelationSettings(Section):
         return self
 
     def between(self, lines: tuple[str, ...]) -> np.ndarray:
-        """The matrix for these lines. Filling it out with `between_lines` can make it invalid too."""
+        """Build and check the matrix for these lines. Filling it out with `between_lines` can make it invalid too."""
         matrix = np.full((len(lines), len(lines)), self.between_lines)
         np.fill_diagonal(matrix, 1.0)
         named = [position for position, line in enumerate(lines) if line in self.lines]

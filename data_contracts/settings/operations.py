@@ -16,7 +16,7 @@ class RunSettings(Section):
 
 
 class ScheduleSettings(Section):
-    """A run starts on `cron`, or else on a working day after the end of each period."""
+    """When scheduled runs start: on `cron`, or else on a working day after the end of each period."""
 
     name: str | None = Field(default=None, pattern=r"^[^/%&><]+$")
     timezone: str = "UTC"

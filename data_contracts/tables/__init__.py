@@ -4,11 +4,24 @@ Publishing, `verify`, exports, the report's headings and number formats, and the
 declarations. A test holds the migrations to them.
 """
 
+import polars as pl
+
 from data_contracts.tables import audit, backtest, change, data, finance, monitor, reserves, shared
 from data_contracts.tables.declaration import Column, Kind, Table, View
 
-__all__ = ["CLOSE_TABLES", "VIEWS", "VIEWS_BY_SUBJECT", "Column", "Kind", "Table", "View", "column_named"]
+__all__ = [
+    "CLOSE_TABLES",
+    "VIEWS",
+    "VIEWS_BY_SUBJECT",
+    "Column",
+    "Kind",
+    "RowsByTable",
+    "Table",
+    "View",
+    "column_named",
+]
 
+RowsByTable = dict[str, pl.DataFrame]
 CLOSE_TABLES = {
     table.name: table for table in (*data.TABLES, *reserves.TABLES, *finance.TABLES, *change.TABLES, *monitor.TABLES)
 }

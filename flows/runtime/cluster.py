@@ -27,7 +27,7 @@ def _check_dask_is_installed() -> None:
 
 @contextmanager
 def fitting_on(address: str | None, wait_seconds: float) -> Iterator[None]:
-    """Within a flow: tasks submitted inside it run at this scheduler's workers, or here without an address."""
+    """Send the tasks that a flow submits inside it to this scheduler's workers. Without an address they run here."""
     if address is None:
         yield
         return
@@ -80,7 +80,7 @@ def _check_workers(client: Any, address: str, wait_seconds: float) -> None:
 
 
 def _worker_problem(expected: str, settings: dict[str, Any]) -> str | None:
-    """Runs on each worker."""
+    """Say what keeps the worker on which this runs from fitting, if anything."""
     if (found := version("reserving-pipeline")) != expected:
         return f"has reserving-pipeline {found}, whose figures may differ. Install {expected} there"
     with SettingsContext(**settings), get_client(sync_client=True) as prefect:
@@ -91,7 +91,7 @@ def _worker_problem(expected: str, settings: dict[str, Any]) -> str | None:
 
 @contextmanager
 def _while_there_are_workers(client: Any, wait_seconds: float) -> Iterator[None]:
-    """Dask waits for new workers for ever. Closing the client cancels what the flow waits for."""
+    """Cancel the flow's fits once the cluster has been without workers too long: Dask would wait for ever."""
     done = threading.Event()
 
     def watch() -> None:

@@ -30,7 +30,7 @@ def prefect_schedule(settings: Settings) -> Schedule:
 
 
 def register(workspace: Workspace) -> tuple[Runner, str]:
-    """A runner that takes one run at a time, and the deployment's full name."""
+    """Register the deployment. Return a runner that takes one run at a time, and the deployment's full name."""
     name = workspace.settings.schedule.name or re.sub(r"[/%&><]", "-", workspace.folder.name)
     full_name = f"{scheduled_close.name}/{name}"
     deployment = RunnerDeployment.from_flow(

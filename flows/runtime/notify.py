@@ -14,7 +14,7 @@ EVENT = "reserving.alert.raised"
 
 
 def announce_alerts(workspace: Workspace, run_id: int) -> None:
-    """An event for each open alert, and one artifact that lists them. A run that is not current has none."""
+    """Emit an event for each open alert, and one artifact that lists them. A run that is not current has none."""
     with open_warehouse(workspace) as database:
         alerts = alerts_of_run(database, run_id).filter("is_open").to_dicts()
     if not alerts:
@@ -36,5 +36,5 @@ def announce_alerts(workspace: Workspace, run_id: int) -> None:
 
 
 def _as_text(text: str) -> str:
-    """Markdown that shows the text as it is."""
+    """Escape text so that Markdown shows it as it is."""
     return re.sub(r"[^\w ,.%]|_", lambda found: f"&#{ord(found[0])};", text)

@@ -32,7 +32,7 @@ class OwnServer:
 
 @contextmanager
 def own_server(ports: Sequence[int] = ANY_PORT, *, scheduling: bool = False) -> Iterator[OwnServer]:
-    """Yields at once; a request waits until the server is up. Only a `scheduling` one has a UI and fires schedules."""
+    """Start a server without waiting for it: requests queue. Only a `scheduling` one has a UI and fires schedules."""
     environment = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
     if not scheduling:
         environment |= {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_UI_ENABLED": "0"}
@@ -58,7 +58,7 @@ def own_server(ports: Sequence[int] = ANY_PORT, *, scheduling: bool = False) -> 
 
 @contextmanager
 def prefect_server(ports: Sequence[int] = ANY_PORT, *, scheduling: bool = False) -> Iterator[OwnServer | None]:
-    """Flows run inside it. Enter it before importing Prefect, so that both start side by side."""
+    """Provide a server for the flows run inside it. Enter it before importing Prefect: both start side by side."""
     with ExitStack() as stack:
         url, own = os.environ.get("PREFECT_API_URL"), None
         if not url:
@@ -74,7 +74,7 @@ def prefect_server(ports: Sequence[int] = ANY_PORT, *, scheduling: bool = False)
             yield own
         except Exception as error:
             if fault := _server_fault(error):
-                raise InputError(_explained(fault, url, own)) from None
+                raise InputError(_explain_fault(fault, url, own)) from None
             raise
 
 
@@ -97,7 +97,7 @@ def _talking_to(server: OwnServer) -> Iterator[str]:
 
 
 def send_what_is_queued() -> None:
-    """Prefect sends what it has queued at exit, by when our server is gone."""
+    """Send Prefect's queued events and logs now. It would do so at exit, by when our server is gone."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
@@ -106,7 +106,7 @@ def send_what_is_queued() -> None:
 
 
 def _server_fault(error: BaseException | None) -> BaseException | None:
-    """The failed request behind an error. Only Prefect's client makes any."""
+    """Find the failed request behind an error. Only Prefect's client makes any."""
     import httpx
 
     while error and not isinstance(error, httpx.HTTPError | httpx.InvalidURL | InputError):
@@ -114,7 +114,7 @@ def _server_fault(error: BaseException | None) -> BaseException | None:
     return None if isinstance(error, InputError) else error
 
 
-def _explained(fault: BaseException, url: str, own: OwnServer | None) -> str:
+def _explain_fault(fault: BaseException, url: str, own: OwnServer | None) -> str:
     problem = (str(fault) or type(fault).__name__).splitlines()[0]
     if own:
         message = (

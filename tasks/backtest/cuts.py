@@ -7,13 +7,12 @@ from datetime import date
 import polars as pl
 
 from data_contracts.calendar import Calendar, month_end, month_number
-from data_contracts.checks import BLOCKING_CHECKS, failures
+from data_contracts.checks import BLOCKING_CHECKS, failed_checks
 from data_contracts.errors import InputError
-from data_contracts.settings import Settings
 from data_contracts.workspace import Workspace
-from tasks.backtest.outcomes import Cut, cut_at
+from tasks.backtest.outcomes import Cut, at_ages_reached
 from tasks.planning.valuation_dates import valuation_dates
-from tasks.triangles.building import build
+from tasks.triangles.building import build_triangles
 from tasks.triangles.cells import file_cells, on_grid
 from tasks.triangles.validation import blocking_reason
 from warehouse.inputs.extract import read_coverage, read_inputs
@@ -23,8 +22,8 @@ _MOST_DEFAULT_CUTS = 20
 
 
 @dataclass(frozen=True)
-class Past:
-    """`months` are those that end an origin period and have data; `read` gives the cells known at one."""
+class BacktestData:
+    """The data of a backtest. `months` end an origin period and have data; `read` gives the cells known at one."""
 
     source: str
     calendar: Calendar
@@ -36,18 +35,19 @@ class Past:
     def cells(self, month: int) -> pl.DataFrame:
         if month not in self.known:
             cells = self.read(month)
-            if reason := blocking_reason(failures(cells, BLOCKING_CHECKS), self.calendar):
+            if reason := blocking_reason(failed_checks(cells, BLOCKING_CHECKS), self.calendar):
                 raise InputError(reason)
             self.known[month] = cells
         return self.known[month]
 
-    def cut(self, day: date, settings: Settings) -> Cut:
+    def cut(self, day: date) -> Cut:
         month = month_number(day)
-        year_later = self.cells(month + 12) if month + 12 in self.months else None
-        return cut_at(month, self.cells(month), year_later, self.cells(self.months[-1]), settings)
+        known = self.cells(month)
+        year_later = at_ages_reached(self.cells(month + 12), known) if month + 12 in self.months else None
+        return Cut(month, known, year_later, self.cells(self.months[-1]))
 
     def cut_dates(self, asked: Sequence[date]) -> list[date]:
-        """By default, year ends with enough origins behind them, new business, and a year of hindsight."""
+        """Check the dates asked for, or else choose year ends with enough origins, new business and hindsight."""
         possible = [month_end(month) for month in self.months[:-1]]
         if not possible:
             raise InputError("A backtest needs data at the ends of two origin periods or more. Load more history.")
@@ -76,14 +76,14 @@ class Past:
         return [month_end(month) for month in months[-_MOST_DEFAULT_CUTS:]]
 
 
-def past_of_file(name: str, rows: pl.DataFrame, calendar: Calendar) -> Past:
+def data_of_file(name: str, rows: pl.DataFrame, calendar: Calendar) -> BacktestData:
     cells = file_cells(rows.with_columns(months_ahead=0), calendar).drop("age")
     valued = cells.filter(pl.any_horizontal(pl.col("paid", "reported").is_not_null()))["valuation_month"]
     months = _period_ends(valued.unique().sort().to_list(), calendar)
-    return Past(name, calendar, months, lambda month: on_grid(cells, calendar, month))
+    return BacktestData(name, calendar, months, lambda month: on_grid(cells, calendar, month))
 
 
-def past_of_workspace(workspace: Workspace) -> Past:
+def data_of_workspace(workspace: Workspace) -> BacktestData:
     coverage, settings = read_coverage(workspace), workspace.settings
     settings.check_names(coverage.segments)
     (last,) = valuation_dates(coverage, settings, None, None, None)
@@ -95,9 +95,9 @@ def past_of_workspace(workspace: Workspace) -> Past:
     def read(month: int) -> pl.DataFrame:
         day = month_end(month)
         in_force = settings.on(day)
-        return build(read_inputs(workspace, in_force, day, coverage.load_ids), in_force, day).cells
+        return build_triangles(read_inputs(workspace, in_force, day, coverage.load_ids), in_force, day).cells
 
-    return Past(
+    return BacktestData(
         "warehouse",
         settings.periods,
         _period_ends(sorted(reached), settings.periods),
@@ -107,5 +107,5 @@ def past_of_workspace(workspace: Workspace) -> Past:
 
 
 def _period_ends(months: list[int], calendar: Calendar) -> list[int]:
-    """Part-way through a period, later amounts of the youngest origin mix in claims that had not happened."""
+    """Keep the ends of origin periods. Within one, later amounts mix in claims that had not happened yet."""
     return [month for month in months if calendar.ends(month, calendar.period_months)]

@@ -1,184 +1,146 @@
-"""One model's forecasts at a past date, each beside what followed."""
+"""The models' forecasts at a past date, each beside what followed."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from data_contracts.errors import InputError
-from data_contracts.schemas import SEGMENT_KEY, SERIES_KEY
+from data_contracts.measures import BASES
+from data_contracts.schemas import BASIS_KEY, RESULT_KEY, SEGMENT_KEY, SERIES_KEY
 from data_contracts.settings import Settings
-from reserving_engine import Estimate, OptionError
+from data_contracts.tables.backtest import BACKTEST_OUTCOMES
 from reserving_engine.arrays import Floats
-from reserving_engine.registry import MODELS
 from reserving_engine.uncertainty.scoring import LEVELS, percentiles, quantile_loss
-from tasks.fitting.models import by_options
-from tasks.fitting.stacks import Block, blocks_by_line
+from tasks.fitting.stacks import Block
+from tasks.frames import IS_ORIGIN, whole_sum
+from tasks.valuation import FitRunner, Fitted, fit_models, run_in_turn
 
 # Their figures on the reported basis repeat those on paid, and are no forecast of reported amounts.
 _FORECAST_PAID = ("calibrated",)
+# `scores.mark_scored` adds the rest of the table's columns.
 OUTCOMES = pl.Schema(
-    {
-        **dict.fromkeys((*SERIES_KEY, "target", "status", "code"), pl.String()),
-        "horizon_age": pl.Int32(),
-        **dict.fromkeys(
-            ("premium", "latest", "predicted", "se", "outcome", "percentile", "quantile_loss"), pl.Float64()
-        ),
-    }
+    {name: kind for name, kind in BACKTEST_OUTCOMES.schema.items() if name not in ("cut_date", "scale", "scored")}
+    | {"premium": pl.Float64()}
 )
 
 
 @dataclass(frozen=True)
 class Cut:
-    """What was known at a past date, and apart from it what became known later.
+    """The cells that were known at the end of a past month, and apart from them what became known later.
 
-    `year_later` holds the triangles of twelve months on, at the ages that the cut had reached, and
-    `outcomes` every amount `[origin]` at the last of those ages, by line, segment and basis.
+    Attributes:
+        year_later: The cells of twelve months on, at the ages that the cut had reached. None beyond the data.
+        final: The cells at the end of the data.
     """
 
-    blocks: list[Block]
-    year_later: list[Block]
-    outcomes: dict[tuple[str, str, str], Floats]
+    month: int
+    known: pl.DataFrame
+    year_later: pl.DataFrame | None
+    final: pl.DataFrame
+
+    def outcomes(self, block: Block) -> Floats:
+        """Look up the amounts `[segment, origin]` at the block's last age; NaN where they are not known yet."""
+        places = pl.DataFrame({"segment": block.segments}).join(
+            pl.DataFrame({"origin_month": block.origin_months}, schema={"origin_month": pl.Int32}),
+            how="cross",
+            maintain_order="left_right",
+        )
+        cells = self.final.filter(line=block.line, age=block.stack.shape[2])
+        found = places.join(cells, on=("segment", "origin_month"), how="left", maintain_order="left")
+        return found[block.basis].to_numpy().reshape(block.latest.shape)
 
 
-def cut_at(
-    month: int, known: pl.DataFrame, year_later: pl.DataFrame | None, final: pl.DataFrame, settings: Settings
-) -> Cut:
-    """The three frames are the cells of closes at `month`, twelve months on, and the end of the data."""
-
-    def blocks_of(cells: pl.DataFrame, at: int) -> list[Block]:
-        by_line = blocks_by_line(cells, settings.periods, at, settings.close.bases)
-        return [block for blocks in by_line.values() for block in blocks]
-
-    blocks = blocks_of(known, month)
-    later = [] if year_later is None else blocks_of(_at_ages_reached(year_later, known), month + 12)
-    outcomes = {
-        (block.line, segment, block.basis): amounts
-        for block in blocks
-        for segment, amounts in zip(block.segments, _at_last_age(block, final), strict=True)
-    }
-    return Cut(blocks, later, outcomes)
-
-
-def _at_ages_reached(later: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
-    """A triangle gains an age each period. Development there was never part of the forecast."""
-    bases, age = ("paid", "reported"), pl.col("age")
+def at_ages_reached(later: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
+    """Blank the later cells at ages that the known ones had not reached: they were never part of the forecast."""
+    age = pl.col("age")
     reached = known.group_by(SEGMENT_KEY).agg(
-        age.filter(pl.col(basis).is_not_null()).max().alias(f"{basis}_reached") for basis in bases
+        age.filter(pl.col(basis).is_not_null()).max().alias(f"{basis}_reached") for basis in BASES
     )
-    kept = (pl.when(age <= pl.col(f"{basis}_reached")).then(basis).alias(basis) for basis in bases)
+    kept = (pl.when(age <= pl.col(f"{basis}_reached")).then(basis).alias(basis) for basis in BASES)
     return later.join(reached, on=SEGMENT_KEY).with_columns(kept).select(later.columns)
 
 
-def _at_last_age(block: Block, final: pl.DataFrame) -> Floats:
-    """[segment, origin], NaN where the origin has not got there yet."""
-    places = pl.DataFrame({"segment": block.segments}).join(
-        pl.DataFrame({"origin_month": block.origin_months}, schema={"origin_month": pl.Int32}),
-        how="cross",
-        maintain_order="left_right",
+def compare_with_outcomes(cut: Cut, settings: Settings, run: FitRunner = run_in_turn) -> pl.DataFrame:
+    """Fit the models at the cut, and give a row for each series and target whose outcome is known."""
+    fitted = fit_models(cut.known, settings.with_quantiles(LEVELS), cut.month, ["forecasts"], run)
+    cases = (
+        fitted.fits.forecasts.join(fitted.fits.results.filter(~IS_ORIGIN), on=SERIES_KEY)
+        .join(fitted.fits.status, on=SERIES_KEY)
+        .join(pl.concat(_case_facts(block, cut) for block in fitted.blocks), on=BASIS_KEY)
+        # A segment without any claim has nothing to foresee, and would flatter every model.
+        .filter(pl.col("latest") != 0, ~(pl.col("model").is_in(_FORECAST_PAID) & pl.col("repeats_paid")))
     )
-    cells = final.filter(line=block.line, age=block.stack.shape[2])
-    found = places.join(cells, on=("segment", "origin_month"), how="left", maintain_order="left")
-    return found[block.basis].to_numpy().reshape(block.latest.shape)
+    parts = [_score_ultimates(cases.drop_nulls("outcome"))]
+    if cut.year_later is not None:
+        later = fit_models(cut.year_later, settings.with_quantiles(()), cut.month + 12, run=run)
+        parts.append(_score_one_year(cases.drop("outcome").join(_reestimates(fitted, later), on=SERIES_KEY)))
+    return pl.concat(parts).sort("target", *SERIES_KEY, descending=[True, *[False] * len(SERIES_KEY)])
 
 
-def model_outcomes(cut: Cut, model: str, settings: Settings) -> pl.DataFrame:
-    """A row for each segment, basis and target whose outcome is known. `settings` are those of the cut."""
-    closing = {
-        (block.line, segment, block.basis): (block.origin_months, ultimates)
-        for block, estimate in _estimates(cut.year_later, model, settings, ())
-        for segment, ultimates in zip(block.segments, estimate.ultimate.by_origin, strict=True)
-    }
-    parts = [pl.DataFrame(schema=OUTCOMES)]
-    for block, estimate in _estimates(cut.blocks, model, settings, LEVELS):
-        keys = [(block.line, segment, block.basis) for segment in block.segments]
-        outcome = _total(block, np.array([cut.outcomes[key] for key in keys]))
-        rows = _rows(block, model, estimate, "ultimate", *_ultimate_forecast(block, estimate), outcome)
-        parts.append(rows.filter(pl.col("outcome").is_not_null()))
-        restated = np.full(block.latest.shape, np.nan)
-        for position, key in enumerate(keys):
-            if key in closing:
-                months, ultimates = closing[key]
-                _, here, there = np.intersect1d(block.origin_months, months, return_indices=True)
-                restated[position, here] = ultimates[there]
-        rows = _rows(block, model, estimate, "one_year", *_one_year_forecast(estimate), _total(block, restated))
-        parts.append(_refused_if_not_restated(rows).filter(pl.Series([key in closing for key in keys])))
-    # A segment without any claim has nothing to foresee, and would flatter every model.
-    return pl.concat(parts).filter(pl.col("latest") != 0)
+def _case_facts(block: Block, cut: Cut) -> pl.DataFrame:
+    def total(by_origin: Floats) -> Floats:
+        return np.asarray(np.where(block.stack.has_data, by_origin, 0.0).sum(axis=1))
 
-
-def _estimates(
-    blocks: Sequence[Block], model: str, settings: Settings, levels: tuple[float, ...]
-) -> Iterator[tuple[Block, Estimate]]:
-    for block in blocks:
-        if model in _FORECAST_PAID and block.basis != "paid" and np.isfinite(block.stack.other_basis).any():
-            continue
-        for part, options in by_options(block, model, settings):
-            try:
-                yield part, MODELS[model].fit(part.stack, replace(options, quantiles=levels))
-            except OptionError as error:
-                raise InputError(f"Options of {model} for {block.line}: {error}") from None
-
-
-def _total(block: Block, by_origin: Floats) -> Floats:
-    return np.asarray(np.where(block.stack.has_data, by_origin, 0.0).sum(axis=1))
-
-
-def _ultimate_forecast(block: Block, estimate: Estimate) -> tuple[Floats, Floats, Floats]:
-    """Estimate, error and quantiles at the last age. No outcome can test a tail, so it is taken off."""
-    tail = _total(block, estimate.future[..., block.stack.shape[2] :].sum(axis=2))
-    predicted = estimate.ultimate.total - tail
-    unknown = np.full((len(predicted), len(LEVELS)), np.nan)
-    quantiles = unknown if estimate.ranges is None else estimate.ranges.quantile.total
-    se = unknown[:, 0] if estimate.se is None else estimate.se.total
-    return predicted, se, quantiles + (predicted - estimate.reserve.total)[:, None]
-
-
-def _one_year_forecast(estimate: Estimate) -> tuple[Floats, Floats, Floats]:
-    """The same for next year's estimate of the ultimate: normal, unless the model has a law of its own."""
-    from scipy.special import ndtri
-
-    predicted, msep, ranges = estimate.ultimate.total, estimate.one_year_msep, estimate.one_year_ranges
-    se = np.full_like(predicted, np.nan) if msep is None else np.sqrt(msep.total)
-    losses = se[:, None] * ndtri(LEVELS) if ranges is None else ranges.quantile.total
-    return predicted, se, predicted[:, None] + losses
-
-
-def _rows(
-    block: Block,
-    model: str,
-    estimate: Estimate,
-    target: str,
-    predicted: Floats,
-    se: Floats,
-    quantiles: Floats,
-    outcome: Floats,
-) -> pl.DataFrame:
-    or_the_point = np.where(np.isnan(quantiles).any(axis=1, keepdims=True), predicted[:, None], quantiles)
-    columns = {
+    facts = {
         "line": block.line,
         "segment": block.segments,
         "basis": block.basis,
-        "model": model,
-        "target": target,
-        "status": estimate.status,
-        "code": pl.Series([",".join(codes) or None for codes in estimate.codes], dtype=pl.String),
         "horizon_age": block.stack.shape[2],
-        "premium": _total(block, block.stack.premium),
-        "latest": _total(block, block.latest),
-        "predicted": predicted,
-        "se": se,
-        "outcome": outcome,
-        "percentile": percentiles(quantiles, outcome),
-        "quantile_loss": quantile_loss(or_the_point, outcome),
+        "premium": total(block.stack.premium),
+        "outcome": total(cut.outcomes(block)),
+        "repeats_paid": block.basis != "paid" and bool(np.isfinite(block.stack.other_basis).any()),
     }
-    return pl.DataFrame(columns, nan_to_null=True).cast(OUTCOMES)
+    return pl.DataFrame(facts, nan_to_null=True)
 
 
-def _refused_if_not_restated(rows: pl.DataFrame) -> pl.DataFrame:
+def _reestimates(fitted: Fitted, later: Fitted) -> pl.DataFrame:
+    """Add up the ultimates of a year later over the origins that were known at the cut."""
+    return (
+        fitted.fits.results.filter(IS_ORIGIN, pl.col("latest").is_not_null())
+        .join(later.fits.status, on=SERIES_KEY, how="semi")
+        .join(later.fits.results.select(*RESULT_KEY, outcome="ultimate"), on=RESULT_KEY, how="left")
+        .sort(RESULT_KEY)
+        .group_by(SERIES_KEY)
+        .agg(whole_sum("outcome"))
+    )
+
+
+def _score_ultimates(cases: pl.DataFrame) -> pl.DataFrame:
+    """Score the forecast of the amount at the last age. No outcome can test a tail, so it is taken off."""
+    cases = cases.with_columns(predicted=pl.col("ultimate") - pl.col("beyond_data"), se=pl.col("msep").sqrt())
+    shift = (cases["predicted"] - cases["reserve"]).to_numpy()
+    return _score(cases, "ultimate", _by_level(cases["quantiles"]) + shift[:, None])
+
+
+def _score_one_year(cases: pl.DataFrame) -> pl.DataFrame:
+    """Score the forecast of next year's estimate of the ultimate: normal, unless the model has a law of its own."""
+    from scipy.special import ndtri
+
     lost = pl.col("outcome").is_null() & (pl.col("status") != "refused")
-    return rows.with_columns(
+    cases = cases.with_columns(
+        predicted="ultimate",
+        se="one_year_se",
         status=pl.when(lost).then(pl.lit("refused")).otherwise("status"),
         code=pl.when(lost).then(pl.lit("refused_a_year_later")).otherwise("code"),
+    )
+    own = _by_level(cases["one_year_quantiles"])
+    losses = np.where(np.isnan(own), cases["se"].to_numpy()[:, None] * ndtri(LEVELS), own)
+    return _score(cases, "one_year", cases["predicted"].to_numpy()[:, None] + losses)
+
+
+def _by_level(quantiles: pl.Series) -> Floats:
+    return quantiles.list.to_array(len(LEVELS)).to_numpy().reshape(len(quantiles), len(LEVELS))
+
+
+def _score(cases: pl.DataFrame, target: str, quantiles: Floats) -> pl.DataFrame:
+    predicted, outcome = cases["predicted"].to_numpy(), cases["outcome"].to_numpy()
+    or_the_point = np.where(np.isnan(quantiles).any(axis=1, keepdims=True), predicted[:, None], quantiles)
+    return (
+        cases.with_columns(
+            target=pl.lit(target),
+            percentile=pl.Series(percentiles(quantiles, outcome), nan_to_null=True),
+            quantile_loss=pl.Series(quantile_loss(or_the_point, outcome), nan_to_null=True),
+        )
+        .select(OUTCOMES.names())
+        .cast(OUTCOMES)
     )

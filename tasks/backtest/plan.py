@@ -13,17 +13,17 @@ from data_contracts.settings import Settings, settings_from
 from data_contracts.workspace import Workspace, open_workspace
 from reserving_engine.model import suggestion
 from reserving_engine.registry import MODELS
-from tasks.backtest.cuts import Past, past_of_file, past_of_workspace
+from tasks.backtest.cuts import BacktestData, data_of_file, data_of_workspace
 
 _CALENDAR_KEYS = ("origin_grain", "year_end_month")
 
 
 @dataclass(frozen=True)
-class Plan:
-    """`settings` are those in force at each cut. `notes` say how a file was read."""
+class BacktestPlan:
+    """What a backtest will do. `settings` are those in force at each cut. `notes` say how a file was read."""
 
     workspace: Workspace | None
-    past: Past
+    data: BacktestData
     settings: dict[date, Settings]
     notes: list[str]
 
@@ -36,21 +36,21 @@ def plan_backtest(
     basis: str | None,
     options: Mapping[str, Any],
     reading: Mapping[str, Any],
-) -> Plan:
-    """A file is tested under the default settings, as by `reserving fit`; a workspace under its own."""
+) -> BacktestPlan:
+    """Check a request and read its data. A file gets the default settings, and a workspace its own."""
     opened = open_workspace(workspace or ".") if workspace or not file else None
     if opened and not file:
         if reading:
             raise InputError("The flags that say how to read a file need a file. Name one, or leave them out.")
-        past, notes, settings = past_of_workspace(opened), list[str](), opened.settings
+        data, notes, settings = data_of_workspace(opened), list[str](), opened.settings
     else:
-        past, notes = _read(Path(str(file)), reading)
-        settings = settings_from({"calendar": vars(past.calendar)}, "calendar")
-    asked = _asked(models or settings.close.models, [basis] if basis else settings.close.bases, options)
+        data, notes = _read(Path(str(file)), reading)
+        settings = settings_from({"calendar": vars(data.calendar)}, "calendar")
+    asked = _settings_asked_for(models or settings.close.models, [basis] if basis else settings.close.bases, options)
     close = settings.close.model_copy(update={"models": asked.close.models, "bases": asked.close.bases})
     try:
-        days = past.cut_dates(cuts)
-        final = past.cells(past.months[-1])
+        days = data.cut_dates(cuts)
+        final = data.cells(data.months[-1])
     except InputError as error:
         # What the reader noticed often holds the remedy.
         raise InputError("\n".join([str(error), *(note for note in notes if note.startswith("Warning"))])) from None
@@ -62,18 +62,18 @@ def plan_backtest(
         )
         for day in days
     }
-    return Plan(opened, past, by_cut, notes)
+    return BacktestPlan(opened, data, by_cut, notes)
 
 
-def _read(path: Path, reading: Mapping[str, Any]) -> tuple[Past, list[str]]:
+def _read(path: Path, reading: Mapping[str, Any]) -> tuple[BacktestData, list[str]]:
     calendar = Calendar(**{key: reading[key] for key in _CALENDAR_KEYS if key in reading})
     flags = ReadOptions(**{key: value for key, value in reading.items() if key not in _CALENDAR_KEYS})
     file = read_triangles(path, flags, calendar if "origin_grain" in reading else None, calendar.year_end_month)
     notes = [*file.notes, *(f"Warning: {warning}" for warning in file.warnings)]
-    return past_of_file(path.name, file.cells, file.calendar), notes
+    return data_of_file(path.name, file.cells, file.calendar), notes
 
 
-def _asked(models: Sequence[str], bases: Sequence[str], options: Mapping[str, Any]) -> Settings:
+def _settings_asked_for(models: Sequence[str], bases: Sequence[str], options: Mapping[str, Any]) -> Settings:
     close = {"models": models, "bases": bases}
     chosen = settings_from({"close": close}, "--model").close.models
     known = {name for model in chosen for name in MODELS[model].option_names} - {"quantiles"}

@@ -5,27 +5,19 @@ from typing import Any
 import polars as pl
 
 from data_contracts.schemas import SEGMENT_KEY
+from data_contracts.tables.backtest import BACKTEST_SCORES
 from reserving_engine.uncertainty.scoring import covered, ks_distance, ks_limit
 
 _CONTEST = ("target", "basis")
 _CASE = (*_CONTEST, "cut_date", *SEGMENT_KEY)
 _ENTRY = (*_CONTEST, "model")
 _COVERAGES = {"coverage_50": 0.5, "coverage_90": 0.9, "coverage_99": 0.99}
-_OF_RANGES = (*_COVERAGES, "above_995", "ks", "ks_limit")
 # A model that refuses more would take too many cases from the others, so it stands outside the ranking.
 _LEAST_SHARE_ANSWERED = 0.8
-SCORES = pl.Schema(
-    {
-        **dict.fromkeys((*_ENTRY, "line"), pl.String()),
-        **dict.fromkeys(("cases", "refused", "scored", "with_range"), pl.Int32()),
-        **dict.fromkeys(("bias", "absolute_error", "quantile_score", *_OF_RANGES), pl.Float64()),
-        "rank": pl.Int32(),
-    }
-)
 
 
-def compared(outcomes: pl.DataFrame) -> pl.DataFrame:
-    """Adds each case's `scale`, whether its model is `ranked`, and whether the row is `scored`."""
+def mark_scored(outcomes: pl.DataFrame) -> pl.DataFrame:
+    """Add each case's `scale`, whether its model is `ranked`, and whether the row is `scored`."""
     answered = pl.col("status") != "refused"
     answers = pl.col("answers")
     enough = (answers > 0) & (answers >= _LEAST_SHARE_ANSWERED * answers.max().over(_CONTEST))
@@ -41,13 +33,13 @@ def compared(outcomes: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def scores(outcomes: pl.DataFrame) -> pl.DataFrame:
-    """Of `compared` outcomes: by line, and over all lines, where `line` is null."""
+def score_models(outcomes: pl.DataFrame) -> pl.DataFrame:
+    """Score outcomes that `mark_scored` has marked: by line, and over all lines, where `line` is null."""
     both = pl.concat([outcomes.with_columns(line=pl.lit(None, pl.String)), outcomes])
     keys = (*_ENTRY, "line")
     table = pl.DataFrame(
         [dict(zip(keys, key, strict=True)) | _scores(rows) for key, rows in both.group_by(keys)],
-        schema={**SCORES, "ranked": pl.Boolean()},
+        schema={**BACKTEST_SCORES.schema, "ranked": pl.Boolean()},
     )
     # An estimate that ignores the data never moves, so a small one-year result alone proves nothing.
     eligible = pl.col("ranked") & ((pl.col("target") == "ultimate") | (pl.col("with_range") > 0))

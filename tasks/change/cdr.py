@@ -5,15 +5,15 @@ import polars as pl
 from data_contracts.calendar import Calendar
 from data_contracts.schemas import RESULT_KEY, SERIES_KEY
 from tasks.change.movements import with_late_origins
-from tasks.change.revaluation import Valuation
 from tasks.frames import IS_ORIGIN, has_total, whole_sum
+from tasks.valuation import Valuation
 from warehouse.results.history import History
 
 
 def development_results(
     history: History, closing: Valuation, movements: pl.DataFrame, calendar: Calendar
 ) -> pl.DataFrame:
-    """Since the last close and, if it was closed, since the last year end."""
+    """Work out every series' CDR since the last close and, if that was closed, since the last year end."""
     last, year_end, month = history.last_close, history.year_end, closing.month
     assert last is not None
     latest = movements.filter(IS_ORIGIN).select(*RESULT_KEY, "transfer", new_age_cdr=-pl.col("new_age"))
@@ -21,7 +21,7 @@ def development_results(
     this_year = latest if last is year_end else pl.concat([earlier_this_year, latest]).group_by(RESULT_KEY).sum()
     year_start = calendar.year_start(calendar.year_of(month))
     return pl.concat(
-        _result(
+        _cdr_between(
             with_late_origins(opening, closing.cells, calendar), closing.fits.results, parts, year_start
         ).with_columns(since=pl.lit(since), opening_run_id=opening.run_id, month=month, months=month - opening.month)
         for since, opening, parts in (("last_close", last, latest), ("year_end", year_end, this_year))
@@ -29,8 +29,8 @@ def development_results(
     )
 
 
-def _result(opening: pl.DataFrame, closing: pl.DataFrame, parts: pl.DataFrame, year_start: int) -> pl.DataFrame:
-    """By origin and in total. `prior_years_cdr` is the part from origins before the month `year_start`."""
+def _cdr_between(opening: pl.DataFrame, closing: pl.DataFrame, parts: pl.DataFrame, year_start: int) -> pl.DataFrame:
+    """Compare two valuations by origin and in total. `prior_years_cdr` is from origins before `year_start`."""
     opening = opening.filter(has_total("ultimate"), pl.col("ultimate").is_not_null()).join(
         closing, on=SERIES_KEY, how="semi"
     )

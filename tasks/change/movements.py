@@ -14,15 +14,11 @@ from tasks.fitting.models import BOOKED
 from tasks.frames import IS_ORIGIN, has_total
 from warehouse.results.history import EarlierClose
 
-STEPS = (
-    *("payments", "new_exposure", "restated_data", "actual_vs_expected", "reestimation", "new_age"),
-    *("assumptions", "judgement", "entered_or_left"),
-)
 _AGE_MONTHS = pl.col("valuation_month") - pl.col("origin_month") + 1
 
 
 @dataclass(frozen=True)
-class Valuations:
+class StepwiseResults:
     """Results, each changing one thing in the one before. None, or a missing row, is no change.
 
     Attributes:
@@ -41,7 +37,7 @@ class Valuations:
 
 
 def with_late_origins(opening: EarlierClose, closing_cells: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
-    """The opening results, with zeros for origins that had begun by then but whose first claim came later."""
+    """Add zeros to the opening results for origins that had begun by then, but whose first claim came later."""
     had_nothing = (pl.col("valuation_month") > opening.month) | (
         pl.max_horizontal(pl.col("paid", "reported").abs()) == 0
     )
@@ -57,13 +53,13 @@ def with_late_origins(opening: EarlierClose, closing_cells: pl.DataFrame, calend
 
 
 def oldest_ages(cells: pl.DataFrame) -> pl.DataFrame:
-    """By segment, in months."""
+    """Find each segment's oldest age with an amount, in months."""
     known = cells.filter(pl.any_horizontal(pl.col("paid", "reported").is_not_null()))
     return known.group_by(SEGMENT_KEY).agg(horizon=_AGE_MONTHS.max())
 
 
 def held_to_opening_ages(closing: pl.DataFrame, opening: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
-    """The closing cells of the lines that have grown an age, as if development had stopped at the old one."""
+    """Cut the closing cells of the lines that have grown an age, as if development had stopped at the old one."""
     horizons = oldest_ages(opening)
     cells = closing.join(horizons, on=SEGMENT_KEY, how="left").with_columns(
         beyond=(_AGE_MONTHS - pl.col("horizon")).fill_null(0)
@@ -79,10 +75,10 @@ def held_to_opening_ages(closing: pl.DataFrame, opening: pl.DataFrame, calendar:
     )
 
 
-def movements(
-    valued: Valuations, horizons: pl.DataFrame, calendar: Calendar, opening_month: int, month: int
+def movement_steps(
+    valued: StepwiseResults, horizons: pl.DataFrame, calendar: Calendar, opening_month: int, month: int
 ) -> pl.DataFrame:
-    """By origin and in total."""
+    """Take the differences between the valuations as the steps of the analysis, by origin and in total."""
     rows = _side_by_side(valued, (month - opening_month) / calendar.period_months)
     rows = rows.join(horizons, on=SEGMENT_KEY, how="left")
     was_valued, is_valued = pl.col("opening").is_not_null(), pl.col("closing").is_not_null()
@@ -136,7 +132,7 @@ def movements(
     return pl.concat([by_origin, in_total], how="diagonal")
 
 
-def _side_by_side(valued: Valuations, periods: float) -> pl.DataFrame:
+def _side_by_side(valued: StepwiseResults, periods: float) -> pl.DataFrame:
     def side(results: pl.DataFrame, name: str) -> pl.DataFrame:
         return (
             results.filter(has_total("reserve"))
@@ -168,7 +164,7 @@ def _side_by_side(valued: Valuations, periods: float) -> pl.DataFrame:
 
 
 def _expected_within(periods: float) -> pl.Expr:
-    """A part of a period expects that part of the period's increment."""
+    """Sum the increments expected in so many periods. Part of a period expects that part of its increment."""
     whole, part = divmod(periods, 1)
     future = pl.col("future").list
     return (future.head(int(whole)).list.sum() + part * future.get(int(whole), null_on_oob=True).fill_null(0.0)).alias(

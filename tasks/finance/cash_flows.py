@@ -12,10 +12,10 @@ from tasks.selection.choice import PLACE, in_scope, strongest
 
 
 def cash_flows(origins: pl.DataFrame, selected: pl.DataFrame, settings: Settings, month: int) -> pl.DataFrame:
-    """A row for each origin and future period with a payment. They add up to the reserve."""
+    """Spread each origin's selected reserve over the periods to come, and discount it."""
     calendar = settings.periods
     flows = (
-        _timed(origins, selected)
+        _time_payments(origins, selected)
         .with_columns(period=pl.int_ranges(1, pl.col("payment").list.len() + 1, dtype=pl.Int32))
         .explode("payment", "period")
         .filter(pl.col("payment") != 0)
@@ -35,8 +35,8 @@ def cash_flows(origins: pl.DataFrame, selected: pl.DataFrame, settings: Settings
     ).sort(*PLACE, "period")
 
 
-def _timed(origins: pl.DataFrame, selected: pl.DataFrame) -> pl.DataFrame:
-    """On paid, the projection is the cash flow. On reported it shows claims becoming known, not being paid."""
+def _time_payments(origins: pl.DataFrame, selected: pl.DataFrame) -> pl.DataFrame:
+    """Time each reserve by a projection or pattern of payments. One of reported claims is the last resort."""
     rows = selected.filter(has_total("reserve"), IS_ORIGIN, pl.col("reserve").is_not_null())
     projections = rows.filter(basis="paid").select(*ORIGIN_KEY, projection="future")
     rows = rows.join(projections, on=ORIGIN_KEY, how="left").join(

@@ -19,9 +19,9 @@ _SIZES = ("size", *(f"size_without_{error}" for error in _ERRORS))
 
 
 def totals(results: pl.DataFrame, flows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """Every total counts the segments that it leaves out, whether refused or without that basis."""
+    """Add segments up to lines and the portfolio. Each total counts the segments that it leaves out."""
     segments = _segments(results, flows, settings)
-    lines = _added(segments, ("line", "basis", "model"))
+    lines = _add_up(segments, ("line", "basis", "model"))
     lines = lines.with_columns(
         pl.Series(
             error,
@@ -32,7 +32,7 @@ def totals(results: pl.DataFrame, flows: pl.DataFrame, settings: Settings) -> pl
         )
         for error in _ERRORS
     )
-    portfolio = _added(lines, ("basis", "model")).update(_portfolio_errors(lines, settings), on=("basis", "model"))
+    portfolio = _add_up(lines, ("basis", "model")).update(_portfolio_errors(lines, settings), on=("basis", "model"))
     levels = {"segment": segments.filter(model=SELECTED), "line": lines, "portfolio": portfolio}
     rows = pl.concat((rows.with_columns(level=pl.lit(level)) for level, rows in levels.items()), how="diagonal_relaxed")
     errors = {error: pl.when(_is_covered(error)).then(error) for error in _ERRORS}
@@ -81,8 +81,8 @@ def _segments(results: pl.DataFrame, flows: pl.DataFrame, settings: Settings) ->
     )
 
 
-def _added(rows: pl.DataFrame, key: tuple[str, ...]) -> pl.DataFrame:
-    """Errors are plain sums here, with the sums of their squares beside them."""
+def _add_up(rows: pl.DataFrame, key: tuple[str, ...]) -> pl.DataFrame:
+    """Add up the rows of each key. Errors are plain sums here, with the sums of their squares beside them."""
     counts = rows.group_by(key).agg(pl.col("segments", "segments_left_out", "segments_without_error").sum())
     sums = (
         rows.filter(pl.col("segments") > 0)

@@ -25,7 +25,7 @@ class Labels(NamedTuple):
 Columns = Mapping[str, NDArray[Any] | Labels]
 
 
-def framed(parts: Sequence[Columns], schema: pl.Schema) -> pl.DataFrame:
+def to_frame(parts: Sequence[Columns], schema: pl.Schema) -> pl.DataFrame:
     if not parts:
         return pl.DataFrame(schema=schema)
     return pl.DataFrame(

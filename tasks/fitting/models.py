@@ -1,8 +1,8 @@
 """One model on one line's segments, each with the options that the settings give it."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import fields, replace
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from reserving_engine import Estimate, OptionError
 from reserving_engine.findings import warning
 from reserving_engine.options import Options, PatternOptions
 from reserving_engine.registry import MODELS
-from tasks.fitting.result_rows import FitRows, tabulated
+from tasks.fitting.result_rows import FitRows, tabulate_estimate
 from tasks.fitting.stacks import Block
 
 BOOKED = "booked"
@@ -23,8 +23,24 @@ _QUALIFIERS = ("thin_share", "tail_age", "tail_fit_from", "tail_years", "future_
 _PATTERN_DEFAULTS = {entry.name: entry.default for entry in fields(PatternOptions) if entry.name not in _QUALIFIERS}
 
 
-def chunked(blocks: Sequence[Block]) -> list[list[Block]]:
-    """A line's blocks in groups of bounded size, one for each task."""
+@dataclass(frozen=True)
+class FitJob:
+    """One model on some of one line's segments: the unit of work that a close runs as a task.
+
+    Attributes:
+        settings: Those in force at the valuation date.
+        details: The tables of `Fits` that are wanted besides statuses and results.
+    """
+
+    model: str
+    line: str
+    blocks: Sequence[Block]
+    settings: Settings
+    details: Collection[str]
+
+
+def split_into_chunks(blocks: Sequence[Block]) -> list[list[Block]]:
+    """Split a line's blocks into groups of bounded size, one for each task."""
     chunks: list[list[Block]] = []
     room = 0
     for block in blocks:
@@ -40,27 +56,28 @@ def chunked(blocks: Sequence[Block]) -> list[list[Block]]:
     return chunks
 
 
-def fit_blocks(blocks: Sequence[Block], model: str, settings: Settings) -> list[FitRows]:
-    """`settings` are those in force at the valuation date."""
-    parts = []
-    for block in blocks:
-        for part, options, rules in _by_rules(block, model, settings):
+def run_fit(job: FitJob) -> list[FitRows]:
+    """Fit the job's model to its segments, each with the options that the settings give it."""
+    parts, model = [], job.model
+    for block in job.blocks:
+        for part, options, rules in _split_by_rules(block, model, job.settings):
             try:
                 estimate = MODELS[model].fit(part.stack, options)
             except OptionError as error:
                 raise InputError(f"Options of {model} for {block.line}: {error}") from None
-            parts.append(tabulated(part, model, _noting(estimate, model, _passed_over(model, rules)), options))
+            estimate = _warn_of_ignored(estimate, model, _ignored_options(model, rules))
+            parts.append(tabulate_estimate(part, model, estimate, options, job.details))
     return parts
 
 
-def booked_blocks(blocks: Sequence[Block]) -> list[FitRows]:
-    """The ultimates that came with the data, for the segments that have any."""
+def booked_rows(blocks: Sequence[Block]) -> list[FitRows]:
+    """Tabulate the ultimates that came with the data, for the segments that have any."""
     parts = [
         block.take(np.flatnonzero(has).tolist())
         for block in blocks
         if (has := ~np.isnan(block.booked).all(axis=1)).any()
     ]
-    return [tabulated(part, BOOKED, _booked(part), None) for part in parts]
+    return [tabulate_estimate(part, BOOKED, _booked(part), None) for part in parts]
 
 
 def _booked(block: Block) -> Estimate:
@@ -74,20 +91,20 @@ def _booked(block: Block) -> Estimate:
     return Estimate(stack, np.where(next_age, (block.booked - stack.latest)[..., None], 0.0), findings=[incomplete])
 
 
-def _noting(estimate: Estimate, model: str, passed_over: list[str]) -> Estimate:
-    if not passed_over:
+def _warn_of_ignored(estimate: Estimate, model: str, ignored: list[str]) -> Estimate:
+    if not ignored:
         return estimate
     not_taken = warning(
         "assumption_not_taken",
         np.ones(estimate.stack.shape[0], dtype=bool),
-        f"{model} does not take {', '.join(passed_over)}, so its result is without that. "
+        f"{model} does not take {', '.join(ignored)}, so its result is without that. "
         "Select another model, or name the models in the assumption.",
     )
     return replace(estimate, findings=[*estimate.findings, not_taken])
 
 
-def _passed_over(model: str, rules: Sequence[Assumption]) -> list[str]:
-    """The judgement on the pattern that was meant for every model, and that this one has no option for."""
+def _ignored_options(model: str, rules: Sequence[Assumption]) -> list[str]:
+    """List the judgement on the pattern that was meant for every model, and that this one has no option for."""
     given = {name: value for rule in rules if rule.model is None for name, value in rule.options.items()}
     return [
         name
@@ -96,11 +113,7 @@ def _passed_over(model: str, rules: Sequence[Assumption]) -> list[str]:
     ]
 
 
-def by_options(block: Block, model: str, settings: Settings) -> Iterator[tuple[Block, Options]]:
-    return ((part, options) for part, options, _ in _by_rules(block, model, settings))
-
-
-def _by_rules(block: Block, model: str, settings: Settings) -> Iterator[tuple[Block, Options, list[Assumption]]]:
+def _split_by_rules(block: Block, model: str, settings: Settings) -> Iterator[tuple[Block, Options, list[Assumption]]]:
     rules = settings.assumptions
     groups: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for position, segment in enumerate(block.segments):

@@ -1,25 +1,27 @@
 """A quick look at a triangle file: the close's own steps, without a workspace, Prefect or Great Expectations."""
 
 from datetime import date
+from functools import reduce
 
 import polars as pl
 
 from data_contracts.calendar import Calendar, month_end, month_number
-from data_contracts.checks import BLOCKING_CHECKS, failures
+from data_contracts.checks import BLOCKING_CHECKS, failed_checks
 from data_contracts.errors import InputError
 from data_contracts.schemas import RESULT_KEY, SEGMENT_KEY, SERIES_KEY
-from data_contracts.settings import Settings
-from tasks.fitting.models import fit_blocks
-from tasks.fitting.result_rows import Fits, combined
-from tasks.fitting.stacks import blocks_by_line
+from data_contracts.settings import CalendarSettings, Settings
+from tasks.fitting.models import BOOKED
+from tasks.fitting.result_rows import Fits
 from tasks.triangles.cells import file_cells, on_grid
 from tasks.triangles.validation import blocking_reason
+from tasks.valuation import fit_models
 
 _HAS_AMOUNT = pl.any_horizontal(pl.col("paid", "reported").is_not_null())
 
 
 def fit_rows(rows: pl.DataFrame, calendar: Calendar, settings: Settings, as_of: date | None) -> pl.DataFrame:
-    """A row for each origin and for the total, of every segment, basis and model."""
+    """Fit a file's rows, and give a row for each origin and the total of every segment, basis and model."""
+    settings = settings.model_copy(update={"calendar": CalendarSettings(**vars(calendar))})
     cells = file_cells(rows.with_columns(months_ahead=0), calendar)
     if as_of is None:
         latest = pl.col("valuation_month").filter(_HAS_AMOUNT).max().fill_null(pl.col("valuation_month").max())
@@ -27,16 +29,14 @@ def fit_rows(rows: pl.DataFrame, calendar: Calendar, settings: Settings, as_of: 
     else:
         cells = cells.with_columns(month=_checked_month(as_of, cells.filter(_HAS_AMOUNT)["valuation_month"]))
     known = cells.filter(pl.col("valuation_month") <= pl.col("month"))
-    if reason := blocking_reason(failures(known, BLOCKING_CHECKS), calendar):
+    if reason := blocking_reason(failed_checks(known, BLOCKING_CHECKS), calendar):
         raise InputError(reason)
     parts = []
     for part in known.partition_by("month"):
         month = part["month"][0]
-        by_line = blocks_by_line(
-            on_grid(part.drop("month", "age"), calendar, month), calendar, month, settings.close.bases
-        )
-        parts += [fit_blocks(blocks, model, settings) for blocks in by_line.values() for model in settings.close.models]
-    return _wide(combined(parts), calendar, settings)
+        cells = on_grid(part.drop("month", "age"), calendar, month)
+        parts.append(fit_models(cells, settings, month, details=["ranges"]).fits)
+    return _wide(reduce(Fits.plus, parts), calendar, settings)
 
 
 def _checked_month(as_of: date, valuations: pl.Series) -> int:
@@ -49,7 +49,7 @@ def _checked_month(as_of: date, valuations: pl.Series) -> int:
 
 
 def _wide(fits: Fits, calendar: Calendar, settings: Settings) -> pl.DataFrame:
-    rows = fits.results.join(fits.status, on=SERIES_KEY)
+    rows = fits.results.filter(pl.col("model") != BOOKED).join(fits.status, on=SERIES_KEY)
     for level in settings.close.quantiles:
         quantiles = fits.ranges.filter(level=level).select(*RESULT_KEY, pl.col("quantile").alias(f"q{level}"))
         rows = rows.join(

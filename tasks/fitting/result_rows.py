@@ -1,7 +1,7 @@
 """An estimate's arrays as the rows that the warehouse stores."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import asdict, dataclass, fields
 from functools import lru_cache
 
@@ -9,111 +9,78 @@ import numpy as np
 import polars as pl
 
 from data_contracts.schemas import SERIES_KEY
+from data_contracts.tables.reserves import FITS, LINK_RATIOS, PARAMETERS, RANGES, RESULTS
 from reserving_engine import Estimate, Stack
 from reserving_engine.arrays import Floats, Ints
 from reserving_engine.estimate import Figures, LinkRatios
 from reserving_engine.options import Options
-from tasks.fitting.columns import Columns, Labels, framed
+from tasks.fitting.columns import Columns, Labels, to_frame
 from tasks.fitting.stacks import Block
 
-_SERIES = dict.fromkeys(SERIES_KEY, pl.String())
 # The longest tables are only stored, never joined, so their text is coded to save memory.
-_CODED_SERIES = dict.fromkeys(SERIES_KEY, pl.Categorical())
-_FIGURES = (
-    "latest",
-    "paid",
-    "ultimate",
-    "reserve",
-    "ibnr",
-    "msep",
-    "process_se",
-    "parameter_se",
-    "one_year_se",
-)
-STATUS = pl.Schema({**_SERIES, **dict.fromkeys(("status", "code", "reason", "error_includes", "options"), pl.String())})
-RESULTS = pl.Schema(
+_CODED = {
+    table.name: pl.Schema(
+        {name: pl.Categorical() if kind == pl.String else kind for name, kind in table.schema.items()}
+    )
+    for table in (PARAMETERS, RANGES, LINK_RATIOS)
+}
+_FORECASTS = pl.Schema(
     {
-        **_SERIES,
-        "origin_month": pl.Int32(),
-        **dict.fromkeys(("earned_share", *_FIGURES), pl.Float64()),
-        "future": pl.List(pl.Float64()),
+        **dict.fromkeys(SERIES_KEY, pl.String()),
+        "beyond_data": pl.Float64(),
+        **dict.fromkeys(("quantiles", "one_year_quantiles"), pl.List(pl.Float64())),
     }
 )
-PARAMETERS = pl.Schema(
-    {
-        **_CODED_SERIES,
-        "name": pl.Categorical(),
-        "axis": pl.Categorical(),
-        "position": pl.Int32(),
-        "period": pl.Categorical(),
-        "value": pl.Float64(),
-    }
-)
-RANGES = pl.Schema(
-    {
-        **_CODED_SERIES,
-        "origin_month": pl.Int32(),
-        **dict.fromkeys(("level", "quantile", "expected_shortfall", "monte_carlo_se"), pl.Float64()),
-        "source": pl.Categorical(),
-    }
-)
-LINK_RATIOS = pl.Schema(
-    {
-        **_CODED_SERIES,
-        "origin_month": pl.Int32(),
-        "age": pl.Int32(),
-        "calendar_period": pl.Categorical(),
-        "link_ratio": pl.Float64(),
-        "used": pl.Boolean(),
-        "reason": pl.Categorical(),
-        "residual": pl.Float64(),
-    }
-)
+SCHEMAS = {"status": FITS.schema, "results": RESULTS.schema, **_CODED, "forecasts": _FORECASTS}
+# The rows of each of the tables of `Fits`, for one model on one block.
+FitRows = dict[str, Columns]
 
 
 @dataclass(frozen=True)
 class Fits:
-    """In `results` and `ranges`, a null origin is the segment's total."""
+    """The rows of many fits. In `results` and `ranges`, a null origin is the segment's total.
+
+    The tables after `results` are details, which are empty unless they were asked for.
+
+    Attributes:
+        forecasts: For a backtest, a row a series: the amount projected beyond the data's ages, and the quantiles
+            of the total reserve and of the one-year loss.
+    """
 
     status: pl.DataFrame
     results: pl.DataFrame
     parameters: pl.DataFrame
     ranges: pl.DataFrame
     link_ratios: pl.DataFrame
+    forecasts: pl.DataFrame
 
     def plus(self, other: "Fits") -> "Fits":
-        return Fits(**{name: pl.concat([getattr(self, name), getattr(other, name)]) for name in _SCHEMAS})
+        return Fits(**{name: pl.concat([getattr(self, name), getattr(other, name)]) for name in SCHEMAS})
 
 
-# The rows of each of the tables of `Fits`, for one model on one block.
-FitRows = dict[str, Columns]
-_SCHEMAS = {
-    "status": STATUS,
-    "results": RESULTS,
-    "parameters": PARAMETERS,
-    "ranges": RANGES,
-    "link_ratios": LINK_RATIOS,
-}
-
-
-def combined(groups: Iterable[Iterable[FitRows]]) -> Fits:
+def combine_fits(groups: Iterable[Iterable[FitRows]]) -> Fits:
     parts = [part for group in groups for part in group]
     return Fits(
-        **{name: framed([part[name] for part in parts if name in part], schema) for name, schema in _SCHEMAS.items()}
+        **{name: to_frame([part[name] for part in parts if name in part], schema) for name, schema in SCHEMAS.items()}
     )
 
 
-NO_FITS = combined([])
+NO_FITS = combine_fits([])
 
 
-def tabulated(block: Block, model: str, estimate: Estimate, options: Options | None) -> FitRows:
+def tabulate_estimate(
+    block: Block, model: str, estimate: Estimate, options: Options | None, details: Collection[str] = ()
+) -> FitRows:
+    """Turn an estimate into its status, its results and the `details` asked for that it has."""
     tables = {"status": _status(estimate, options), "results": _results(block, estimate)}
-    if estimate.parameters:
+    if "parameters" in details and estimate.parameters:
         tables["parameters"] = _parameters(estimate)
-    if estimate.ranges:
+    if "ranges" in details and estimate.ranges:
         tables["ranges"] = _ranges(block, estimate)
-    if estimate.link_ratios:
+    if "link_ratios" in details and estimate.link_ratios:
         tables["link_ratios"] = _link_ratios(block, estimate.link_ratios())
+    if "forecasts" in details:
+        tables["forecasts"] = _forecasts(block, estimate)
 
     def keys(segment: Ints) -> Columns:
         first = np.broadcast_to(np.intp(0), segment.shape)
@@ -182,7 +149,7 @@ def _results(block: Block, estimate: Estimate) -> tuple[Ints, Columns]:
 
 
 def by_future_period(stack: Stack, future: Floats) -> Floats:
-    """[segment, origin, period after the valuation]. What is overdue falls in the first period."""
+    """Move increments from their ages to `[segment, origin, period to come]`. Overdue ones fall in the first."""
     _, n_origins, n_ages = future.shape
     reached = stack.due_age
     ages = reached[:, None] + 1 + np.arange(max(n_ages - 1 - reached.min(), 1))
@@ -238,4 +205,15 @@ def _ranges(block: Block, estimate: Estimate) -> tuple[Ints, Columns]:
         "expected_shortfall": _with_total(ranges.expected_shortfall)[found],
         "monte_carlo_se": monte_carlo[found],
         "source": Labels(ranges.source, segment),
+    }
+
+
+def _forecasts(block: Block, estimate: Estimate) -> tuple[Ints, Columns]:
+    n_segments, _, n_ages = block.stack.shape
+    beyond_data = np.where(block.stack.has_data, estimate.future[..., n_ages:].sum(axis=2), 0.0).sum(axis=1)
+    laws = {"quantiles": estimate.ranges, "one_year_quantiles": estimate.one_year_ranges}
+    unknown = np.full((n_segments, 1), np.nan)
+    return np.arange(n_segments), {
+        "beyond_data": beyond_data,
+        **{name: unknown if law is None else law.quantile.total for name, law in laws.items()},
     }

@@ -17,7 +17,7 @@ from tasks.triangles.size_limits import check_extents
 
 @dataclass(frozen=True)
 class Block:
-    """`latest`, `reported` and `booked` are `[segment, origin]`, NaN where unknown."""
+    """A stack with its place in the book. `latest`, `reported` and `booked` are `[segment, origin]`, or NaN."""
 
     line: str
     basis: str
@@ -44,7 +44,7 @@ class Block:
 
 
 def blocks_by_line(cells: pl.DataFrame, calendar: Calendar, month: int, bases: Sequence[str]) -> dict[str, list[Block]]:
-    """A segment is fitted on each of the bases that it has; with none, on the first, to be refused there."""
+    """Stack each line's segments on every basis that they have. One with none goes on the first, to be refused."""
     ages = pl.col("age")
     extents = cells.group_by(SEGMENT_KEY).agg(
         *(ages.filter(pl.col(basis).is_not_null()).max().alias(f"{basis}_ages") for basis in ("paid", "reported")),
@@ -62,14 +62,14 @@ def blocks_by_line(cells: pl.DataFrame, calendar: Calendar, month: int, bases: S
 
 
 def _with_line(blocks: list[Block]) -> list[Block]:
-    """Each block with its whole line's triangle, so that a lent pattern does not depend on the chunks."""
+    """Give each block its whole line's triangle, so that a borrowed pattern does not depend on the chunks."""
     bases = {block.basis for block in blocks}
-    lines = {basis: _summed([block.stack for block in blocks if block.basis == basis]) for basis in bases}
+    lines = {basis: _line_total([block.stack for block in blocks if block.basis == basis]) for basis in bases}
     return [replace(block, stack=block.stack.with_line(lines[block.basis])) for block in blocks]
 
 
-def _summed(stacks: list[Stack]) -> Stack:
-    """A cell is unknown if it is unknown in any segment that has claims in its origin."""
+def _line_total(stacks: list[Stack]) -> Stack:
+    """Add up a line's triangles. A cell is unknown if it is so in any segment with claims in its origin."""
     longest = max(stacks, key=lambda stack: stack.diagonal)
     firsts = [longest.diagonal - stack.diagonal for stack in stacks]
     n_origins = max(first + stack.shape[1] for first, stack in zip(firsts, stacks, strict=True))
@@ -130,7 +130,7 @@ def _blocks(cells: pl.DataFrame, calendar: Calendar, month: int, bases: Sequence
 
 
 def _grids(cells: pl.DataFrame, shape: tuple[int, int, int], first_origin: int, step: int) -> dict[str, Floats]:
-    """Amounts `[segment, origin, age]` and volumes `[segment, origin]`."""
+    """Spread cells into amounts `[segment, origin, age]` and volumes `[segment, origin]`."""
     segment = cells["segment"].rle_id().to_numpy()
     origin, age = (cells["origin_month"].to_numpy() - first_origin) // step, cells["age"].to_numpy() - 1
     inside = age < shape[2]
@@ -148,6 +148,6 @@ def _last_known(amounts: Floats) -> tuple[Floats, Ints]:
 
 
 def _as_recent(amounts: Floats, age: Ints) -> Floats:
-    """The last known amounts, unless they are older than `age`: a stale one would falsify a difference."""
+    """Take the last known amounts, unless they are older than `age`: a stale one would falsify a difference."""
     latest, own_age = _last_known(amounts)
     return np.where(own_age >= age, latest, np.nan)

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from data_contracts.calendar import Calendar, month_number
-from data_contracts.checks import failures
+from data_contracts.checks import failed_checks
 from data_contracts.errors import InputError
 from data_contracts.readers import ReadOptions, read_claims, read_exposure, read_triangles
 from data_contracts.workspace import Workspace
@@ -16,6 +16,7 @@ from tasks.triangles.validation import blocking_reason
 from warehouse.connection import open_warehouse
 from warehouse.database import Database
 from warehouse.inputs import loads
+from warehouse.inputs.fingerprint import Fingerprint, fingerprint
 from warehouse.inputs.freshness import live_load_from, picked_up_before
 from warehouse.inputs.loads import Load, Mode
 from warehouse.inputs.scope import check_calendar
@@ -32,11 +33,11 @@ def load_triangles(
         rows = file.cells.with_columns(months_ahead=(pl.col("valuation_month") - period_end).clip(lower_bound=0))
         load.notes += file.notes
         load.warnings += file.warnings
-        if reason := blocking_reason(failures(file_cells(rows, calendar)), calendar):
+        if reason := blocking_reason(failed_checks(file_cells(rows, calendar)), calendar):
             load.warnings.append(f"A close will be blocked until this is corrected:\n{reason}")
         loads.add_triangles(database, load, rows, calendar)
 
-    return _load(workspace, "triangles", path, options, mode, add, picked_up_as)
+    return _load(workspace, "triangles", path, fingerprint(path, "triangles", options), mode, add, picked_up_as)
 
 
 def load_claims(
@@ -47,7 +48,7 @@ def load_claims(
         loads.add_claims(database, load, file.batches())
         load.notes[:0], load.warnings[:0] = file.notes, file.warnings
 
-    return _load(workspace, "claims", path, options, mode, add, picked_up_as)
+    return _load(workspace, "claims", path, fingerprint(path, "claims", options), mode, add, picked_up_as)
 
 
 def load_exposure(
@@ -59,7 +60,7 @@ def load_exposure(
     known_from: date | None = None,
     picked_up_as: str | None = None,
 ) -> Load | int:
-    """`calendar` is the one that the file's periods follow, if not the workspace's."""
+    """Load premium, exposure or priors. `calendar` is that of the file's periods, if not the workspace's."""
 
     def add(database: Database, load: Load) -> None:
         file = read_exposure(path, options, calendar or workspace.settings.periods)
@@ -68,28 +69,29 @@ def load_exposure(
         dated = pl.coalesce("known_from", pl.lit(known_from, pl.Date))
         loads.add_exposure(database, load, file.rows.with_columns(known_from=dated))
 
-    return _load(workspace, "exposure", path, (options, calendar, known_from), mode, add, picked_up_as)
+    hashes = fingerprint(path, "exposure", options, calendar, known_from)
+    return _load(workspace, "exposure", path, hashes, mode, add, picked_up_as)
 
 
 def _load(
     workspace: Workspace,
     kind: str,
     path: Path,
-    reading: object,
+    hashes: Fingerprint,
     mode: Mode | None,
     add: Callable[[Database, Load], None],
     picked_up_as: str | None,
 ) -> Load | int:
-    """The new load, or the number of the one that already holds this file.
+    """Add a file, and return the new load or the number of the one that already holds it.
 
     `picked_up_as` is the name under which a scheduled run found it. Such a run meets the same files every time.
     """
-    fingerprint, calendar = loads.fingerprint(path, reading), workspace.settings.periods
+    calendar = workspace.settings.periods
     with open_warehouse(workspace, write=True) as database:
         check_calendar(database, calendar)
-        if picked_up_as and (earlier := picked_up_before(database, kind, picked_up_as, fingerprint)):
+        if picked_up_as and (earlier := picked_up_before(database, kind, picked_up_as, hashes)):
             return earlier
-        if earlier := loads.earlier_copy(database, kind, fingerprint, mode):
+        if earlier := loads.earlier_copy(database, kind, hashes, mode):
             return earlier
         if picked_up_as and mode == "append" and (earlier := live_load_from(database, kind, picked_up_as)):
             raise InputError(
@@ -97,6 +99,6 @@ def _load(
                 f"new file a name of its own. If it corrects that load, run `reserving withdraw {earlier}` first."
             )
         depends_on = calendar if kind == "triangles" else None
-        with loads.loading(database, kind, picked_up_as or path.name, fingerprint, mode, depends_on) as load:
+        with loads.loading(database, kind, picked_up_as or path.name, hashes, mode, depends_on) as load:
             add(database, load)
     return load

@@ -1,6 +1,7 @@
 """Picking up the files that [[sources]] names."""
 
 import glob
+import logging
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,15 +9,15 @@ from data_contracts.errors import InputError
 from data_contracts.readers import ReadOptions
 from data_contracts.settings.operations import Source
 from data_contracts.workspace import Workspace
-from flows.runtime.logs import log
 from tasks.ingest.loading import load_claims, load_exposure, load_triangles
 from warehouse.inputs.loads import Load
 
+log = logging.getLogger("reserving")
 _AS_FLAGS = {"line", "sheet", "encoding", "decimal", "date_order", "ages", "incremental", "basis"}
 
 
 def source_files(workspace: Workspace, source: Source) -> list[str]:
-    """In the order of their names, relative to the workspace unless `path` is absolute."""
+    """List a source's files by name, relative to the workspace unless its `path` is absolute."""
     names = glob.glob(source.path, root_dir=workspace.folder, recursive=True)  # noqa: PTH207 (skips hidden files)
     # Excel keeps a file named ~$... beside a workbook that is open.
     files = [name for name in names if (workspace.folder / name).is_file() and not Path(name).name.startswith("~$")]

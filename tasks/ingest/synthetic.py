@@ -27,7 +27,7 @@ _PROCESSES = {
 
 @dataclass(frozen=True)
 class Portfolio:
-    """From `jump_from` on, the first line's payments and case reserves are higher by the share `jump`."""
+    """A synthetic book. From `jump_from` on, the first line's claims are higher by the share `jump`."""
 
     claims: int
     lines: int
@@ -72,7 +72,7 @@ class Portfolio:
 
 
 def write_portfolio(portfolio: Portfolio, folder: Path, form: str) -> tuple[Path, Path]:
-    """The paths of the claims and the exposure file."""
+    """Write the claims and the exposure file, and return their paths."""
     folder.mkdir(parents=True, exist_ok=True)
     paths = folder / f"claims.{form}", folder / f"exposure.{form}"
     for path, frames in zip(paths, (_claims(portfolio), iter([_exposure(portfolio)])), strict=True):
@@ -117,7 +117,7 @@ def _claims(portfolio: Portfolio) -> Iterator[pl.DataFrame]:
 
 
 def _exposure(portfolio: Portfolio) -> pl.DataFrame:
-    """Monthly, so that it fits any calendar; priced to `LOSS_RATIO` before any jump."""
+    """Make premium by month, so that it fits any calendar, priced to `LOSS_RATIO` before any jump."""
     days = pl.date_range(portfolio.start, portfolio.until, eager=True)
     months = days.dt.strftime("%Y-%m").alias("origin").value_counts(name="days").sort("origin")
     claims = pl.col("days") * portfolio.claims_a_line / portfolio.days

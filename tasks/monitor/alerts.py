@@ -11,7 +11,7 @@ _STANDING = pl.col("model").replace_strict({model: rank for rank, model in enume
 
 
 def with_review_rank(series: pl.DataFrame) -> pl.DataFrame:
-    """Segments whose held reserves are flagged come first, then those with the most money in question."""
+    """Rank the flagged segments: first those flagged in a held reserve, then by the money in question."""
     ranks = (
         series.filter(_FLAGGED)
         .sort(~pl.col("model").is_in(HELD), -pl.col("evidence_cdr").abs(), *SEGMENT_KEY)
@@ -24,7 +24,7 @@ def with_review_rank(series: pl.DataFrame) -> pl.DataFrame:
 
 
 def alerts(series: pl.DataFrame) -> pl.DataFrame:
-    """A segment's series with the same verdict and direction are one finding, led by the one that matters most."""
+    """Make one alert of a segment's series with the same verdict and direction, led by the one that matters most."""
     is_change = pl.col("verdict") == "change"
     strength = pl.when(is_change).then("jump_p_value").otherwise("drift_p_value")
     return (

@@ -13,8 +13,8 @@ _ROUNDING = 1e-6  # no CDR this small has a sign, whatever the reserve
 
 
 @dataclass(frozen=True)
-class Periods:
-    """The last column is the last complete period."""
+class PeriodCdrs:
+    """Figures `[series, period]`, whose last column is the last complete period."""
 
     cdr: Floats
     new_age_cdr: Floats
@@ -26,40 +26,41 @@ class Periods:
 
 
 def complete_years(cdrs: pl.DataFrame) -> pl.DataFrame:
-    """A series that predicted no error borrows that of the model in its segment that it moves with most closely.
+    """Keep the CDRs of whole years, each with an error to be measured against.
 
-    `se_source` names the lender. A steady gap between the two does not count, so a bias cannot pick its own scale.
+    A series that predicted none borrows that of the model in its segment that it moves with most closely, which
+    `se_source` names. A steady gap between the two does not count, so a bias cannot pick its own scale.
     """
     years = cdrs.filter(since="year_end", months=12)
-    has_error, pair = (pl.col("one_year_se") > 0).fill_null(False), [*SERIES_KEY, "basis_lent", "model_lent"]
-    lent = (
+    has_error, pair = (pl.col("one_year_se") > 0).fill_null(False), [*SERIES_KEY, "basis_source", "model_source"]
+    borrowed = (
         years.filter(~has_error)
         .select(*SERIES_KEY, "month", "cdr")
         .join(
-            years.filter(has_error).select(*SERIES_KEY, "month", "cdr", lent="one_year_se"),
+            years.filter(has_error).select(*SERIES_KEY, "month", "cdr", borrowed="one_year_se"),
             on=[*SEGMENT_KEY, "month"],
-            suffix="_lent",
+            suffix="_source",
         )
     )
-    other_basis, other_model = pl.col("basis") != pl.col("basis_lent"), pl.col("model_lent") != "chain_ladder"
+    other_basis, other_model = pl.col("basis") != pl.col("basis_source"), pl.col("model_source") != "chain_ladder"
     preference = (
-        lent.group_by(pair)
-        .agg(apart=(pl.col("cdr") - pl.col("cdr_lent")).std().round_sig_figs(6))
-        .sort("apart", other_basis, other_model, "model_lent", "basis_lent", nulls_last=True)
+        borrowed.group_by(pair)
+        .agg(apart=(pl.col("cdr") - pl.col("cdr_source")).std().round_sig_figs(6))
+        .sort("apart", other_basis, other_model, "model_source", "basis_source", nulls_last=True)
         .with_row_index("place")
     )
     closest = (
-        lent.join(preference, on=pair)
+        borrowed.join(preference, on=pair)
         .filter(pl.col("place") == pl.col("place").min().over(*SERIES_KEY, "month"))
-        .select(*SERIES_KEY, "month", "lent", se_source=pl.format("{}/{}", "model_lent", "basis_lent"))
+        .select(*SERIES_KEY, "month", "borrowed", se_source=pl.format("{}/{}", "model_source", "basis_source"))
     )
     return years.join(closest, on=[*SERIES_KEY, "month"], how="left").with_columns(
-        one_year_se=pl.when(has_error).then("one_year_se").otherwise("lent")
+        one_year_se=pl.when(has_error).then("one_year_se").otherwise("borrowed")
     )
 
 
 def complete_quarters(cdrs: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
-    """The CDRs from close to close that together span exactly a quarter."""
+    """Add up the CDRs from close to close that together span exactly a quarter."""
     quarter_end = Calendar("quarter", calendar.year_end_month).period_start(pl.col("month")) + 2
     return (
         cdrs.filter(
@@ -72,8 +73,8 @@ def complete_quarters(cdrs: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     )
 
 
-def by_period(series: pl.DataFrame, rows: pl.DataFrame, last_month: int, months: int) -> Periods:
-    """`rows` are for periods of so many months, the last of which ends with `last_month`."""
+def by_period(series: pl.DataFrame, rows: pl.DataFrame, last_month: int, months: int) -> PeriodCdrs:
+    """Spread rows into arrays. They are for periods of so many months, the last of which ends with `last_month`."""
     rows = rows.join(series.select(SERIES_KEY).with_row_index(), on=SERIES_KEY)
     back = (last_month - rows["month"].to_numpy()) // months
 
@@ -82,6 +83,6 @@ def by_period(series: pl.DataFrame, rows: pl.DataFrame, last_month: int, months:
         values[rows["index"].to_numpy(), -1 - back] = rows[name].cast(pl.Float64).to_numpy()
         return values
 
-    return Periods(
+    return PeriodCdrs(
         spread("cdr"), np.nan_to_num(spread("new_age_cdr")), spread("one_year_se"), spread("opening_reserve")
     )

@@ -13,7 +13,7 @@ _STRIKING = 3.0  # predicted errors: an amount this large is not called ordinary
 
 
 def sentences(series: pl.DataFrame, rate: float) -> pl.Series:
-    """`rate` is the false discovery rate."""
+    """Put each series' verdict into words. `rate` is the false discovery rate."""
     read = series.select(pl.exclude("^(quarter|longest).*$", "line", "segment", "basis", "model"))
     return pl.Series([_sentence(row, rate) for row in read.iter_rows(named=True)], dtype=pl.String)
 
@@ -151,7 +151,7 @@ def _one(cdr: float) -> str:
 
 
 def _amount(value: float) -> str:
-    """Its size, to the unit or to three digits."""
+    """Write an amount's size, to the unit or to three digits."""
     size = abs(value)
     return f"{size:,.0f}" if size >= 100 else f"{size:.3g}" if size >= 0.001 else "0"
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from data_contracts.calendar import Calendar
-from data_contracts.schemas import SEGMENT_KEY, conformed
+from data_contracts.schemas import SEGMENT_KEY, conform
 from reserving_engine.arrays import Ints
 from reserving_engine.monitor.baseline import baseline
 from reserving_engine.monitor.jump import search
@@ -49,7 +49,7 @@ def triangle_tests(blocks: Sequence[Block], calendar: Calendar, month: int) -> T
     year = calendar.year_of(month)
     elapsed = (month + 1 - calendar.year_start(year)) / 12
     parts = [part for block in blocks for part in _in_parts(block)]
-    searches = [found for part in parts if (found := _searched(part, year, elapsed))]
+    searches = [found for part in parts if (found := _search_jumps(part, year, elapsed))]
     jumps, posterior, trails = (
         pl.concat([pl.DataFrame(schema=schema), *(found[position] for found in searches)])
         for position, schema in enumerate((_JUMPS, _POSTERIOR, _TRAIL))
@@ -66,7 +66,7 @@ def _in_parts(block: Block) -> list[Block]:
 
 def _rows(block: Block, segment: Ints, schema: pl.Schema, columns: Mapping[str, Any]) -> pl.DataFrame:
     rows = pl.DataFrame({"segment": pl.Series(block.segments).gather(segment), **columns}, nan_to_null=True)
-    return conformed(rows.with_columns(line=pl.lit(block.line), basis=pl.lit(block.basis)), schema)
+    return conform(rows.with_columns(line=pl.lit(block.line), basis=pl.lit(block.basis)), schema)
 
 
 def _rank_tests(block: Block) -> pl.DataFrame:
@@ -77,8 +77,8 @@ def _rank_tests(block: Block) -> pl.DataFrame:
     return _rows(block, np.arange(len(block.segments)), _RANK_TESTS, columns)
 
 
-def _searched(block: Block, year: int, elapsed: float) -> tuple[pl.DataFrame, ...]:
-    """The likeliest jumps, the posterior and the trails. The last diagonal ends in `year`."""
+def _search_jumps(block: Block, year: int, elapsed: float) -> tuple[pl.DataFrame, ...]:
+    """Search for jumps: the likeliest, the posterior and the trails. The last diagonal ends in `year`."""
     if (stack := in_years(block.stack)) is None:
         return ()
     base = baseline(stack)

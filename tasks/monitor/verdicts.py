@@ -16,7 +16,7 @@ from reserving_engine.monitor.verdict import LEAST_YEARS, NOTABLE, Results, Shif
 from tasks.fitting.result_rows import Fits
 from tasks.fitting.stacks import Block
 from tasks.monitor.alerts import HELD, alerts, with_review_rank
-from tasks.monitor.cdr_series import Periods, by_period, complete_quarters, complete_years
+from tasks.monitor.cdr_series import PeriodCdrs, by_period, complete_quarters, complete_years
 from tasks.monitor.sentences import sentences
 from tasks.monitor.triangle_tests import TRIANGLE_KEY, triangle_tests
 
@@ -27,7 +27,7 @@ _WEIGHTS = {"jump": 2.0, "held": 2.0, "model": 1.0}
 def monitor(
     blocks: Sequence[Block], fits: Fits, cdrs: pl.DataFrame, settings: Settings, month: int
 ) -> dict[str, pl.DataFrame]:
-    """The rows to publish, by table. `cdrs` holds the totals of this close and of all earlier ones."""
+    """Judge every series, and return the rows by table. `cdrs` holds the totals of this and all earlier closes."""
     calendar, materiality = settings.periods, settings.monitor.materiality
     rate = settings.monitor.false_discovery_rate
     last_year = calendar.year_of(month + 1) - 1
@@ -90,7 +90,7 @@ def _series(fits: Fits, cdrs: pl.DataFrame, yearly: pl.DataFrame, month: int, ye
 
 
 def _with_q_values(series: pl.DataFrame, tests: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Every test of the portfolio is judged together. A segment too young for a verdict takes no part."""
+    """Judge all the portfolio's tests together, but for those of segments too young for a verdict."""
     kind = pl.when(pl.col("model").is_in(HELD)).then(pl.lit("held")).otherwise(pl.lit("model"))
     judged = tests.join(series.filter(pl.col("years") >= LEAST_YEARS), on=SEGMENT_KEY, how="semi")
     every = pl.concat(
@@ -113,7 +113,7 @@ def _with_q_values(series: pl.DataFrame, tests: pl.DataFrame) -> tuple[pl.DataFr
 
 
 def _with_jumps(series: pl.DataFrame, tests: pl.DataFrame, rate: float) -> pl.DataFrame:
-    """The clearer jump of the series' own triangle and the paid one: what moves payments moves every estimate.
+    """Give each series the clearer jump of its own triangle and the paid one, which moves every estimate.
 
     Two found within a year of each other are one event, which payments date and size better than case reserves do.
     """
@@ -130,12 +130,12 @@ def _with_jumps(series: pl.DataFrame, tests: pl.DataFrame, rate: float) -> pl.Da
     return series.join(clearest, on=TRIANGLE_KEY, how="left", maintain_order="left")
 
 
-def _runs(periods: Periods, materiality: float) -> dict[str, Any]:
+def _runs(periods: PeriodCdrs, materiality: float) -> dict[str, Any]:
     found = runs(periods.cdr, periods.threshold(materiality))._asdict()
     return {"cumulative_cdr": found.pop("total"), **found}
 
 
-def _quarterly_runs(quarters: Periods, materiality: float) -> dict[str, Any]:
+def _quarterly_runs(quarters: PeriodCdrs, materiality: float) -> dict[str, Any]:
     count = (~np.isnan(quarters.cdr)).sum(axis=1)
     found = {
         f"quarter_{name}": np.where(count > 0, values, np.nan) for name, values in _runs(quarters, materiality).items()
@@ -143,8 +143,8 @@ def _quarterly_runs(quarters: Periods, materiality: float) -> dict[str, Any]:
     return {"quarters": count, **found}
 
 
-def _sizes(results: Results, years: Periods, span: Ints, last_year: int) -> dict[str, Any]:
-    """The last year, and the last `span` years together, against their errors and the opening reserve."""
+def _sizes(results: Results, years: PeriodCdrs, span: Ints, last_year: int) -> dict[str, Any]:
+    """Size the last year, and the last `span` years together, against their errors and the opening reserve."""
     inside = results.latest(span)
     first, known = inside.argmax(axis=1), np.where(inside.any(axis=1), 1.0, np.nan)
     total, se = results.total(span) * known, results.total_se(span) * known

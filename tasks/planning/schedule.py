@@ -18,19 +18,19 @@ def _period_ends(settings: Settings, months: range) -> list[int]:
 
 
 def due_date(moment: datetime, settings: Settings) -> date:
-    """The end of the last financial period that is over at this moment, in the company's time zone."""
+    """Find the end of the last financial period that is over at this moment, in the company's time zone."""
     month = month_number(moment.astimezone(ZoneInfo(settings.schedule.timezone)))
     return month_end(_period_ends(settings, range(month - 12, month))[-1])
 
 
 def dates_to_close(due: date, closed: Collection[date], settings: Settings) -> list[date]:
-    """The period ends missed since the latest close, then `due`."""
+    """List the period ends missed since the latest close, then `due`."""
     missed = range(month_number(max(closed, default=due)) + 1, month_number(due))
     return [*map(month_end, _period_ends(settings, missed)), due]
 
 
 def working_day_rule(settings: Settings) -> str:
-    """An iCalendar recurrence (RFC 5545). It can count weekdays only, so runs that a holiday moves are listed."""
+    """Write the schedule as an RFC 5545 recurrence, which counts weekdays only: runs that holidays move are listed."""
     schedule = settings.schedule
 
     def start(period_end: int, holidays: Collection[date]) -> str:
@@ -51,7 +51,7 @@ def working_day_rule(settings: Settings) -> str:
 
 
 def stale_reason(day: date, diagonals: LastDates, transactions: LastDates, settings: Settings) -> str | None:
-    """Each line needs a diagonal at `day`, or a transaction shortly before it."""
+    """Say why the data is stale, if it is: each line needs a diagonal at `day`, or a transaction shortly before."""
     schedule = settings.schedule
     vouched_for = day <= (settings.claims.complete_to or date.min)
     since = date.min if vouched_for else day - timedelta(schedule.stale_after_days)

@@ -25,7 +25,7 @@ def valuation_month(day: date, calendar: Calendar, place: str = "") -> int:
 def planned_closes(
     workspace: Workspace, as_of: date | None, start: date | None, every: Grain | None
 ) -> tuple[list[date], list[int]]:
-    """The valuation dates, and the loads that their closes will see."""
+    """Check the settings against the data, and return the dates to close and the loads that they will see."""
     coverage, settings = read_coverage(workspace), workspace.settings
     days = valuation_dates(coverage, settings, as_of, start, every)
     settings.check_names(coverage.segments)
@@ -37,7 +37,7 @@ def planned_closes(
 
 
 def _check_options(settings: Settings, segments: Iterable[tuple[str, str]]) -> None:
-    """A wrong value should stop a range of closes before its first, not at the date from which it holds."""
+    """Try every combination of options, so that a wrong value stops a range of closes before its first."""
     rules = settings.assumptions
     combinations = {
         tuple(rule.covers(line, segment, basis) for rule in rules)
@@ -53,10 +53,10 @@ def valuation_dates(
 ) -> list[date]:
     calendar = settings.periods
     months = _months_with_data(coverage, settings)
-    last = months[-1] if as_of is None else _checked(as_of, months, coverage, calendar)
+    last = months[-1] if as_of is None else _checked_month(as_of, months, coverage, calendar)
     if start is None:
         return [month_end(last)]
-    if (first := _checked(start, months, coverage, calendar)) > last:
+    if (first := _checked_month(start, months, coverage, calendar)) > last:
         raise InputError(f"--from {start} is after the last valuation date, {month_end(last)}.")
     step = GRAIN_MONTHS[every] if every else 1
     return [
@@ -89,7 +89,7 @@ def _months_with_data(coverage: Coverage, settings: Settings) -> list[int]:
     return usable
 
 
-def _checked(day: date, months: list[int], coverage: Coverage, calendar: Calendar) -> int:
+def _checked_month(day: date, months: list[int], coverage: Coverage, calendar: Calendar) -> int:
     month = valuation_month(day, calendar)
     if month in months:
         return month

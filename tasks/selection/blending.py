@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from data_contracts.schemas import BASIS_KEY, SERIES_KEY, conformed
+from data_contracts.schemas import BASIS_KEY, SERIES_KEY, conform
 from data_contracts.settings import Settings
 from reserving_engine.uncertainty.aggregation import evenly_correlated_se, implied_correlation
 from reserving_engine.uncertainty.ranges import fitted_tail
-from tasks.fitting.result_rows import NO_FITS, RANGES, RESULTS, STATUS, Fits
+from tasks.fitting.result_rows import NO_FITS, SCHEMAS, Fits
 from tasks.frames import IS_ORIGIN, whole_sum
 from tasks.selection.choice import PLACE, chosen_models, overrides_by_origin
 from tasks.selection.status import selection_status
@@ -30,6 +30,7 @@ class Selected:
 
 
 def select(origins: pl.DataFrame, fits: Fits, settings: Settings) -> Selected:
+    """Blend each origin's chosen models, apply the overrides, and add up to the segments' totals."""
     results = fits.results.with_columns(se=pl.col("msep").sqrt())
     chosen, overrides = chosen_models(origins, results, settings), overrides_by_origin(origins, settings.overrides)
     parts = chosen.join(
@@ -37,7 +38,7 @@ def select(origins: pl.DataFrame, fits: Fits, settings: Settings) -> Selected:
     )
     by_origin = _by_origin(origins, parts, overrides)
     rows = pl.concat([by_origin, _totals(by_origin, parts, results)], how="diagonal")
-    rows = conformed(rows.with_columns(model=pl.lit(SELECTED), msep=pl.col("se") ** 2), RESULTS)
+    rows = conform(rows.with_columns(model=pl.lit(SELECTED), msep=pl.col("se") ** 2), SCHEMAS["results"])
     # An override's own row has the weight; the models beside it show what it replaced.
     replaced = chosen.join(overrides.select(*PLACE, overridden=True), on=PLACE, how="left")
     choices = pl.concat(
@@ -47,7 +48,9 @@ def select(origins: pl.DataFrame, fits: Fits, settings: Settings) -> Selected:
         ],
         how="diagonal",
     )
-    status = conformed(selection_status(by_origin, choices, fits.status).with_columns(model=pl.lit(SELECTED)), STATUS)
+    status = conform(
+        selection_status(by_origin, choices, fits.status).with_columns(model=pl.lit(SELECTED)), SCHEMAS["status"]
+    )
     return Selected(replace(NO_FITS, status=status, results=rows, ranges=_ranges(rows, settings)), choices)
 
 
@@ -56,7 +59,7 @@ def _by_origin(origins: pl.DataFrame, parts: pl.DataFrame, overrides: pl.DataFra
     blend = weighted.group_by(PLACE).agg(map(whole_sum, ("ultimate", *_ERRORS)))
     rows = (
         origins.join(blend, on=PLACE, how="left")
-        .join(summed_lists(weighted, PLACE, "future"), on=PLACE, how="left")
+        .join(_add_lists(weighted, PLACE, "future"), on=PLACE, how="left")
         .join(overrides.select(*PLACE, override="ultimate"), on=PLACE, how="left")
     )
     # An override keeps the blend's timing where the blend has one to keep.
@@ -75,8 +78,8 @@ def _by_origin(origins: pl.DataFrame, parts: pl.DataFrame, overrides: pl.DataFra
     ).sort(PLACE)
 
 
-def summed_lists(rows: pl.DataFrame, key: tuple[str, ...], name: str) -> pl.DataFrame:
-    """Lists of any lengths, added position by position within each key."""
+def _add_lists(rows: pl.DataFrame, key: tuple[str, ...], name: str) -> pl.DataFrame:
+    """Add lists of any lengths, position by position within each key."""
     spread = rows.select(*key, name, position=pl.int_ranges(pl.col(name).list.len())).explode(name, "position")
     added = spread.drop_nulls("position").group_by(*key, "position").agg(pl.col(name).sum())
     return added.sort("position").group_by(key).agg(name)
@@ -100,7 +103,7 @@ def _sums_of(rows: pl.DataFrame, key: tuple[str, ...], error: str) -> pl.DataFra
 
 
 def _correlations(parts: pl.DataFrame, results: pl.DataFrame, error: str) -> pl.DataFrame:
-    """By segment: each model's implied correlation between origins, weighted by its part in the error."""
+    """Average, by segment, the correlation between origins that each model implies, by its part in the error."""
     used = results.join(parts, on=SERIES_KEY, how="semi")
     models = _sums_of(used.filter(IS_ORIGIN).drop_nulls(error), SERIES_KEY, error).join(
         used.filter(~IS_ORIGIN).select(*SERIES_KEY, total=error), on=SERIES_KEY
@@ -125,4 +128,4 @@ def _ranges(rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         expected_shortfall=tail.expected_shortfall.ravel(),
         source=pl.Series(["normal", "lognormal"]).gather(tail.is_lognormal[row].astype(np.uint8)),
     )
-    return conformed(spread, RANGES)
+    return conform(spread, SCHEMAS["ranges"])

@@ -24,13 +24,13 @@ def in_scope(rule: Rule) -> pl.Expr:
 
 
 def strongest(conditions: Sequence[pl.Expr]) -> pl.Expr:
-    """The position of the last condition that holds, or null."""
+    """Give the position of the last condition that holds, or null."""
     numbered = (pl.when(holds).then(pl.lit(number, pl.Int32)) for number, holds in enumerate(conditions))
     return pl.max_horizontal(pl.lit(None, pl.Int32), *numbered)
 
 
 def chosen_models(origins: pl.DataFrame, results: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """A row for each origin and each model in its first candidate whose models all have a result."""
+    """Choose for each origin the first blend whose models all have a result, with a row for each of them."""
     green = (pl.col("developed") < _GREEN_BELOW) | pl.col("nothing_yet")
     rule = strongest([pl.lit(True), green, *map(_covers, settings.selection)])
     fitted = results.filter(pl.col("ultimate").is_not_null())
@@ -60,7 +60,7 @@ def overrides_by_origin(origins: pl.DataFrame, overrides: Sequence[Override]) ->
 
 
 def check_origins(origins: pl.DataFrame, settings: Settings) -> None:
-    """Judgement that names an origin which is not there would otherwise be lost without a word."""
+    """Refuse judgement that names an origin which is not there: it would be lost without a word."""
     named: list[tuple[str, Rule, Sequence[str]]] = [
         *(("selection", rule, rule.origins or ()) for rule in settings.selection),
         *(("overrides", rule, [rule.origin]) for rule in settings.overrides),

@@ -14,7 +14,7 @@ from tasks.fitting.stacks import Block
 
 
 def origin_facts(blocks: Iterable[Block]) -> pl.DataFrame:
-    """A row for each segment, basis and origin.
+    """Describe each segment's origins, on each basis.
 
     `developed` is the share that the plain chain-ladder pattern expects by now, and `pattern` what it
     expects in each future period: of payments if `pattern_is_paid`, or else of the basis.

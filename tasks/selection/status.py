@@ -37,13 +37,13 @@ def selection_status(by_origin: pl.DataFrame, choices: pl.DataFrame, fitted: pl.
 
     return rows.with_columns(
         status=pl.coalesce(*(if_found(code, status) for code, (status, _) in _FINDINGS.items()), pl.lit("ok")),
-        code=_gathered([if_found(code, code) for code in _FINDINGS], ","),
-        reason=_gathered([pl.format(sentence, code) for code, (_, sentence) in _FINDINGS.items()], " "),
+        code=_join_found([if_found(code, code) for code in _FINDINGS], ","),
+        reason=_join_found([pl.format(sentence, code) for code, (_, sentence) in _FINDINGS.items()], " "),
         error_includes=pl.lit("what the chosen models' errors include; nothing for the choice between them"),
     )
 
 
-def _gathered(items: list[pl.Expr], separator: str) -> pl.Expr:
-    """The first item, a refusal, stands alone."""
+def _join_found(items: list[pl.Expr], separator: str) -> pl.Expr:
+    """Join the items that are there. The first, a refusal, stands alone."""
     everything = pl.concat_str(items, separator=separator, ignore_nulls=True)
     return pl.coalesce(items[0], pl.when(everything != "").then(everything))

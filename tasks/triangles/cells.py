@@ -3,16 +3,16 @@
 import polars as pl
 
 from data_contracts.calendar import Calendar
-from data_contracts.checks import described
+from data_contracts.checks import finding_rows
 from data_contracts.measures import AMOUNTS, VOLUMES
-from data_contracts.schemas import CELL_KEY, CELLS, ORIGIN_KEY, SEGMENT_KEY, conformed
+from data_contracts.schemas import CELL_KEY, CELLS, ORIGIN_KEY, SEGMENT_KEY, conform
 
 _RUN_OFF_AFTER_MONTHS = 12
 _ORIGIN, _VALUATION = pl.col("origin_month"), pl.col("valuation_month")
 
 
 def on_grid(cells: pl.DataFrame, calendar: Calendar, month: int, earned: pl.DataFrame | None = None) -> pl.DataFrame:
-    """Cells valued a whole number of origin periods before `month`, with their `age`.
+    """Keep the cells valued a whole number of origin periods before `month`, and add their `age` and volumes.
 
     Cells that validation must block are kept. Volumes in `earned` beat those that came with the cells.
     """
@@ -22,9 +22,9 @@ def on_grid(cells: pl.DataFrame, calendar: Calendar, month: int, earned: pl.Data
     volumes = _volumes(cells, calendar, month, earned)
     # An origin known only at other dates stays in sight, so that it is reported and not left out.
     unseen = volumes.select(ORIGIN_KEY).join(kept, on=ORIGIN_KEY, how="anti")
-    placeholders = conformed(unseen.with_columns(valuation_month=month, copies=1, months_ahead=0), CELLS)
+    placeholders = conform(unseen.with_columns(valuation_month=month, copies=1, months_ahead=0), CELLS)
     return (
-        merged_copies(pl.concat([kept, placeholders]))
+        merge_copies(pl.concat([kept, placeholders]))
         .drop(VOLUMES)
         .join(volumes, on=ORIGIN_KEY)
         .with_columns(age=calendar.age(_ORIGIN, _VALUATION))
@@ -33,20 +33,20 @@ def on_grid(cells: pl.DataFrame, calendar: Calendar, month: int, earned: pl.Data
 
 
 def file_cells(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
-    """A file's rows as cells with their `age`, ready to be checked."""
-    cells = merged_copies(conformed(rows.with_columns(copies=1), CELLS))
+    """Turn a file's rows into cells with their `age`, ready to be checked."""
+    cells = merge_copies(conform(rows.with_columns(copies=1), CELLS))
     return cells.with_columns(age=calendar.age(_ORIGIN, _VALUATION))
 
 
-def merged_copies(cells: pl.DataFrame) -> pl.DataFrame:
-    """One row a cell. Rows that give different fields of it complete each other; the rest are `copies`."""
+def merge_copies(cells: pl.DataFrame) -> pl.DataFrame:
+    """Leave one row a cell. Rows that give different fields of it complete each other; the rest are `copies`."""
     if not cells.select(CELL_KEY).is_duplicated().any():
         return cells
     copies = pl.max_horizontal(*(pl.col(name).count() for name in AMOUNTS), pl.col("copies").max())
     merged = cells.group_by(CELL_KEY).agg(
         pl.col(*AMOUNTS, *VOLUMES).drop_nulls().first(), pl.col("months_ahead").max(), copies=copies
     )
-    return conformed(merged, CELLS)
+    return conform(merged, CELLS)
 
 
 def _volumes(cells: pl.DataFrame, calendar: Calendar, month: int, earned: pl.DataFrame | None) -> pl.DataFrame:
@@ -76,20 +76,20 @@ def _volumes(cells: pl.DataFrame, calendar: Calendar, month: int, earned: pl.Dat
 
 
 def coverage_findings(cells: pl.DataFrame, earned: pl.DataFrame, calendar: Calendar, month: int) -> list[pl.DataFrame]:
-    """Business that the reserves may be missing because there are no cells for it."""
+    """Warn of business that the reserves may be missing because there are no cells for it."""
     alive = pl.any_horizontal(pl.col("paid", "reported", *VOLUMES) != 0)
     ends = cells.filter(alive).group_by(SEGMENT_KEY).agg(_ORIGIN.max())
     without_cells = (
         earned.filter(pl.any_horizontal(pl.col(VOLUMES) > 0)).join(cells, on=ORIGIN_KEY, how="anti").sort(ORIGIN_KEY)
     )
     return [
-        described(
+        finding_rows(
             ends.filter(calendar.period_start(month) > _ORIGIN).sort(SEGMENT_KEY),
             "run_off",
             "warns",
             "no later origin has claims or premium, so the book is taken to have ended here",
         ),
-        described(
+        finding_rows(
             without_cells,
             "exposure_without_claims",
             "warns",

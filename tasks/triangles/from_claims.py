@@ -5,8 +5,8 @@ from datetime import date
 import polars as pl
 
 from data_contracts.calendar import Calendar, month_end, month_ends
-from data_contracts.checks import ALL_LINES, described
-from data_contracts.schemas import CELL_KEY, CELLS, ORIGIN_KEY, SEGMENT_KEY, conformed
+from data_contracts.checks import ALL_LINES, finding_rows
+from data_contracts.schemas import CELL_KEY, CELLS, ORIGIN_KEY, SEGMENT_KEY, conform
 from tasks.triangles.size_limits import check_extents
 from warehouse.inputs.extract import ClaimSums
 
@@ -16,7 +16,7 @@ _SUSPECT_SILENCE_ROWS = 5  # that the line's usual pace would have brought in th
 
 
 def claim_cells(sums: ClaimSums, calendar: Calendar, month: int, history_starts: date | None) -> pl.DataFrame:
-    """Every cell from a segment's first origin to the valuation. Sums stay exact until the last step."""
+    """Accumulate every cell from a segment's first origin to the valuation. Sums stay exact until the last step."""
     step = calendar.period_months
     last_origin = calendar.period_start(month)
     extents = (
@@ -53,7 +53,7 @@ def claim_cells(sums: ClaimSums, calendar: Calendar, month: int, history_starts:
         copies=1,
         months_ahead=0,
     )
-    return conformed(cells.collect(), CELLS)
+    return conform(cells.collect(), CELLS)
 
 
 def excess_by_origin(sums: ClaimSums) -> pl.DataFrame:
@@ -71,7 +71,7 @@ def claim_findings(sums: ClaimSums, calendar: Calendar, day: date, history_start
         age=calendar.age(pl.col("origin_month"), pl.col("valuation_month"))
     )
     findings = [
-        described(
+        finding_rows(
             early,
             "dated_before_accident",
             "warns",
@@ -84,16 +84,16 @@ def claim_findings(sums: ClaimSums, calendar: Calendar, day: date, history_start
     ):
         partly = sums.totals.filter(pl.col(counted).is_between(0, pl.col("rows"), closed="none"))
         message = f"only some transactions have a {field}, so there is no {lost} triangle"
-        findings.append(described(partly, f"partial_{field}", "warns", message))
+        findings.append(finding_rows(partly, f"partial_{field}", "warns", message))
     silence, span = ((pl.lit(day) - pl.col(name)).dt.total_days() for name in ("last_date", "first_date"))
     quiet = sums.totals.filter(silence > _SUSPECT_SILENCE_DAYS, pl.col("rows") * silence > _SUSPECT_SILENCE_ROWS * span)
     last = pl.format("the last transaction is dated {}. Check that the extract runs to the valuation date", "last_date")
-    findings.append(described(quiet, "extract_ends_early", "warns", last))
+    findings.append(finding_rows(quiet, "extract_ends_early", "warns", last))
     first_origin, first_valuation = sums.amounts.select(pl.col("origin_month", "valuation_month").min()).row(0)
     if history_starts is None and first_valuation - first_origin >= _SUSPECT_DELAY_MONTHS:
         message = (
             f"accidents go back to {calendar.label(first_origin)}, but the first transaction is in the period to "
             f"{month_end(first_valuation)}. If earlier ones are missing, set history_starts under [claims]"
         )
-        findings.append(described(ALL_LINES, "history_starts_late", "warns", message))
+        findings.append(finding_rows(ALL_LINES, "history_starts_late", "warns", message))
     return findings

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from data_contracts.checks import described
+from data_contracts.checks import finding_rows
 from data_contracts.schemas import CELL_KEY, ORIGIN_KEY
 from data_contracts.settings.claims import ControlTotal
 from warehouse.inputs.extract import ClaimSums
@@ -21,7 +21,7 @@ RECONCILIATION = pl.Schema(
 
 
 def amounts_by_line(cells: pl.DataFrame, excess: pl.DataFrame) -> dict[tuple[str, str], tuple[float, float]]:
-    """(line, measure) to the sum of the origins' latest amounts, and what large claims took out of it."""
+    """Sum the origins' latest amounts, and what large claims took out of them, by line and measure."""
     latest = cells.sort(CELL_KEY).group_by(ORIGIN_KEY).agg(pl.col(_AMOUNTS).drop_nulls().last())
     sums = latest.join(excess, on=ORIGIN_KEY, how="left").sort(ORIGIN_KEY).group_by("line")
     return {
@@ -69,4 +69,4 @@ def disagreements(reconciliation: pl.DataFrame) -> pl.DataFrame:
         for row in failed.iter_rows(named=True)
     ]
     with_text = failed.with_columns(text=pl.Series(messages, dtype=pl.String))
-    return described(with_text, "not_reconciled", "blocks", pl.col("text"))
+    return finding_rows(with_text, "not_reconciled", "blocks", pl.col("text"))

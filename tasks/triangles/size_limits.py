@@ -8,7 +8,7 @@ from data_contracts.limits import MAX_GRID_CELLS, MAX_PERIODS, MAX_SEGMENTS
 
 
 def check_extents(extents: pl.DataFrame, calendar: Calendar) -> None:
-    """`extents` has a row a triangle: line, segment, first_origin, last_origin and ages."""
+    """Refuse triangles beyond the limits. Each row has line, segment, first_origin, last_origin and ages."""
     if extents.height > MAX_SEGMENTS:
         raise InputError(
             f"The data has {extents.height:,} segments; the limit is {MAX_SEGMENTS:,}. Check that `line` and "

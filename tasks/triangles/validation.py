@@ -8,7 +8,7 @@ _NAMED_AT_MOST = 5
 
 
 def blocking_reason(findings: pl.DataFrame, calendar: Calendar) -> str | None:
-    """One line for each kind of blocking failure, naming its first cells. None if the close may go on."""
+    """Say what blocks a close, in a line for each kind of failure that names its first cells. None if nothing does."""
     lines = []
     for (message,), failed in findings.filter(severity="blocks").group_by("message", maintain_order=True):
         places = "; ".join(_place(row, calendar) for row in failed.head(_NAMED_AT_MOST).iter_rows(named=True))

@@ -9,9 +9,9 @@ from polars.testing import assert_frame_equal
 
 from data_contracts.errors import InputError
 from reserving_engine.registry import MODELS
-from tasks.backtest.outcomes import OUTCOMES, model_outcomes
+from tasks.backtest.outcomes import OUTCOMES, compare_with_outcomes
 from tasks.backtest.plan import plan_backtest
-from tasks.backtest.scores import compared, scores
+from tasks.backtest.scores import mark_scored, score_models
 from tests.reference import DEMO_FILE
 from tests.samples import TRIANGLE
 
@@ -33,9 +33,8 @@ def planned(file=None, workspace=None, cuts=(), models=("chain_ladder",), basis=
 
 def outcomes_of(plan):
     return pl.concat(
-        model_outcomes(plan.past.cut(day, settings), model, settings).with_columns(cut_date=day)
+        compare_with_outcomes(plan.data.cut(day), settings).with_columns(cut_date=day)
         for day, settings in plan.settings.items()
-        for model in settings.close.models
     )
 
 
@@ -123,7 +122,7 @@ def test_models_are_compared_on_the_same_cases():
         for model, by_case in errors.items()
         for case, error in enumerate(by_case)
     ]
-    table = scores(compared(pl.DataFrame(rows, schema=OUTCOMES).with_columns(cut_date=CUT)))
+    table = score_models(mark_scored(pl.DataFrame(rows, schema=OUTCOMES).with_columns(cut_date=CUT)))
     assert table.filter(line="motor").select("model", "rank", "refused", "scored", "bias", "quantile_score").rows() == [
         ("steady", 1, 0, 4, 0.01, 0.01),
         ("choosy", 2, 1, 4, 0.0, 0.02),

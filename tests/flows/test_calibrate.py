@@ -10,7 +10,7 @@ from benchmarks.triangles import simulated
 from data_contracts.settings import settings_from
 from flows.calibrate import fitted_block, main
 from reserving_engine.models.calibrated.blend import CONSTANTS, CalibratedOptions
-from tasks.backtest.scores import compared, scores
+from tasks.backtest.scores import mark_scored, score_models
 from tests.flows.test_backtest import outcomes_of, planned
 from tests.reference import DEMO_FILE, large_file
 
@@ -32,7 +32,7 @@ def test_constants_refitted_on_a_quiet_book_suit_its_other_segments(tmp_path, ca
 
     def scored(**options):
         plan = planned(tmp_path / "others.csv", cuts=[date(1997, 12, 31)], models=["calibrated"], **options)
-        return scores(compared(outcomes_of(plan))).row(0, named=True)
+        return score_models(mark_scored(outcomes_of(plan))).row(0, named=True)
 
     default, refitted = scored(), scored(**{name: getattr(options_of(block), name) for name in CONSTANTS})
     assert refitted["quantile_score"] < default["quantile_score"]
@@ -57,7 +57,7 @@ def test_the_default_constants_are_the_fitted_ones():
 def test_the_ranges_hold_on_schedule_p_where_macks_do_not(tmp_path):
     write_positive(large_file(SQUARES), file := tmp_path / "positive.csv")
     plan = planned(file, cuts=[date(1997, 12, 31)], models=["calibrated", "chain_ladder"], basis="paid")
-    table = scores(compared(outcomes_of(plan)))
+    table = score_models(mark_scored(outcomes_of(plan)))
     ours, mack = table.filter(table["line"].is_null(), target="ultimate").rows(named=True)
     assert (ours["model"], ours["scored"]) == ("calibrated", 343)
     assert mack["coverage_90"] < 0.87 <= ours["coverage_90"] <= 0.93

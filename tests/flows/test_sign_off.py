@@ -1,5 +1,7 @@
 """Dry runs, approval and verification."""
 
+import json
+
 import duckdb
 import pytest
 
@@ -80,3 +82,23 @@ def test_verify_does_not_need_the_companys_database_to_stand_still(product):
     product.ok("close")
     (product.folder / "company.duckdb").unlink()
     assert "is confirmed" in product.ok("verify").out
+
+
+@pytest.mark.parametrize(
+    ("change", "table", "figure", "stored", "now"),
+    [
+        ("UPDATE store.fits SET status = 'refused' WHERE model = 'selected'", "fits", "status", "refused", "ok"),
+        ("UPDATE store.sign_runs SET verdict = 'bias'", "sign_runs", "verdict", "bias", "too_short"),
+        (
+            "INSERT INTO store.alerts VALUES (2, 0, 1, 'all', 'all', 'bias', -1, 2022, 'paid', 'booked', [], [], '')",
+            *("alerts", "model", "booked", None),
+        ),
+    ],
+)
+def test_verify_compares_statuses_verdicts_and_alerts_but_not_their_wording(closed, change, table, figure, stored, now):
+    with duckdb.connect(closed.folder / "warehouse.duckdb") as connection:
+        connection.execute(f"{change}; UPDATE store.sign_runs SET sentence = 'In other words.'")
+    outcome = closed.run("verify", "--format", "json")
+    found = json.loads(outcome.out)
+    assert (outcome.status, {row["table"] for row in found}) == (1, {table})
+    assert {(row["stored_text"], row["now_text"]) for row in found if row["figure"] == figure} == {(stored, now)}

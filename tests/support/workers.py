@@ -5,7 +5,7 @@ from unittest.mock import patch
 
 from distributed import Scheduler, Worker
 
-from tasks.fitting.models import fit_blocks
+from tasks.fitting.models import run_fit
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 
@@ -17,9 +17,9 @@ def scheduler(port):
 def worker(address, fault):
     def told(*arguments):
         print("fitted", flush=True)
-        return fit_blocks(*arguments)
+        return run_fit(*arguments)
 
-    patch("tasks.fitting.models.fit_blocks", told).start()
+    patch("tasks.fitting.models.run_fit", told).start()
     if fault:
         fault.install()
     asyncio.run(_serve(lambda: Worker(address, nthreads=1, memory_limit=0, **LOOPBACK)))

@@ -8,11 +8,11 @@ import polars as pl
 
 from data_contracts.calendar import Calendar
 from data_contracts.settings import settings_from
-from tasks import steps
-from tasks.fitting.models import fit_blocks
-from tasks.fitting.result_rows import combined
-from tasks.fitting.stacks import blocks_by_line
+from tasks.finance.cash_flows import cash_flows
+from tasks.finance.totals import totals
+from tasks.selection.choice import check_origins
 from tasks.triangles.cells import file_cells, on_grid
+from tasks.valuation import STORED_DETAILS, value
 
 
 def frame(text, line="all", segment="all"):
@@ -33,12 +33,10 @@ def valued(rows, toml="", models=("chain_ladder", "bornhuetter_ferguson", "cape_
     day = date(month // 12, 12, 31)
     settings = settings_from({"close": {"models": models}} | tomllib.loads(toml), "test").on(day)
     cells = on_grid(file_cells(rows, calendar).drop("age"), calendar, month)
-    by_line = blocks_by_line(cells, calendar, month, settings.close.bases)
-    fits = combined(fit_blocks(blocks, model, settings) for blocks in by_line.values() for model in models)
-    valuation = steps.select_ultimates.fn(
-        cells, [block for line in by_line.values() for block in line], fits, settings, day
-    )
-    return valuation, *steps.add_up.fn(valuation, settings, day)
+    valuation = value(cells, settings, month, STORED_DETAILS)
+    check_origins(valuation.origins, settings)
+    flows = cash_flows(valuation.origins, valuation.fits.results.filter(model="selected"), settings, month)
+    return valuation, flows, totals(valuation.fits.results, flows, settings)
 
 
 def results(valuation, model="selected", basis="paid", **where):

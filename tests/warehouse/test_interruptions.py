@@ -81,7 +81,7 @@ def test_a_close_killed_again_and_again_before_it_commits(processes, copy, half_
     victim, before = copy(half_closed), figures(half_closed)
     faults = [
         after("tasks.steps.read_inputs"),
-        after("tasks.steps.fit_blocks"),
+        after("tasks.steps.run_fit"),
         after(APPEND),
         after(APPEND, call=8),
     ]
@@ -95,16 +95,16 @@ def test_a_close_killed_again_and_again_before_it_commits(processes, copy, half_
 
 def test_a_close_killed_just_after_it_commits_is_complete_and_its_alerts_go_out(processes, copy, half_closed, closed):
     victim = copy(half_closed)
-    assert processes.run(victim, "close", fault=after("flows.close.publish")).status == -signal.SIGKILL
+    assert processes.run(victim, "close", fault=after("flows.recording.publish")).status == -signal.SIGKILL
     assert contents(victim) == contents(closed)
-    with patch("flows.close.announce_alerts") as announce:
+    with patch("flows.recording.announce_alerts") as announce:
         assert "unchanged since run 2" in victim.ok("close").err
     assert [call.args[1] for call in announce.call_args_list] == [2]
     assert (runs(victim), leftovers(victim)) == ([OPENING, CLOSING], [])
     assert (victim.folder / "reports" / "close-2023-12-31.html").exists()
 
 
-@pytest.mark.parametrize("function", ["tasks.steps.fit_blocks", APPEND])
+@pytest.mark.parametrize("function", ["tasks.steps.run_fit", APPEND])
 def test_ctrl_c_in_a_close_is_recorded_at_once(processes, copy, half_closed, function):
     victim = copy(half_closed)
     outcome = processes.run(victim, "close", fault=after(function, sends=signal.SIGINT))

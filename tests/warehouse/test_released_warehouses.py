@@ -30,6 +30,11 @@ JUDGEMENT = """
     rate = 0.03
 """
 MODELS = ("chain_ladder", "bornhuetter_ferguson")
+LOADS = (
+    ("claims", CLAIMS, "--line", "motor"),
+    ("triangles", TRIANGLE, "--line", "marine"),
+    ("exposure", "origin,premium\n2020,400\n2021,400\n2022,500", "--line", "motor"),
+)
 
 
 def fixture_path(version):
@@ -40,9 +45,8 @@ def write_fixture():
     with tempfile.TemporaryDirectory() as folder:
         product = Product(folder)
         product.settings(JUDGEMENT, MODELS)
-        product.load("claims", CLAIMS, "--line", "motor")
-        product.load("triangles", TRIANGLE, "--line", "marine")
-        product.load("exposure", "origin,premium\n2020,400\n2021,400\n2022,500", "--line", "motor")
+        for load in LOADS:
+            product.load(*load)
         product.ok("close", "--from", "2021-12-31", "--every", "year")
         product.ok("approve", "--by", "actuary")
         fixture_path(latest_version()).write_bytes(lzma.compress((product.folder / "warehouse.duckdb").read_bytes()))
@@ -70,6 +74,15 @@ def test_it_opens_with_all_its_views_and_the_next_close_builds_on_it(offline, pr
     # With no further payments the second factor falls to 440 / 420.
     cdr = "SELECT cdr FROM cdr_history WHERE calendar_year = 2023 AND line = 'motor' AND basis = 'paid' AND model = ?"
     assert offline.value(cdr, "chain_ladder") == pytest.approx(808.5 - (220 + 220 + 150 * 440 / 420))
+
+
+@pytest.mark.parametrize("version", range(FIRST_RELEASED, latest_version() + 1))
+def test_it_recognises_the_files_that_it_holds(offline, version):
+    (offline.folder / "warehouse.duckdb").write_bytes(lzma.decompress(fixture_path(version).read_bytes()))
+    offline.settings(JUDGEMENT, MODELS)
+    for number, load in enumerate(LOADS, 1):
+        assert f"already loaded, as load {number}" in offline.load(*load).out
+    assert "other flags" in offline.refused("load", "claims", "claims.csv", "--line", "cars")
 
 
 if __name__ == "__main__":

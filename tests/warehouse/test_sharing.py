@@ -12,7 +12,7 @@ from tests.support.processes import after
 from tests.support.states import contents, figures, files, leftovers, runs, wait_at_most
 from warehouse.locks import BusyError
 
-HOLD_AT_FIT = after("tasks.steps.fit_blocks", sends=signal.SIGSTOP)
+HOLD_AT_FIT = after("tasks.steps.run_fit", sends=signal.SIGSTOP)
 
 
 def bi_tool(product, read_only=True):
@@ -38,7 +38,7 @@ def test_writes_during_a_close_succeed_and_are_no_part_of_it(processes, copy, ha
     product.settings("seed = 1")
     product.ok("close", "--as-of", "2022-12-31")
     product.settings()
-    close = processes.start(product, "close", fault=after("flows.close.new_run", sends=signal.SIGSTOP))
+    close = processes.start(product, "close", fault=after("flows.recording.new_run", sends=signal.SIGSTOP))
     close.stands_still()
     product.load("triangles", "origin,dev,paid\n2021,2,999\n2023,1,777", "--supersede")
     product.ok("withdraw", 1, "--reason", "wrong")

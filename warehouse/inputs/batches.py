@@ -11,7 +11,7 @@ _ROWS = 4 * _ROW_GROUP
 
 
 def read_ahead(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    """The same rows in whole row groups, each read while the one before is being written."""
+    """Yield the same rows in whole row groups, each read while the one before is being written."""
     batches = _in_row_groups(frames)
     with ThreadPoolExecutor(1) as reader:
         coming = reader.submit(next, batches, None)

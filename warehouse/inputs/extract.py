@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from data_contracts.calendar import Calendar, month_number
-from data_contracts.schemas import CELLS, SEGMENT_KEY, conformed
+from data_contracts.schemas import CELLS, SEGMENT_KEY, conform
 from data_contracts.settings import Settings
 from data_contracts.settings.claims import LargeClaims
 from data_contracts.workspace import Workspace
@@ -63,12 +63,12 @@ def read_coverage(workspace: Workspace) -> Coverage:
 def read_inputs(
     workspace: Workspace, settings: Settings, day: date, load_ids: Sequence[int], large_by: date | None = None
 ) -> Inputs:
-    """Nothing dated after `day` is in them, but claims that are large by a later date can be set apart already."""
+    """Read the inputs up to `day`. Claims that are large by a later date, `large_by`, can be set apart already."""
     values = calendar_values(settings.periods, day)
     with _sources(workspace, settings, load_ids) as (database, claim_sources):
         claims = [_claim_sums(source, values, settings.claims.large, large_by or day) for source in claim_sources]
         return Inputs(
-            conformed(database.frame(sql("inputs/triangle_cells"), month=values["month"]), CELLS),
+            conform(database.frame(sql("inputs/triangle_cells"), month=values["month"]), CELLS),
             [sums for sums in claims if sums is not None],
             database.frame(sql("inputs/earned_volumes"), **values),
         )

@@ -10,13 +10,14 @@ from data_contracts.workspace import Workspace
 from warehouse.connection import open_warehouse
 from warehouse.database import Database, sql
 from warehouse.inputs.company_database import open_company_claims
+from warehouse.inputs.fingerprint import Fingerprint
 from warehouse.inputs.scope import choose_loads
 
 LastDates = dict[str, date]
 
 
 def last_dates(workspace: Workspace, day: date, load_ids: Sequence[int]) -> tuple[LastDates, LastDates]:
-    """By line, the last diagonal and the last transaction up to `day`."""
+    """Find each line's last diagonal and last transaction up to `day`."""
     settings, query = workspace.settings, sql("inputs/last_transactions")
     with open_warehouse(workspace) as database:
         choose_loads(database, load_ids)
@@ -29,10 +30,10 @@ def last_dates(workspace: Workspace, day: date, load_ids: Sequence[int]) -> tupl
     return {line: month_end(month) for line, month in diagonals.rows()}, dict(sorted(transactions))
 
 
-def picked_up_before(database: Database, kind: str, source: str, fingerprint: str) -> int | None:
-    """The load of this very file, even a withdrawn one, unless another file has followed it under this name."""
+def picked_up_before(database: Database, kind: str, source: str, fingerprint: Fingerprint) -> int | None:
+    """Find the load of this very file, even a withdrawn one, unless another file has followed it under this name."""
     load_id: int | None = database.value(
-        sql("inputs/picked_up_before"), kind=kind, source=source, fingerprint=fingerprint
+        sql("inputs/picked_up_before"), kind=kind, source=source, fingerprints=fingerprint.forms
     )
     return load_id
 

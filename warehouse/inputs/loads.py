@@ -1,11 +1,9 @@
 """Adding a file's rows, all or none, so that nothing is ever counted twice."""
 
-import hashlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
-from pathlib import Path
 from typing import Literal
 
 import polars as pl
@@ -14,6 +12,7 @@ from data_contracts.calendar import Calendar, month_end, month_number
 from data_contracts.errors import InputError
 from warehouse.database import Database, now, sql
 from warehouse.inputs.batches import read_ahead
+from warehouse.inputs.fingerprint import Fingerprint
 from warehouse.inputs.scope import choose_loads, live_load_ids
 
 Mode = Literal["append", "supersede"]
@@ -36,30 +35,18 @@ class Load:
         self.row_count += rows.height
 
 
-def fingerprint(path: Path, reading: object) -> str:
-    """Two hashes: of the table, and of the way that it is read."""
-    try:
-        with path.open("rb") as file:
-            table = hashlib.file_digest(file, "sha256")
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the file's name.") from None
-    table.update(repr(getattr(reading, "sheet", None)).encode())
-    return f"{table.hexdigest()}:{hashlib.sha256(repr(reading).encode()).hexdigest()}"
-
-
-def earlier_copy(database: Database, kind: str, fingerprint: str, mode: Mode | None) -> int | None:
-    """The live load of this same file, unless superseding with it now would change what counts."""
+def earlier_copy(database: Database, kind: str, fingerprint: Fingerprint, mode: Mode | None) -> int | None:
+    """Find the live load of this same file, unless superseding with it now would change what counts."""
     found = database.rows(sql("inputs/live_loads_of_kind"), kind=kind)
     if mode == "supersede" and len(found) > 1:
         found = [row for row in found[-1:] if row[2]]
-    return next((load_id for load_id, known, _ in found if known == fingerprint), None)
+    return next((load_id for load_id, known, _ in found if known in fingerprint.forms), None)
 
 
-def _settle_other_readings(database: Database, load: Load, fingerprint: str) -> None:
-    """Read in another way, a file's amounts can land under another line, where no overlap would show."""
-    table = fingerprint.partition(":")[0]
+def _settle_other_readings(database: Database, load: Load, fingerprint: Fingerprint) -> None:
+    """Refuse or withdraw a load of the same file with other flags: under another line, no overlap would show."""
     for load_id, known, _ in database.rows(sql("inputs/live_loads_of_kind"), kind=load.kind):
-        if known == fingerprint or not known.startswith(table) or load.kind == "exposure" or load.mode == "append":
+        if not fingerprint.is_other_reading_of(known) or load.kind == "exposure" or load.mode == "append":
             continue
         if load.mode is None:
             raise InputError(
@@ -72,7 +59,7 @@ def _settle_other_readings(database: Database, load: Load, fingerprint: str) -> 
 
 @contextmanager
 def loading(
-    database: Database, kind: str, source: str, fingerprint: str, mode: Mode | None, calendar: Calendar | None
+    database: Database, kind: str, source: str, fingerprint: Fingerprint, mode: Mode | None, calendar: Calendar | None
 ) -> Iterator[Load]:
     with database.transaction():
         load = Load(database.next_id("loads", "load_id"), kind, source, mode)
@@ -85,7 +72,7 @@ def loading(
                 "load_id": load.load_id,
                 "kind": kind,
                 "source": source,
-                "fingerprint": fingerprint,
+                "fingerprint": fingerprint.forms[0],
                 "supersedes": mode == "supersede",
                 "calendar": calendar and str(calendar),
                 "row_count": load.row_count,
@@ -96,7 +83,7 @@ def loading(
 
 
 def add_triangles(database: Database, load: Load, cells: pl.DataFrame, calendar: Calendar) -> None:
-    """A cell loaded again with the same value is no overlap, so next year's whole triangle just loads."""
+    """Add cells. One that comes again with the same value is no overlap, so next year's whole triangle loads."""
     load.add(database, "triangle_rows", cells)
     changed = database.frame(sql("inputs/changed_triangle_values"), load_id=load.load_id)
     if not changed.is_empty():
@@ -157,7 +144,7 @@ def add_claims(database: Database, load: Load, batches: Iterable[pl.DataFrame]) 
 
 
 def _supersede_warnings(load: Load, earlier: pl.DataFrame, spans: pl.DataFrame) -> Iterator[str]:
-    """`earlier` has, by line and load, the `rows` that are replaced and those `kept`."""
+    """Warn of a replacement that looks incomplete. `earlier` counts replaced `rows` and those `kept`."""
     by_line = earlier.group_by("line").agg(pl.col("rows").sum()).join(spans, on="line")
     if shrunk := sorted(by_line.filter(pl.col("rows") > 1.1 * pl.col("new_rows"))["line"]):
         yield (
@@ -173,7 +160,7 @@ def _supersede_warnings(load: Load, earlier: pl.DataFrame, spans: pl.DataFrame) 
 
 
 def withdraw(database: Database, load_id: int, reason: str) -> None:
-    """Later closes do without the load, and what it superseded counts again. Its rows are kept."""
+    """Take a load out of later closes, keeping its rows. What it superseded counts again."""
     if load_id not in live_load_ids(database):
         raise InputError(f"There is no load {load_id}, or it is already withdrawn. See `reserving export loads`.")
     database.append_row("withdrawals", {"load_id": load_id, "withdrawn_at": now(), "reason": reason})

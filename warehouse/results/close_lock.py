@@ -33,7 +33,7 @@ class _Note:
 
 @contextmanager
 def close_lock(workspace: Workspace) -> Iterator[int | None]:
-    """Yields the number of the last holder's run, if it ended between publishing and announcing that."""
+    """Hold the workspace. Yields the last holder's run, if that ended between publishing and announcing it."""
 
     def holder() -> str:
         note = _read_note(workspace)
@@ -48,7 +48,7 @@ def close_lock(workspace: Workspace) -> Iterator[int | None]:
 
 @contextmanager
 def in_flight(workspace: Workspace, run: Run) -> Iterator[None]:
-    """However this ends, the run is on record: at once if possible, or else by the next close."""
+    """See that a run which ends early is put on record: at once if possible, or else by the next close."""
     _write_note(workspace, _Note(run))
     try:
         yield
@@ -67,7 +67,7 @@ def in_flight(workspace: Workspace, run: Run) -> Iterator[None]:
 
 
 def _settle(workspace: Workspace, note: _Note, wait_seconds: float) -> int | None:
-    """The note of a published run stays until the next run's replaces it, as its alerts may not be out yet."""
+    """Record the note's run, or return its number if it was published. Then the note stays, for its alerts."""
     with open_warehouse(workspace, write=True, wait_seconds=wait_seconds) as database:
         run_id, status = recorded_as(database, note.run) or (None, None)
         if status == "succeeded":

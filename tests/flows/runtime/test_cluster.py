@@ -12,7 +12,7 @@ from tests.support.states import figures, runs
 from tests.support.workers import scheduler, worker
 
 SETTINGS = '[[assumptions]]\nbootstrap = "parametric"\ndraws = 200\n'
-FIT = "tasks.fitting.models.fit_blocks"
+FIT = "tasks.fitting.models.run_fit"
 
 
 @pytest.fixture(scope="module")

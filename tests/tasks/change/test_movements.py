@@ -2,8 +2,7 @@
 
 import pytest
 
-from tasks.change.movements import STEPS
-from tests.samples import GAP, NEXT_DIAGONAL, TRIANGLE
+from tests.samples import GAP, NEXT_DIAGONAL, STEPS, TRIANGLE
 
 
 def movement(product, model, origin="total", line="all"):

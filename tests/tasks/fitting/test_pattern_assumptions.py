@@ -60,7 +60,9 @@ def test_a_thin_segment_takes_the_whole_lines_pattern_in_any_chunk():
     valuation, *_ = valued(with_young_segment(), settings)
     assert ultimates(valuation, segment="young") == pytest.approx([55, 10 * 470 / 210 * 1.1])
     assert ultimates(valuation, segment="main") == pytest.approx([220, 242, 346.5])
-    assert {part.stack.line.latest.sum() for chunk in fitting.chunked(valuation.blocks) for part in chunk} == {650, 760}
+    assert {
+        part.stack.line.latest.sum() for chunk in fitting.split_into_chunks(valuation.blocks) for part in chunk
+    } == {650, 760}
 
 
 def test_a_tail_reaches_the_cash_flows_and_what_is_overdue_comes_first():

@@ -16,14 +16,14 @@ from data_contracts.readers import ReadOptions
 from data_contracts.settings import Settings, settings_from
 from data_contracts.workspace import open_workspace
 from flows.cli.demo import QUARTERLY
-from flows.close import new_run
+from flows.recording import new_run
 from tasks.fitting.result_rows import NO_FITS
 from tasks.fitting.stacks import blocks_by_line
 from tasks.ingest.loading import load_claims, load_exposure
 from tasks.ingest.synthetic import write_portfolio
 from tasks.monitor.triangle_tests import triangle_tests
 from tasks.monitor.verdicts import monitor
-from tasks.triangles.building import build
+from tasks.triangles.building import build_triangles
 from warehouse.connection import open_warehouse
 from warehouse.inputs.extract import read_coverage, read_inputs
 from warehouse.results.alerts import open_alerts
@@ -166,7 +166,10 @@ def test_the_quarterly_demos_jump_is_dated_at_every_quarter_end(offline):
     load_exposure(workspace, exposure, ReadOptions())
     settings, load_ids = workspace.settings, read_coverage(workspace).load_ids
     for day in (date(2023, 12, 31), date(2024, 3, 31), date(2025, 6, 30)):
-        cells, month = build(read_inputs(workspace, settings, day, load_ids), settings, day).cells, month_number(day)
+        cells, month = (
+            build_triangles(read_inputs(workspace, settings, day, load_ids), settings, day).cells,
+            month_number(day),
+        )
         by_line = blocks_by_line(cells, settings.periods, month, settings.close.bases)
         found = triangle_tests([block for line in by_line.values() for block in line], settings.periods, month).tests
         clear = found.filter(pl.col("jump_p_value") < 0.01)
@@ -184,7 +187,7 @@ def closed(offline):
     workspace = open_workspace(offline.folder)
 
     def close(found, month=END):
-        run = new_run(workspace, workspace.settings, month_end(month), [])
+        run = new_run(plan_close(workspace, month_end(month), []))
         with open_warehouse(workspace, write=True) as database:
             publish(database, run, "succeeded", None, workspace.settings.periods, found)
             return open_alerts(database, run.valuation_date)

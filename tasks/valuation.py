@@ -1,0 +1,84 @@
+"""The one way from cells and settings to results. It needs neither Prefect nor a warehouse.
+
+`value` is `fit_models`, then `select_ultimates`. A close runs the two as tasks, and the analysis of change calls them
+for the valuations between two closes. `reserving fit` and the backtest stop after the first.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from data_contracts.settings import Settings
+from data_contracts.tables import RowsByTable
+from tasks.fitting.models import FitJob, booked_rows, run_fit, split_into_chunks
+from tasks.fitting.result_rows import FitRows, Fits, combine_fits
+from tasks.fitting.stacks import Block, blocks_by_line
+from tasks.selection.blending import select
+from tasks.selection.maturity import origin_facts
+
+STORED_DETAILS = ("parameters", "ranges", "link_ratios")
+FitRunner = Callable[[Sequence[FitJob]], Iterable[list[FitRows]]]
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The triangles at the end of a month, with every model's fit and the booked ultimates."""
+
+    month: int
+    cells: pl.DataFrame
+    blocks: list[Block]
+    fits: Fits
+
+
+@dataclass(frozen=True)
+class Valuation(Fitted):
+    """The same with the selection, whose results are among `fits`.
+
+    Attributes:
+        origins: What is known of each origin before a model is chosen for it.
+        choices: The rows of the view `selection`.
+    """
+
+    origins: pl.DataFrame
+    choices: pl.DataFrame
+
+    @property
+    def tables(self) -> RowsByTable:
+        fits = self.fits
+        details = {name: getattr(fits, name) for name in STORED_DETAILS}
+        return {"fits": fits.status, "results": fits.results, "selections": self.choices, **details}
+
+
+def run_in_turn(jobs: Sequence[FitJob]) -> Iterable[list[FitRows]]:
+    return map(run_fit, jobs)
+
+
+def value(
+    cells: pl.DataFrame, settings: Settings, month: int, details: Collection[str] = (), run: FitRunner = run_in_turn
+) -> Valuation:
+    """Fit every model, and select an ultimate for each origin. `settings` are those in force at the date."""
+    return select_ultimates(fit_models(cells, settings, month, details, run), settings)
+
+
+def fit_models(
+    cells: pl.DataFrame, settings: Settings, month: int, details: Collection[str] = (), run: FitRunner = run_in_turn
+) -> Fitted:
+    """Fit every model of the settings to every segment and basis. `run` is given a job for each line and model."""
+    by_line = blocks_by_line(cells, settings.periods, month, settings.close.bases)
+    jobs = [
+        FitJob(model, line, chunk, settings, details)
+        for line, blocks in by_line.items()
+        for chunk in split_into_chunks(blocks)
+        for model in settings.close.models
+    ]
+    blocks = [block for blocks in by_line.values() for block in blocks]
+    return Fitted(month, cells, blocks, combine_fits([*run(jobs), booked_rows(blocks)]))
+
+
+def select_ultimates(fitted: Fitted, settings: Settings) -> Valuation:
+    origins = origin_facts(fitted.blocks)
+    selected = select(origins, fitted.fits, settings)
+    return Valuation(
+        fitted.month, fitted.cells, fitted.blocks, fitted.fits.plus(selected.fits), origins, selected.choices
+    )
