@@ -23,6 +23,7 @@ from tasks.ingest.loading import load_claims, load_exposure
 from tasks.ingest.synthetic import write_portfolio
 from tasks.monitor.triangle_tests import triangle_tests
 from tasks.monitor.verdicts import monitor
+from tasks.planning.close_plan import plan_close
 from tasks.triangles.building import build_triangles
 from warehouse.connection import open_warehouse
 from warehouse.inputs.extract import read_coverage, read_inputs
