@@ -39,23 +39,25 @@ def find_differences(stored: RowsByTable, again: RowsByTable, calendar: Calendar
 def _compare(
     table: Table, sides: list[pl.DataFrame], columns: list[str], suffix: str, calendar: Calendar
 ) -> pl.DataFrame:
-    key, (was, now) = [column.name for column in table.key], (f"stored{suffix}", f"now{suffix}")
+    """Compare some columns of a table: as words if `suffix` is given, and else as numbers."""
+    key, was, now = [column.name for column in table.key], pl.col("value"), pl.col("value_right")
     before, after = (
-        side.select(*key, *columns)
+        side.select(*key, pl.col(columns).name.prefix("figure:"))
         .with_columns(cs.list().list.join(" "))
-        .cast(dict.fromkeys(columns, pl.String if suffix else pl.Float64))
-        .unpivot(columns, index=key, variable_name="figure", value_name=name)
-        .drop_nulls(name)
-        for side, name in zip(sides, (was, now), strict=True)
+        .with_columns(cs.starts_with("figure:").cast(pl.String if suffix else pl.Float64))
+        .unpivot(index=key, variable_name="figure")
+        .drop_nulls("value")
+        for side in sides
     )
     both = before.join(after, on=[*key, "figure"], how="full", coalesce=True, nulls_equal=True)
-    agrees = (
-        pl.col(was) == pl.col(now)
-        if suffix
-        else pl.col(was).is_close(pl.col(now), rel_tol=_RELATIVE, abs_tol=_ABSOLUTE)
-    )
+    agrees = was == now if suffix else was.is_close(now, rel_tol=_RELATIVE, abs_tol=_ABSOLUTE)
     differing = both.filter(~agrees.fill_null(False)).sort(*key, "figure", nulls_last=True)
     if "origin_month" in key:
         differing = differing.with_columns(calendar.labels(differing["origin_month"]))
-    place = pl.concat_str(pl.col(key).cast(pl.String), separator=" / ", ignore_nulls=True)
-    return differing.with_columns(table=pl.lit(table.name), place=place)
+    return differing.select(
+        pl.lit(table.name).alias("table"),
+        pl.concat_str(pl.col(key).cast(pl.String), separator=" / ", ignore_nulls=True).alias("place"),
+        pl.col("figure").str.strip_prefix("figure:"),
+        was.alias(f"stored{suffix}"),
+        now.alias(f"now{suffix}"),
+    )
