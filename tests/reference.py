@@ -14,6 +14,8 @@ from reserving_engine import Stack
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 DEMO_FILE = ROOT / "flows" / "demo_data" / "schedule_p_lines_1988_2007.csv"
+SQUARES = "schedule_p_squares_1988_1997.csv"
+SQUARES_SAMPLE = DATA / "schedule_p_squares_sample.csv"
 CLASSIC = ["raa", "genins", "mw2008", "ukmotor", "mcl_paid", "mcl_incurred"]
 
 
@@ -22,13 +24,23 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
-def large_file(name):
-    """A data set too large to ship. The test is skipped where it is absent."""
+def find_large_file(name):
+    """Return the file's path in the folder that RESERVING_TEST_DATA names, or None."""
     folder = os.environ.get("RESERVING_TEST_DATA")
-    found = [Path(folder) / name] if folder else sorted(ROOT.parent.glob(f"*/data/{name}"))
-    if not found or not found[0].exists():
+    return Path(folder, name).resolve() if folder and Path(folder, name).exists() else None
+
+
+def large_file(name):
+    """Return the path of a data set too large to ship. The test is skipped where it is absent."""
+    if (path := find_large_file(name)) is None:
         pytest.skip(f"{name} is not shipped: set RESERVING_TEST_DATA to a folder that holds it")
-    return found[0]
+    return path
+
+
+def schedule_p_squares():
+    """Return the Schedule P file and its number of insurer-lines: the full one if present, else the sample."""
+    path = find_large_file(SQUARES)
+    return (path, 779) if path else (SQUARES_SAMPLE, 54)
 
 
 def grid(cells, value):
@@ -60,10 +72,10 @@ def buhlmann_moriconi_stack():
 
 
 @cache
-def schedule_p_stack(basis):
-    """The 779 insurer-lines as known at the end of 1997."""
+def schedule_p_stack(basis, path=None):
+    """Stack the insurer-lines of `schedule_p_squares`, or of this file, as known at the end of 1997."""
     segments = defaultdict(list)
-    for cell in rows(large_file("schedule_p_squares_1988_1997.csv")):
+    for cell in rows(path or schedule_p_squares()[0]):
         segments[f"{cell['line']}/{cell['insurer']}"].append(cell)
     return Stack(
         [grid(cells, basis) for cells in segments.values()],

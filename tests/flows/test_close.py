@@ -3,7 +3,7 @@
 import polars as pl
 import pytest
 
-from tests.reference import DATA, large_file, rows
+from tests.reference import DATA, rows, schedule_p_squares
 from tests.samples import BOTH_YEARS, NEXT_DIAGONAL, TRIANGLE, ULTIMATES
 
 
@@ -149,15 +149,15 @@ def test_a_line_without_the_latest_diagonal_is_refused_alone(product):
     assert product.rows(status) == [("behind", True), ("current", False)]
 
 
-def test_all_779_insurer_lines_get_a_result_or_a_reason(product):
-    squares = large_file("schedule_p_squares_1988_1997.csv")
+def test_all_insurer_lines_get_a_result_or_a_reason(product):
+    squares, count = schedule_p_squares()
     product.ok("load", "triangles", squares, "--map", "segment=insurer")
     product.ok("close", "--as-of", "1997-12-31")
     counts = product.rows(
         """SELECT count(*), count(*) FILTER (isfinite(ultimate) OR (f.status = 'refused' AND reason IS NOT NULL))
         FROM reserve_totals JOIN fit_status f USING (line, segment, basis, model) GROUP BY basis, model"""
     )
-    assert set(counts) == {(779, 779)}
+    assert set(counts) == {(count, count)}
 
 
 def test_saluz_gisler_table_3_through_twelve_closes(product):

@@ -10,7 +10,7 @@ import pytest
 from data_contracts.calendar import Calendar
 from data_contracts.errors import InputError
 from tests.data_contracts.readers.files import Formula, month, said
-from tests.reference import DATA, DEMO_FILE, ROOT, large_file, rows
+from tests.reference import DATA, DEMO_FILE, ROOT, rows, schedule_p_squares
 
 CELLS = [(2019, 1, 1000.5), (2019, 2, 2000), (2019, 3, 2500), (2020, 1, 0), (2020, 2, 1800), (2021, 1, -1200)]
 EXPECTED = [(month(year, 1), month(year + age - 1, 12), paid) for year, age, paid in CELLS]
@@ -233,8 +233,9 @@ def test_published_triangles_agree_with_the_csv_module(files, path):
 
 
 def test_all_schedule_p_squares_are_read_whole(files):
-    file = files.triangles(large_file("schedule_p_squares_1988_1997.csv"), mapping={"segment": "insurer"})
-    assert (file.cells.height, file.cells.n_unique(["line", "segment"]), file.warnings) == (77_900, 779, [])
+    path, count = schedule_p_squares()
+    file = files.triangles(path, mapping={"segment": "insurer"})
+    assert (file.cells.height, file.cells.n_unique(["line", "segment"]), file.warnings) == (100 * count, count, [])
 
 
 def test_reading_text_imports_nothing_heavy():

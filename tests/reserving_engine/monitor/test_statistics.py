@@ -166,8 +166,9 @@ def test_a_book_without_noise_has_a_jump_only_if_it_jumped():
 def test_real_segments_give_the_same_alone_together_and_in_other_units(basis):
     stack = schedule_p_stack(basis)
     together = searched(stack).p_value
-    alone = [searched(stack.take([position])).p_value[0] for position in range(0, 779, 40)]
-    assert alone == pytest.approx(together[::40], rel=1e-6, nan_ok=True)
+    step = 40 if len(together) > 100 else 2
+    alone = [searched(stack.take([position])).p_value[0] for position in range(0, len(together), step)]
+    assert alone == pytest.approx(together[::step], rel=1e-6, nan_ok=True)
     assert searched(stack.with_cells(lambda cells: 1000 * cells)).p_value == pytest.approx(
         together, rel=1e-4, nan_ok=True
     )
