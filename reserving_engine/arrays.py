@@ -23,11 +23,11 @@ def net_sum(values: Floats, axis: int) -> Floats:
 
 
 def sum_from(values: Floats, axis: int = -1) -> Floats:
-    """Entry k is the sum of entries k, k+1, ... along the axis."""
+    """Sum from each entry to the end of the axis: entry k is the sum of entries k, k+1, ..."""
     return np.flip(np.cumsum(np.flip(values, axis), axis), axis)
 
 
 def product_from(values: Floats) -> Floats:
-    """[..., n] to [..., n+1]: entry k is the product of entries k, k+1, ...; the last is 1."""
+    """Multiply from each entry to the end: [..., n] gives [..., n+1], whose last entry is 1."""
     ones = np.ones((*values.shape[:-1], 1))
     return np.concatenate([np.cumprod(values[..., ::-1], axis=-1)[..., ::-1], ones], axis=-1)

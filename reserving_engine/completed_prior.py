@@ -19,7 +19,7 @@ class CompletedPrior:
 
 
 def completed_prior(stack: Stack, pattern: Pattern, loss_ratio: float | None) -> CompletedPrior:
-    """The given priors, and for an origin without one its volume times the Cape Cod ratio."""
+    """Take the given priors, and give an origin without one its volume times the Cape Cod ratio."""
     given, volumes = given_prior(stack, loss_ratio), measure_of_volume(stack)
     missing = np.isnan(given) & stack.has_data
     own_ratio = cape_cod_ratio(stack, np.where(volumes > 0, volumes, 0.0), pattern.developed_to_date(stack))

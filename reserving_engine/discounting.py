@@ -7,12 +7,15 @@ from reserving_engine.arrays import Floats
 
 
 def discount_factors(spot_rates: ArrayLike, n_periods: int, periods_per_year: int) -> Floats:
-    """[period], for payments in mid-period. Rates `[(term, rate)]` are joined by lines and level at the ends."""
+    """Compute discount factors [period] for payments in mid-period.
+
+    Spot rates `[(term, rate)]` are interpolated linearly, and flat beyond the ends.
+    """
     terms, rates = np.asarray(spot_rates, dtype=float).T
     years = (np.arange(n_periods) + 0.5) / periods_per_year
     return np.asarray((1 + np.interp(years, terms, rates)) ** -years)
 
 
 def discounted_years(factors: Floats, periods_per_year: int) -> Floats:
-    """[period]: the present value of 1 a year, from now until a payment in the middle of that period."""
+    """Compute the present value [period] of 1 a year, from now until the middle of each period."""
     return (np.cumsum(factors) - factors / 2) / periods_per_year

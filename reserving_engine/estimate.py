@@ -28,7 +28,7 @@ class Figures(NamedTuple):
 
 
 def summed(by_origin: Floats) -> Figures:
-    """Figures whose total is the sum over origins."""
+    """Pair figures by origin with their sum over origins."""
     return Figures(by_origin, by_origin.sum(axis=1))
 
 
@@ -40,7 +40,7 @@ class Parameter(NamedTuple):
 
 
 class LinkRatios(NamedTuple):
-    """Arrays are `[segment, origin, step]`, and NaN is null."""
+    """A fit's link ratios, for review. Arrays are `[segment, origin, step]`, and NaN is null."""
 
     known: Mask
     values: Floats

@@ -12,7 +12,7 @@ Sentence = str | Callable[[Mask], str]
 
 
 class Level(IntEnum):
-    """A remark leaves the status `ok`: it says how a sound result was reached."""
+    """The severity of a finding. A remark says how a sound result was reached, and leaves the status `ok`."""
 
     REMARK = 0
     WARNING = 1
@@ -61,7 +61,7 @@ def refused_segments(findings: Iterable[Finding], n_segments: int) -> Mask:
 
 
 def by_segment(findings: Iterable[Finding], n_segments: int) -> list[list[Finding]]:
-    """Each segment's findings, gravest first. A refusal stands alone: the rest follows from it."""
+    """Group findings by segment, gravest first. A refusal stands alone: the rest follows from it."""
     grouped: list[list[Finding]] = [[] for _ in range(n_segments)]
     for finding in sorted(findings, key=lambda finding: -finding.level):
         for segment in np.flatnonzero(finding.segments):

@@ -20,7 +20,7 @@ _VARIANCES = ("msep", "process_variance", "parameter_variance", "one_year_msep")
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The sentence that follows an unknown name."""
+    """Suggest the nearest known name, or list the choices, in a sentence for an error message."""
     names = sorted(known)
     nearest = get_close_matches(name, names, n=1)
     return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(names[:40])}."
@@ -28,7 +28,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """`estimate` is a pure function of a stack and an `options` object. The texts are for users."""
+    """A registry entry: a pure function `estimate` of a stack and its `options`, and texts that describe it."""
 
     name: str
     estimate: Callable[[Stack, Any], Estimate]
@@ -62,7 +62,7 @@ class Model:
 
 
 def _data_findings(stack: Stack, longer: Stack, estimate: Estimate) -> list[Finding]:
-    """`longer` is the stack with the ages that the pattern adds."""
+    """Report missing data, whatever the model. `longer` is the stack with the ages that the pattern adds."""
     on_latest_diagonal = stack.observed[:, stack.cell_diagonal == stack.diagonal].any(axis=1)
     overdue = longer.stale & ~stack.stale
     if overdue.any():

@@ -13,7 +13,7 @@ class OptionError(ValueError):
 
 
 def option(default: T, meaning: str) -> T:
-    """A field whose meaning is shown by `reserving models NAME` and in the reference."""
+    """Declare an option, with the meaning that `reserving models NAME` and the reference show."""
     return field(default=default, metadata={"meaning": meaning})
 
 
@@ -33,7 +33,7 @@ def choices(annotation: object) -> tuple[object, ...]:
 
 
 def _frozen(value: object) -> object:
-    """Lists and arrays become tuples, so that options can be compared and hashed."""
+    """Turn lists and arrays into tuples, so that options can be compared and hashed."""
     value = value.tolist() if hasattr(value, "tolist") else value
     return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
 

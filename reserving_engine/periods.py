@@ -10,7 +10,7 @@ _PARTS_OF_A_YEAR = {None: 1, "H": 2, "Q": 4, "-": 12}
 
 
 def _counted(period: str) -> tuple[str | None, int] | None:
-    """The grain of a name like 2021, 2021H2, 2021Q3 or 2021-07, and its number in that grain."""
+    """Parse a name like 2021, 2021H2, 2021Q3 or 2021-07 into its grain and its number in that grain."""
     if (match := _PERIOD.fullmatch(period)) is None:
         return None
     parts, part = _PARTS_OF_A_YEAR[match[2]], int(match[3] or 1)

@@ -11,14 +11,14 @@ from reserving_engine.stack import Stack
 
 @dataclass(frozen=True)
 class Volumes:
-    """`values` is `[segment, origin]`, and 0 wherever the volume is unknown or not positive."""
+    """Volumes or priors with their findings. `values` is `[segment, origin]`, 0 where unknown or not positive."""
 
     values: Floats
     findings: list[Finding]
 
 
 def given_prior(stack: Stack, loss_ratio: float | None) -> Floats:
-    """[segment, origin]: `prior_ultimate`, else premium times the loss ratio, else NaN."""
+    """Return the prior [segment, origin]: `prior_ultimate`, else premium times the loss ratio, else NaN."""
     from_premium = stack.premium * (np.nan if loss_ratio is None else loss_ratio)
     return np.where(np.isnan(stack.prior_ultimate), from_premium, stack.prior_ultimate)
 
@@ -29,7 +29,7 @@ def prior_ultimates(stack: Stack, loss_ratio: float | None, needed: Mask | None 
 
 
 def measure_of_volume(stack: Stack) -> Floats:
-    """[segment, origin]: a segment's premium, else its exposure, else its priors. Never a mixture."""
+    """Choose each segment's volumes [segment, origin]: premium, else exposure, else priors. Never a mixture."""
     chosen = stack.prior_ultimate
     for preferred in (stack.exposure, stack.premium):
         chosen = np.where(np.isnan(preferred).all(axis=1, keepdims=True), chosen, preferred)
@@ -42,7 +42,7 @@ def relative_volumes(stack: Stack, needed: Mask | None = None) -> Volumes:
 
 
 def checked_volumes(stack: Stack, values: Floats, noun: str, remedy: str, needed: Mask | None = None) -> Volumes:
-    """An origin that is `needed` (by default, one still developing) must have a volume.
+    """Check that each `needed` origin (by default, one still developing) has a volume.
 
     Zero volume without claims is an empty year, which is ordinary. With claims it contradicts the
     data, so the origin's reserve of zero comes with a warning.
@@ -69,6 +69,6 @@ def checked_volumes(stack: Stack, values: Floats, noun: str, remedy: str, needed
 
 
 def cape_cod_ratio(stack: Stack, volumes: Floats, developed: Floats) -> Floats:
-    """[segment]: claims to date over used-up volume, among origins with a volume. NaN if none is used up."""
+    """Divide claims to date by used-up volume, over origins with a volume: [segment], NaN if none is used up."""
     claims = np.where(volumes > 0, stack.latest, 0.0).sum(axis=1)
     return ratio(claims, (volumes * developed).sum(axis=1), otherwise=np.nan)

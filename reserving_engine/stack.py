@@ -93,54 +93,54 @@ class Stack:
 
     @cached_property
     def has_data(self) -> Mask:
-        """[segment, origin]: at least one cell is known."""
+        """Mark the origins with at least one known cell, [segment, origin]."""
         return np.asarray(self.observed.any(axis=2))
 
     @cached_property
     def latest_age(self) -> Ints:
-        """[segment, origin]: the last known age, or -1."""
+        """The last known age [segment, origin], or -1."""
         counted = self.observed * np.arange(1, self.shape[2] + 1, dtype=np.int16)
         return np.asarray(counted.max(axis=2), dtype=np.intp) - 1
 
     @cached_property
     def latest(self) -> Floats:
-        """[segment, origin]: the last known amount, or 0."""
+        """The last known amount [segment, origin], or 0."""
         return np.take_along_axis(self.cumulative, self.latest_age[..., None], axis=2)[..., 0]
 
     @cached_property
     def paid_to_date(self) -> Floats:
-        """[segment, origin]: what a reserve is net of."""
+        """The amount that a reserve is net of, [segment, origin]."""
         return self.latest if self._paid_to_date is None else self._paid_to_date
 
     @cached_property
     def to_come(self) -> Mask:
-        """[segment, origin, age]: the cells to predict, which are those after the last known one."""
+        """Mark the cells to predict, those after the last known one, [segment, origin, age]."""
         return np.asarray((np.arange(self.shape[2])[:, None, None] > self.latest_age.T) & self.has_data.T).T
 
     @property
     def due_age(self) -> Ints:
-        """[origin]: the age at the valuation date, or the last age if that comes first."""
+        """Each origin's age at the valuation date, or the last age if that comes first, [origin]."""
         return np.minimum(self.diagonal - np.arange(self.shape[1]), self.shape[2] - 1)
 
     @cached_property
     def stale(self) -> Mask:
-        """[segment, origin]: the origin has data, but its cell at the valuation date is unknown."""
+        """Mark the origins that have data but none at the valuation date, [segment, origin]."""
         return np.asarray(self.has_data & (self.latest_age < self.due_age))
 
     @cached_property
     def increment_known(self) -> Mask:
-        """[segment, origin, age]: a cell and the one before it are known, or it is a known first age."""
+        """Mark the known cells that are a first age or follow a known one, [segment, origin, age]."""
         known = self.observed.copy(order="K")
         known[..., 1:] &= self.observed[..., :-1]
         return known
 
     @cached_property
     def increments(self) -> Floats:
-        """[segment, origin, age], 0 where not `increment_known`."""
+        """The incremental amounts [segment, origin, age], 0 where not `increment_known`."""
         return np.where(self.increment_known, np.diff(self.cumulative, axis=2, prepend=0.0), 0.0)
 
     def within_latest(self, diagonals: int | None) -> Mask:
-        """[origin, age]: the cell is on one of the latest so many diagonals. None means all."""
+        """Mark the cells [origin, age] on the latest so many diagonals. None means all."""
         return self.cell_diagonal > (-1 if diagonals is None else self.diagonal - diagonals)
 
     def with_ages(self, n_ages: int) -> "Stack":
@@ -155,7 +155,7 @@ class Stack:
         return self.replace(**{name: change(cells) for name, cells in self._cells().items()}, **others)
 
     def with_line(self, line: "Stack") -> "Stack":
-        """The same as `replace(line=line)`, but it shares the arrays."""
+        """Attach the line's triangle, like `replace(line=line)` but sharing the arrays."""
         twin = copy(self)
         twin.line = line
         return twin
@@ -194,15 +194,15 @@ class Stack:
         return Stack(**arguments)
 
     def name_origins(self, chosen: Mask) -> str:
-        """'origins 2001, 2003' from a mask [origin]."""
+        """Name the origins of a mask [origin], like 'origins 2001, 2003'."""
         return _listed("origin", [self.periods[origin] for origin in np.flatnonzero(chosen)])
 
     def name_ages(self, chosen: Mask) -> str:
-        """'ages 1, 2' from a mask [age]. Users count ages from 1."""
+        """Name the ages of a mask [age], like 'ages 1, 2'. Users count ages from 1."""
         return _listed("age", [str(age + 1) for age in np.flatnonzero(chosen)])
 
     def name_cells(self, chosen: Mask) -> str:
-        """'cells 2001 age 2, 2003 age 1' from a mask [origin, age]."""
+        """Name the cells of a mask [origin, age], like 'cells 2001 age 2, 2003 age 1'."""
         return _listed("cell", [f"{self.periods[origin]} age {age + 1}" for origin, age in np.argwhere(chosen)])
 
     def _with_unknowns(self) -> Floats:

@@ -23,7 +23,7 @@ class ClaimProcess:
 
 
 class Transactions(NamedTuple):
-    """One entry a transaction. A claim's first opens its case reserve, and its last closes it."""
+    """Simulated claim transactions. A claim's first opens its case reserve, and its last closes it."""
 
     claim: Ints
     accident_day: Ints

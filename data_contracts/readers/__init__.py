@@ -1,8 +1,8 @@
-"""Triangle, claims and exposure files, read as people save them.
+"""Readers of triangle, claims and exposure files, as people save them.
 
-A file becomes a `Table` of cells (see `opening`), its headings become fields (`fields`), its
-rows of data are told from totals and footnotes (`rows`), and each column is parsed (`amounts`, `dates`,
-`periods`, `labels`). What is ambiguous is refused, and whatever is left out is said in the notes.
+A file becomes a `Table` of cells (`files`), its headings become fields (`fields`), its
+rows of data are told from totals and footnotes (`files.rows`), and each column is parsed (`values`).
+What is ambiguous is refused, and whatever is left out is said in the notes.
 """
 
 from data_contracts.readers.claims import ClaimsFile, claims_from_frame, read_claims, resolve_claim_columns

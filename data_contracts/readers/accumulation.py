@@ -15,7 +15,10 @@ AGE = _VALUATION - pl.col("origin_month") + 1
 
 
 def accumulate(cells: pl.DataFrame, step: int | None, calendar: Calendar, source: Source) -> pl.DataFrame:
-    """`step` is the months that an increment covers, if known. A missing increment is never taken as zero."""
+    """Sum increments to cumulative amounts. A missing increment is never taken as zero.
+
+    `step` is the months that an increment covers, if known.
+    """
     ordered = cells.with_row_index().sort(CELL)
     if step is None:
         # The latest valuation may follow the one before sooner than usual.
@@ -48,7 +51,10 @@ def accumulate(cells: pl.DataFrame, step: int | None, calendar: Calendar, source
 
 
 def doubt_kind(cells: pl.DataFrame, source: Source, *, incremental: bool) -> None:
-    """Cumulative amounts seldom end far below their peak, and increments seldom rise for ever."""
+    """Warn where amounts declared cumulative look incremental, or the reverse.
+
+    Cumulative amounts seldom end far below their peak, and increments seldom rise for ever.
+    """
     ordered = cells.filter(pl.struct(CELL).is_unique()).sort("valuation_month")
     for name in ("paid", "reported"):
         amount = pl.col(name)

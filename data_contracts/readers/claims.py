@@ -37,7 +37,7 @@ _TRANSACTION_TYPE = re.compile("(transaction|trans|txn|movement|entry|amount)?(t
 
 
 class ClaimsFile:
-    """`notes` and `warnings` are complete once `batches()` is exhausted."""
+    """An open claims file. `notes` and `warnings` are complete once `batches()` is exhausted."""
 
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self._table, self._source = table, table.source
@@ -57,7 +57,7 @@ class ClaimsFile:
         return self._source.warnings
 
     def batches(self) -> Iterator[pl.DataFrame]:
-        """Frames of `SCHEMA`. A bad row raises InputError when its batch is reached."""
+        """Yield frames of `SCHEMA`. A bad row raises InputError when its batch is reached."""
         self._source.restart()
         layout = Layout(self._at(DATES[:2]), self._at(AMOUNTS), list(self._positions.values()))
         for batch in _read_ahead(data_batches(self._table, layout)):
@@ -98,7 +98,7 @@ class ClaimsFile:
         return amounts.fill_null(pl.lit(0, EXACT))
 
     def _dated(self, claims: pl.DataFrame, transaction_dates: Column) -> pl.DataFrame:
-        """An open claim with nothing paid has no payment date, yet it counts as a claim."""
+        """Date the rows without a payment date: an open claim with nothing paid still counts as a claim."""
         undated = claims["transaction_date"].is_null()
         if not undated.any():
             return claims
@@ -122,7 +122,7 @@ class ClaimsFile:
 
 
 def _read_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    """The next batch is read while this one is parsed and stored."""
+    """Yield the batches, reading the next while this one is parsed and stored."""
     with ThreadPoolExecutor(1) as reader:
         coming = reader.submit(next, batches, None)
         while (batch := coming.result()) is not None:

@@ -31,7 +31,10 @@ NAME_THEM = "Name the periods instead, like 2021, 2021H2 or 2021Q3."
 
 @dataclass(frozen=True)
 class ExposureFile:
-    """`rows` has line, segment, origin_month, months, the `VOLUMES`, known_from and source_row."""
+    """An exposure file as read.
+
+    `rows` has line, segment, origin_month, months, the `VOLUMES`, known_from and source_row.
+    """
 
     rows: pl.DataFrame
     notes: list[str]
@@ -77,7 +80,7 @@ def _volumes(columns: dict[str, Column], options: ReadOptions) -> dict[str, pl.S
 
 
 def _periods(periods: Periods, labels: pl.DataFrame, calendar: Calendar) -> dict[str, pl.Series]:
-    """A name gives its period's length. Dates and months get theirs from their spacing."""
+    """Find each period's first month and length: from its name, or from the spacing of dates and months."""
     unnamed = periods.months.fill_null(1) == 1
     if not unnamed.any():
         return {"origin_month": periods.month, "months": periods.months}
@@ -94,7 +97,7 @@ def _periods(periods: Periods, labels: pl.DataFrame, calendar: Calendar) -> dict
 
 
 def _check_spacing(column: Column, marks: pl.DataFrame, length: int, *, dated: bool) -> None:
-    """A year's premium must not pass for a quarter's because other rows are a quarter apart."""
+    """Check for uneven spacing, so that a year's premium cannot pass for a quarter's."""
     gaps = marks.unique([*SEGMENT, "mark"], keep="first").sort("mark")
     gaps = gaps.with_columns(gap=pl.col("mark").diff().over(SEGMENT)).drop_nulls("gap")
     coarser = gaps.filter(pl.col("gap").min().over(SEGMENT) > length, pl.col("gap") <= 12)

@@ -38,7 +38,10 @@ class Cells:
 
 
 def recognise(cells: Sequence[str], mapping: Mapping[str, str]) -> int:
-    """Ages across score the same however many, so that no row of amounts can outdo the headings above it."""
+    """Score how much a row looks like a triangle's headings.
+
+    Ages across score the same however many, so that no row of amounts can outdo the headings above it.
+    """
     named = fields.recognised(cells, TRIANGLE_FIELDS, mapping)
     if _heads_wide(cells, named):
         return max(named, CONVINCING + 1)
@@ -104,12 +107,12 @@ def _long(table: Table, options: ReadOptions) -> Cells:
 
 
 def _to_read(table: Table, used: list[int]) -> list[int]:
-    """Ignored columns are needed too, as one of them may explain repeated cells."""
+    """List the columns to load. Ignored ones are needed too, as one of them may explain repeated cells."""
     return list(range(len(table.headings))) if table.typed else used
 
 
 def _separate_bulk_reserves(table: Table, positions: dict[str, int], mapping: Mapping[str, str]) -> None:
-    """Schedule P's incurred includes bulk and IBNR reserves: it is the booked ultimate, not reported."""
+    """Read Schedule P's incurred as the booked ultimate, not as reported: it includes bulk and IBNR reserves."""
     bulk = fields.BULK_RESERVES.candidates(unread(table.headings, positions))
     if len(bulk) != 1 or "reported" in mapping:
         return
@@ -148,7 +151,7 @@ def _note_basis(table: Table, options: ReadOptions, subject: str) -> None:
 
 
 def _with_upper_headings(table: Table) -> Table:
-    """Headings merged over two rows have their text in the upper one."""
+    """Fill blank headings from the row above, where those merged over two rows have their text."""
     upper = [*(table.above[-1] if table.above else []), *[""] * len(table.headings)]
     headings = [
         heading or (above if fields.recognised([above], WIDE_FIELDS, {}) else "")

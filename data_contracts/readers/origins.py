@@ -21,7 +21,10 @@ SET_GRAIN = "origin_grain in reserving.toml, or --origin-grain"
 
 
 def parse_origins(column: Column, calendar: Calendar, order: str | None, others: list[Column]) -> Periods:
-    """`others` are the file's other columns of dates, which may settle the order of day and month."""
+    """Parse a column of origin periods.
+
+    `others` are the file's other columns of dates, which may settle the order of day and month.
+    """
     dates = Dates(order or first_of_month_order(column), lambda: [column, *others])
     periods = parse_periods(column, calendar, dates)
     column.reject(
@@ -56,7 +59,7 @@ def boundaries(periods: Periods) -> pl.Series:
 
 
 def counted_origins(column: Column) -> pl.Series | None:
-    """Origins 0, 1, 2 as the years of those numbers."""
+    """Read origins 0, 1, 2 as the first months of the years of those numbers; None for other labels."""
     numbers = plain_numbers(column)
     if numbers is None:
         return None

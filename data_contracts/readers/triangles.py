@@ -29,7 +29,10 @@ _NONZERO = pl.any_horizontal(pl.col(DEVELOPING).fill_nan(0).fill_null(0) != 0)
 
 @dataclass(frozen=True)
 class TriangleFile:
-    """`cells` has line, segment, origin_month, valuation_month, the `AMOUNTS` and source_row."""
+    """A triangle file as read.
+
+    `cells` has line, segment, origin_month, valuation_month, the `AMOUNTS` and source_row.
+    """
 
     cells: pl.DataFrame
     calendar: Calendar
@@ -40,9 +43,10 @@ class TriangleFile:
 def read_triangles(
     path: Path | str, options: ReadOptions, calendar: Calendar | None, year_end_month: int = 12
 ) -> TriangleFile:
-    """Without a calendar the grain is inferred, and origins may be plain numbers.
+    """Read a long or wide triangle file as cumulative cells.
 
-    Repeated cells, amounts that are not finite and valuations off the calendar are left for validation.
+    Without a calendar the grain is inferred, and origins may be plain numbers. Repeated cells, amounts that are
+    not finite and valuations off the calendar are left for validation.
     """
     table = open_table(path, options, lambda cells: recognise(cells, options.mapping))
     source, found = table.source, read_cells(table, options)
@@ -177,7 +181,10 @@ def _check_repeats(cells: pl.DataFrame, found: Cells, source: Source, *, increme
 
 
 def _tells_apart(column: Column, repeats: pl.DataFrame) -> bool:
-    """Only labels count, which come back in many rows: an amount or a row number tells any rows apart."""
+    """Say whether a column of labels separates the repeated cells.
+
+    Labels come back in many rows; an amount or a row number would tell any rows apart.
+    """
     dtype = column.values.dtype
     if not (dtype.is_integer() or dtype in (pl.String, pl.Categorical, pl.Enum)):
         return False

@@ -23,13 +23,13 @@ CHOICES = "Say how they count with --ages from-0, --ages from-1 or --ages months
 
 
 def age_of(label: str) -> int | None:
-    """3 for '3', 'Dev 3' or '3 months'."""
+    """Read an age from a label: 3 for '3', 'Dev 3' or '3 months'."""
     match = _AGE.fullmatch(label.lower())
     return int(match[2]) if match else None
 
 
 def holds_ages(column: Column) -> bool:
-    """Some files keep calendar years or dates under a heading such as 'development'."""
+    """Say whether a column holds ages: some files keep years or dates under a heading such as 'development'."""
     labels = column.text().drop_nulls().unique().to_list()
     return 2 * sum(map(names_time, labels)) <= len(labels)
 
@@ -96,7 +96,7 @@ def _infer(column: Column, ages: pl.Series, unit: int | None, period: int) -> st
 
 
 def _check_shape(column: Column, origins: pl.Series, ages: pl.Series, unit: int, period: int) -> None:
-    """On the latest diagonal each origin is one period younger than the last: that shows the unit of age."""
+    """Check the unit of age: on the latest diagonal each origin is one period younger than the last."""
     latest = pl.DataFrame({"origin": origins, "age": ages}).group_by("origin").max().sort("origin")
     steps = (-latest["age"].diff()).filter(latest["origin"].diff() == period).to_list()
     for step, count in Counter(steps).most_common(1):
@@ -111,7 +111,7 @@ def _check_shape(column: Column, origins: pl.Series, ages: pl.Series, unit: int,
 def from_dates(
     column: Column, origins: pl.Series, known: pl.Series, calendar: Calendar, dates: Dates, *, counted: bool
 ) -> pl.Series:
-    """A named period is valued at its end."""
+    """Read valuation months from dates or named periods. A named period is valued at its end."""
     if counted:
         numbers = plain_numbers(column)
         if numbers is None:
@@ -136,7 +136,10 @@ def from_dates(
 
 
 def _named_by_first_day(column: Column, months: pl.Series, origins: pl.Series, calendar: Calendar) -> pl.Series:
-    """1 January may mean the year that starts or the one just ended; only the first can equal an origin."""
+    """Read valuation dates that are all the first day of a month.
+
+    1 January may mean the year that starts or the one just ended; only the first can equal an origin.
+    """
     if (months == origins).any():
         length = min(spacing(months.unique().to_list()) or 12, calendar.period_months)
     else:
@@ -150,7 +153,7 @@ def _named_by_first_day(column: Column, months: pl.Series, origins: pl.Series, c
 
 
 def check_agreement(ages: Column, valuations: Column, months_old: pl.Series) -> None:
-    """A file with both must give one age to cells that are equally old. The date of an extract does not."""
+    """Check that cells which are equally old by their dates have one age. The date of an extract fails this."""
     cells = pl.DataFrame({"age": parse_ages(ages), "months": months_old})
     ages.reject(
         cells.select(pl.col("age") != pl.col("age").mode().min().over("months")).to_series(),

@@ -1,1 +1,1 @@
-"""One module a model, or a family that shares one formula. `registry` names them."""
+"""The reserving models: a module for one that stands alone, a folder for a family. `registry` names them."""

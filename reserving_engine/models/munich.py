@@ -35,7 +35,7 @@ class Side:
     slope: Floats  # lambda [segment], NaN without residuals
 
     def next_amount(self, step: int, own: Floats, other: Floats) -> Floats:
-        """[segment, origin]. Written with amounts in place of their ratio, it also develops a zero."""
+        """Develop `own` [segment, origin] by one step. Using amounts, not their ratio, also develops a zero."""
         pull = np.nan_to_num(self.slope * ratio(self.sigma[:, step], self.rho[:, step]))
         gap = other - self.mean_ratio[:, [step]] * own
         return np.asarray(self.factors.values[:, [step]] * own + pull[:, None] * gap)
@@ -53,7 +53,10 @@ def basis_ratios(own: Floats, other: Floats, cells: Mask) -> tuple[Floats, Float
 
 
 def fit_side(own: Stack, other: Stack, options: RatioOptions) -> Side:
-    """lambda is the slope through zero of the link residuals, at the ages with more than one link ratio."""
+    """Fit the factors, sigma, rho and lambda of one basis.
+
+    lambda is the slope through zero of the link residuals, at the ages with more than one link ratio.
+    """
     factors = averaged(own, used_ratios(own, options)[0], "volume")
     variances = link_variances(factors)
     sigma = np.sqrt(np.where(variances <= _NO_SCATTER * np.abs(factors.opening), 0.0, variances))
@@ -69,7 +72,10 @@ def fit_side(own: Stack, other: Stack, options: RatioOptions) -> Side:
 
 
 def project_together(stacks: tuple[Stack, Stack], sides: tuple[Side, Side]) -> Floats:
-    """[basis, segment, origin, age]. Where the other amount is unknown, the chain ladder's step is taken."""
+    """Complete both squares, [basis, segment, origin, age].
+
+    Where the other amount is unknown, the chain ladder's step is taken.
+    """
     squares = np.array([stack.cumulative for stack in stacks])
     usable = [stack.observed | stack.to_come for stack in stacks]
     for step in range(squares.shape[3] - 1):

@@ -38,7 +38,7 @@ class SeparationOptions(Options):
 
 
 def by_diagonal(stack: Stack, cells: Floats) -> Floats:
-    """[segment, origin, age] to [segment, diagonal, age], without the future."""
+    """Rearrange [segment, origin, age] as [segment, diagonal, age], without the future."""
     origins, ages = np.nonzero(stack.cell_diagonal <= stack.diagonal)
     table = np.zeros((len(cells), stack.diagonal + 1, stack.shape[2]))
     table[:, origins + ages, ages] = cells[:, origins, ages]
@@ -46,7 +46,7 @@ def by_diagonal(stack: Stack, cells: Floats) -> Floats:
 
 
 def recursive_index(diagonal_sums: Floats, age_sums: Floats) -> Floats:
-    """Parts b and c, [segment, diagonal]. Exact when each diagonal runs from the first age without a gap."""
+    """Solve for the index [segment, diagonal] by parts b and c. Exact when no diagonal has a gap."""
     index = np.zeros_like(diagonal_sums)
     share_left, later_index = np.ones(len(index)), np.zeros(len(index))
     for diagonal in reversed(range(index.shape[1])):
@@ -108,7 +108,7 @@ def linked_to_latest(known: Mask, index: Floats, shares: Floats) -> tuple[Mask, 
 
 
 def index_trend(index: Floats) -> tuple[Floats, Floats]:
-    """Part d, [segment]: 1 + delta, and the standard deviation about it. NaN without a pair of indices."""
+    """Fit the index's growth 1 + delta (part d) and the standard deviation about it; NaN without a pair."""
     pairs = ~np.isnan(index[:, :-1] + index[:, 1:])
     earlier, later = np.where(pairs, index[:, :-1], 0.0), np.where(pairs, index[:, 1:], 0.0)
     growth = ratio((earlier * later).sum(axis=1), (earlier**2).sum(axis=1), otherwise=np.nan)
@@ -118,7 +118,7 @@ def index_trend(index: Floats) -> tuple[Floats, Floats]:
 
 
 def projected_index(index: Floats, growth: Floats, n_diagonals: int) -> Floats:
-    """[segment, n_diagonals]: each unknown or future index is the one before it, grown."""
+    """Extend the index to [segment, n_diagonals]: each unknown or future one is the one before, grown."""
     extended = np.full((len(index), max(n_diagonals, index.shape[1])), np.nan)
     extended[:, : index.shape[1]] = index
     for diagonal in range(1, extended.shape[1]):
@@ -198,7 +198,7 @@ def separation(stack: Stack, options: SeparationOptions) -> Estimate:
 
 
 def _volumes(stack: Stack) -> Volumes:
-    """Premium already moves with inflation, so exposure comes first here."""
+    """Choose the volumes. Premium already moves with inflation, so exposure comes first here."""
     has_exposure = ~np.isnan(stack.exposure).all(axis=1, keepdims=True)
     measure = np.where(has_exposure, stack.exposure, measure_of_volume(stack))
     volumes = checked_volumes(stack, measure, "volume", "Load exposure or premium.")

@@ -30,7 +30,7 @@ class Baseline:
 
 
 def baseline(stack: Stack) -> Baseline:
-    """The chain ladder's fit, leaning on the volume for green origins. Volumes are equal unless all are known."""
+    """Fit the chain ladder, relying on volume for immature origins. Volumes are equal unless all are known."""
     pattern = development_pattern(stack, PatternOptions())
     developed, active = pattern.developed_to_date(stack), stack.latest > 0
     has_volume = np.all((stack.premium > 0) | ~active, axis=1, keepdims=True)
@@ -51,7 +51,10 @@ def baseline(stack: Stack) -> Baseline:
 
 
 def _precision(increments: Floats, residuals: Floats, level: Floats, used: Mask) -> Floats:
-    """Variances are proportional to the origin's level and to the movement that is usual at the age."""
+    """Estimate each increment's precision, with less weight for outliers.
+
+    Variances are proportional to the origin's level and to the movement that is usual at the age.
+    """
     levels = np.where(used, level[..., None], 0.0)
     in_age = ratio(levels, levels.sum(axis=1, keepdims=True))
     usual = in_age * np.where(used, np.abs(increments), 0.0).sum(axis=1, keepdims=True)

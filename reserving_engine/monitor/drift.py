@@ -18,14 +18,17 @@ OWN_ERROR_YEARS, BORROWED_ERROR_YEARS = 12.0, 6.0
 
 
 class Drift(NamedTuple):
-    """Each `[series]`. `span` counts back from the last year; it is 0, and `p_value` 1, without a test."""
+    """The drift test of each `[series]`. `span` counts back from the last year.
+
+    Without a test `span` is 0 and `p_value` 1.
+    """
 
     span: Ints
     p_value: Floats
 
 
 def window_scores(scores: Floats, error_years: Floats) -> Floats:
-    """[series, span - 1]: the mean of the last `span` of `scores` [series, year], as a standard normal.
+    """Standardise the mean of the last `span` of `scores` [series, year], giving [series, span - 1].
 
     It is 0 for a window that holds fewer than two scores or starts on a gap, and for one that without its most
     extreme year does not lean by a standard error: one wild year makes no drift.

@@ -29,8 +29,9 @@ _LEAST_FREEDOM = 10
 
 
 class Jumps(NamedTuple):
-    """`p_value` is `[segment]`; the rest is `[segment, year]` over the last years, given a jump in that one.
+    """The result of the search for a jump.
 
+    `p_value` is `[segment]`; the rest is `[segment, year]` over the last years, given a jump in that one.
     `size` is the factor less 1. All are NaN for a triangle too thin to search.
     """
 
@@ -60,13 +61,13 @@ def search(stack: Stack, base: Baseline, elapsed: float) -> Jumps:
 
 
 def _candidates(stack: Stack, used: Mask, n_years: int) -> Mask:
-    """[segment, year]: something moved on that year's diagonal, and on enough diagonals before it."""
+    """Mark the years [segment, year] with movement on their diagonal, and on enough diagonals before it."""
     moved = np.stack([used[:, stack.cell_diagonal == at].any(axis=1) for at in range(stack.diagonal + 1)], axis=1)
     return np.asarray((moved & (moved.cumsum(axis=1) > _YEARS_BEFORE))[:, -n_years:])
 
 
 def revalued(stack: Stack) -> Floats:
-    """[segment, origin, age]: the case reserves brought forward, which a jump reprices."""
+    """Return the case reserves brought forward into each cell [segment, origin, age], which a jump reprices."""
     case = np.zeros(stack.shape)
     if stack.basis == "reported":
         case[..., 1:] = np.nan_to_num(np.where(stack.observed, stack.cumulative - stack.other_basis, 0.0))[..., :-1]
@@ -74,7 +75,10 @@ def revalued(stack: Stack) -> Floats:
 
 
 def _cross_products(stack: Stack, base: Baseline, n_years: int, elapsed: float) -> Floats:
-    """[segment, term, term] of years, origins, jumps and the response, weighted, net of the age effects."""
+    """Form the weighted cross products [segment, term, term], net of the age effects.
+
+    The terms are the years, the origins, the jumps and the response.
+    """
     n_origins = stack.shape[1]
     origin, age = np.nonzero((stack.cell_diagonal <= stack.diagonal) & stack.within_latest(DIAGONALS))
     diagonal = (origin + age)[:, None]
@@ -96,7 +100,7 @@ def _cross_products(stack: Stack, base: Baseline, n_years: int, elapsed: float) 
 
 
 def _origin_shapes(n_origins: int) -> Floats:
-    """[origin, effect]: independent effects that add up to scatter, a random walk and a steady trend."""
+    """Build independent effects [origin, effect] that add up to scatter, a random walk and a steady trend."""
     steps = np.arange(n_origins)
     return np.linalg.cholesky(
         np.eye(n_origins) / 2 + np.minimum.outer(steps, steps) / 2 + _TREND_SD**2 * np.outer(steps, steps)
@@ -113,7 +117,10 @@ def _absorbed(gram: Floats, count: int, sds: Floats) -> tuple[Floats, Floats]:
 
 
 def _posterior(gram: Floats, log_prior: Floats, freedom: Floats, candidate: Mask) -> Jumps:
-    """`gram` is `[segment, grid, term, term]` of the jumps and the response."""
+    """Compute the probability and size of a jump in each year, and the p-value of the search.
+
+    `gram` is `[segment, grid, term, term]` of the jumps and the response.
+    """
     information = np.maximum(np.diagonal(gram, axis1=2, axis2=3)[..., :-1], 1e-9)
     # One more observation of the baseline's variance keeps an exact fit finite.
     before = np.maximum(gram[..., -1:, -1], 0.0) + 1

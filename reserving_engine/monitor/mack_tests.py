@@ -13,7 +13,7 @@ from reserving_engine.stack import Stack
 
 
 class RankTest(NamedTuple):
-    """Each `[segment]`, NaN where the triangle has too few link ratios."""
+    """A rank test's statistic and its null moments, each `[segment]`; NaN with too few link ratios."""
 
     statistic: Floats
     mean: Floats
@@ -28,7 +28,10 @@ class RankTest(NamedTuple):
 
 
 def calendar_year_test(stack: Stack) -> RankTest:
-    """Appendix H: over the diagonals, the sum of the fewer of their large and their small link ratios."""
+    """Test for calendar-year effects (Appendix H).
+
+    The statistic sums, over the diagonals, the fewer of their large and their small link ratios.
+    """
     ratios, used = _link_ratios(stack)
     side = np.where(used, np.sign(ratios - _medians(ratios, used)), 0)
     n_diagonals = int(stack.cell_diagonal.max()) + 1
@@ -41,7 +44,7 @@ def calendar_year_test(stack: Stack) -> RankTest:
 
 
 def factor_correlation_test(stack: Stack) -> RankTest:
-    """Appendix G: Spearman's correlation of each step's ratios with the next's, averaged by precision."""
+    """Test for correlated factors (Appendix G): Spearman's between adjacent steps, averaged by precision."""
     ratios, used = _link_ratios(stack)
     paired = used[..., :-1] & used[..., 1:]
     earlier, later = _centred_ranks(ratios[..., :-1], paired), _centred_ranks(ratios[..., 1:], paired)
@@ -53,13 +56,13 @@ def factor_correlation_test(stack: Stack) -> RankTest:
 
 
 def _link_ratios(stack: Stack) -> tuple[Floats, Mask]:
-    """[segment, origin, step], rounded so that ratios which are equal on paper tie."""
+    """Compute link ratios [segment, origin, step], rounded so that those which are equal on paper tie."""
     opening = stack.cumulative[..., :-1]
     return ratio(stack.cumulative[..., 1:], opening).round(12), stack.increment_known[..., 1:] & (opening != 0)
 
 
 def _medians(values: Floats, used: Mask) -> Floats:
-    """[segment, 1, step]; infinite for a step without values."""
+    """Take each step's median, [segment, 1, step]; infinite for a step without values."""
     ordered, count = np.sort(np.where(used, values, np.inf), axis=1), used.sum(axis=1, keepdims=True)
     lower, upper = (np.take_along_axis(ordered, place, axis=1) for place in ((count - 1) // 2, count // 2))
     return np.asarray((lower + upper) / 2)

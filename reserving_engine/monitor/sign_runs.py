@@ -15,12 +15,12 @@ from reserving_engine.arrays import Floats, Ints
 
 
 def signs(values: Floats, threshold: Floats | float) -> Ints:
-    """0 for NaN, and for a value no larger than the threshold."""
+    """Take the sign of each value: 0 for NaN, and for one no larger than the threshold."""
     return np.where(np.abs(values) > threshold, np.where(values > 0, 1, -1), 0)
 
 
 def run_lengths(series: Ints) -> Ints:
-    """[..., period]: the length of the run that ends at each period."""
+    """Count the length of the run that ends at each period, [..., period]."""
     lengths = np.abs(series)
     for period in range(1, series.shape[-1]):
         continues = series[..., period] * series[..., period - 1] > 0
@@ -46,7 +46,7 @@ def run_probability(length: int, *stretches: int) -> float:
 
 
 def run_probabilities(series: Ints, lengths: Ints) -> Floats:
-    """[series]: the chance of a run as long as `lengths` anywhere among each series' signed periods."""
+    """Compute the chance [series] of a run as long as `lengths` anywhere among each series' signed periods."""
     cases = zip(lengths.tolist(), map(bytes, series != 0), strict=True)
     return np.array([_probability_among(length, signed) for length, signed in cases])
 
@@ -57,7 +57,7 @@ def _probability_among(length: int, signed: bytes) -> float:
 
 
 class Runs(NamedTuple):
-    """Each `[series]`. The current run is the one that ends in the last period."""
+    """The current and the longest run of each `[series]`. The current one ends in the last period."""
 
     sign: Ints
     length: Ints

@@ -6,7 +6,7 @@ from reserving_engine.arrays import Floats, Ints, ratio
 
 
 def scan_p_value(largest: Floats, correlations: Floats) -> Floats:
-    """[...]: the chance that one of a chain of standard normals is as large in size as `largest`.
+    """Bound the chance that one of a chain of standard normals is as large in size as `largest`.
 
     `correlations` `[..., link]` are those of neighbours. This is the bound of Hunter (1976): the first
     one exceeds, or a later one does while its neighbour does not. It is close in the tail.
@@ -19,7 +19,7 @@ def scan_p_value(largest: Floats, correlations: Floats) -> Floats:
 
 
 def q_values(p_values: Floats, weights: Floats, segment: Ints) -> Floats:
-    """[test]: the lowest false discovery rate at which each test is a finding.
+    """Compute the lowest false discovery rate at which each test is a finding, [test].
 
     A segment's tests share one chance by their positive `weights` (Simes 1986). Segments are then chosen
     by Benjamini & Hochberg (1995), and a chosen segment's tests are held to the bar that chose it

@@ -13,14 +13,17 @@ YEARS_AHEAD = 3
 
 
 class Trail(NamedTuple):
-    """Each `[segment, year]`, from the first diagonal to `YEARS_AHEAD` after the last; 0 before the jump."""
+    """The CDRs expected after a jump; 0 before it.
+
+    Each is `[segment, year]`, from the first diagonal to `YEARS_AHEAD` after the last.
+    """
 
     expected_cdr: Floats
     full_cost: Floats  # the cumulative result of a method that has priced the whole jump in
 
 
 def expected_results(due: Floats, later: Floats, unpriced: Floats) -> Floats:
-    """Saluz & Gisler (2014), equation (11), with volumes that may vary. All are `[..., year]`.
+    """Compute expected CDRs `[..., year]` by Saluz & Gisler (2014), (11), with volumes that may vary.
 
     Of the origins open at the start of a year, `due` is expected in it and `later` after it, at the old
     level. `unpriced` has one more entry: the part of the jump not in the reserves at each year's start.
@@ -29,7 +32,7 @@ def expected_results(due: Floats, later: Floats, unpriced: Floats) -> Floats:
 
 
 def trail(stack: Stack, base: Baseline, start: Ints, size: Floats) -> Trail:
-    """For a jump of `size` on diagonal `start`, both `[segment]`.
+    """Compute the CDRs to expect after a jump of `size` on diagonal `start`, both `[segment]`.
 
     The reserves are taken to learn as a method that averages all its history does: the credibility of
     the new level (Proposition 3.3) is the share of the amounts seen so far that came after the jump.

@@ -21,7 +21,10 @@ _MARGIN = 2.0  # standard deviations
 
 @dataclass(frozen=True)
 class Results:
-    """`[series, year]` up to the last complete year, NaN for a gap. `borrowed` is `[series]`."""
+    """Yearly CDRs and their errors, `[series, year]` up to the last complete year; NaN for a gap.
+
+    `borrowed` [series] marks a series whose errors are not its own.
+    """
 
     cdr: Floats
     se: Floats
@@ -46,26 +49,29 @@ class Results:
 
     @property
     def scatter(self) -> Floats:
-        """[series]: the standard deviation of the scores, about 1 if the errors are right."""
+        """The standard deviation of the scores [series], about 1 if the errors are right."""
         scores = self.scores
         count = (~np.isnan(scores)).sum(axis=1)
         centred = scores - ratio(np.nansum(scores, axis=1), count)[:, None]
         return np.sqrt(ratio(np.nansum(centred**2, axis=1), np.maximum(count - 1, 0), np.nan))
 
     def latest(self, span: Ints) -> Mask:
-        """[series, year]: the known results among the last `span` years."""
+        """Mark the known results [series, year] among the last `span` years."""
         return np.asarray((np.arange(self.cdr.shape[1])[::-1] < span[:, None]) & ~np.isnan(self.cdr))
 
     def total(self, span: Ints) -> Floats:
         return np.asarray(np.where(self.latest(span), self.cdr, 0.0).sum(axis=1))
 
     def total_se(self, span: Ints) -> Floats:
-        """NaN if a year's error is unknown. A best estimate's results are uncorrelated, so variances add."""
+        """Compute the standard error of `total`.
+
+        NaN if a year's error is unknown. A best estimate's results are uncorrelated, so variances add.
+        """
         return np.asarray(np.sqrt(np.where(self.latest(span), self.se**2, 0.0).sum(axis=1)))
 
 
 class Leaning(NamedTuple):
-    """Each `[series]`: the last years that lean most one way. `p_value` is NaN if there is nothing to test."""
+    """The last years of each `[series]` that lean most one way. `p_value` is NaN if there is nothing to test."""
 
     span: Ints
     sign: Ints
@@ -73,7 +79,7 @@ class Leaning(NamedTuple):
 
 
 class Shift(NamedTuple):
-    """Each `[series]`: the likeliest jump, NaN if there was no search. `span` counts its complete years."""
+    """The likeliest jump of each `[series]`, NaN if there was no search. `span` counts its complete years."""
 
     span: Ints
     size: Floats
@@ -83,7 +89,7 @@ class Shift(NamedTuple):
 
 
 def leaning(results: Results) -> Leaning:
-    """By size, or by signs alone, which need no error at all: whichever says more."""
+    """Test whether the latest CDRs lean one way: by their sizes or by their signs, whichever is more significant."""
     sized, run = drift(results.scores, results.error_years), runs(results.cdr, results.threshold)
     by_size, by_sign = sized.p_value / (1 - _RUN_WEIGHT), run.p_value / _RUN_WEIGHT
     span = np.where((by_sign < by_size) | (sized.span == 0), run.length, sized.span)
@@ -96,13 +102,13 @@ def leaning(results: Results) -> Leaning:
 
 
 def follows(results: Results, shift: Shift) -> Mask:
-    """[series]: since the jump the results add up the way it pushes them, losses for a rise."""
+    """Mark the series whose CDRs since the jump add up the way it pushes them: losses for a rise."""
     material = np.where(results.latest(shift.span), results.signs != 0, False).any(axis=1)
     return np.asarray(material & (results.total(shift.span) * shift.size < 0))
 
 
 def explains(results: Results, leans: Leaning, shift: Shift) -> Mask:
-    """[series]: the jump has the right direction, is large enough, and the leaning did not start before it."""
+    """Mark the series whose leaning the jump explains: right direction, large enough, and not too late."""
     earlier = results.latest(leans.span) & ~results.latest(shift.span)
     from_start = np.where(earlier, results.scores, np.nan)
     before = _score_of_all(from_start, results.error_years)
@@ -114,13 +120,16 @@ def explains(results: Results, leans: Leaning, shift: Shift) -> Mask:
 
 
 def _score_of_all(scores: Floats, error_years: Floats) -> Floats:
-    """[series]: the mean of all known scores, as a standard normal."""
+    """Standardise the mean of all known scores, [series]."""
     widest = scores.shape[1] - 1 - (~np.isnan(scores)).argmax(axis=1)
     return np.asarray(window_scores(scores, error_years)[np.arange(len(scores)), widest])
 
 
 def verdicts(results: Results, leans: Leaning, shift: Shift, leaning_found: Mask, jump_found: Mask) -> list[str]:
-    """The two masks say which tests stand after allowing for the whole portfolio."""
+    """Classify each series as too_short, bias, change or noise.
+
+    The two masks say which tests stand after allowing for the whole portfolio.
+    """
     explained = (shift.p_value <= PLAUSIBLE) & explains(results, leans, shift)
     felt = np.abs(results.total(shift.span)) >= _FELT * np.nan_to_num(results.total_se(shift.span))
     recent = jump_found & follows(results, shift) & felt & (shift.span <= RECENT_YEARS)

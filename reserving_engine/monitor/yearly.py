@@ -8,7 +8,7 @@ from reserving_engine.stack import Stack
 
 
 def in_years(stack: Stack) -> Stack | None:
-    """Whole origin years with the amounts as they were paid, and their volume as `premium`.
+    """Regroup a stack into whole origin years, with the amounts as they were paid and their volume as `premium`.
 
     Shorter origins are added up in years counted back from the valuation date, which also takes out
     seasons. None if they do not fill a year.

@@ -23,9 +23,10 @@ WEIGHT_POWER = {"simple": 0, "volume": 1, "regression": 2}
 
 @dataclass(frozen=True)
 class Factors:
-    """Each factor is `closing / opening`, both `[segment, step]`; the rest is `[segment, origin, step]`.
+    """Averaged development factors, and the link ratios behind them.
 
-    One mask, `used`, stands behind every window and average.
+    Each factor is `closing / opening`, both `[segment, step]`; the rest is `[segment, origin, step]`. One mask,
+    `used`, stands behind every window and average.
     """
 
     used: Mask
@@ -36,7 +37,7 @@ class Factors:
 
     @cached_property
     def values(self) -> Floats:
-        """1 where the opening total is zero: see `empty` and `from_nothing`."""
+        """The factors; 1 where the opening total is zero (see `empty` and `from_nothing`)."""
         return ratio(self.closing, self.opening, otherwise=1.0)
 
     @cached_property
@@ -63,7 +64,7 @@ def development_factors(stack: Stack, options: FactorOptions) -> Factors:
 
 
 def averaged(stack: Stack, used: Mask, average: str) -> Factors:
-    """Paulsen (1.11) and its two siblings. A true zero counts in the volume average."""
+    """Average the `used` link ratios by Paulsen (1.11) or its two siblings. A true zero counts by volume."""
     opening, closing = stack.cumulative[..., :-1] * used, stack.cumulative[..., 1:] * used
     has_ratio = opening != 0
     link_ratios = opening + ~has_ratio
@@ -78,7 +79,7 @@ def averaged(stack: Stack, used: Mask, average: str) -> Factors:
 
 
 def factor_findings(stack: Stack, factors: Factors, needed: Mask) -> list[Finding]:
-    """What is wrong with the steps `needed` [segment, step], for any model that takes a pattern."""
+    """Report unusable factors among the steps `needed` [segment, step], for any model that takes a pattern."""
     return [
         refusal(
             "factor_unobserved",
@@ -133,7 +134,7 @@ class Selection:
 
 
 def select_factors(stack: Stack, options: PatternOptions) -> Selection:
-    """The stack must have `ages_needed`."""
+    """Select each factor from the averages, the line's, the picks and the tail. The stack must have `ages_needed`."""
     own, lent = development_factors(stack, options), lent_steps(stack, options)
     borrows, nowhere = np.asarray(lent.any(axis=1)), np.zeros(lent.shape[1], dtype=bool)
     findings = exclusion_findings(stack, options, ~(borrows & lent.all(axis=1)))
@@ -188,7 +189,7 @@ def line_of(stack: Stack) -> Stack:
 
 
 def lent_steps(stack: Stack, options: PatternOptions) -> Mask:
-    """[segment, step]: a thin segment borrows every factor, and any other those beyond its own ages."""
+    """Mark the factors [segment, step] taken from the line: all if the segment is thin, else those beyond its ages."""
     steps = np.arange(stack.shape[2] - 1)
     if options.pattern_from == "segment" or options.pattern is not None:
         return np.zeros((stack.shape[0], len(steps)), dtype=bool)
@@ -203,7 +204,10 @@ def _source(stack: Stack, options: PatternOptions) -> Stack:
 
 
 def tail_age(stack: Stack, options: PatternOptions) -> int:
-    """By default the last age at the latest period end, so that it holds through the next period."""
+    """Return the age at which the tail takes over.
+
+    By default it is the last age at the latest period end, so that it holds through the next period.
+    """
     source = _source(stack, options)
     in_data = min(source.data_ages, source.diagonal + (stack.elapsed_share == 1))
     return options.tail_age or max(in_data, 1, *(pick.age + 1 for pick in options.factors))
@@ -232,11 +236,11 @@ class Pattern:
 
     @property
     def shares(self) -> Floats:
-        """[segment, age]: the incremental shares, gamma in the papers."""
+        """The incremental shares [segment, age], gamma in the papers."""
         return np.diff(self.developed, axis=1, prepend=0.0)
 
     def developed_to_date(self, stack: Stack) -> Floats:
-        """[segment, origin], 0 for an origin without data."""
+        """Read the pattern at each origin's latest age: [segment, origin], 0 without data."""
         return np.where(stack.has_data, np.take_along_axis(self.developed, stack.latest_age, axis=1), 0.0)
 
     def spread(self, stack: Stack, level: Floats) -> Floats:

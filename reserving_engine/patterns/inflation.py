@@ -33,7 +33,7 @@ def deflated(stack: Stack, index: Floats) -> Stack:
 
 
 def price_levels(stack: Stack, options: PatternOptions) -> Floats:
-    """[origin, age]: the prices of each cell, over those of the valuation date."""
+    """Compute each cell's price level [origin, age], relative to that of the valuation date."""
     ends = stack.cell_diagonal + stack.elapsed_share
     times = (np.maximum(ends - 1, np.arange(stack.shape[1])[:, None]) + ends) / 2
     now = stack.diagonal + stack.elapsed_share
@@ -46,7 +46,7 @@ def price_levels(stack: Stack, options: PatternOptions) -> Floats:
 
 
 def _known_log_index(stack: Stack, options: PatternOptions) -> Callable[[Floats], Floats]:
-    """Straight between the middles of its periods, and on from the first and the last."""
+    """Interpolate the log of the index linearly between the middles of its periods, and extrapolate at the ends."""
     levels = [(span_of(stack, each.period, "inflation_index"), each.index) for each in options.inflation_index]
     levels = sorted((level for level in levels if level[0].start <= stack.diagonal), key=lambda level: level[0].start)
     if len(levels) == 1 and levels[0][0].start <= 0 and levels[0][0].stop > stack.diagonal:
@@ -84,13 +84,16 @@ def at_constant_prices(stack: Stack, options: PatternOptions, model: Callable[[S
 
 
 def _mean_price(amounts: Floats, prices: Floats) -> Floats:
-    """[segment, origin]."""
+    """Average the prices over each origin's cells, weighted by the sizes of `amounts`: [segment, origin]."""
     sizes = np.abs(np.nan_to_num(amounts))
     return ratio((sizes * prices).sum(axis=2), sizes.sum(axis=2), otherwise=1.0)
 
 
 def _inflated(real: Estimate, stack: Stack, prices: Floats) -> Estimate:
-    """An origin's errors grow with the mean price of what is to come; the total's with the mean of those."""
+    """Put future inflation back into an estimate made at constant prices.
+
+    An origin's errors grow with the mean price of what is to come; the total's with the mean of those.
+    """
     by_origin = np.ones(stack.shape[:2]) if real.errors_inflated else _mean_price(real.future, prices)
     weights = np.abs(real.future.sum(axis=2)) if real.msep is None else np.sqrt(np.abs(real.msep.by_origin))
     weights = np.where(stack.has_data & np.isfinite(weights), weights, 0.0)

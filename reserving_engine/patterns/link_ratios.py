@@ -11,7 +11,10 @@ from reserving_engine.stack import Stack
 
 
 def link_ratios(stack: Stack, options: PatternOptions, selection: Selection, variances: Floats) -> LinkRatios:
-    """A ratio that a rule took out has no residual, nor has the only one of its age."""
+    """List the link ratios with their residuals, and the reason for each that does not count.
+
+    A ratio that a rule took out has no residual, nor has the only one of its age.
+    """
     opening, own, estimated = stack.cumulative[..., :-1], selection.own, selection.estimated
     values = ratio(stack.cumulative[..., 1:], opening, otherwise=np.nan)
     removals = [*used_ratios(stack, options)[1], *_replacements(stack, options, selection)]
@@ -35,7 +38,7 @@ def link_ratios(stack: Stack, options: PatternOptions, selection: Selection, var
 
 
 def _replacements(stack: Stack, options: PatternOptions, selection: Selection) -> list[Removal]:
-    """What stands in for the segment's own average, strongest first."""
+    """List what replaces the segment's own average, strongest first."""
     if options.pattern is not None:
         return [Removal(np.array(True), "The pattern is given")]
     steps, chosen = np.arange(stack.shape[2] - 1), selection.chosen[:, None, :]

@@ -21,7 +21,7 @@ class Removal(NamedTuple):
 
 
 def used_ratios(stack: Stack, options: RatioOptions) -> tuple[Mask, list[Removal]]:
-    """[segment, origin, step]: the pairs of known cells that count, and what each rule took out."""
+    """Mark the link ratios that count [segment, origin, step], and list what each rule took out."""
     used, removals = stack.increment_known[..., 1:], list[Removal]()
 
     def remove(ratios: Mask, reason: str) -> None:
@@ -41,7 +41,7 @@ def used_ratios(stack: Stack, options: RatioOptions) -> tuple[Mask, list[Removal
 
 
 def named_ratios(stack: Stack, exclusion: Exclusion) -> Mask:
-    """[origin, step]: the link ratios up to the valuation date that an exclusion names.
+    """Mark the link ratios [origin, step] up to the valuation date that an exclusion names.
 
     Part-way through a period, a whole period's development lies across two link ratios, so both go.
     """
@@ -60,7 +60,10 @@ def named_ratios(stack: Stack, exclusion: Exclusion) -> Mask:
 
 
 def exclusion_findings(stack: Stack, options: RatioOptions, own_pattern: Mask) -> list[Finding]:
-    """A rule for a whole line may miss a young segment, so it is an error only if it misses the line too."""
+    """Report exclusions that remove nothing, or that are widened part-way through a period.
+
+    A rule for a whole line may miss a young segment, so it is an error only if it misses the line too.
+    """
     findings = []
     for exclusion in options.exclude:
         named = named_ratios(stack, exclusion)
@@ -80,7 +83,10 @@ def exclusion_findings(stack: Stack, options: RatioOptions, own_pattern: Mask) -
 
 
 def _extremes(stack: Stack, used: Mask, n_highest: int, n_lowest: int) -> tuple[Mask, Mask]:
-    """An age that would be left without a ratio keeps them all. Of equal ones, the younger counts as higher."""
+    """Mark the highest and the lowest link ratios of each age.
+
+    An age that would be left without a ratio keeps them all. Of equal ones, the younger counts as higher.
+    """
     opening = stack.cumulative[..., :-1]
     ranked = used & (opening != 0)
     # Rounding keeps the order of equal ratios from depending on the currency unit.

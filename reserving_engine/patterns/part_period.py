@@ -10,7 +10,7 @@ from reserving_engine.stack import Stack
 
 
 def cut_to_earned(stack: Stack, share: float) -> Stack:
-    """The stack in which the youngest origin stands for its earned part, whose volumes it must hold.
+    """Rescale a stack so that the youngest origin stands for its earned part, whose volumes it must hold.
 
     Dividing the older origins' first age by the share makes the first step the development of claims
     that have happened, without the exposure still to be earned. Every model then treats the youngest

@@ -21,7 +21,7 @@ _USUAL_FACTOR, _LARGEST_LOG_FACTOR = 1.5, 5.0
 
 @dataclass(frozen=True)
 class Tail:
-    """`shares` [segment, step] splits the log of `factor` [segment] over the steps from age `age` on."""
+    """A tail from age `age` on. `shares` [segment, step] splits the log of `factor` [segment] over its steps."""
 
     age: int
     factor: Floats
@@ -67,7 +67,7 @@ def fit_tail(stack: Stack, options: PatternOptions, age: int, factors: Floats, k
 
 
 def _regression(times: Floats, factors: Floats, points: Mask) -> tuple[Floats, Floats]:
-    """[segment]: least squares of log(f - 1) on the times [step]. The slope is 0 without two points."""
+    """Regress log(f - 1) on the times [step], by segment. The slope is 0 without two points."""
     values, weights = np.log(np.where(points, factors - 1, 1.0)), ratio(points, points.sum(axis=1, keepdims=True))
     mean_time = (weights * times).sum(axis=1)
     offsets = times - mean_time[:, None]

@@ -1,1 +1,1 @@
-"""What models share about errors: noise, simulation, ranges, their sums and their scores."""
+"""Uncertainty shared by the models: cell noise, simulation, ranges, aggregation of errors and forecast scores."""

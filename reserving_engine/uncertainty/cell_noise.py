@@ -19,11 +19,11 @@ _ROUNDING = 1e-22  # a residual sum of squares this far below the raw one is a p
 
 
 def variance_shares(stack: Stack, prior: Floats, pattern: Pattern, sigma_given: bool) -> Floats:
-    """[segment, age]: eta^2, not yet scaled. The papers take gamma; a negative share needs its size.
+    """Compute each age's share of the noise, eta^2 [segment, age], not yet scaled.
 
-    Where rises and falls cancel, as in reported amounts, a share near zero says nothing of how much
-    moves, and dividing by it would blow sigma up. So the cancelled movement is added back, unless the
-    user has given a sigma, which refers to the pattern alone.
+    The papers take gamma; a negative share needs its size. Where rises and falls cancel, as in reported
+    amounts, a share near zero says nothing of how much moves, and dividing by it would blow sigma up. So the
+    cancelled movement is added back, unless the user has given a sigma, which refers to the pattern alone.
     """
     if sigma_given:
         return np.abs(pattern.shares)
@@ -34,7 +34,7 @@ def variance_shares(stack: Stack, prior: Floats, pattern: Pattern, sigma_given: 
 
 
 def by_group(values: Floats, group: Ints, n_groups: int) -> Floats:
-    """[segment, origin, age] to [segment, group], where `group` is [origin, age]."""
+    """Sum [segment, origin, age] to [segment, group], where `group` is [origin, age]."""
     n_segments = len(values)
     bins = np.arange(n_segments)[:, None, None] * n_groups + group
     totals = np.bincount(bins.ravel(), values.ravel(), n_segments * n_groups)
@@ -52,7 +52,7 @@ class Levels(NamedTuple):
 
 @dataclass(frozen=True)
 class Cells:
-    """`mean` is mu gamma and `variance` is in units of sigma^2, both `[segment, origin, age]`."""
+    """Increments with their prior `mean`, mu gamma, and `variance` in units of sigma^2: `[segment, origin, age]`."""
 
     stack: Stack
     mean: Floats
@@ -80,7 +80,7 @@ class Cells:
         return Levels(level, weight, squares, total(self.used.astype(float)) - (weight > 0))
 
     def spare(self, levels: Levels) -> Floats:
-        """[segment]: the degrees of freedom left by the levels and by any shares that were fitted."""
+        """Count the degrees of freedom [segment] left by the levels and by any fitted shares."""
         fitted_shares = np.maximum(np.count_nonzero(self.used.any(axis=1), axis=1) - 1, 0)
         spent = fitted_shares if self.options.pattern is None else 0
         # A group in which nothing moves always fits perfectly, so it cannot be the only evidence.

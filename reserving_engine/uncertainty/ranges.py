@@ -39,7 +39,7 @@ def with_fitted_ranges(estimate: Estimate, options: Options) -> Estimate:
 
 
 def _not_positive(mean: Floats, variance: Floats) -> Mask:
-    """A reserve that is rounding noise beside its error counts as zero."""
+    """Mark reserves that are not positive. One that is rounding noise beside its error counts as zero."""
     return mean <= 1e-9 * np.sqrt(np.nan_to_num(variance))
 
 
@@ -72,7 +72,10 @@ def _lognormal_findings(stack: Stack, reserve: Figures, msep: Figures) -> list[F
 
 
 def fitted_tail(mean: Floats, variance: Floats, levels: Floats, prefer_lognormal: bool = True) -> Tail:
-    """The law with these two moments: lognormal if that is preferred and the mean is positive, else normal."""
+    """Compute quantiles and expected shortfalls of the law with these two moments.
+
+    It is lognormal if that is preferred and the mean is positive, else normal.
+    """
     from scipy.special import ndtr, ndtri
 
     is_lognormal = prefer_lognormal & ~_not_positive(mean, variance)

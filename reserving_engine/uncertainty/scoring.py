@@ -1,4 +1,4 @@
-"""How well a forecast, given as quantiles `[case, level]` at `LEVELS`, foresaw an outcome `[case]`."""
+"""Scores of a forecast, given as quantiles `[case, level]` at `LEVELS`, against an outcome `[case]`."""
 
 import numpy as np
 
@@ -37,7 +37,7 @@ def quantile_loss(quantiles: Floats, outcomes: Floats) -> Floats:
 
 
 def covered(percentiles: Floats, probability: float) -> Mask:
-    """The outcome lies in the central range of this probability."""
+    """Mark the outcomes that lie in the central range of this probability."""
     return np.abs(percentiles - 0.5) <= probability / 2 + _ROUNDING
 
 

@@ -43,7 +43,7 @@ Sampler = Callable[[np.random.Generator, int], Draws]
 
 
 def random_stream(seed: int, segment: str, model: str) -> np.random.Generator:
-    """A stream that depends on nothing else, so order, chunking and workers cannot change a result."""
+    """Derive a random stream from these three alone, so that order, chunking and workers cannot change a result."""
     digest = hashlib.sha256(f"{model}\0{segment}".encode()).digest()
     return np.random.default_rng([seed, int.from_bytes(digest[:16], "little")])
 
@@ -55,7 +55,7 @@ def simulated(
     sampler: Callable[[int], Sampler | None],
     includes: str,
 ) -> Estimate:
-    """The estimate with its errors and ranges taken from simulation; its reserve stays as it is.
+    """Replace an estimate's errors and ranges by simulated ones; its reserve stays as it is.
 
     `sampler(segment)` gives a function that makes so many draws, or None to leave the errors null. The
     MSEP is the mean square about the reserve, so a bias of the simulation counts as error.
@@ -153,7 +153,7 @@ class _Summary:
         self.mean, self.se_of_mean, self.se_of_root = np.full((3, n_segments), np.nan)
 
     def record(self, segment: int, values: Floats) -> None:
-        """`values` is [origin and total, draw]."""
+        """Summarise one segment's draws, [origin and total, draw]."""
         self.squares[segment] = np.einsum("od,od->o", values, values) / values.shape[1]
         self.mean[segment], self.se_of_mean[segment], self.se_of_root[segment] = _monte_carlo_errors(values[-1])
         if self.levels:
@@ -189,7 +189,7 @@ def _monte_carlo_errors(errors: Floats) -> tuple[float, float, float]:
 
 
 def _tail_figures(values: Floats, levels: Floats) -> Floats:
-    """[3, level] from [draw]: quantile, mean beyond it, and the quantile's Monte Carlo error."""
+    """Compute the quantile, the mean beyond it and the quantile's Monte Carlo error: [3, level] from [draw]."""
     # The share of draws below a quantile is binomial; one standard deviation of it brackets the error.
     margin = np.sqrt(levels * (1 - levels) / len(values))
     ordered = np.sort(values)

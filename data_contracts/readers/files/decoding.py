@@ -19,7 +19,7 @@ REMEDY = "Name its encoding with --encoding (such as cp1250 or shift_jis), or sa
 
 
 def known_encoding(start: bytes, declared: str | None, source: Source) -> str | None:
-    """What the file's mark says, or else the user, or else the zero bytes of unmarked UTF-16."""
+    """Take the encoding from the file's mark, else from the user, else from the zero bytes of unmarked UTF-16."""
     for mark, encoding in MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -37,7 +37,10 @@ def known_encoding(start: bytes, declared: str | None, source: Source) -> str | 
 
 
 def text_blocks(path: Path, encoding: str | None, source: Source) -> Iterator[bytes]:
-    """Without a known encoding, text that is not UTF-8 is taken for Windows-1252, with a warning."""
+    """Yield the file as blocks of whole lines in UTF-8.
+
+    Without a known encoding, text that is not UTF-8 is taken for Windows-1252, with a warning.
+    """
     seen_utf8 = seen_windows = False
     for number, block in enumerate(_whole_lines(_chunks(path, encoding, source))):
         if b"\0" in block:

@@ -31,7 +31,7 @@ LONGEST_ROW = 1 << 20  # bytes; beyond it a quote was surely left open
 
 
 def split_records(block: bytes, separator: str, first_line: int) -> pl.DataFrame:
-    """A row per record: its first line, `text`, list of `values`, and whether it ends inside a quote."""
+    """Split a block into records: first line, `text`, list of `values`, and whether it ends inside a quote."""
     mark = f"\\x{ord(separator):02x}"
     cell = f'(?:{OPENED}" *|{OPENED}\\z|[^{mark}\\n]*)'
     texts = pl.Series("text", [block.decode()]).str.extract_all(f"{cell}(?:{mark}{cell})*(?:\\n|\\z)")
@@ -123,7 +123,7 @@ class DelimitedText:
         )
 
     def _refuse_swallowed_rows(self, records: pl.DataFrame) -> None:
-        """Two stray quotes make one valid cell of all the rows between them."""
+        """Refuse two stray quotes that make one valid cell of all the rows between them."""
         separators = pl.element().str.count_matches(self.separator, literal=True)
         lines = pl.col("text").str.head(-1).str.split("\n")
         full = lines.list.eval(separators >= self.width - 1).list.all()
@@ -137,7 +137,7 @@ class DelimitedText:
 
 
 def delimited_table(path: Path, start: bytes, encoding: str | None, recognise: Recogniser) -> Table:
-    """The separator is the one under which some row looks most like the headings."""
+    """Open delimited text, with the separator under which some row looks most like the headings."""
     source = Source(str(path))
     encoding = known_encoding(start, encoding, source)
     head = _first_lines(text_blocks(path, encoding, source))

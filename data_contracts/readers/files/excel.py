@@ -97,7 +97,7 @@ def _only_sheet(book: "ExcelReader", recognise: Recogniser, source: Source) -> s
 
 
 def _with_errors(cells: pl.DataFrame, path: Path, name: str, source: Source) -> pl.DataFrame:
-    """fastexcel reads #REF! and formulas without a stored result as blanks, so they are put back as text."""
+    """Put back, as text, the #REF! errors and uncalculated formulas that fastexcel reads as blanks."""
     xml = _sheet_xml(path, name)
     if xml is None:
         source.warn(
@@ -127,7 +127,7 @@ def _with_errors(cells: pl.DataFrame, path: Path, name: str, source: Source) -> 
 
 
 def _sheet_xml(path: Path, name: str) -> bytes | None:
-    """None for the formats that are not XML inside: .xls, .xlsb, and .ods with its different XML."""
+    """Read a sheet's XML. None for .xls and .xlsb, which have none, and for .ods, whose XML differs."""
     if not zipfile.is_zipfile(path):
         return None
     with zipfile.ZipFile(path) as archive:

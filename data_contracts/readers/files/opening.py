@@ -34,7 +34,7 @@ def open_table(path: Path | str, options: ReadOptions, recognise: Recogniser) ->
 
 
 def frame_table(frame: pl.LazyFrame, source: Source) -> Table:
-    """Rows count from 1, as there is no line of headings."""
+    """Wrap a frame as a `Table`. Rows count from 1, as there is no line of headings."""
 
     def collected(query: pl.LazyFrame) -> pl.DataFrame:
         try:

@@ -56,13 +56,13 @@ def all_data(table: Table, layout: Layout) -> pl.DataFrame:
 
 
 def _wordy(text: pl.Expr) -> pl.Expr:
-    """True of what cannot be a date, a period or an age."""
+    """Mark text that cannot be a date, a period or an age."""
     rest = text.str.replace_all(f"(?i)\\b(?:{'|'.join(MONTH_NAMES)}|months?|years?|quarters?)\\b", "")
     return (~text.str.contains("[0-9]") | rest.str.contains(r"\p{L}{4}|^\s*#")).fill_null(True)
 
 
 def _suspects(table: Table, layout: Layout, batch: pl.DataFrame) -> pl.Series:
-    """Cheap on a clean batch, as only the distinct values of the keys are looked at."""
+    """Mark the rows that may not be data. Only the keys' distinct values are tested, so a clean batch is cheap."""
     suspect = pl.repeat(False, batch.height, eager=True)
     for position in layout.keys:
         key = pl.col(str(position))
@@ -130,7 +130,7 @@ def _kind(table: Table, layout: Layout) -> pl.Expr:
 
 
 def _check_lengths(table: Table, layout: Layout, batch: pl.DataFrame) -> None:
-    """A separator too many or too few moves every later value of its row into the wrong column."""
+    """Check for a separator too many or too few, which moves a row's later values into the wrong columns."""
     width = len(table.headings)
     unheaded = [i for i, heading in enumerate(table.headings) if not heading and i not in layout.read]
     last = max(set(range(width)) - set(unheaded))

@@ -1,4 +1,4 @@
-"""Where values come from, and how a reader speaks of them."""
+"""The file and the column that values come from, and the notes, warnings and errors that point at them."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,7 +15,7 @@ ROWS_NAMED = 5
 
 
 def printable(text: str) -> str:
-    """Control characters are spelled out, so that a file cannot rewrite the terminal."""
+    """Spell out control characters, so that a file cannot rewrite the terminal."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
@@ -86,7 +86,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Column:
-    """Cells, with what it takes to point at one of them."""
+    """A column's cells, with the file, heading and rows that an error message needs."""
 
     source: Source
     heading: str
@@ -125,7 +125,7 @@ class Column:
 
 
 def each_distinct(values: pl.Series, convert: Callable[[Any], object], dtype: type[pl.DataType]) -> pl.Series:
-    """Dates, periods and labels repeat, so each spelling is converted once however many rows there are."""
+    """Convert each distinct value once, however many rows repeat it."""
     distinct = values.drop_nulls().unique()
     if distinct.is_empty():
         return pl.repeat(None, len(values), dtype=dtype, eager=True)

@@ -30,7 +30,7 @@ _TEXT = pl.col("text")
 
 
 def _tidied(values: pl.Series) -> pl.DataFrame:
-    """As `text`: without currency, and with one kind of space, minus sign and apostrophe."""
+    """Return the values as `text`, without currency and with one kind of space, minus sign and apostrophe."""
     odd = {**dict.fromkeys("\xa0\u2007\u2009\u202f", " "), **dict.fromkeys("\u2212\u2013\u2014", "-")}
     return values.to_frame("text").select(
         _TEXT.str.strip_chars(SPACES)
@@ -77,7 +77,7 @@ class Amounts:
         self._currencies: set[str] = set()
 
     def floats(self, column: Column) -> pl.Series:
-        """Null where there is no value. NaN and infinities stay as they are."""
+        """Parse a column as floats, null where there is no value. NaN and infinities stay as they are."""
         if column.values.dtype.is_numeric():
             # Through text, so that a single-precision 0.1 stays 0.1.
             return column.values.cast(pl.String).cast(pl.Float64)
@@ -89,7 +89,7 @@ class Amounts:
         return self._parse(column, pl.Float64())[1]
 
     def exact(self, column: Column) -> pl.Series:
-        """Decimals that never pass through binary floating point. Null where there is no value."""
+        """Parse a column as decimals, never through binary floating point. Null where there is no value."""
         if column.values.dtype.is_numeric():
             text = column.values.cast(pl.String)
             numbers = text.cast(EXACT, strict=False)

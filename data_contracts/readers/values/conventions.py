@@ -12,7 +12,7 @@ EITHER = "either"
 
 @dataclass
 class Convention:
-    """Each column is settled by its own values, or else by the file's other columns if they agree.
+    """A way of writing, settled for each column by its own values, or else by the other columns if they agree.
 
     `votes` gives, for each cell, the only choice that can read it, EITHER if both can and they differ, and
     null if it makes no difference. `whole_file` is called only when a batch leaves a real doubt.
@@ -25,7 +25,7 @@ class Convention:
     settled: dict[str, str] = field(default_factory=dict)
 
     def of(self, column: Column) -> str | None:
-        """None while no value has depended on it."""
+        """Return the column's convention, or None while no value has depended on it."""
         if self.declared or column.heading in self.settled:
             return self.declared or self.settled[column.heading]
         votes = self._hear(column)
@@ -43,7 +43,7 @@ class Convention:
         return self.settled.get(column.heading)
 
     def _hear(self, column: Column) -> pl.Series:
-        """The majority decides, so that it is the odd value that is then refused."""
+        """Count a column's votes. The majority decides, so that it is the odd value that is then refused."""
         votes = self.votes(column)
         decisive = votes.filter(votes != EITHER)
         if len(decisive):

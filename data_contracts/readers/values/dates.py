@@ -111,7 +111,7 @@ class Dates:
         self._layouts: dict[str, str] = {}
 
     def parse(self, column: Column) -> pl.Series:
-        """Null where blank. A time of day is dropped, in the zone that it is written in."""
+        """Parse a column of dates, null where blank. A time of day is dropped, in the zone that it is written in."""
         values = column.values
         if values.dtype in (pl.Date, pl.Datetime):
             days = values.dt.date()

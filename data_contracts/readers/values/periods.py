@@ -44,7 +44,7 @@ _YEAR_AND_QUARTER = re.compile(r"(?:19|20)\d\d[1-4]")  # 20213 would pass for an
 
 @lru_cache(maxsize=4096)
 def named_period(label: str) -> tuple[int, int, int] | None:
-    """Its length in months, its year, and its position in that year from 1."""
+    """Parse a period's name into its length in months, its year, and its position in that year from 1."""
     for months, pattern in _PATTERNS:
         if match := pattern.fullmatch(_GROUPED_YEAR.sub(r"\1\2", label.lower())):
             name = match.groupdict().get("n", "1")
@@ -55,7 +55,7 @@ def named_period(label: str) -> tuple[int, int, int] | None:
 
 
 def _split_year_end(label: str) -> int | None:
-    """2021 for 2020/21."""
+    """Return the year in which a split year ends: 2021 for 2020/21."""
     match = _SPLIT_YEAR.fullmatch(label.lower())
     return int(match[1]) + 1 if match and str(int(match[1]) + 1).endswith(match[2]) else None
 
@@ -105,7 +105,7 @@ class Periods:
 
 
 def parse_periods(column: Column, calendar: Calendar, dates: Dates) -> Periods:
-    """Years, halves and quarters are the calendar's financial ones."""
+    """Parse a column of period names or dates. Years, halves and quarters are the calendar's financial ones."""
     text = day_text(column)
     labels = text.drop_nulls().unique().to_list()
     named = {label: period for label in labels if (period := named_period(label))}
@@ -128,7 +128,7 @@ def parse_periods(column: Column, calendar: Calendar, dates: Dates) -> Periods:
 
 
 def _refuse_numbered_quarters(column: Column, named: dict[str, tuple[int, int, int]]) -> None:
-    """2021-4 followed by 2022-1 is hardly April and January."""
+    """Refuse numbers that may be quarters: 2021-4 followed by 2022-1 is hardly April and January."""
     months = {
         (year, position)
         for label, (length, year, position) in named.items()
@@ -146,7 +146,7 @@ def _is_date(label: str) -> bool:
 def _split_years(
     column: Column, text: pl.Series, labels: list[str], calendar: Calendar
 ) -> dict[str, tuple[int, int, int]]:
-    """2011/12 is a financial year among its like, and December among months."""
+    """Read labels like 2011/12: a financial year among its like, and December among months."""
     ends = {label: year for label in labels if (year := _split_year_end(label))}
     months = [label for label in labels if (period := named_period(label)) and period[0] == 1]
     if set(months) - set(ends) or (len(ends) == 1 and months):
@@ -161,7 +161,7 @@ def _split_years(
 
 
 def first_of_month_order(column: Column) -> str | None:
-    """01/04/2021 and 01/07/2021 start periods only when read day first."""
+    """Find the order in which all dates start a month: 01/04/2021 and 01/07/2021 do only day first."""
     found = [readings(label) for label in day_text(column).drop_nulls().unique().to_list()]
     found = [reading for reading in found if reading.dmy != reading.mdy]
     for order in ("dmy", "mdy"):

@@ -65,7 +65,7 @@ def bounds(name: str) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Evidence:
-    """What a segment offers. Where it lacks `both` bases, `paid` and `reported` are the stack's own triangle."""
+    """The triangles and volumes to blend. Without `both` bases, `paid` and `reported` are the stack's own."""
 
     paid: Stack
     reported: Stack
@@ -171,7 +171,7 @@ def blend(data: Evidence, options: CalibratedOptions) -> Blend:
 
 
 def one_year_laws(stack: Stack, blended: Blend, pace: float) -> tuple[SkewedLaw, SkewedLaw]:
-    """The loss of the next twelve months, by origin and in total: a part of the whole error, with mean 0."""
+    """Derive the laws of the next twelve months' loss, by origin and in total: part of the error, with mean 0."""
     soon = (blended.timing * (stack.cell_diagonal <= stack.diagonal + stack.periods_per_year)).sum(axis=2)
     weights = blended.by_origin.spread
     soon_in_total = ratio((weights * soon).sum(axis=1), weights.sum(axis=1))
@@ -192,7 +192,7 @@ def _volumes_and_sizes(reported: Stack, developed: Floats, volumes: Floats) -> t
 
 
 def _paid_at_last_age(data: Evidence, options: CalibratedOptions) -> Floats:
-    """[segment]: paid over reported, among the origins that have reached the last age."""
+    """Divide paid by reported [segment], among the origins that have reached the last age."""
     weights = recency(data.paid, options.yearly_weight) * data.paid.within_latest(options.latest_periods)
     there = (data.paid.observed & data.reported.observed)[..., -1] * weights[:, -1]
     paid, reported = ((each.cumulative[..., -1] * there).sum(axis=1) for each in (data.paid, data.reported))
@@ -206,7 +206,10 @@ def _laws(
     common_causes: tuple[Floats, ...],
     options: CalibratedOptions,
 ) -> tuple[SkewedLaw, SkewedLaw]:
-    """A common cause acts on all origins at once, so its parts add before they are squared."""
+    """Build the laws of the outcome, by origin and in total.
+
+    A common cause acts on all origins at once, so its parts add before they are squared.
+    """
 
     def law(centre: Floats, size: Floats, variance: Floats, causes: Floats) -> SkewedLaw:
         spread = np.sqrt(variance + (causes**2).sum(axis=0))
@@ -223,7 +226,7 @@ def _laws(
 
 
 def _timing(stack: Stack, activity: Floats) -> Floats:
-    """By the paid pattern, or evenly where that expects nothing more."""
+    """Spread each reserve over its future cells by the paid pattern, or evenly where that expects nothing more."""
     weights = stack.to_come * np.pad(activity, ((0, 0), (1, 0)))[:, None, :]
     weights = np.where(weights.sum(axis=2, keepdims=True) > 1e-9, weights, stack.to_come)
     return ratio(weights, weights.sum(axis=2, keepdims=True))

@@ -66,7 +66,7 @@ def ultimate_forecasts(trial: Trial) -> Forecasts:
 
 
 def one_year_forecasts(trial: Trial, fitted: CalibratedOptions) -> Forecasts:
-    """The result comes from re-reserving with `fitted`. Only the pace is left to vary."""
+    """Pair one-year laws with the losses from re-reserving with `fitted`. Only the pace is left to vary."""
     stack = trial.stack
     opening, loss = blend(evidence(stack, None), fitted), np.full(stack.shape[0], np.nan)
     if later := trial.year_later:
@@ -84,7 +84,7 @@ def without_volumes(trial: Trial) -> Trial:
 
 
 def fit_constants(trials: Sequence[Trial]) -> CalibratedOptions:
-    """First the constants for full data, then those for less, by hiding what they have to do without."""
+    """Fit the constants: first those for full data, then those for less, by hiding what they do without."""
     for_less = {
         ("one_basis_noise_spread", "one_basis_systemic_spread"): without_reported,
         ("claims_drift",): without_volumes,
@@ -98,7 +98,10 @@ def fit_constants(trials: Sequence[Trial]) -> CalibratedOptions:
 
 
 def _maximised(forecasts: Sequence[Forecasts], start: CalibratedOptions, names: Sequence[str]) -> CalibratedOptions:
-    """Newton steps in the logarithms, with the outer product of the cases' gradients as the curvature."""
+    """Maximise the penalised likelihood over the constants `names`.
+
+    Newton steps in the logarithms, with the outer product of the cases' gradients as the curvature.
+    """
     usable = [np.isfinite(outcome) & (law.spread > 0) for law, outcome in (each(start) for each in forecasts)]
 
     def options_at(logs: Floats) -> CalibratedOptions:

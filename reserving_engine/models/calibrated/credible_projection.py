@@ -14,22 +14,22 @@ from reserving_engine.stack import Stack
 
 
 def used_steps(stack: Stack, latest_periods: int | None) -> Mask:
-    """[segment, origin, step]."""
+    """Mark the known steps within the window, [segment, origin, step]."""
     return (stack.increment_known & stack.within_latest(latest_periods))[..., 1:]
 
 
 def needed_steps(stack: Stack) -> Mask:
-    """[segment, step]: some origin has yet to take the step."""
+    """Mark the steps [segment, step] that some origin has yet to take."""
     return np.asarray(stack.to_come[..., 1:].any(axis=1))
 
 
 def unseen_steps(stack: Stack, latest_periods: int | None) -> Mask:
-    """[segment, step]: the step is needed, and no origin shows it."""
+    """Mark the needed steps [segment, step] that no origin shows."""
     return np.asarray(needed_steps(stack) & ~used_steps(stack, latest_periods).any(axis=1))
 
 
 def recency(stack: Stack, yearly_weight: float) -> Floats:
-    """[origin, age]: each known cell's weight, which is 1 on the latest diagonal."""
+    """Weigh each known cell [origin, age] by how recent it is: 1 on the latest diagonal."""
     years_ago = np.maximum(stack.diagonal - stack.cell_diagonal, 0) / stack.periods_per_year
     return np.asarray(yearly_weight**years_ago)
 
@@ -44,7 +44,7 @@ def recent_pattern(stack: Stack, used: Mask, yearly_weight: float) -> tuple[Floa
 
 
 def to_date(stack: Stack, developed: Floats) -> Floats:
-    """[segment, origin]: the pattern at each origin's latest age, or 0 without data."""
+    """Read the pattern at each origin's latest age: [segment, origin], 0 without data."""
     return np.where(stack.has_data, np.take_along_axis(developed, stack.latest_age, axis=1), 0.0)
 
 
@@ -59,10 +59,11 @@ class Noise:
 
 
 def noise(stack: Stack, used: Mask, sizes: Floats, activity: Floats, smoothing: float) -> Noise:
-    """An increment's variance is its origin's size `[segment, origin]` times a constant of its step.
+    """Estimate the variances of what is still to come.
 
-    Late steps have few residuals, so each constant is drawn towards a common dispersion times the step's
-    `activity` [segment, step], with the weight of `smoothing` residuals.
+    An increment's variance is its origin's size `[segment, origin]` times a constant of its step. Late steps
+    have few residuals, so each constant is drawn towards a common dispersion times the step's `activity`
+    [segment, step], with the weight of `smoothing` residuals.
     """
     used = used & (sizes > 0)[..., None]
     weights, increments = used * sizes[..., None], np.where(used, stack.increments[..., 1:], 0.0)
@@ -85,7 +86,7 @@ def noise(stack: Stack, used: Mask, sizes: Floats, activity: Floats, smoothing: 
 
 
 def credible_ultimates(stack: Stack, developed: Floats, volumes: Floats, dispersion: Floats, drift: Floats) -> Floats:
-    """[segment, origin]: the expected ultimate that the rest of the pattern applies to.
+    """Estimate the expected ultimates [segment, origin] that the rest of the pattern applies to.
 
     `developed` is `[segment, origin]`. `drift` [segment] is the relative standard deviation, over a year,
     both of the level's walk and of an origin's own deviation.

@@ -162,7 +162,7 @@ def _fit_findings(stack: Stack, data: Evidence, blended: Blend, options: Calibra
 
 
 def _reached_by_claims(stack: Stack, has_claims: Mask) -> Mask:
-    """[segment, step]: an origin with claims has yet to take the step."""
+    """Mark the steps [segment, step] that an origin with claims has yet to take."""
     return np.asarray((stack.to_come[..., 1:] & has_claims.any(axis=2, keepdims=True)).any(axis=1))
 
 

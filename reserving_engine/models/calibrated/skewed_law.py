@@ -17,7 +17,7 @@ from reserving_engine.arrays import Floats, Mask
 
 @dataclass(frozen=True)
 class SkewedLaw:
-    """The arrays have one shape, and `upper` lies strictly between 0 and 1."""
+    """Johnson S_U laws. The arrays have one shape, and `upper` lies strictly between 0 and 1."""
 
     median: Floats
     spread: Floats
@@ -44,14 +44,14 @@ class SkewedLaw:
         return self.shifted(mean - self.mean)
 
     def quantile(self, levels: Floats) -> Floats:
-        """[..., level]."""
+        """Compute the quantiles, [..., level]."""
         from scipy.special import ndtri
 
         z = ndtri(levels)
         return self._from_exponentials(np.exp(self.tail * z), np.exp(-self.tail * z))
 
     def expected_shortfall(self, levels: Floats) -> Floats:
-        """[..., level]: the mean beyond the quantile."""
+        """Compute the mean beyond each quantile, [..., level]."""
         from scipy.special import ndtr, ndtri
 
         z, factor = ndtri(levels), np.exp(self.tail**2 / 2) / (1 - levels)

@@ -60,7 +60,7 @@ class LadderBootstrapOptions(SimulationOptions, LinkOptions):
 
 
 class Parameters(NamedTuple):
-    """One set for each draw."""
+    """The factors and variances of each draw."""
 
     factors: Floats  # [draw, step]
     variances: Floats  # [draw, step]
@@ -68,7 +68,7 @@ class Parameters(NamedTuple):
 
 
 def gamma_draws(stream: Generator, mean: Floats, variance: Floats) -> Floats:
-    """Problem 1.8."""
+    """Draw gamma outcomes with these moments (Problem 1.8)."""
     scale = ratio(variance, mean)
     draws = np.where(scale > 0, scale * stream.standard_gamma(np.maximum(ratio(mean, scale), 0.0)), mean)
     # A small shape gives draws so near zero that the next step's variance would overflow.
@@ -76,7 +76,7 @@ def gamma_draws(stream: Generator, mean: Floats, variance: Floats) -> Floats:
 
 
 def compound_poisson_draws(stream: Generator, mean: Floats, variance: Floats, spread: float) -> Floats:
-    """Example 1.2, with gamma payments whose squared coefficient of variation is `spread`."""
+    """Draw Poisson sums of gamma payments whose squared coefficient of variation is `spread` (Example 1.2)."""
     payment = ratio(variance, mean * (1 + spread))
     expected_count = ratio(mean, payment)
     countable = (payment > 0) & (expected_count < 1e15)  # numpy's limit; the sum is its mean long before
@@ -86,7 +86,10 @@ def compound_poisson_draws(stream: Generator, mean: Floats, variance: Floats, sp
 
 
 def standard_residuals(factors: Factors, variances: Floats) -> tuple[Floats, Mask]:
-    """Step 2 of Example 1.8, and which ones tell something: a lone link ratio always fits exactly."""
+    """Standardise the residuals (Example 1.8, step 2), and mark the informative ones.
+
+    A lone link ratio always fits exactly, so it is not informative.
+    """
     surprises = (factors.link_ratios - factors.values[:, None, :]) * np.sqrt(np.abs(factors.weights))
     # Link ratios that agree to the last digits leave rounding noise, not residuals.
     scatter = (surprises**2).sum(axis=1) > 1e-24 * np.abs(factors.weights).sum(axis=1)
@@ -117,17 +120,17 @@ class LadderSampler:
 
     @cached_property
     def sigma2(self) -> Floats:
-        """[1, step]. An unknown value lies at a step that no origin needs."""
+        """sigma^2 [1, step], 0 where unknown: such a step is one that no origin needs."""
         return np.nan_to_num(self.variances.values)
 
     @cached_property
     def future(self) -> Mask:
-        """[origin, step]: the steps to simulate."""
+        """Mark the steps to simulate, [origin, step]."""
         return np.asarray(self.stack.to_come[0, :, 1:] & (self.stack.latest[0] != 0)[:, None])
 
     @cached_property
     def residuals(self) -> Floats:
-        """Centred, and scaled to variance 1; raw ones would understate the error."""
+        """The residuals to resample, centred and scaled to variance 1; raw ones would understate the error."""
         values, telling = standard_residuals(self.fitted, self.sigma2)
         pool = values[telling]
         return ratio(pool - pool.mean(), pool.std()) if len(pool) else np.zeros(1)
@@ -146,11 +149,14 @@ class LadderSampler:
 
     @cached_property
     def counts_claims(self) -> Mask:
-        """[step]: it follows Example 1.2, which a step without growth cannot."""
+        """Mark the steps drawn as compound Poisson (Example 1.2), which needs growth."""
         return np.asarray((self.variances.form[0] > 0) & (self.options.distribution == "compound_poisson"))
 
     def sampled_parameters(self, stream: Generator, count: int) -> Parameters:
-        """Step 1a of Example 1.6 in the form (1.45), with gamma factors where the law keeps them positive."""
+        """Draw factors and variances from their sampling laws: Example 1.6, step 1a, in the form (1.45).
+
+        Factors are gamma where the law keeps them positive.
+        """
         mean, shape = self.fitted.values, (count, self.sigma2.shape[1])
         variance = np.broadcast_to(ratio(self.sigma2, self.precision), shape)
         if self.options.distribution == "gamma":
@@ -168,7 +174,10 @@ class LadderSampler:
         return Parameters(factors, variances, np.zeros(count, dtype=bool))
 
     def refitted_parameters(self, stream: Generator, count: int) -> Parameters:
-        """Steps 3 to 5 of Example 1.8; conditionally, step 4a with the observed amounts as weights."""
+        """Refit the factors and variances to resampled triangles.
+
+        Steps 3 to 5 of Example 1.8; conditionally, step 4a with the observed amounts as weights.
+        """
         observed = self.fitted.weights[0]
         weights, links = (np.zeros((count, *observed.shape), order="F") for _ in range(2))
         conditional, power = (
@@ -205,12 +214,12 @@ class LadderSampler:
         )
 
     def expected_to_come(self, factors: Floats) -> Floats:
-        """(1.46), [draw, origin]."""
+        """Project what is to come with each draw's factors by (1.46), [draw, origin]."""
         growth = product_from(factors)[:, self.stack.latest_age[0]]
         return np.asarray(self.stack.latest * (growth - 1))
 
     def develop(self, stream: Generator, parameters: Parameters) -> Draws:
-        """Steps 6 to 8, and the chain ladder refitted once the next twelve months have been seen.
+        """Simulate the future (steps 6 to 8), and refit the chain ladder after the next twelve months.
 
         An amount that changes sign develops on with the variance of its size: drawing it again, as the
         paper suggests, would raise the mean.
@@ -246,7 +255,7 @@ class LadderSampler:
 
     @cached_property
     def next_window(self) -> tuple[Floats, Floats, Mask]:
-        """Of next year's factors: today's totals that stay in them [step], and the cells that count."""
+        """The totals [step] that stay in next year's factors, and the cells that count in them."""
         stack, window = self.stack, rolling_window(self.stack, self.options.latest_periods)
         staying = None if window is None else window - stack.periods_per_year
         counted = stack.within_latest(staying)[:, 1:] | self.in_tail
@@ -261,7 +270,7 @@ class LadderSampler:
 
 
 def about_selection(selection: Selection) -> Factors:
-    """The link ratios moved so that they average to the selected factors, with their residuals unchanged.
+    """Shift the link ratios so that they average to the selected factors, with their residuals unchanged.
 
     A step without link ratios keeps a total weight of 1 to hold its factor; it has no `weights`.
     """
@@ -276,7 +285,7 @@ def about_selection(selection: Selection) -> Factors:
 def bootstrapped(
     estimate: Estimate, options: LadderBootstrapOptions, selection: Selection, steps: Steps, known: Mask
 ) -> Estimate:
-    """The estimate with simulated errors, for the segments whose sigmas are `known`."""
+    """Add simulated errors to the estimate, for the segments whose sigmas are `known`."""
     factors, variances = about_selection(selection), steps.variances
 
     def sampler(segment: int) -> LadderSampler | None:

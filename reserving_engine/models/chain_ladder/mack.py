@@ -20,7 +20,7 @@ from reserving_engine.stack import Stack
 
 
 def link_scatter(factors: Factors) -> tuple[Floats, Floats]:
-    """[segment, step]: the sum of weighted squares in (1.13), and the number of link ratios in it."""
+    """Sum the weighted squares in (1.13), and count the link ratios in them; both [segment, step]."""
     squares = np.asfortranarray(factors.link_ratios) - _by_step(factors.values)
     squares *= squares
     squares *= factors.weights
@@ -71,7 +71,7 @@ def rolling_window(stack: Stack, latest_periods: int | None) -> int | None:
 
 @dataclass(frozen=True)
 class MackError:
-    """`factors`, `variances` and `precision` are `[segment, step]`, and finite."""
+    """The closed-form errors of a projection. `factors`, `variances` and `precision` are finite `[segment, step]`."""
 
     stack: Stack
     opening: Floats  # [segment, origin, step]: the projected amount before each future step, else 0
@@ -85,12 +85,12 @@ class MackError:
 
     @cached_property
     def leverage(self) -> Floats:
-        """[segment, origin, step]: the change in the ultimate per unit of the link ratio."""
+        """The change in the ultimate per unit of each link ratio, [segment, origin, step]."""
         return self._priced_opening * _by_step(product_from(self.factors)[:, 1:])
 
     @cached_property
     def future_weights(self) -> Floats:
-        """[segment, origin, step]: the weight each future link ratio is expected to get."""
+        """The weight that each future link ratio is expected to get, [segment, origin, step]."""
         weights = link_weights(self.opening, self.weight_power)
         return weights if self.origin_weights is None else weights * self.origin_weights[:, None]
 
@@ -108,11 +108,14 @@ class MackError:
         return ratio(self.variances, self.precision)
 
     def process(self) -> Figures:
-        """(1.14) and (1.15)."""
+        """Compute the process variance, (1.14) and (1.15)."""
         return summed(self.step_process.sum(axis=2))
 
     def parameter(self) -> Figures:
-        """(1.17) and (1.21). Origins share their factors, so leverages add before they are squared."""
+        """Compute the parameter variance, (1.17) and (1.21).
+
+        Origins share their factors, so leverages add before they are squared.
+        """
         return self._weighted_squares(self.leverage, self.factor_variances)
 
     def time_series_parameter(self) -> Figures:
@@ -121,7 +124,7 @@ class MackError:
         return self._weighted_squares(self._priced_opening, self.factor_variances * growth)
 
     def one_year_by_origin(self) -> Floats:
-        """[segment, origin]: the MSEP now, less what is expected to remain in twelve months."""
+        """Compute the one-year MSEP [segment, origin]: the MSEP now, less what should remain in twelve months."""
         seen = np.asfortranarray(self.stack.cell_diagonal[:, 1:] <= self._year_ends[1], dtype=float)
         resolved = self.factor_variances - self._factor_variances_after(self.learnt_by_year[:, 1:2])[:, 0]
         terms = np.where(seen, _by_step(self.factor_variances), _by_step(resolved))
@@ -131,7 +134,7 @@ class MackError:
         )
 
     def total_by_future_year(self) -> Floats:
-        """[segment, year]: the variance of each future year's result. Together they are Mack's MSEP."""
+        """Compute the variance of each future year's CDR, [segment, year]. Together they are Mack's MSEP."""
         remaining = self._still_to_come(self.leverage)
         remaining *= remaining
         remaining *= self._factor_variances_after(self.learnt_by_year)
@@ -140,13 +143,13 @@ class MackError:
 
     @cached_property
     def learnt_by_year(self) -> Floats:
-        """[segment, year, step]: the total weight of the link ratios that are new by then; none today."""
+        """The total weight of the link ratios that are new by each year, [segment, year, step]; none today."""
         learnt = self._still_to_come(self.future_weights)
         np.subtract(learnt[:, :1].copy(order="F"), learnt, out=learnt)
         return learnt if self.line is None else np.where(self.line[0][:, None], self.line[1], learnt)
 
     def _still_to_come(self, values: Floats) -> Floats:
-        """[segment, origin, step] to [segment, year, step]: the sum over the origins not seen by then."""
+        """Sum [segment, origin, step] over the origins not seen by each year, giving [segment, year, step]."""
         n_segments, n_origins, n_steps = self.opening.shape
         steps = np.arange(n_steps)
         # Within a step, origins are observed oldest first: find the first one still to come.
@@ -203,7 +206,7 @@ class MackError:
         return np.asarray(self.stack.diagonal + per_year * np.arange(years + 1))
 
     def _factor_variances_after(self, learnt: Floats) -> Floats:
-        """[segment, year, step], once link ratios of these total weights have been added."""
+        """Compute Var(f) [segment, year, step] once link ratios of these total weights have been added."""
         # An assumed factor has no estimation error now, so none is left to resolve later.
         estimated = self.precision > 0
         precision = _by_step(np.where(estimated, self.precision, 1.0))
@@ -217,5 +220,5 @@ class MackError:
 
 
 def _by_step(values: Floats) -> Floats:
-    """[segment, step] to [segment, 1, step]."""
+    """Reshape [segment, step] to [segment, 1, step]."""
     return np.asfortranarray(values)[:, None, :]

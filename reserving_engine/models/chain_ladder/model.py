@@ -84,7 +84,7 @@ def _projection(stack: Stack, factors: Floats) -> tuple[Floats, Floats]:
 
 
 def _line_learning(error: MackError, options: ChainLadderOptions) -> Floats:
-    """[1, year, step]: the weight of the link ratios that the whole line will add."""
+    """Compute the weight of the link ratios that the whole line will add, [1, year, step]."""
     line = line_of(error.stack)
     factors = select_factors(line, replace(options, pattern_from="segment", thin_share=None)).values
     return replace(error, stack=line, opening=_projection(line, factors)[1]).learnt_by_year
@@ -107,7 +107,7 @@ def _yearly_results(error: MackError, selection: Selection, options: ChainLadder
 def _with_closed_forms(
     estimate: Estimate, error: MackError, selection: Selection, options: ChainLadderOptions, null: Mask
 ) -> Estimate:
-    """`null` is [segment, origin]: one of the origin's sigmas is unknown."""
+    """Add the closed-form errors. `null` [segment, origin] marks the origins with an unknown sigma."""
     process = error.process()
     parameter = error.parameter() if options.estimation_error == "mack" else error.time_series_parameter()
     one_year, by_year = _yearly_results(error, selection, options)
@@ -185,7 +185,7 @@ def _findings(stack: Stack, selection: Selection, opening: Floats, no_variance: 
 def _law_findings(
     error: MackError, selection: Selection, variances: Variances, options: ChainLadderOptions
 ) -> list[Finding]:
-    """Where the data contradict a parametric choice."""
+    """Report where the data contradict a parametric choice."""
     stack, findings = error.stack, []
     if options.has_form:
         needed = error.opening.any(axis=1) & ~selection.estimated.unobserved & ~selection.in_tail

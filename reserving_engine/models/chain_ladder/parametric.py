@@ -106,13 +106,13 @@ class LinkOptions(PatternOptions):
 
 
 def repeated(values: tuple[float, ...] | None, count: int) -> Floats:
-    """So many values, the last one repeating; ones if there are none."""
+    """Extend or cut the values to `count`, repeating the last; ones if there are none."""
     given = np.array(values or (1.0,), dtype=float)
     return given[np.minimum(np.arange(count), len(given) - 1)]
 
 
 def weighted(stack: Stack, options: LinkOptions) -> Stack:
-    """The amounts behind (1.27). Scaling an origin scales its weights and leaves its link ratios alone."""
+    """Scale each origin by its weight in (1.27), which leaves its link ratios alone."""
     if options.origin_weights is None:
         return stack
     scaled = stack.cumulative * repeated(options.origin_weights, stack.shape[1])[:, None]
@@ -121,7 +121,7 @@ def weighted(stack: Stack, options: LinkOptions) -> Stack:
 
 @dataclass(frozen=True)
 class Variances:
-    """sigma^2 is `scale * form` where the form is positive, and the step's own elsewhere.
+    """Each step's sigma^2: `scale * form` where the form is positive, and the step's own elsewhere.
 
     Attributes:
         values: sigma^2 `[segment, step]`, NaN where unknown.
@@ -136,7 +136,10 @@ class Variances:
 
 
 def variance_form(factors: Factors, options: LinkOptions) -> Floats:
-    """[segment, step]: 1 / p of (1.27), or else (1.7) or Example 1.2 at the steps with growth."""
+    """Compute what sigma^2 is proportional to, [segment, step].
+
+    It is 1 / p of (1.27), or else (1.7) or Example 1.2 at the steps with growth.
+    """
     n_steps = factors.opening.shape[1]
     if options.variance == "weighted":
         return np.ones_like(factors.opening) / repeated(options.age_weights, n_steps)
@@ -147,7 +150,7 @@ def variance_form(factors: Factors, options: LinkOptions) -> Floats:
 
 
 def estimate_variances(factors: Factors, form: Floats, options: LinkOptions) -> Variances:
-    """(1.13) and (1.26), or their maximum likelihood versions. `form` may be one row for all segments."""
+    """Estimate sigma^2 by (1.13) and (1.26), or by maximum likelihood. `form` may be one row for all segments."""
     squares, counts = link_scatter(factors)
     freedom = np.maximum(counts - 1, 0)
     pooled = (form > 0) & (np.arange(form.shape[1]) < (options.pooled_ages or form.shape[1]))
@@ -181,12 +184,12 @@ def estimate_variances(factors: Factors, form: Floats, options: LinkOptions) -> 
 
 
 def outside_gamma(factors: Factors) -> Mask:
-    """[segment, origin, step]: link ratios that no gamma law gives. They enter the likelihood as normal."""
+    """Mark the link ratios [segment, origin, step] that no gamma law gives. The likelihood takes them as normal."""
     return np.asarray((factors.weights != 0) & ((factors.link_ratios <= 0) | factors.not_positive[:, None, :]))
 
 
 def gamma_deviance(factors: Factors) -> Floats:
-    """[segment, step]: what takes the place of the sum of squares in the likelihood of Problem 1.8."""
+    """Compute the deviance [segment, step], which replaces the sum of squares in Problem 1.8's likelihood."""
     mean = factors.values[:, None, :]
     inside = (factors.weights != 0) & ~outside_gamma(factors)
     excess = ratio(factors.link_ratios - mean, mean) * inside
@@ -196,7 +199,7 @@ def gamma_deviance(factors: Factors) -> Floats:
 
 
 def gamma_counts(factors: Factors, variances: Floats) -> Floats:
-    """[segment, step]: a link ratio of shape a counts 2 a (log a - digamma a), or 1 as a grows."""
+    """Count the link ratios [segment, step]: one of shape a counts 2 a (log a - digamma a), or 1 as a grows."""
     from scipy.special import digamma
 
     inverse = ratio(np.nan_to_num(variances)[:, None, :], np.abs(factors.weights) * factors.values[:, None, :] ** 2)

@@ -1,4 +1,4 @@
-"""The variances of the chain ladder's steps, once factors have been picked, lent or added as a tail.
+"""The variances of the chain ladder's steps, once factors have been picked, borrowed or added as a tail.
 
 A picked factor keeps the sigma and the estimation error of the average that it replaces: judgement
 moves the reserve, and does not make it safer.
@@ -21,9 +21,10 @@ _RATIOS_FOR_A_SCALE = 10
 
 @dataclass(frozen=True)
 class Steps:
-    """`precision` [segment, step] is sigma^2 / Var(f), and 0 where a factor is taken as known.
+    """The process and estimation errors of each step.
 
-    `noise_scale` [segment] is the segment's sigma^2 over its line's, at the steps that it borrows.
+    `precision` [segment, step] is sigma^2 / Var(f), and 0 where a factor is taken as known. `noise_scale`
+    [segment] is the segment's sigma^2 over its line's, at the steps that it borrows.
     """
 
     variances: Variances
@@ -85,7 +86,7 @@ def step_errors(selection: Selection, options: LinkOptions) -> Steps:
 
 
 def _noise_scale(selection: Selection, variances: Variances) -> Floats:
-    """[segment]: the scatter of its own link ratios about the line's factors, over the line's; 1 if they are few.
+    """Divide a segment's scatter about the line's factors by the line's own; 1 with few link ratios.
 
     A line's sigma holds what moves all its segments together, which would be far too much for a small one.
     """
@@ -98,7 +99,7 @@ def _noise_scale(selection: Selection, variances: Variances) -> Floats:
 
 
 def _late_noise(factors: Factors, variances: Floats) -> tuple[Floats, Floats]:
-    """[segment]: sigma^2 per unit of movement, and one origin's weight, at the last steps that move.
+    """Measure sigma^2 per unit of movement, and one origin's weight, at the last steps that move: [segment].
 
     A tail is taken to be as noisy for its size, and as well known as if one origin had shown it.
     """

@@ -23,7 +23,7 @@ from reserving_engine.stack import Stack
 
 @dataclass(frozen=True, kw_only=True)
 class BornhuetterFergusonOptions(PriorOptions, StructureOptions):
-    """The structure parameters serve the error alone: they never move the reserve."""
+    """Options for the prior, and structure parameters, which set the error and never move the reserve."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,12 +36,12 @@ class BenktanderOptions(BornhuetterFergusonOptions):
 
 
 def prior_weight(developed: Floats, iterations: int) -> Floats:
-    """[segment, origin]: the prior's share in the level that the last step spreads."""
+    """Compute the prior's share [segment, origin] in the level that the last step spreads."""
     return (1 - developed) ** (iterations - 1)
 
 
 def claims_weight(developed: Floats, iterations: int) -> Floats:
-    """[segment, origin]: the multiple of the claims to date in that level."""
+    """Compute the multiple [segment, origin] of the claims to date in the level that the last step spreads."""
     return ratio(1 - prior_weight(developed, iterations), developed, otherwise=iterations - 1)
 
 
@@ -103,7 +103,7 @@ def cape_cod(stack: Stack, options: StructureOptions) -> Estimate:
 
 
 def expected_loss(stack: Stack, options: PriorOptions) -> Estimate:
-    """The ultimate is the prior. The pattern only times the rest, so the model does without one."""
+    """Take the prior as the ultimate. The pattern only times the rest, so the model can do without one."""
     pattern = development_pattern(stack, options)
     prior = prior_ultimates(stack, options.loss_ratio, needed=stack.has_data)
     rest = np.where(prior.values > 0, prior.values - stack.latest, 0.0)

@@ -49,7 +49,7 @@ class Cohorts:
 
     @cached_property
     def noise_shares(self) -> Floats:
-        """[segment, age]. The scale keeps (25) a covariance whatever the signs of the pattern."""
+        """Each age's share of the noise [segment, age], scaled so that (25) is a covariance for any pattern."""
         shares = variance_shares(self.stack, self.prior, self.pattern, self.options.sigma is not None)
         return np.asarray(shares * ratio(self.pattern.shares**2, shares).sum(axis=1, keepdims=True))
 
@@ -86,24 +86,24 @@ class Cohorts:
         return self.prior + slope * (self.stack.latest - self.prior * self.now.developed)
 
     def optimal_slope(self, stage: Stage) -> Floats:
-        """(28), and (17) for a fixed pattern. It is 0 where the structure is unknown."""
+        """Compute the slope of least MSEP by (28), or (17) for a fixed pattern; 0 if the structure is unknown."""
         signal = self.prior * stage.developed * self.structure.between[:, None]
         noise = self.structure.within(self.prior) * stage.noise_developed
         return np.nan_to_num(ratio(signal, net_sum(np.array([signal * stage.developed, noise]), axis=0)))
 
     def msep(self, slope: Floats) -> Figures:
-        """(16): the variance of what is to come less its prediction."""
+        """Compute the MSEP (16): the variance of what is to come less its prediction."""
         own, pooled = self._reserve(self.now, slope, KNOWN)
         return self._variance(NEXT_YEAR + LATER - own, -pooled)
 
     def one_year_msep(self, slope: Floats, next_slope: Floats) -> Figures:
-        """(33): the variance of (32), the year's claims plus the change in the reserve."""
+        """Compute the one-year MSEP (33): the variance of (32), the year's claims plus the change in reserve."""
         own, pooled = self._reserve(self.now, slope, KNOWN)
         next_own, next_pooled = self._reserve(self.in_a_year, next_slope, KNOWN + NEXT_YEAR)
         return self._variance(NEXT_YEAR + next_own - own, next_pooled - pooled)
 
     def _reserve(self, stage: Stage, slope: Floats, known: Floats) -> tuple[Floats, Floats]:
-        """(15) as multiples [segment, origin, block] of the origin's own claims and of all origins'."""
+        """Write the reserve (15) as multiples [segment, origin, block] of own claims and of all origins'."""
         used_up = (self.prior * stage.developed).sum(axis=1, keepdims=True)
         from_prior = self.prior * stage.remaining * (1 - slope * stage.developed)
         pooled = np.where(self.pooled[:, None], ratio(from_prior, used_up), 0.0)
@@ -124,7 +124,7 @@ class Cohorts:
         return mean, np.nan_to_num(within[..., None] * np.eye(3) + between)
 
     def _variance(self, own: Floats, pooled: Floats) -> Figures:
-        """Of each origin's blocks times `own`, plus the totals over origins of each block times `pooled`."""
+        """Compute the variance of each origin's blocks times `own`, plus each block's total times `pooled`."""
         mean, covariance = self._moments
 
         def form(left: Floats, matrix: Floats, right: Floats) -> Floats:

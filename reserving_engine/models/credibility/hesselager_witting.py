@@ -59,25 +59,28 @@ class HesselagerWittingOptions(PriorOptions, StructureOptions):
 
 
 def as_poisson_gamma(options: HesselagerWittingOptions) -> HesselagerWittingOptions:
-    """Theorem 2.2 of Saluz & Gisler (2014) is (17) with phi = beta and lambda = 1 / shape."""
+    """Translate `poisson_gamma_shape` into structure parameters.
+
+    Theorem 2.2 of Saluz & Gisler (2014) is (17) with phi = beta and lambda = 1 / shape.
+    """
     if (shape := options.poisson_gamma_shape) is None:
         return options
     return replace(options, poisson_gamma_shape=None, sigma=1.0, level_sd=shape**-0.5, random_pattern=False)
 
 
 def given_weights(credibility: tuple[float, ...], stage: Stage) -> Floats:
-    """z [segment, origin]."""
+    """Look up the given credibility z at each origin's age, [segment, origin]."""
     return np.array(credibility, dtype=float)[np.clip(stage.age, 0, len(credibility) - 1)]
 
 
 def univariate_minimiser(slope: Floats, now: Stage, later: Stage) -> Floats:
-    """(50): next year's slope. With nothing left by then, no weight matters."""
+    """Choose next year's slope for the least one-year error, by (50). With nothing left by then, any will do."""
     omega = slope * now.developed * now.remaining
     return ratio(omega - (now.remaining - later.remaining), later.developed * later.remaining)
 
 
 def bivariate_minimiser(stage: Stage) -> Floats:
-    """(63) corrected, z = -developed / remaining: the ultimate stays at the prior, whatever is paid."""
+    """Choose the slope that keeps the ultimate at the prior: (63) corrected, z = -developed / remaining."""
     return ratio(-1.0, stage.remaining)
 
 

@@ -43,7 +43,7 @@ class StructureOptions(PatternOptions):
 
 @dataclass(frozen=True)
 class Structure:
-    """Each is `[segment]`, and NaN where the data cannot tell."""
+    """The structure parameters, each `[segment]`; NaN where the data do not determine them."""
 
     noise: Floats  # phi
     level: Floats  # lambda
@@ -74,7 +74,7 @@ class Structure:
 
 
 def estimate_structure(cells: Cells, prior: Floats, options: StructureOptions, centred: Mask) -> Structure:
-    """Given parameters stand, and the rest match the variation within and between origins.
+    """Estimate the parameters that are not given, from the variation within and between origins.
 
     `centred` [segment] says that the priors' level was fitted to the same claims.
     """
@@ -114,7 +114,7 @@ def estimate_structure(cells: Cells, prior: Floats, options: StructureOptions, c
 
 
 def _growth_with_volume(origins: Levels, prior: Floats, volume: Floats) -> Floats:
-    """[segment]: the slope of phi(alpha) in p, per unit of phi(alpha) at the mean volume.
+    """Estimate the slope [segment] of phi(alpha) in p, per unit of phi(alpha) at the mean volume.
 
     Only this slope tells random timing from noise. Similar volumes say little about it, but then it
     hardly matters, as predictions depend on phi(alpha) and lambda(alpha) alone. So it is shrunk to 0.

@@ -44,7 +44,7 @@ class Bootstrap:
 
     @cached_property
     def residuals(self) -> Floats:
-        """Centred, with variance 1. A cell that the fit must reproduce exactly gives none."""
+        """The residuals to resample, centred and of variance 1. A cell that must fit exactly gives none."""
         fit = self.fit
         r, m = fit.ratios_and_values
         leverage = ratio(fit.family.information(m) * fit.value_variances(), fit.spread)
@@ -52,7 +52,7 @@ class Bootstrap:
         return ratio(raw - raw.mean(), raw.std()) if len(raw) else np.zeros(1)
 
     def dispersions(self, stream: np.random.Generator, count: int) -> Floats:
-        """[draw]. The parametric bootstrap inverts the chi-square pivot of the estimate."""
+        """Draw dispersions [draw]. The parametric bootstrap inverts the chi-square pivot of the estimate."""
         dispersion, freedom = self.fit.dispersion[0], self.fit.freedom[0]
         if self.method == "residual" or self._shape_is_given or not freedom:
             return np.full(count, np.nan_to_num(dispersion))
@@ -98,7 +98,7 @@ class Bootstrap:
         return self.fit.family.disturbed(means, spread, stream.choice(self.residuals, means.shape))
 
     def _process(self, stream: np.random.Generator, means: Floats, spread: Floats) -> Floats:
-        """The ODP bootstrap resamples the past only, and takes the future from the gamma law."""
+        """Draw future cells. The ODP bootstrap resamples the past only, and takes these from the gamma law."""
         if self._is_odp:
             return self.fit.family.draw(stream, means, spread)
         return self._noisy(stream, means, spread)

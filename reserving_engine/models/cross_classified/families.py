@@ -34,11 +34,11 @@ class Family(ABC):
         return ratio(1.0, np.abs(m) ** self.power)
 
     def residuals(self, r: Floats, m: Floats) -> Floats:
-        """Pearson's, before weights."""
+        """Compute Pearson's residuals, before weights."""
         return (r - m) * np.sqrt(self.information(m))
 
     def dispersion(self, r: Floats, m: Floats, weights: Floats, freedom: Floats) -> Floats:
-        """[table] from [table, row, column]: Paulsen (1.39) and its analogues. NaN without freedom."""
+        """Estimate the dispersion [table] by Paulsen (1.39) or its analogue. NaN without degrees of freedom."""
         return ratio((weights * self.residuals(r, m) ** 2).sum(axis=(1, 2)), freedom, otherwise=np.nan)
 
     def mean_correction(self, spread: Floats) -> Floats:
@@ -59,7 +59,7 @@ class Family(ABC):
 
 @dataclass(frozen=True)
 class LeastSquares(Family):
-    """Sant (1980), De Vylder (1978), Paulsen Example 1.3."""
+    """Least squares: Sant (1980), De Vylder (1978), Paulsen Example 1.3."""
 
     power: float = 0.0
     signed = True
@@ -89,7 +89,7 @@ class Tweedie(Family):
 
 @dataclass(frozen=True)
 class Gamma(Tweedie):
-    """Mack section 3, Paulsen Example 1.4. The dispersion is one over the shape alpha."""
+    """The gamma model (Mack section 3, Paulsen Example 1.4). The dispersion is one over the shape alpha."""
 
     power: float = 2.0
     estimator: Literal["pearson", "likelihood", "moments"] = "pearson"

@@ -19,7 +19,7 @@ _CONFLICT_IN_ERRORS = 3.0
 
 
 def fit_table(table: Table, family: Family, additive: bool = False) -> TableFit:
-    """A table that cannot be fitted is refused alone."""
+    """Fit row and column levels to each table. One that cannot be fitted is refused alone."""
     if table.known_levels is None:
         fit = _estimated_rows(table, family, additive)
     else:
@@ -28,7 +28,7 @@ def fit_table(table: Table, family: Family, additive: bool = False) -> TableFit:
 
 
 def _estimated_rows(table: Table, family: Family, additive: bool) -> TableFit:
-    """Free levels, or those of Paulsen's Problem 1.6. One column stands still, to fix the common scale."""
+    """Fit free row levels, or those of Paulsen's Problem 1.6. One column is held, to fix the common scale."""
     support = support_of(table, family, additive)
     fitted = table.used & (support.cells | (table.ratios != 0))
     weights = np.where(fitted, table.weights, 0.0)
@@ -178,7 +178,7 @@ def _diagonal(chosen: Mask) -> Floats:
 
 
 def _largest(values: Floats, among: Mask) -> Mask:
-    """[table, position]: true at one position. The first of a tie wins, however rounding falls."""
+    """Mark each table's largest value, [table, position]. The first of a tie wins, however rounding falls."""
     best = values.max(axis=1, where=among, initial=-np.inf, keepdims=True)
     tied = among & np.isclose(values, best, rtol=1e-9, atol=0)
     return np.asarray(tied & (tied.cumsum(axis=1) == 1))

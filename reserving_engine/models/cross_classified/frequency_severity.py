@@ -29,13 +29,13 @@ from reserving_engine.stack import Stack
 
 
 def fit_frequency(counts: Table) -> TableFit:
-    """Step 2: marginal totals. The counts are Poisson unless they prove to be more dispersed."""
+    """Fit the counts by marginal totals (step 2). They are Poisson unless they prove more dispersed."""
     fit = fit_table(replace(counts, names=counts.names._replace(values="claim counts")), Tweedie(1.0))
     return replace(fit, given_dispersion=np.fmax(fit.dispersion, 1.0))
 
 
 def fit_severity(amounts: Table, frequency: TableFit, family: Family) -> TableFit:
-    """Step 1: the gamma model, whose exposure is the count, or the expected count where none is known."""
+    """Fit the gamma model to the amounts (step 1). Its exposure is the count, or the expected one if unknown."""
     known = amounts.known & frequency.table.known
     counts = np.maximum(np.where(known, frequency.table.totals, frequency.means), 0.0)
     return fit_table(replace(amounts, exposure=counts, weights=counts, known=known), family)
@@ -72,7 +72,7 @@ def count_findings(amounts: Table, counts: Table) -> list[Finding]:
 
 
 def compound_variances(frequency: TableFit, severity: TableFit) -> Floats:
-    """[segment, origin, age]: E[count] Var(amount) + Var(count) E[amount]^2."""
+    """Compute each cell's variance: E[count] Var(amount) + Var(count) E[amount]^2."""
     relative = frequency.dispersion + np.nan_to_num(severity.dispersion)
     return frequency.means * severity.rates**2 * relative[:, None, None]
 

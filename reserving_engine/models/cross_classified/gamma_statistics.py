@@ -17,7 +17,7 @@ _REJECTION_LEVEL = 0.01
 
 
 def gamma_statistics(fit: TableFit) -> tuple[dict[str, Floats], list[Finding]]:
-    """Figures `[table]` by name, NaN where the fit is exact; nothing for another family."""
+    """Compute shape estimates and tests `[table]` by name: NaN for an exact fit, none for another family."""
     if not isinstance(fit.family, Gamma):
         return {}, []
     (r, m), weights, shape = fit.ratios_and_values, fit.weights, fit.family.shape
@@ -41,7 +41,7 @@ def gamma_statistics(fit: TableFit) -> tuple[dict[str, Floats], list[Finding]]:
 
 
 def log_likelihood(fit: TableFit, m: Floats, dispersion: Floats) -> Floats:
-    """Of the cell totals."""
+    """Compute the log likelihood of the cell totals, [table]."""
     from scipy.special import gammaln
 
     r, counted = fit.ratios_and_values[0], fit.weights > 0
@@ -52,7 +52,7 @@ def log_likelihood(fit: TableFit, m: Floats, dispersion: Floats) -> Floats:
 
 
 def goodness_of_fit(pearson: Floats, freedom: Floats, weights: Floats, shape: float | None) -> dict[str, Floats]:
-    """alpha times Pearson's sum is chi-square where cells are nearly normal.
+    """Test the fit: alpha times Pearson's sum is chi-square where cells are nearly normal.
 
     Without a given shape, Mack takes the largest one that passes, and asks whether cells then are so.
     """

@@ -2,7 +2,7 @@
 
 Increments are independent, and the mean of each is its exposure times a level of its origin and a
 level of its age, multiplied or added. The models differ in the law around that mean, and so in what
-they minimise. `two_way` holds the formulas, which serve rating tables too.
+they minimise. The formulas of `fitting` and `table_fit` serve rating tables too.
 """
 
 from dataclasses import replace
@@ -53,7 +53,7 @@ def lognormal(stack: Stack, options: LogNormalOptions) -> Estimate:
 
 
 def bailey_simon(stack: Stack, options: BaileySimonOptions) -> Estimate:
-    """A criterion without a law, so it gives no errors."""
+    """Project by minimum chi-square. That is a criterion without a law, so it gives no errors."""
     exposure = _exposure(stack, options)
     table = triangle_table(stack, options.latest_periods, exposure.values, np.ones(1))
     estimate = projection(stack, fit_table(table, options.family, options.additive))
@@ -105,7 +105,7 @@ def _table(stack: Stack, options: StochasticOptions) -> tuple[Table, list[Findin
 
 
 def _covariates(options: StochasticOptions, n_origins: int) -> Floats | None:
-    """[origin, covariate]: z of Paulsen's Problem 1.6, if the levels have any."""
+    """Build z [origin, covariate] of Paulsen's Problem 1.6, if the levels have covariates."""
     ones = np.ones(n_origins)
     choices = {"constant": [ones], "trend": [ones, np.arange(n_origins)], "covariates": options.covariates}
     return np.array(choices[options.row_levels], dtype=float).T if options.row_levels in choices else None

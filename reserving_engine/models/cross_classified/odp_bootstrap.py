@@ -14,7 +14,7 @@ from reserving_engine.uncertainty.simulation import Draws
 
 
 def is_chain_ladder(fit: TableFit) -> bool:
-    """Marginal totals of plain amounts, with every row known from its first cell on, without a gap."""
+    """Say whether the fit is the chain ladder: marginal totals of plain amounts, in rows without a gap."""
     table, rows = fit.table, fit.support.rows
     return bool(
         fit.family == Tweedie(1.0)
@@ -90,14 +90,14 @@ class ChainLadderBootstrap:
         return _sums(cells, rows, self._shape[0]), _sums(cells, columns, self._shape[1])
 
     def _by_origin(self, values: Floats, sound: Mask) -> Floats:
-        """[draw, origin], NaN for a draw in which the chain ladder does not exist."""
+        """Arrange values as [draw, origin], NaN for a draw in which the chain ladder does not exist."""
         by_origin = np.zeros((len(sound), len(self._rows)))
         by_origin[:, self._rows] = np.where(sound, values, np.nan).T
         return by_origin
 
 
 def _beyond(shares: Floats, known: Ints) -> Floats:
-    """[row, draw]: the sum of the shares after each row's known cells."""
+    """Sum the shares after each row's known cells, [row, draw]."""
     return np.pad(sum_from(shares, axis=0), ((0, 1), (0, 0)))[known]
 
 

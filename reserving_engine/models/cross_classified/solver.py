@@ -64,7 +64,7 @@ class Problem:
 
     @property
     def directions(self) -> Mask:
-        """[table, direction]: those in use, rows first."""
+        """Mark the directions in use [table, direction], rows first."""
         return np.hstack([self.row_design.any(axis=1), self.column_design.any(axis=1)])
 
     def values(self, levels: Levels) -> Floats:
@@ -77,7 +77,7 @@ class Problem:
         return (np.ones_like(y), np.ones_like(x)) if self.additive else (y, x)
 
     def matrix(self, levels: Levels, curvature: Floats, slope: Floats | float = 0.0) -> Floats:
-        """[table, direction, direction]: second derivatives, in the blocks A, B, C of Mack's Appendix B."""
+        """Form the second derivatives [table, direction, direction]: blocks A, B, C of Mack's Appendix B."""
         by_row, by_column = self.slopes(levels)
         rows, columns = self.row_design, self.column_design
         a = rows.mT @ ((curvature * by_row**2).sum(axis=2)[..., None] * rows)
@@ -88,31 +88,31 @@ class Problem:
         return matrix
 
     def gradient(self, levels: Levels, slope: Floats) -> Floats:
-        """[table, direction, 1]."""
+        """Form the loss's gradient, [table, direction, 1]."""
         by_row, by_column = self.slopes(levels)
         rows = self.row_design.mT @ (slope * by_row).sum(axis=2)[..., None]
         return np.hstack([rows, self.column_design.mT @ (slope * by_column).sum(axis=1)[..., None]])
 
     def in_levels(self, along_directions: Floats) -> Floats:
-        """[table, direction, k] to [table, row + column, k]."""
+        """Convert directions [table, direction, k] to levels [table, row + column, k]."""
         rows, columns = np.split(along_directions, [self.row_design.shape[2]], axis=1)
         return np.hstack([self.row_design @ rows, self.column_design @ columns])
 
     def is_identified(self, levels: Levels, cells: Mask) -> Mask:
-        """[table]: these cells pin down every direction. Sizes of amounts and weights play no part."""
+        """Mark the tables in which these cells determine every direction, whatever the amounts and weights."""
         evenly = ratio(cells, 1.0 if self.additive else self.values(levels) ** 2)
         unit, _ = _unit_diagonal(self.matrix(levels, evenly))
         return _positive_definite(unit - _SINGULAR * np.eye(unit.shape[1]))
 
     def inverse_information(self, levels: Levels, weights: Floats) -> Floats:
-        """[table, row + column, row + column]: the levels' covariance per unit of dispersion, or NaN."""
+        """Compute the levels' covariance per unit of dispersion, or NaN: [table, row + column, row + column]."""
         matrix = self.matrix(levels, weights * self.family.information(levels.combined(self.additive)))
         inverse, sound = _solved(matrix, np.broadcast_to(np.eye(matrix.shape[1]), matrix.shape))
         return np.where(sound[:, None, None], self.in_levels(self.in_levels(inverse).mT), np.nan)
 
 
 def solve(problem: Problem, start: Levels, tables: Mask) -> tuple[Levels, Mask]:
-    """The best levels of these tables, and which of them have any. The others keep their start."""
+    """Find the best levels of these tables, and mark those that converged. The others keep their start."""
     levels, converged = Levels(start.rows.copy(), start.columns.copy()), np.zeros_like(tables)
     active = np.flatnonzero(tables)
     part, current = problem.take(active), start.take(active)
@@ -173,7 +173,7 @@ def _is_close(problem: Problem, before: Levels, after: Levels) -> Mask:
 
 
 def _has_run_away(problem: Problem, start: Levels, current: Levels) -> Mask:
-    """The loss has no minimum: it keeps falling as some levels vanish and others explode."""
+    """Mark the tables whose loss has no minimum: it keeps falling as some levels vanish and others explode."""
     if not problem.family.signed:
         return ~_is_within(problem.values(current), problem.values(start), _RUNAWAY_FACTOR)
     reach = np.abs(current.combined(problem.additive)).max(axis=_CELLS)
@@ -194,7 +194,7 @@ def _unit_diagonal(matrices: Floats) -> tuple[Floats, Floats]:
 
 
 def _solved(matrices: Floats, right: Floats) -> tuple[Floats, Mask]:
-    """Solutions, which mean something only where the matrix is positive definite, and where that is."""
+    """Solve each system, and mark the positive definite matrices: only their solutions mean anything."""
     unit, scale = _unit_diagonal(matrices)
     identity = np.eye(unit.shape[1])
     # The margin keeps out a matrix that Cholesky's method passes by rounding and `solve` would raise on.
@@ -204,7 +204,10 @@ def _solved(matrices: Floats, right: Floats) -> tuple[Floats, Mask]:
 
 
 def _positive_definite(matrices: Floats) -> Mask:
-    """numpy raises for the whole batch when one matrix fails, so the batch is split to find which."""
+    """Mark the matrices that are positive definite.
+
+    numpy raises for the whole batch when one matrix fails, so the batch is split to find which.
+    """
     try:
         np.linalg.cholesky(matrices)
     except np.linalg.LinAlgError:

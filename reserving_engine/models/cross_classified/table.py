@@ -26,7 +26,7 @@ class Names(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """Cell arrays are `[table, row, column]`. A total's mean is its exposure times the model's rate.
+    """The data of two-way fits, `[table, row, column]`. A total's mean is its exposure times the model's rate.
 
     Row levels are free unless `known_levels` or `covariates` is given.
     """
@@ -79,7 +79,10 @@ class Support:
 
 
 def support_of(table: Table, family: Family, additive: bool) -> Support:
-    """A row or column that holds nothing has the mean zero, unless means of either sign add up."""
+    """Find the rows and columns that get a level.
+
+    A row or column that holds nothing has the mean zero, unless means of either sign add up.
+    """
     if family == Tweedie(1.0):
         rows, columns = (table.margins(axis) != 0 for axis in (2, 1))
     else:

@@ -15,7 +15,7 @@ from reserving_engine.models.cross_classified.table import Support, Table
 
 @dataclass(frozen=True)
 class TableFit:
-    """Cell arrays are `[table, row, column]`. A refused table holds finite numbers that mean nothing."""
+    """Fitted two-way tables, `[table, row, column]`. A refused one holds finite numbers that mean nothing."""
 
     table: Table
     support: Support
@@ -34,7 +34,7 @@ class TableFit:
 
     @cached_property
     def weights(self) -> Floats:
-        """Those of the cells that say something about the dispersion, else 0."""
+        """The weights of the cells that inform the dispersion, else 0."""
         return np.where(self.support.cells & ~self.refused[:, None, None], self.problem.weights, 0.0)
 
     @cached_property
@@ -45,13 +45,13 @@ class TableFit:
 
     @cached_property
     def freedom(self) -> Floats:
-        """[table]: cells less parameters."""
+        """The degrees of freedom [table]: cells less parameters."""
         cells, parameters = (self.weights > 0).sum(axis=(1, 2)), self.problem.directions.sum(axis=1)
         return np.asarray(np.maximum(cells - parameters, 0), dtype=float)
 
     @cached_property
     def dispersion(self) -> Floats:
-        """[table]; NaN without freedom."""
+        """The given or estimated dispersion [table]; NaN without degrees of freedom."""
         if self.given_dispersion is not None:
             return self.given_dispersion
         return self.family.dispersion(*self.ratios_and_values, self.weights, self.freedom)
@@ -85,7 +85,7 @@ class TableFit:
 
     @cached_property
     def covariance(self) -> Floats:
-        """[table, row + column, row + column]: that of the levels (Mack's Appendix B)."""
+        """The levels' covariance (Mack's Appendix B), [table, row + column, row + column]."""
         return self.covariance_after(np.zeros_like(self.table.known))
 
     def covariance_after(self, further: Mask) -> Floats:
@@ -95,7 +95,7 @@ class TableFit:
         return np.nan_to_num(self.dispersion)[:, None, None] * inverse
 
     def estimation_variance(self, exposure: Floats, further: Mask | None = None) -> Figures:
-        """Of the sums of `exposure` times the rates, by row and in total, to first order in the levels."""
+        """Compute the variance of the sums of `exposure` times the rates, by row and in total, to first order."""
         by_row, by_column = (exposure * self.correction * slope for slope in self.problem.slopes(self.levels))
         own_level = by_row.sum(axis=2)[..., None] * np.eye(exposure.shape[1])
         gradients = np.concatenate([own_level, by_column], axis=2)
@@ -105,7 +105,7 @@ class TableFit:
         return Figures(variances[:, :-1], variances[:, -1])
 
     def value_variances(self) -> Floats:
-        """Of each cell's fitted m, to first order."""
+        """Compute the variance of each cell's fitted m, to first order."""
         n_rows, (by_row, by_column) = self.levels.rows.shape[1], self.problem.slopes(self.levels)
         variances = np.diagonal(self.covariance, axis1=1, axis2=2)
         return (

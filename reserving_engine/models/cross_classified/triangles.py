@@ -15,7 +15,7 @@ from reserving_engine.stack import Stack
 
 
 def triangle_table(stack: Stack, latest_periods: int | None, exposure: Floats, age_weights: Floats) -> Table:
-    """`exposure` is [segment, origin] and `age_weights` [age]."""
+    """Lay out a stack's increments as tables. `exposure` is [segment, origin] and `age_weights` [age]."""
     by_cell = np.broadcast_to((exposure * stack.has_data)[..., None], stack.shape)
     # Amounts summed in another order differ in their last digits; that is no movement.
     is_noise = np.abs(stack.increments) <= 1e-13 * np.abs(stack.cumulative)
@@ -30,7 +30,7 @@ def triangle_table(stack: Stack, latest_periods: int | None, exposure: Floats, a
 
 
 def next_year(stack: Stack) -> Mask:
-    """[segment, origin, age]: the cells that become known within twelve months."""
+    """Mark the cells [segment, origin, age] that become known within twelve months."""
     return stack.to_come & (stack.cell_diagonal <= stack.diagonal + stack.periods_per_year)
 
 

@@ -1,1 +1,1 @@
-"""The parts of the diagonal-effect models of Saluz & Gisler (2014)."""
+"""`one_jump` and `normal_normal`: the diagonal-effect models of Saluz & Gisler (2014)."""

@@ -22,7 +22,10 @@ _LEAST_NOISE = 1e-16  # times the priors' total: a perfect fit has great precisi
 
 @dataclass(frozen=True)
 class Diagonals:
-    """`index` [segment, diagonal] holds the effects that must not also enter the pattern and the priors."""
+    """A stack read by diagonals, with its pattern, priors and noise.
+
+    `index` [segment, diagonal] holds the effects that must not also enter the pattern and the priors.
+    """
 
     stack: Stack
     options: EffectOptions
@@ -87,7 +90,10 @@ class Diagonals:
         return Evidence(self.levels.level, self._precision(self.levels.weight))
 
     def evidence_in_a_year(self) -> Evidence:
-        """Only its precision means anything. A book that is still open writes its latest prior again."""
+        """Project the diagonals' precision twelve months on; the observed values are not projected.
+
+        A book that is still open writes its latest prior again.
+        """
         stack, prior = self.stack, self.prior.values
         _, n_origins, n_ages = stack.shape
         now, year = stack.diagonal, stack.periods_per_year
@@ -101,7 +107,7 @@ class Diagonals:
         return Evidence(self.levels.level, self._precision(weight))
 
     def by_diagonal(self, cells: Floats) -> Floats:
-        """[segment, origin, age] to [segment, origin, diagonal]."""
+        """Rearrange [segment, origin, age] as [segment, origin, diagonal]."""
         n_segments, n_origins, _ = self.stack.shape
         shifted = np.zeros((n_segments, n_origins, n_diagonals(self.stack)))
         shifted[:, np.arange(n_origins)[:, None], self.stack.cell_diagonal] = cells

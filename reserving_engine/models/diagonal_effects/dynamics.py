@@ -40,7 +40,7 @@ def dynamics_of(persistence: ArrayLike, effect_sd: ArrayLike, steps: Steps) -> D
 
 
 def expected_path(dynamics: Dynamics) -> Floats:
-    """[segment, diagonal]: the effects that opinion expects before any data."""
+    """Compute the effects [segment, diagonal] that opinion expects before any data."""
     path = np.ones((len(dynamics.a), dynamics.a.shape[1] + 1))
     for t in range(dynamics.a.shape[1]):
         path[:, t + 1] = dynamics.a[:, t] * path[:, t] + dynamics.b[:, t]
@@ -94,7 +94,7 @@ def _persistence_nodes(given: float | None) -> tuple[Floats, Floats]:
 
 
 def find_jump(diagonals: Diagonals) -> Ints:
-    """[segment]: the diagonal from which the level differs most, or -1 if chance explains that.
+    """Find the diagonal [segment] from which the level differs most, or -1 if chance explains that.
 
     Each candidate gets a t-test against the prior, or against the diagonals before it where the priors'
     level is unknown, with Bonferroni's allowance for their number.

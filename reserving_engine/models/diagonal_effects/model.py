@@ -41,7 +41,7 @@ def _as_reported(stack: Stack, options: EffectOptions) -> Diagonals:
 
 
 def jump_fit(diagonals: Diagonals, jump: Ints, mean: float, sd: Floats) -> Fit:
-    """Proposition 3.4: one step, at the diagonal `jump` [segment] unless that is -1, and no other change."""
+    """Fit one step (Proposition 3.4), at the diagonal `jump` [segment] unless that is -1."""
     at = np.arange(diagonals.index.shape[1]) == jump[:, None]
     steps = Steps(factor=1.0 - at, shift=at * float(mean), variance=at * sd[:, None] ** 2)
     beliefs = diagonals.filter(dynamics_of(1.0, 0.0, steps))

@@ -130,12 +130,12 @@ def _as_list(period: str | None) -> tuple[str, ...]:
 
 
 def n_diagonals(stack: Stack) -> int:
-    """Enough for every cell, and for the twelve months after the valuation date."""
+    """Count the diagonals needed for every cell, and for the twelve months after the valuation date."""
     return max(int(stack.cell_diagonal.max()), stack.diagonal + stack.periods_per_year) + 1
 
 
 def on_diagonals(stack: Stack, periods: tuple[str, ...], values: tuple[float, ...], default: float) -> Floats:
-    """[diagonal]: each value at its period."""
+    """Place each value at its period's diagonal, and `default` on the others."""
     spread = np.full(n_diagonals(stack), default)
     for period, value in zip(periods, values, strict=False):
         if (diagonal := diagonal_of(stack, period)) is not None and 0 <= diagonal < len(spread):

@@ -62,7 +62,7 @@ class LevelFit(NamedTuple):
 
 
 def fit_level(dynamics: Dynamics, evidence: Evidence, unknown: Floats) -> LevelFit:
-    """A regression of the recursion's surprises. `unknown` is 1 where the level is to be fitted, else 0."""
+    """Fit the priors' level by regression on the recursion's surprises, where `unknown` is 1 and not 0."""
     squares = cross = information = log_variance = np.zeros(())
     for t, (before, _) in enumerate(recursion(dynamics, evidence)):
         inflation = 1 + evidence.precision[..., t] * before.variance
@@ -89,7 +89,7 @@ class Filtered:
 
     @property
     def level(self) -> Floats:
-        """[segment, 1]."""
+        """The priors' level, [segment, 1]."""
         return self.fit.level[:, None]
 
     @property
@@ -104,7 +104,7 @@ class Filtered:
 
     @property
     def _hindsight(self) -> Floats:
-        """[segment, diagonal but the last]: the regression of an effect on the next one."""
+        """The regression of each effect on the next one, [segment, diagonal but the last]."""
         return ratio(self.dynamics.a[:, 1:] * self.after.variance[:, :-1], self.before.variance[:, 1:])
 
     def _smoothed(self, before: Floats, after: Floats) -> Floats:
@@ -118,7 +118,7 @@ class Filtered:
         return self._smoothed(self.before.mean(self.level), self.effects)
 
     def error_variance(self, volumes: Floats) -> Floats:
-        """[segment, row]: of the sum of `volumes` [segment, row, diagonal] times the effects.
+        """Compute the variance [segment, row] of the sum of `volumes` [segment, row, diagonal] times the effects.
 
         Given the data, each effect is a multiple of the next one plus an independent remainder, so a
         volume is carried forward and meets every later remainder.

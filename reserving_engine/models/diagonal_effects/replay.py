@@ -26,7 +26,10 @@ def forecasts(effects: Floats, dynamics: Dynamics, level: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Replay:
-    """Today's opinion is held from diagonal `since` [segment] on; before it, the `naive` dynamics."""
+    """Past closes, replayed on today's fit.
+
+    Today's opinion is held from diagonal `since` [segment] on; before it, the `naive` dynamics.
+    """
 
     diagonals: Diagonals
     informed: Filtered
@@ -34,7 +37,7 @@ class Replay:
     since: Ints
 
     def _forecasts(self, observed: Floats, newest: Floats | None = None) -> Floats:
-        """At each past date, had the diagonals been `observed`, but that date's own one `newest`."""
+        """Forecast at each past date, had the diagonals been `observed`, but that date's own one `newest`."""
         n_past = self.diagonals.stack.diagonal + 1
 
         def under(dynamics: Dynamics) -> Floats:
@@ -48,13 +51,13 @@ class Replay:
 
     @cached_property
     def _volumes(self) -> Floats:
-        """[segment, t, d]: the sum of mu gamma on diagonal d > t over the origins up to t, as in (7)."""
+        """The sum of mu gamma on diagonal d > t over the origins up to t, as in (7): [segment, t, d]."""
         stack = self.diagonals.stack
         to_date = np.cumsum(self.diagonals.by_diagonal(self.diagonals.cells.mean), axis=1)
         return np.triu(to_date[:, np.minimum(np.arange(stack.diagonal), stack.shape[1] - 1)], k=1)
 
     def _splits(self, opening: Floats, closing: Floats, paid: Floats) -> dict[str, Floats]:
-        """(8), (9) and (10) [segment, diagonal from 1]."""
+        """Compute the CDR and its two splits, (8), (9) and (10): [segment, diagonal from 1]."""
         before, after = self._volumes * opening[:, :-1], self._volumes * closing[:, 1:]
         due, updated = (np.diagonal(part, offset=1, axis1=1, axis2=2) for part in (before, after))
         update = (before - after).sum(axis=2)
@@ -67,7 +70,10 @@ class Replay:
         }
 
     def parameters(self, truth: Floats) -> dict[str, Parameter]:
-        """`truth` [segment, diagonal] holds the effects on which the expected CDR is conditioned."""
+        """Replay the CDRs, their splits and their conditional means.
+
+        `truth` [segment, diagonal] holds the effects on which the expected CDR is conditioned.
+        """
         stack, observed = self.diagonals.stack, self.informed.evidence.observed
         past = slice(1, stack.diagonal + 1)
 

@@ -31,7 +31,7 @@ class Fit:
         return np.where(np.arange(self.index.shape[1]) <= self.diagonals.stack.diagonal, self.index, 1.0)
 
     def differs(self, index: Floats, tolerance: float) -> Mask:
-        """[segment]: this is not the index that the fit was made with."""
+        """Mark the segments whose fit was made with another index than this."""
         return np.asarray((np.abs(index - self.diagonals.index) > tolerance * self.diagonals.index).any(axis=1))
 
     def unsettled(self) -> Finding:
@@ -62,7 +62,7 @@ def effect_error(diagonals: Diagonals, beliefs: Filtered, cells: Mask) -> Figure
 
 
 def prediction_error(diagonals: Diagonals, beliefs: Filtered, cells: Mask) -> Figures:
-    """The MSEP of that sum: the effects' part and the noise of (13). It is null wherever sigma is."""
+    """Compute the MSEP of the sum over `cells`: the effects' part and the noise of (13). Null where sigma is."""
     noise = (diagonals.cells.variance * cells).sum(axis=2)
     noise = np.where(noise > 0, noise * diagonals.noise_variance[:, None], 0.0)
     return effect_error(diagonals, beliefs, cells).plus(summed(noise))
@@ -77,7 +77,7 @@ def estimation_error(diagonals: Diagonals, dynamics: Dynamics, msep: Figures) ->
 
 
 def one_year_error(diagonals: Diagonals, dynamics: Dynamics, msep: Figures) -> Figures:
-    """Best estimates are a martingale, so the CDR's variance is what the year takes off the MSEP."""
+    """Compute the CDR's variance: best estimates are a martingale, so it is what the year takes off the MSEP."""
     stack = diagonals.stack
     later = stack.to_come & (stack.cell_diagonal > stack.diagonal + stack.periods_per_year)
     beliefs = diagonals.filter(dynamics, diagonals.evidence_in_a_year())
@@ -86,7 +86,10 @@ def one_year_error(diagonals: Diagonals, dynamics: Dynamics, msep: Figures) -> F
 
 
 def as_estimate(fit: Fit, since: Ints, truth: Floats, estimated: list[str], findings: list[Finding]) -> Estimate:
-    """`since` and `truth` go to the replay; `estimated` names the model's own options that were fitted."""
+    """Turn fitted effects into reserves, errors, parameters and findings.
+
+    `since` and `truth` go to the replay; `estimated` names the model's own options that were fitted.
+    """
     diagonals, beliefs, stack = fit.diagonals, fit.beliefs, fit.diagonals.stack
     effects = beliefs.best_estimates()
     msep = prediction_error(diagonals, beliefs, stack.to_come)

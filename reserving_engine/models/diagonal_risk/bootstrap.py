@@ -41,7 +41,7 @@ def _simulate_squares(fitted: Fitted, segment: int, stream: np.random.Generator,
 
 
 def _is_runaway(refit: Fitted, shares: Floats) -> Mask:
-    """[draw]: the pattern has the book several times more, or less, developed than the true `shares`."""
+    """Mark the draws whose pattern has the book several times more, or less, developed than the true `shares`."""
     cells = refit.cells
     volume_by_age = (cells.volumes[..., None] * (cells.stack.has_data[..., None] & ~cells.stack.to_come)).sum(axis=1)
     found = ratio((volume_by_age * cells.shares).sum(axis=1), volume_by_age @ shares, otherwise=1.0)
@@ -49,7 +49,10 @@ def _is_runaway(refit: Fitted, shares: Floats) -> Mask:
 
 
 def _a_year_on(method: Method, stack: Stack) -> Method:
-    """A window takes in the new diagonals and keeps its old ones, as for chain ladder's one-year error."""
+    """Adapt the method to the valuation twelve months later.
+
+    A window takes in the new diagonals and keeps its old ones, as for chain ladder's one-year error.
+    """
     options = method.options
     window = options.latest_periods and options.latest_periods + stack.periods_per_year
     same_tail = None if options.tail is None or options.pattern else tail_age(stack, options)
@@ -98,7 +101,7 @@ def _sampler(method: Method, fitted: Fitted, segment: int) -> Sampler | None:
 def bootstrapped(
     estimate: Estimate, method: Method, fitted: Fitted, options: SimulationOptions, model: str, includes: str
 ) -> Estimate:
-    """The estimate with simulated errors, and a warning where a few draws decide them."""
+    """Add simulated errors to the estimate, and a warning where a few draws decide them."""
     result = simulated(estimate, options, model, partial(_sampler, method, fitted), includes)
     assert result.msep is not None
     # The Monte Carlo variance of a root mean square is msep (kurtosis - 1) / (4 draws).

@@ -15,7 +15,7 @@ from reserving_engine.stack import Stack
 
 @dataclass(frozen=True)
 class Cells:
-    """An increment has mean `expected` (eta + zeta) and variance `noise` sigma^2, as in (4) and (5)."""
+    """The increments' moments: mean `expected` (eta + zeta) and variance `noise` sigma^2, as in (4) and (5)."""
 
     stack: Stack
     volumes: Floats  # [segment, origin]: a
@@ -24,22 +24,22 @@ class Cells:
 
     @cached_property
     def expected(self) -> Floats:
-        """[segment, origin, age]."""
+        """Volume times share, a gamma: [segment, origin, age]."""
         return self.volumes[..., None] * self.shares[:, None, :]
 
     @cached_property
     def noise(self) -> Floats:
-        """[segment, origin, age]."""
+        """The noise variance in units of sigma^2, [segment, origin, age]."""
         return self.volumes[..., None] * self.noise_shares[:, None, :]
 
     @cached_property
     def loss_ratios(self) -> Floats:
-        """[segment, origin, age]: Z of (9), 0 where it is undefined."""
+        """Z of (9) [segment, origin, age], 0 where it is undefined."""
         return ratio(self.stack.increments, self.expected)
 
     @cached_property
     def weights(self) -> Floats:
-        """[segment, origin, age]: q of (45)."""
+        """q of (45), [segment, origin, age]."""
         return self.weights_of(self.stack.increment_known)
 
     def weights_of(self, known: Mask) -> Floats:
@@ -48,7 +48,7 @@ class Cells:
 
 
 def by_diagonal(values: Floats, n_diagonals: int) -> Floats:
-    """[segment, origin, age] to [segment, origin, diagonal], keeping the first so many diagonals."""
+    """Rearrange [segment, origin, age] as [segment, origin, diagonal], keeping the first so many diagonals."""
     n_segments, n_origins, n_ages = values.shape
     origins = np.arange(n_origins)[:, None]
     shifted = np.zeros((n_segments, n_origins, max(n_diagonals, n_origins + n_ages - 1)))
@@ -57,7 +57,7 @@ def by_diagonal(values: Floats, n_diagonals: int) -> Floats:
 
 
 def gross_shares(stack: Stack, volumes: Floats, shares: Floats) -> Floats:
-    """[segment, age]: the pattern with rises and falls both counted as movement.
+    """Compute the pattern [segment, age] with rises and falls both counted as movement.
 
     It is the chain ladder's own pattern when that is the one given and no increment is negative.
     """
@@ -68,7 +68,7 @@ def gross_shares(stack: Stack, volumes: Floats, shares: Floats) -> Floats:
 
 
 def noise_shares(shares: Floats, gross: Floats) -> Floats:
-    """[segment, age]: |gamma|, unless more than three times as much moves at that age.
+    """Choose each age's share of the noise [segment, age]: |gamma|, unless over three times as much moves.
 
     Real movement over a tiny share would blow up sigma^2 for the whole triangle. The noise there
     approaches the gross share gradually, so that the error does not jump from one close to the next.
@@ -77,7 +77,7 @@ def noise_shares(shares: Floats, gross: Floats) -> Floats:
 
 
 def dominant_ages(cells: Cells) -> Mask:
-    """[segment, age]: with a noise of |gamma|, the age alone would outweigh all of the squares."""
+    """Mark the ages [segment, age] that alone, with a noise of |gamma|, would outweigh all of the squares."""
     level = ratio((cells.weights * cells.loss_ratios).sum(axis=2), cells.weights.sum(axis=2))
     residuals = (cells.stack.increments - cells.expected * level[..., None]) * cells.stack.increment_known
     squares = ratio(residuals**2, cells.volumes[..., None]).sum(axis=1)

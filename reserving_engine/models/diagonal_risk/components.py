@@ -44,7 +44,7 @@ class Components:
 
 
 def moment_equations(cells: Cells, estimator: Estimator) -> Equations:
-    """(47) or (46). The rows are: within origins, within diagonals or ages, between origins."""
+    """Set up (47) or (46). The rows are: within origins, within diagonals or ages, between origins."""
     total = cells.weights.sum(axis=(1, 2))
     q, z = ratio(cells.weights, total[:, None, None]), cells.loss_ratios
     q_diagonal, z_diagonal = (by_diagonal(values, cells.stack.diagonal + 1) for values in (q, z))
@@ -75,13 +75,13 @@ def _within(q: Floats, z: Floats, axis: int) -> tuple[Floats, Floats, Floats]:
 
 
 def _sum_of_squares(q: Floats, z: Floats, fitted: Floats) -> Floats:
-    """[segment]: exactly 0 for a fit that is perfect but for rounding."""
+    """Sum the weighted squares [segment]: exactly 0 for a fit that is perfect but for rounding."""
     squares = (q * (z - fitted) ** 2).sum(axis=(1, 2))
     return np.where(squares > 1e-18 * (q * z**2).sum(axis=(1, 2)), squares, 0.0)
 
 
 def solve_moments(equations: Equations, known: Floats, unknown: Mask) -> Floats:
-    """[segment, 3]: unbiased estimates of the `unknown` [3] variances, NaN where there are none.
+    """Solve for unbiased estimates [segment, 3] of the `unknown` [3] variances; NaN where there are none.
 
     `known` [segment, 3] holds the others, and 0 for these. chi^2 or sigma^2 takes the first equation,
     both together the second as well, and tau^2 the third: with chi = 0 that is Bühlmann and Straub's.
@@ -103,7 +103,7 @@ def solve_moments(equations: Equations, known: Floats, unknown: Mask) -> Floats:
 
 
 def residual_variance(cells: Cells) -> Floats:
-    """[segment]: sigma^2 from a least-squares fit of a level per origin and per diagonal.
+    """Estimate sigma^2 [segment] from a least-squares fit of a level per origin and per diagonal.
 
     It is unbiased and never negative, and NaN where that fit leaves no degree of freedom.
     """
@@ -127,7 +127,7 @@ def residual_variance(cells: Cells) -> Floats:
 
 
 def _degrees_of_freedom(cells: Cells, given: Given, fitted_pattern: bool) -> tuple[Floats, Floats]:
-    """[segment]: those that the paper counts for the noise, and those that a fitted pattern leaves."""
+    """Count the noise's degrees of freedom [segment]: as the paper does, and as a fitted pattern leaves them."""
     used = cells.weights > 0
     counted = used.sum(axis=(1, 2)) - (1 if given.tau == 0 else used.any(axis=2).sum(axis=1))
     return counted, np.maximum(counted - fitted_pattern * (used.any(axis=1).sum(axis=1) - 1), 0)

@@ -28,7 +28,7 @@ class Method:
     estimator: Estimator = "ay_cy"
 
     def fit(self, stack: Stack, volumes: Floats, homogeneous: Mask) -> Fitted:
-        """`volumes` is [segment, origin] and `homogeneous` [segment]."""
+        """Fit the pattern, the variances and the effects. `volumes` is [segment, origin], `homogeneous` [segment]."""
         pattern = development_pattern(stack, self.options)
         # A flat step must count as zero, and so drop out of the cell count, whatever the rounding.
         shares = np.where(np.abs(pattern.shares) > 1e-12, pattern.shares, 0.0)

@@ -6,7 +6,7 @@ The increment of origin i at age j is, by (6),
 
 with volumes a, a pattern gamma and independent effects: eta has mean mu0 and variance tau^2, zeta has
 mean 0 and variance chi^2. `buhlmann_straub` is the case chi = 0, and `additive` has tau = 0 as well.
-The formulas are in `reserving_engine.random_effects`.
+The formulas are in `components` and `predictor`.
 """
 
 from dataclasses import dataclass
@@ -115,7 +115,7 @@ def choose_volumes(stack: Stack, options: AdditiveOptions) -> tuple[Volumes, Mas
 
 
 def reserve_split(fitted: Fitted) -> dict[str, Floats]:
-    """(36) and (37), each [segment, origin]: alpha mixes the first two into the amount to come."""
+    """Split the reserve by (36) and (37), each [segment, origin]: alpha mixes the first two parts."""
     cells, predictor = fitted.cells, fitted.predictor
     outstanding = (cells.expected * cells.stack.to_come).sum(axis=2)
     to_come = predictor.future.sum(axis=2)

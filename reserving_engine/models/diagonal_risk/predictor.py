@@ -29,7 +29,7 @@ def shared_weights(q: Floats, n_diagonals: int) -> Floats:
 
 
 def loadings(amounts: Floats, n_diagonals: int) -> Floats:
-    """[segment, origin, effect]: how much of an origin's `amounts` each effect multiplies."""
+    """Compute how much of an origin's `amounts` each effect multiplies, [segment, origin, effect]."""
     own = amounts.sum(axis=2, keepdims=True) * np.eye(amounts.shape[1])
     return np.concatenate([own, by_diagonal(amounts, n_diagonals)], axis=2)
 
@@ -87,7 +87,7 @@ class Predictor:
 
     @cached_property
     def _sigma2(self) -> Floats:
-        """[segment, 1]. At sigma = 0 the system is singular, and a floor gives its limit to six digits.
+        """sigma^2 [segment, 1], with a floor: at 0 the system is singular, and this gives its limit to six digits.
 
         Only chi costs precision. A large tau must not raise the floor: it is a way to ask for chain ladder.
         """
@@ -108,12 +108,12 @@ class Predictor:
 
     @cached_property
     def _net_weights(self) -> Floats:
-        """[segment, effect]: sigma^2 times the sum of the inverse covariance over an effect's rows."""
+        """sigma^2 times the sum of the inverse covariance over an effect's rows, [segment, effect]."""
         return np.asarray((self._inverse @ (self.shared @ self._is_origin)[..., None])[..., 0])
 
     @cached_property
     def _net_claims(self) -> Floats:
-        """[segment, effect]: the same sum, applied to the loss ratios."""
+        """The sum of `_net_weights` applied to the loss ratios, [segment, effect]."""
         return (self._inverse @ self.claims[..., None])[..., 0]
 
     @cached_property
@@ -123,17 +123,17 @@ class Predictor:
 
     @cached_property
     def experience(self) -> Floats:
-        """[segment, origin]: the average loss ratio (15), NaN for an origin that has seen nothing."""
+        """The average loss ratio (15) [segment, origin], NaN for an origin that has seen nothing."""
         return ratio(self._net_claims, self._net_weights, otherwise=np.nan)[:, self._is_origin]
 
     @cached_property
     def estimated_level(self) -> Floats:
-        """[segment]: (25) in a form that holds at tau = 0; 0 without any informative cell."""
+        """The estimate (25) of mu0 [segment], in a form that holds at tau = 0; 0 without informative cells."""
         return ratio(self._net_claims @ self._is_origin, self._net_weights @ self._is_origin)
 
     @cached_property
     def level_variance(self) -> Floats:
-        """[segment]: (30), likewise."""
+        """The variance (30) of `estimated_level`, [segment]."""
         return ratio(self._sigma2[:, 0], self._net_weights @ self._is_origin)
 
     @cached_property
@@ -159,7 +159,7 @@ class Predictor:
 
     @cached_property
     def covariance(self) -> Floats:
-        """[segment, effect, effect] of the effects' errors: (20), and (31) for an estimated level."""
+        """The covariance of the effects' errors [segment, effect, effect]: (20), or (31) for an estimated level."""
         known_level = (self._sigma2 * self._relative_variances)[..., None] * self._inverse
         reliance = self._is_origin @ self._inverse  # 1 - alpha for an origin, without the cancellation
         of_level = (self.homogeneous * self.level_variance)[:, None] * reliance
@@ -167,12 +167,12 @@ class Predictor:
 
     @property
     def diagonal_effect_variances(self) -> Floats:
-        """[segment, diagonal]."""
+        """The variances of the errors in zeta, [segment, diagonal]."""
         return np.maximum(self.covariance.diagonal(axis1=1, axis2=2)[:, ~self._is_origin], 0.0)
 
     @cached_property
     def future(self) -> Floats:
-        """(8) [segment, origin, age]. A stale origin's missing cells take their diagonals' effects."""
+        """The expected increments (8). A stale origin's missing cells take their diagonals' effects."""
         stack = self.cells.stack
         unseen = ((0, 0), (0, stack.shape[2]))
         effects = self.origin_effects[..., None] + np.pad(self.diagonal_effects, unseen)[:, stack.cell_diagonal]
@@ -186,7 +186,7 @@ class Predictor:
         return Figures(variances[:, :-1], variances[:, -1])
 
     def process_variance(self, to_come: Mask) -> Figures:
-        """The other terms: the noise, and later diagonals, each of which strikes all origins at once."""
+        """Compute the variance of the noise and of later diagonals, each of which strikes all origins at once."""
         _, n_origins, n_ages = self.cells.stack.shape
         later = by_diagonal(self.cells.expected * to_come, n_origins + n_ages - 1)
         later = later[..., self._n_diagonals :] * np.sqrt(self.variances[:, CHI, None, None])

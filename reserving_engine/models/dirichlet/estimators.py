@@ -50,7 +50,10 @@ class DirichletOptions(PriorOptions):
 
 @dataclass(frozen=True)
 class Fit:
-    """`errors` holds the estimation errors of the other fields' logs, as multiples of independent shocks."""
+    """The Dirichlet model's fitted parameters.
+
+    `errors` holds the estimation errors of the other fields' logs, as multiples of independent shocks.
+    """
 
     developed: Floats  # [segment, age]: beta
     concentration: Floats  # [segment]: the sum of the alphas
@@ -60,19 +63,19 @@ class Fit:
 
 
 def at_latest_age(stack: Stack, values: Floats) -> Floats:
-    """[segment, age, ...] to [segment, origin, ...]."""
+    """Pick each origin's latest age: [segment, age, ...] to [segment, origin, ...]."""
     return values[np.arange(len(values))[:, None], stack.latest_age]
 
 
 def link_shares(stack: Stack, factors: Factors) -> tuple[Floats, Floats]:
-    """[segment, origin, step]: opening over closing amounts, and weights that add up to 1 over origins."""
+    """Divide opening by closing amounts, with weights that add up to 1 over origins: [segment, origin, step]."""
     closing = np.where(factors.used, stack.cumulative[..., 1:], 0.0)
     sizes = np.abs(closing)
     return ratio(stack.cumulative[..., :-1], closing), ratio(sizes, sizes.sum(axis=1, keepdims=True))
 
 
 def moment_concentration(shares: Floats, weights: Floats, developed: Floats) -> tuple[Floats, Floats]:
-    """[segment]: alpha, NaN without evidence, and the standard error of its log.
+    """Estimate alpha [segment], NaN without evidence, and the standard error of its log.
 
     By part b, a link's share has a mean m and the variance m (1 - m) / (alpha beta + 1).
     """
@@ -93,7 +96,7 @@ def share_variation(developed: Floats, concentration: Floats) -> Floats:
 
 
 def pattern_errors(developed: Floats, concentration: Floats, link_weights: Floats) -> Floats:
-    """[segment, age, step]: beta is the product of the later steps' mean shares, which are uncorrelated."""
+    """Compute the errors of log beta [segment, age, step], a product of the later steps' uncorrelated shares."""
     one_link = share_variation(ratio(developed[:, :-1], developed[:, 1:]), concentration[:, None] * developed[:, 1:])
     n_ages = developed.shape[1]
     return np.asarray(np.tri(n_ages - 1, n_ages).T * np.sqrt(one_link * (link_weights**2).sum(axis=1))[:, None, :])
@@ -170,7 +173,7 @@ def moment_fit(
 def likelihood_fit(
     stack: Stack, factors: Factors, start: Fit, volumes: Floats, free_level: Mask, wanted: Mask
 ) -> tuple[Fit, list[Finding]]:
-    """Part d, for the segments `wanted`. Empty origins and ages without any change are left out."""
+    """Maximise the likelihood (part d) of the segments `wanted`, without empty origins and flat ages."""
     opening, closing = stack.cumulative[..., :-1], stack.cumulative[..., 1:]
     moves = (factors.used & (closing != opening)).any(axis=1)
     links = factors.used & moves[:, None, :] & ((opening != 0) | (closing != 0))

@@ -32,7 +32,7 @@ class Posterior(NamedTuple):
 
 
 def posterior(b: Floats, power: Floats, z: Floats) -> Posterior:
-    """Part c for the density u^(b-1) (1+u)^power exp(-z u), with b and z positive.
+    """Evaluate the law of part c, with density u^(b-1) (1+u)^power exp(-z u), for positive b and z.
 
     The trapezoid rule in log u, on nodes that spread out like sinh: a small b has a very long left tail.
     """
@@ -57,7 +57,7 @@ def posterior(b: Floats, power: Floats, z: Floats) -> Posterior:
 
 @dataclass(frozen=True)
 class Evidence:
-    """What the density of part d depends on. It is a Beta for each link, times the latest amount's."""
+    """The sufficient statistics of part d's density: a Beta for each link, times the latest amount's."""
 
     links: Floats  # [segment, step]: the number of links, 0 at a step without growth
     log_kept: Floats  # [segment, step]: the sum of log(opening / closing)
@@ -125,7 +125,7 @@ def integral_terms(a: Floats, b: Floats, shape: Floats, rate: Floats, amount: Fl
 
 
 def log_likelihood(evidence: Evidence, alphas: Floats, shape: Floats, rate: Floats) -> Expansion:
-    """Part d up to a constant, in the parameters (alphas [segment, age], shape, rate)."""
+    """Compute part d's log likelihood up to a constant, in (alphas [segment, age], shape, rate)."""
     n_ages = alphas.shape[1]
     unit, reached = np.eye(n_ages + 2), np.tri(n_ages, n_ages + 2)
     cumulative = np.cumsum(alphas, axis=1)
@@ -156,7 +156,10 @@ def log_likelihood(evidence: Evidence, alphas: Floats, shape: Floats, rate: Floa
 
 
 class Maximum(NamedTuple):
-    """`errors @ errors'` is the covariance of the logs of (alphas, shape / concentration, level)."""
+    """The likelihood's maximum.
+
+    `errors @ errors'` is the covariance of the logs of (alphas, shape / concentration, level).
+    """
 
     alphas: Floats
     shape: Floats

@@ -31,7 +31,7 @@ _TOLERATED_FALL = 0.01
 
 
 def conditional_moments(latest: Floats, reached: Floats, concentration: Floats, shape: Floats, mean: Floats) -> Floats:
-    """Part c, [6, origin]: the mean and variance of what is to come, then the mean's derivatives.
+    """Compute the mean and variance of what is to come (part c), then the mean's derivatives: [6, origin].
 
     They are taken in the logs of the last four arguments. Each is a covariance with that of the log density.
     """
@@ -58,14 +58,14 @@ def conditional_moments(latest: Floats, reached: Floats, concentration: Floats, 
 
 
 def prior_moments(reached: Floats, concentration: Floats, shape: Floats, mean: Floats) -> Floats:
-    """The same, when there is no positive amount to condition on."""
+    """Compute what `conditional_moments` does, when there is no positive amount to condition on."""
     to_come, nothing = mean * (1 - reached), np.zeros_like(mean)
     variance = to_come**2 * ((1 + 1 / shape) * (1 + share_variation(1 - reached, concentration)) - 1)
     return np.array([to_come, variance, -mean * reached, nothing, nothing, to_come])
 
 
 def predict(stack: Stack, fit: Fit, volumes: Floats, is_open: Mask) -> tuple[Floats, Floats, Floats]:
-    """[segment, origin]: the mean and variance of what is to come, and the mean's errors by shock."""
+    """Predict the mean and variance of what is to come [segment, origin], and the mean's errors by shock."""
     mean = fit.level[:, None] * volumes
     arguments = np.array(
         np.broadcast_arrays(at_latest_age(stack, fit.developed), fit.concentration[:, None], fit.shape[:, None], mean)
