@@ -27,7 +27,7 @@ class Figures(NamedTuple):
         return Figures(np.sqrt(self.by_origin), np.sqrt(self.total))
 
 
-def summed(by_origin: Floats) -> Figures:
+def sum_origins(by_origin: Floats) -> Figures:
     """Pair figures by origin with their sum over origins."""
     return Figures(by_origin, by_origin.sum(axis=1))
 

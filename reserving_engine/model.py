@@ -58,7 +58,7 @@ class Model:
             estimate = self.estimate(longer, options)
         findings = [*_data_findings(stack, longer, estimate), *estimate.findings, *_result_findings(estimate)]
         refused = refused_segments(findings, stack.shape[0])
-        return with_fitted_ranges(_nulled(replace(estimate, findings=findings), refused), options)
+        return with_fitted_ranges(_null_unusable_figures(replace(estimate, findings=findings), refused), options)
 
 
 def _data_findings(stack: Stack, longer: Stack, estimate: Estimate) -> list[Finding]:
@@ -145,7 +145,7 @@ def _null_where(values: Floats, null: Mask) -> Floats:
     return np.where(null | np.isinf(values), np.nan, values)
 
 
-def _nulled(estimate: Estimate, refused: Mask) -> Estimate:
+def _null_unusable_figures(estimate: Estimate, refused: Mask) -> Estimate:
     no_result = refused[:, None] | ~estimate.stack.has_data
 
     def figures(values: Figures) -> Figures:

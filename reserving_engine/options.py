@@ -32,10 +32,10 @@ def choices(annotation: object) -> tuple[object, ...]:
     return ()
 
 
-def _frozen(value: object) -> object:
+def _as_tuples(value: object) -> object:
     """Turn lists and arrays into tuples, so that options can be compared and hashed."""
     value = value.tolist() if hasattr(value, "tolist") else value
-    return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
+    return tuple(map(_as_tuples, value)) if isinstance(value, list | tuple) else value
 
 
 def _is_finite(value: object) -> bool:
@@ -139,7 +139,7 @@ class Options:
 
     def __post_init__(self) -> None:
         for entry in fields(self):
-            value, allowed = _frozen(getattr(self, entry.name)), choices(entry.type)
+            value, allowed = _as_tuples(getattr(self, entry.name)), choices(entry.type)
             object.__setattr__(self, entry.name, value)
             require(_is_finite(value), f"{entry.name} must be finite")
             require(

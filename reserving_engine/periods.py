@@ -9,7 +9,7 @@ _PERIOD = re.compile(r"([0-9]{1,9})(?:([HQ-])([0-9]{1,2}))?")
 _PARTS_OF_A_YEAR = {None: 1, "H": 2, "Q": 4, "-": 12}
 
 
-def _counted(period: str) -> tuple[str | None, int] | None:
+def _parse_period(period: str) -> tuple[str | None, int] | None:
     """Parse a name like 2021, 2021H2, 2021Q3 or 2021-07 into its grain and its number in that grain."""
     if (match := _PERIOD.fullmatch(period)) is None:
         return None
@@ -22,7 +22,7 @@ def diagonal_of(stack: Stack, period: str | None) -> int | None:
     name = str(period)
     if period is not None and name in stack.periods:
         return stack.periods.index(name)
-    named, latest = _counted(name), _counted(stack.periods[-1])
+    named, latest = _parse_period(name), _parse_period(stack.periods[-1])
     if named is None or latest is None or named[0] != latest[0]:
         return None
     return stack.diagonal + named[1] - latest[1]
@@ -32,7 +32,7 @@ def span_of(stack: Stack, period: str, option: str) -> range:
     """The positions of one period, or of all the periods of a year. They may lie outside the data."""
     if (position := diagonal_of(stack, period)) is not None:
         return range(position, position + 1)
-    named, latest = _counted(period), _counted(stack.periods[-1])
+    named, latest = _parse_period(period), _parse_period(stack.periods[-1])
     if named is None or latest is None or named[0] is not None:
         raise OptionError(f"{option} holds {period!r}, which is no period. Write it like {stack.periods[-1]}.")
     parts = _PARTS_OF_A_YEAR[latest[0]]
@@ -42,7 +42,7 @@ def span_of(stack: Stack, period: str, option: str) -> range:
 
 def periods_until(stack: Stack, diagonal: int) -> list[str]:
     """The names of the stack's periods, continued to a later diagonal."""
-    grain, latest = _counted(stack.periods[-1]) or (None, stack.diagonal + 1)
+    grain, latest = _parse_period(stack.periods[-1]) or (None, stack.diagonal + 1)
     parts = _PARTS_OF_A_YEAR[grain]
     later = (divmod(latest + ahead, parts) for ahead in range(diagonal - stack.diagonal))
     digits = 2 if grain == "-" else 1

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, ratio
-from reserving_engine.findings import Finding, refusal, warning
+from reserving_engine.findings import Finding, refusal, remark, warning
+from reserving_engine.patterns.development import Pattern
 from reserving_engine.stack import Stack
 
 
@@ -25,7 +26,7 @@ def given_prior(stack: Stack, loss_ratio: float | None) -> Floats:
 
 def prior_ultimates(stack: Stack, loss_ratio: float | None, needed: Mask | None = None) -> Volumes:
     remedy = "Load prior_ultimate, or load premium and set the option loss_ratio."
-    return checked_volumes(stack, given_prior(stack, loss_ratio), "prior", remedy, needed)
+    return check_volumes(stack, given_prior(stack, loss_ratio), "prior", remedy, needed)
 
 
 def measure_of_volume(stack: Stack) -> Floats:
@@ -38,10 +39,10 @@ def measure_of_volume(stack: Stack) -> Floats:
 
 def relative_volumes(stack: Stack, needed: Mask | None = None) -> Volumes:
     """Volumes for a model that estimates their level itself."""
-    return checked_volumes(stack, measure_of_volume(stack), "volume", "Load premium or exposure.", needed)
+    return check_volumes(stack, measure_of_volume(stack), "volume", "Load premium or exposure.", needed)
 
 
-def checked_volumes(stack: Stack, values: Floats, noun: str, remedy: str, needed: Mask | None = None) -> Volumes:
+def check_volumes(stack: Stack, values: Floats, noun: str, remedy: str, needed: Mask | None = None) -> Volumes:
     """Check that each `needed` origin (by default, one still developing) has a volume.
 
     Zero volume without claims is an empty year, which is ordinary. With claims it contradicts the
@@ -72,3 +73,36 @@ def cape_cod_ratio(stack: Stack, volumes: Floats, developed: Floats) -> Floats:
     """Divide claims to date by used-up volume, over origins with a volume: [segment], NaN if none is used up."""
     claims = np.where(volumes > 0, stack.latest, 0.0).sum(axis=1)
     return ratio(claims, (volumes * developed).sum(axis=1), otherwise=np.nan)
+
+
+@dataclass(frozen=True)
+class CompletedPrior:
+    values: Floats  # [segment, origin], 0 where there is none
+    level_estimated: Mask  # [segment]: no origin has a prior of its own
+    findings: list[Finding]
+
+
+def complete_prior(stack: Stack, pattern: Pattern, loss_ratio: float | None) -> CompletedPrior:
+    """Take the given priors, and give an origin without one its volume times the Cape Cod ratio."""
+    given, volumes = given_prior(stack, loss_ratio), measure_of_volume(stack)
+    missing = np.isnan(given) & stack.has_data
+    own_ratio = cape_cod_ratio(stack, np.where(volumes > 0, volumes, 0.0), pattern.developed_to_date(stack))
+    values = np.where(missing, volumes * np.where(own_ratio > 0, own_ratio, 1.0)[:, None], given)
+    checked = check_volumes(stack, values, "prior", "Load premium, exposure or prior_ultimate.")
+    filled = missing & (volumes > 0)
+    no_ratio = ~(own_ratio > 0)[:, None]
+    findings = [
+        *checked.findings,
+        refusal(
+            "no_loss_ratio",
+            filled & no_ratio & stack.to_come.any(axis=2),
+            "The claims to date give no positive loss ratio. Load prior_ultimate, or set loss_ratio.",
+        ),
+        remark(
+            "prior_estimated",
+            filled,
+            lambda at: f"The prior of {stack.name_origins(at)} is its volume times the Cape Cod ratio.",
+        ),
+    ]
+    level_estimated = np.asarray((missing | ~stack.has_data).all(axis=1))
+    return CompletedPrior(np.where(filled & no_ratio, 0.0, checked.values), level_estimated, findings)

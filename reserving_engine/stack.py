@@ -77,19 +77,19 @@ class Stack:
 
         self.cell_diagonal: Ints = np.add.outer(np.arange(n_origins), np.arange(n_ages))
         past = self.cell_diagonal <= self.diagonal
-        amounts = _checked("cumulative", np.where(past, amounts, np.nan), self.shape)
+        amounts = _as_array("cumulative", np.where(past, amounts, np.nan), self.shape)
         # With segments adjacent in memory, sums over the short origin and age axes are far faster.
         amounts = np.asfortranarray(amounts)
         self.observed: Mask = ~np.isnan(amounts)
         self.cumulative: Floats = np.where(self.observed, amounts, 0.0)
 
         by_origin = (n_segments, n_origins)
-        self.premium = _checked("premium", premium, by_origin)
-        self.prior_ultimate = _checked("prior_ultimate", prior_ultimate, by_origin)
-        self.exposure = _checked("exposure", exposure, by_origin)
-        self._paid_to_date = None if paid_to_date is None else _checked("paid_to_date", paid_to_date, by_origin)
-        self.claim_count: Floats = np.where(past, _checked("claim_count", claim_count, self.shape), np.nan)
-        self.other_basis: Floats = np.where(past, _checked("other_basis", other_basis, self.shape), np.nan)
+        self.premium = _as_array("premium", premium, by_origin)
+        self.prior_ultimate = _as_array("prior_ultimate", prior_ultimate, by_origin)
+        self.exposure = _as_array("exposure", exposure, by_origin)
+        self._paid_to_date = None if paid_to_date is None else _as_array("paid_to_date", paid_to_date, by_origin)
+        self.claim_count: Floats = np.where(past, _as_array("claim_count", claim_count, self.shape), np.nan)
+        self.other_basis: Floats = np.where(past, _as_array("other_basis", other_basis, self.shape), np.nan)
 
     @cached_property
     def has_data(self) -> Mask:
@@ -195,15 +195,15 @@ class Stack:
 
     def name_origins(self, chosen: Mask) -> str:
         """Name the origins of a mask [origin], like 'origins 2001, 2003'."""
-        return _listed("origin", [self.periods[origin] for origin in np.flatnonzero(chosen)])
+        return _list_names("origin", [self.periods[origin] for origin in np.flatnonzero(chosen)])
 
     def name_ages(self, chosen: Mask) -> str:
         """Name the ages of a mask [age], like 'ages 1, 2'. Users count ages from 1."""
-        return _listed("age", [str(age + 1) for age in np.flatnonzero(chosen)])
+        return _list_names("age", [str(age + 1) for age in np.flatnonzero(chosen)])
 
     def name_cells(self, chosen: Mask) -> str:
         """Name the cells of a mask [origin, age], like 'cells 2001 age 2, 2003 age 1'."""
-        return _listed("cell", [f"{self.periods[origin]} age {age + 1}" for origin, age in np.argwhere(chosen)])
+        return _list_names("cell", [f"{self.periods[origin]} age {age + 1}" for origin, age in np.argwhere(chosen)])
 
     def _with_unknowns(self) -> Floats:
         return np.where(self.observed, self.cumulative, np.nan)
@@ -225,7 +225,7 @@ class Stack:
         }
 
 
-def _checked(name: str, values: ArrayLike | None, shape: tuple[int, ...]) -> Floats:
+def _as_array(name: str, values: ArrayLike | None, shape: tuple[int, ...]) -> Floats:
     array = np.array(np.nan if values is None else values, dtype=float)
     if np.isinf(array).any():
         raise ValueError(f"{name} holds an infinite value; use NaN for an unknown one")
@@ -241,6 +241,6 @@ def _names(name: str, given: Sequence[str] | None, count: int) -> tuple[str, ...
     return tuple(map(str, range(count) if given is None else given))
 
 
-def _listed(noun: str, names: list[str]) -> str:
+def _list_names(noun: str, names: list[str]) -> str:
     more = f" and {len(names) - _NAMED_AT_MOST} more" if len(names) > _NAMED_AT_MOST else ""
     return f"{noun}{'s' * (len(names) > 1)} {', '.join(names[:_NAMED_AT_MOST])}{more}"

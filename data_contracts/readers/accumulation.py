@@ -3,7 +3,7 @@
 import polars as pl
 
 from data_contracts.calendar import Calendar
-from data_contracts.readers.files.source import Source, listed, shown
+from data_contracts.readers.files.source import InputSource, listed, shown
 from data_contracts.readers.files.table import ROW
 
 SEGMENT = ["line", "segment"]
@@ -14,7 +14,7 @@ _VALUATION = pl.col("valuation_month")
 AGE = _VALUATION - pl.col("origin_month") + 1
 
 
-def accumulate(cells: pl.DataFrame, step: int | None, calendar: Calendar, source: Source) -> pl.DataFrame:
+def accumulate(cells: pl.DataFrame, step: int | None, calendar: Calendar, source: InputSource) -> pl.DataFrame:
     """Sum increments to cumulative amounts. A missing increment is never taken as zero.
 
     `step` is the months that an increment covers, if known.
@@ -50,7 +50,7 @@ def accumulate(cells: pl.DataFrame, step: int | None, calendar: Calendar, source
     return ordered.with_columns(pl.col(ACCUMULATED).cum_sum().over(ORIGIN)).sort("index").drop("index")
 
 
-def doubt_kind(cells: pl.DataFrame, source: Source, *, incremental: bool) -> None:
+def check_cumulative_or_incremental(cells: pl.DataFrame, source: InputSource, *, incremental: bool) -> None:
     """Warn where amounts declared cumulative look incremental, or the reverse.
 
     Cumulative amounts seldom end far below their peak, and increments seldom rise for ever.

@@ -10,12 +10,12 @@ import polars as pl
 from data_contracts.readers.fields import CLAIM_FIELDS, note_columns, recognised, require, resolve, unread
 from data_contracts.readers.files.opening import frame_table, open_table
 from data_contracts.readers.files.rows import Layout, data_batches
-from data_contracts.readers.files.source import Column, Source, listed, shown
+from data_contracts.readers.files.source import Column, InputSource, listed, shown
 from data_contracts.readers.files.table import CELLS, ROW, Table
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.values.amounts import EXACT, Amounts
 from data_contracts.readers.values.dates import Dates
-from data_contracts.readers.values.labels import Labels, claim_numbers
+from data_contracts.readers.values.labels import LabelParser, claim_numbers
 
 SCHEMA = pl.Schema(
     {
@@ -44,7 +44,7 @@ class ClaimsFile:
         self._positions = _positions(table.headings, options.mapping, table.source)
         note_columns(table, self._positions)
         self._note_balances()
-        self._labels = Labels(table.source, options.line, self._positions)
+        self._labels = LabelParser(table.source, options.line, self._positions)
         self._dates = Dates(options.date_order, lambda: self._whole_columns(DATES))
         self._amounts = Amounts(options.decimal, lambda: self._whole_columns(AMOUNTS))
 
@@ -87,7 +87,7 @@ class ClaimsFile:
             pl.col(name) if name in parsed or name == ROW else pl.lit(None, dtype).alias(name)
             for name, dtype in SCHEMA.items()
         )
-        return self._dated(claims, columns["transaction_date"])
+        return self._fill_transaction_dates(claims, columns["transaction_date"])
 
     def _movements(self, column: Column) -> pl.Series:
         amounts = self._amounts.exact(column)
@@ -97,7 +97,7 @@ class ClaimsFile:
         self._source.count(column.rows.filter(amounts.is_null()), remark)
         return amounts.fill_null(pl.lit(0, EXACT))
 
-    def _dated(self, claims: pl.DataFrame, transaction_dates: Column) -> pl.DataFrame:
+    def _fill_transaction_dates(self, claims: pl.DataFrame, transaction_dates: Column) -> pl.DataFrame:
         """Date the rows without a payment date: an open claim with nothing paid still counts as a claim."""
         undated = claims["transaction_date"].is_null()
         if not undated.any():
@@ -136,16 +136,16 @@ def read_claims(path: Path | str, options: ReadOptions) -> ClaimsFile:
 
 
 def claims_from_frame(frame: pl.DataFrame, options: ReadOptions, source_name: str) -> ClaimsFile:
-    return ClaimsFile(frame_table(frame.lazy(), Source(source_name, "row")), options)
+    return ClaimsFile(frame_table(frame.lazy(), InputSource(source_name, "row")), options)
 
 
 def resolve_claim_columns(column_names: Sequence[str], mapping: Mapping[str, str]) -> dict[str, str]:
     """The column of each field that is present. Raises InputError if a required one is not."""
-    positions = _positions(column_names, mapping, Source("The claims table"))
+    positions = _positions(column_names, mapping, InputSource("The claims table"))
     return {field: column_names[position] for field, position in positions.items()}
 
 
-def _positions(headings: Sequence[str], mapping: Mapping[str, str], source: Source) -> dict[str, int]:
+def _positions(headings: Sequence[str], mapping: Mapping[str, str], source: InputSource) -> dict[str, int]:
     positions = resolve(headings, CLAIM_FIELDS, mapping, source)
     for field in ("accident_date", "transaction_date", "paid"):
         require([field], positions, headings, source)

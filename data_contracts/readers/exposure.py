@@ -21,8 +21,8 @@ from data_contracts.readers.origins import (
 )
 from data_contracts.readers.values.amounts import Amounts
 from data_contracts.readers.values.dates import Dates
-from data_contracts.readers.values.labels import Labels
-from data_contracts.readers.values.periods import GRAINS, Periods
+from data_contracts.readers.values.labels import LabelParser
+from data_contracts.readers.values.periods import GRAINS, PeriodColumn
 
 VOLUMES = ("premium", "exposure", "prior_ultimate")
 SEGMENT = ["line", "segment"]
@@ -51,7 +51,7 @@ def read_exposure(path: Path | str, options: ReadOptions, calendar: Calendar) ->
     volumes = [positions[name] for name in VOLUMES if name in positions]
     data = all_data(table, Layout([positions["origin"]], volumes, list(positions.values())))
     columns = {name: table.column(data, position) for name, position in positions.items()}
-    rows = pl.DataFrame(Labels(source, options.line, positions).parse(columns, data.height))
+    rows = pl.DataFrame(LabelParser(source, options.line, positions).parse(columns, data.height))
 
     revised = [columns["known_from"]] if "known_from" in columns else []
     periods = parse_origins(columns["origin"], calendar, options.date_order, revised)
@@ -79,7 +79,7 @@ def _volumes(columns: dict[str, Column], options: ReadOptions) -> dict[str, pl.S
     return {name: volumes.get(name, pl.lit(None, pl.Float64)) for name in VOLUMES}
 
 
-def _periods(periods: Periods, labels: pl.DataFrame, calendar: Calendar) -> dict[str, pl.Series]:
+def _periods(periods: PeriodColumn, labels: pl.DataFrame, calendar: Calendar) -> dict[str, pl.Series]:
     """Find each period's first month and length: from its name, or from the spacing of dates and months."""
     unnamed = periods.months.fill_null(1) == 1
     if not unnamed.any():

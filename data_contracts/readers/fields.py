@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from data_contracts.readers.files.source import Source, listed, shown
+from data_contracts.readers.files.source import InputSource, listed, shown
 from data_contracts.readers.files.table import Table
 
 _UNIT = r"(?:in|usd|eur|gbp|chf|cad|aud|[$€£¥k]|'?000'?s?|thousands?|millions?|m|[ymd]+[-/.][ymd/.-]+|[\s,])+"
@@ -112,7 +112,7 @@ def recognised(cells: Sequence[str], fields: Fields, mapping: Mapping[str, str])
     )
 
 
-def resolve(headings: Sequence[str], fields: Fields, mapping: Mapping[str, str], source: Source) -> dict[str, int]:
+def resolve(headings: Sequence[str], fields: Fields, mapping: Mapping[str, str], source: InputSource) -> dict[str, int]:
     """The position of each field that the file has. A field mapped to nothing is not read."""
     positions = {}
     for name, column in mapping.items():
@@ -139,7 +139,7 @@ def unread(headings: Sequence[str], positions: Mapping[str, int]) -> dict[int, s
     return {position: simplified(name) for position, name in enumerate(headings) if position not in taken}
 
 
-def only(found: Sequence[int], field: str, headings: Sequence[str], source: Source) -> int:
+def only(found: Sequence[int], field: str, headings: Sequence[str], source: InputSource) -> int:
     names = [headings[position] for position in found]
     if len(set(names)) < len(names):
         raise source.error(
@@ -151,7 +151,9 @@ def only(found: Sequence[int], field: str, headings: Sequence[str], source: Sour
     return found[0]
 
 
-def require(alternatives: Sequence[str], positions: Mapping[str, int], headings: Sequence[str], source: Source) -> None:
+def require(
+    alternatives: Sequence[str], positions: Mapping[str, int], headings: Sequence[str], source: InputSource
+) -> None:
     if not any(name in positions for name in alternatives):
         names = [name for name in headings if name]
         hint = " Separate cells with commas, semicolons or tabs." if len(names) == 1 else ""

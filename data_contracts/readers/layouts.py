@@ -31,7 +31,7 @@ WIDE_FIELDS = {name: TRIANGLE_FIELDS[name] for name in ("line", "segment", "orig
 
 
 @dataclass(frozen=True)
-class Cells:
+class CellColumns:
     columns: dict[str, Column]  # by field
     ignored: list[Column]
     wide: bool
@@ -66,7 +66,7 @@ def _heads_wide(cells: Sequence[str], named: int) -> bool:
     return ages[0] is not None and ages[0] <= 120 and bool(steps) and steps <= {1, 3, 6, 9, 12}
 
 
-def read_cells(table: Table, options: ReadOptions) -> Cells:
+def read_cells(table: Table, options: ReadOptions) -> CellColumns:
     mapped = {name: column for name, column in options.mapping.items() if column}
     taken = {simplified(column) for column in mapped.values()}
     across = [i for i in _across(table.headings) if simplified(table.headings[i]) not in taken]
@@ -79,7 +79,7 @@ def read_cells(table: Table, options: ReadOptions) -> Cells:
     return _long(table, options)
 
 
-def _long(table: Table, options: ReadOptions) -> Cells:
+def _long(table: Table, options: ReadOptions) -> CellColumns:
     mapping, headings, source = dict(options.mapping), table.headings, table.source
     for chosen, other in (("dev", "valuation"), ("valuation", "dev")):
         if mapping.get(chosen):
@@ -103,7 +103,7 @@ def _long(table: Table, options: ReadOptions) -> Cells:
     amounts = [positions[name] for name in (*DEVELOPING, *BY_ORIGIN) if name in positions]
     data = all_data(table, Layout(keys, amounts, _to_read(table, list(positions.values()))))
     columns = {name: table.column(data, position) for name, position in positions.items()}
-    return Cells(columns, [table.column(data, i) for i in unread(headings, positions)], wide=False)
+    return CellColumns(columns, [table.column(data, i) for i in unread(headings, positions)], wide=False)
 
 
 def _to_read(table: Table, used: list[int]) -> list[int]:
@@ -160,7 +160,7 @@ def _with_upper_headings(table: Table) -> Table:
     return replace(table, headings=headings)
 
 
-def _wide(table: Table, across: list[int], options: ReadOptions) -> Cells:
+def _wide(table: Table, across: list[int], options: ReadOptions) -> CellColumns:
     headings, source = table.headings, table.source
     for name in DEVELOPING:
         if options.mapping.get(name):
@@ -203,7 +203,7 @@ def _wide(table: Table, across: list[int], options: ReadOptions) -> Cells:
     columns[options.basis or "paid"] = Column(
         source, "amounts", pl.concat(values).gather(order), columns["origin"].rows, numeric, labels
     )
-    return Cells(columns, [table.column(repeated, i) for i in others], wide=True)
+    return CellColumns(columns, [table.column(repeated, i) for i in others], wide=True)
 
 
 def _check_across(table: Table, across: list[int], others: list[int], origin: int) -> None:

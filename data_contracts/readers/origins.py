@@ -9,7 +9,7 @@ from data_contracts.readers.values.dates import Dates
 from data_contracts.readers.values.periods import (
     EXAMPLES,
     GRAINS,
-    Periods,
+    PeriodColumn,
     first_of_month_order,
     parse_periods,
     plain_numbers,
@@ -20,7 +20,7 @@ SET_YEAR_END = "year_end_month in reserving.toml, or --year-end-month"
 SET_GRAIN = "origin_grain in reserving.toml, or --origin-grain"
 
 
-def parse_origins(column: Column, calendar: Calendar, order: str | None, others: list[Column]) -> Periods:
+def parse_origins(column: Column, calendar: Calendar, order: str | None, others: list[Column]) -> PeriodColumn:
     """Parse a column of origin periods.
 
     `others` are the file's other columns of dates, which may settle the order of day and month.
@@ -35,7 +35,7 @@ def parse_origins(column: Column, calendar: Calendar, order: str | None, others:
     return periods
 
 
-def first_months(periods: Periods, length: int, calendar: Calendar) -> pl.Series:
+def first_months(periods: PeriodColumn, length: int, calendar: Calendar) -> pl.Series:
     """Where each period starts, if dates and months stand for periods so long.
 
     A period may go by its first or its last day or month; a month is its last if it ends a financial period.
@@ -45,7 +45,7 @@ def first_months(periods: Periods, length: int, calendar: Calendar) -> pl.Series
     return (periods.month - by_its_end.cast(pl.Int32) * (length - 1)).cast(pl.Int32)
 
 
-def implied_length(periods: Periods, months: pl.Series) -> int | None:
+def implied_length(periods: PeriodColumn, months: pl.Series) -> int | None:
     """The length that the spacing of dates or months shows. Two of them may just have a gap between."""
     step = spacing(months.unique().to_list())
     if periods.months.has_nulls():
@@ -53,7 +53,7 @@ def implied_length(periods: Periods, months: pl.Series) -> int | None:
     return step if step == 12 or months.n_unique() > 2 else None
 
 
-def boundaries(periods: Periods) -> pl.Series:
+def boundaries(periods: PeriodColumn) -> pl.Series:
     """Months that are evenly spaced whether dates start or end their periods."""
     return periods.month + periods.on_last_day.fill_null(False).cast(pl.Int32)
 
@@ -73,7 +73,7 @@ def counted_origins(column: Column) -> pl.Series | None:
     return 12 * numbers
 
 
-def triangle_origins(periods: Periods, calendar: Calendar, *, infer_grain: bool) -> tuple[pl.Series, Calendar]:
+def triangle_origins(periods: PeriodColumn, calendar: Calendar, *, infer_grain: bool) -> tuple[pl.Series, Calendar]:
     """First months, and the calendar of which all the origins are periods."""
     column, lengths = periods.column, periods.months.fill_null(1)
     length: int = lengths.mode().max()  # type: ignore[assignment]

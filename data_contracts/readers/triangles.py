@@ -7,17 +7,17 @@ import polars as pl
 
 from data_contracts.calendar import Calendar
 from data_contracts.limits import MAX_SEGMENTS
-from data_contracts.readers.accumulation import AGE, CELL, SEGMENT, accumulate, doubt_kind
+from data_contracts.readers.accumulation import AGE, CELL, SEGMENT, accumulate, check_cumulative_or_incremental
 from data_contracts.readers.files.opening import open_table
-from data_contracts.readers.files.source import Column, Source, printable, shown
+from data_contracts.readers.files.source import Column, InputSource, printable, shown
 from data_contracts.readers.files.table import ROW
-from data_contracts.readers.layouts import BULK, BY_ORIGIN, DEVELOPING, Cells, read_cells, recognise
+from data_contracts.readers.layouts import BULK, BY_ORIGIN, DEVELOPING, CellColumns, read_cells, recognise
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.origins import counted_origins, parse_origins, triangle_origins
 from data_contracts.readers.valuations import check_agreement, from_ages, from_dates, holds_ages
 from data_contracts.readers.values.amounts import Amounts, dashes
 from data_contracts.readers.values.dates import Dates
-from data_contracts.readers.values.labels import Labels
+from data_contracts.readers.values.labels import LabelParser
 from data_contracts.readers.values.periods import EXAMPLES, plain_numbers
 
 AMOUNTS = (*DEVELOPING, *BY_ORIGIN)
@@ -51,7 +51,7 @@ def read_triangles(
     table = open_table(path, options, lambda cells: recognise(cells, options.mapping))
     source, found = table.source, read_cells(table, options)
     columns, rows = found.columns, found.columns["origin"].rows
-    labels = Labels(source, options.line, columns).parse(columns, len(rows))
+    labels = LabelParser(source, options.line, columns).parse(columns, len(rows))
     origins, calendar, counted = _origins(columns, options, calendar, year_end_month)
     cells = pl.DataFrame({**labels, "origin_month": origins, ROW: rows})
     cells = cells.with_columns(**_amounts(columns, options))
@@ -65,7 +65,7 @@ def read_triangles(
     _check_repeats(cells, found, source, incremental=options.incremental)
     if cells.select(SEGMENT).n_unique() > MAX_SEGMENTS:
         raise source.error(f"there are more than {MAX_SEGMENTS:,} segments, which is the limit. Split the file.")
-    doubt_kind(cells, source, incremental=options.incremental)
+    check_cumulative_or_incremental(cells, source, incremental=options.incremental)
     if options.incremental:
         cells = accumulate(cells, step, calendar, source)
     source.finish()
@@ -129,7 +129,7 @@ def _valuations(
     return months, None
 
 
-def _without_padding(cells: pl.DataFrame, source: Source, *, wide: bool) -> pl.DataFrame:
+def _without_padding(cells: pl.DataFrame, source: InputSource, *, wide: bool) -> pl.DataFrame:
     """Leave out the blanks or zeros that only fill a triangle up to a rectangle."""
     known = _A_NUMBER if wide else _KNOWN  # programs fill a wide triangle up with NaN
     latest = _VALUATION.filter(known).max()
@@ -156,7 +156,7 @@ def _without_padding(cells: pl.DataFrame, source: Source, *, wide: bool) -> pl.D
     return cells
 
 
-def _warn_of_dashes(cells: pl.DataFrame, columns: dict[str, Column], source: Source) -> None:
+def _warn_of_dashes(cells: pl.DataFrame, columns: dict[str, Column], source: InputSource) -> None:
     for name in DEVELOPING:
         if name in columns and columns[name].values.dtype == pl.String and cells[name].has_nulls():
             source.count(
@@ -166,7 +166,7 @@ def _warn_of_dashes(cells: pl.DataFrame, columns: dict[str, Column], source: Sou
             )
 
 
-def _check_repeats(cells: pl.DataFrame, found: Cells, source: Source, *, incremental: bool) -> None:
+def _check_repeats(cells: pl.DataFrame, found: CellColumns, source: InputSource, *, incremental: bool) -> None:
     repeats = cells.filter(pl.struct(CELL).is_duplicated())
     if repeats.is_empty():
         return

@@ -16,7 +16,7 @@ from reserving_engine.findings import Finding, refusal, warning
 from reserving_engine.model import Model
 from reserving_engine.models.chain_ladder.mack import link_variances, project
 from reserving_engine.options import RatioOptions
-from reserving_engine.patterns.development import Factors, averaged, factor_findings
+from reserving_engine.patterns.development import Factors, average_link_ratios, factor_findings
 from reserving_engine.patterns.link_rules import exclusion_findings, used_ratios
 from reserving_engine.stack import Stack
 
@@ -57,7 +57,7 @@ def fit_side(own: Stack, other: Stack, options: RatioOptions) -> Side:
 
     lambda is the slope through zero of the link residuals, at the ages with more than one link ratio.
     """
-    factors = averaged(own, used_ratios(own, options)[0], "volume")
+    factors = average_link_ratios(own, used_ratios(own, options)[0], "volume")
     variances = link_variances(factors)
     sigma = np.sqrt(np.where(variances <= _NO_SCATTER * np.abs(factors.opening), 0.0, variances))
     cells = (own.observed & other.observed & own.within_latest(options.latest_periods))[..., :-1]

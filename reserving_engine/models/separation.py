@@ -14,7 +14,7 @@ from reserving_engine.estimate import Estimate, Parameter
 from reserving_engine.findings import Finding, refusal, remark, warning
 from reserving_engine.model import Model
 from reserving_engine.options import Options, option, require
-from reserving_engine.priors import Volumes, checked_volumes, measure_of_volume
+from reserving_engine.priors import Volumes, check_volumes, measure_of_volume
 from reserving_engine.stack import Stack
 
 _MAX_SWEEPS = 5_000
@@ -201,7 +201,7 @@ def _volumes(stack: Stack) -> Volumes:
     """Choose the volumes. Premium already moves with inflation, so exposure comes first here."""
     has_exposure = ~np.isnan(stack.exposure).all(axis=1, keepdims=True)
     measure = np.where(has_exposure, stack.exposure, measure_of_volume(stack))
-    volumes = checked_volumes(stack, measure, "volume", "Load exposure or premium.")
+    volumes = check_volumes(stack, measure, "volume", "Load exposure or premium.")
     left_out = warning(
         "origin_left_out",
         (volumes.values == 0) & (stack.latest != 0) & ~stack.to_come.any(axis=2),

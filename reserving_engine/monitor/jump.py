@@ -47,8 +47,8 @@ def search(stack: Stack, base: Baseline, elapsed: float) -> Jumps:
     used = (base.precision > 0) & (stack.increments != 0)
     gram = _cross_products(stack, base, n_years, elapsed)
     n_diagonals = gram.shape[-1] - stack.shape[1] - n_years - 1
-    gram, year_cost = _absorbed(gram, n_diagonals, _YEAR_SDS)
-    gram, origin_cost = _absorbed(gram, stack.shape[1], _ORIGIN_SDS)
+    gram, year_cost = _integrate_effects(gram, n_diagonals, _YEAR_SDS)
+    gram, origin_cost = _integrate_effects(gram, stack.shape[1], _ORIGIN_SDS)
     log_prior = np.log(np.outer(_YEAR_PRIOR, _ORIGIN_PRIOR)) - (year_cost[..., None] + origin_cost) / 2
     freedom = (base.precision > 0).sum(axis=(1, 2)) - (base.precision > 0).any(axis=1).sum(axis=1)
     searchable = (used.sum(axis=(1, 2)) - used.any(axis=1).sum(axis=1) - used.any(axis=2).sum(axis=1)) >= _LEAST_FREEDOM
@@ -66,7 +66,7 @@ def _candidates(stack: Stack, used: Mask, n_years: int) -> Mask:
     return np.asarray((moved & (moved.cumsum(axis=1) > _YEARS_BEFORE))[:, -n_years:])
 
 
-def revalued(stack: Stack) -> Floats:
+def opening_case_reserves(stack: Stack) -> Floats:
     """Return the case reserves brought forward into each cell [segment, origin, age], which a jump reprices."""
     case = np.zeros(stack.shape)
     if stack.basis == "reported":
@@ -92,7 +92,7 @@ def _cross_products(stack: Stack, base: Baseline, n_years: int, elapsed: float) 
     terms = np.concatenate([expected * shapes, response], axis=2)
     # Handlers reach their open claims in the course of the first twelve months.
     repriced = elapsed * (diagonal == starts) + (1 - elapsed) * (diagonal == starts + 1)
-    terms[..., -n_years - 1 : -1] += repriced * revalued(stack)[:, origin, age, None]
+    terms[..., -n_years - 1 : -1] += repriced * opening_case_reserves(stack)[:, origin, age, None]
     terms *= root
     ages = root * base.level[:, origin, None] * (age[:, None] == np.unique(age))
     on_ages = ratio(ages, np.sqrt((ages**2).sum(axis=1, keepdims=True))).swapaxes(1, 2) @ terms
@@ -107,7 +107,7 @@ def _origin_shapes(n_origins: int) -> Floats:
     ).astype(float)
 
 
-def _absorbed(gram: Floats, count: int, sds: Floats) -> tuple[Floats, Floats]:
+def _integrate_effects(gram: Floats, count: int, sds: Floats) -> tuple[Floats, Floats]:
     """Integrate out the first terms as normal effects of each size: `[..., sd, term, term]` and log determinants."""
     values, vectors = np.linalg.eigh(gram[..., :count, :count])
     loadings = (vectors.swapaxes(-1, -2) @ gram[..., :count, count:])[..., None, :, :]

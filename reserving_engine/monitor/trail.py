@@ -6,7 +6,7 @@ import numpy as np
 
 from reserving_engine.arrays import Floats, Ints, ratio
 from reserving_engine.monitor.baseline import Baseline
-from reserving_engine.monitor.jump import revalued
+from reserving_engine.monitor.jump import opening_case_reserves
 from reserving_engine.stack import Stack
 
 YEARS_AHEAD = 3
@@ -61,7 +61,7 @@ def trail(stack: Stack, base: Baseline, start: Ints, size: Floats) -> Trail:
     unpriced = size[:, None] * (1 - np.pad(credibility, ((0, 0), (1, 0))))
     due, later = over_origins(by_age, 1), over_origins(1 - reached, 1)
     on_start = stack.cell_diagonal == start[:, None, None]
-    due += (years == start[:, None]) * (revalued(stack) * on_start).sum(axis=(1, 2))[:, None]
+    due += (years == start[:, None]) * (opening_case_reserves(stack) * on_start).sum(axis=(1, 2))[:, None]
     full_cost = -size[:, None] * ((due * after).cumsum(axis=1) + later)
     return Trail(expected_results(due, later, unpriced) * after, full_cost * after)
 

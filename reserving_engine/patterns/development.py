@@ -60,10 +60,10 @@ class Factors:
 
 def development_factors(stack: Stack, options: FactorOptions) -> Factors:
     """The averages of a segment's own link ratios."""
-    return averaged(stack, used_ratios(stack, options)[0], options.average)
+    return average_link_ratios(stack, used_ratios(stack, options)[0], options.average)
 
 
-def averaged(stack: Stack, used: Mask, average: str) -> Factors:
+def average_link_ratios(stack: Stack, used: Mask, average: str) -> Factors:
     """Average the `used` link ratios by Paulsen (1.11) or its two siblings. A true zero counts by volume."""
     opening, closing = stack.cumulative[..., :-1] * used, stack.cumulative[..., 1:] * used
     has_ratio = opening != 0
@@ -109,12 +109,12 @@ def factor_findings(stack: Stack, factors: Factors, needed: Mask) -> list[Findin
 
 
 @dataclass(frozen=True)
-class Selection:
-    """The factors to project with. `values`, `chosen` and `lent` are `[segment, step]`.
+class SelectedFactors:
+    """The factors to project with. `values`, `chosen` and `borrowed` are `[segment, step]`.
 
     Attributes:
         own: The averages of the segment's link ratios.
-        estimated: Those, or the line's where they are `lent`; it may have more origins than the stack.
+        estimated: Those, or the line's where they are `borrowed`; it may have more origins than the stack.
         chosen: The factor is picked, given or in the tail, and needs no data.
         in_tail: `[step]`: it lies wholly in the tail.
     """
@@ -123,7 +123,7 @@ class Selection:
     estimated: Factors
     values: Floats
     chosen: Mask
-    lent: Mask
+    borrowed: Mask
     in_tail: Mask
     tail: Tail | None
     findings: list[Finding]
@@ -133,38 +133,40 @@ class Selection:
         return "no tail" if self.tail is None else "with the tail"
 
 
-def select_factors(stack: Stack, options: PatternOptions) -> Selection:
+def select_factors(stack: Stack, options: PatternOptions) -> SelectedFactors:
     """Select each factor from the averages, the line's, the picks and the tail. The stack must have `ages_needed`."""
-    own, lent = development_factors(stack, options), lent_steps(stack, options)
-    borrows, nowhere = np.asarray(lent.any(axis=1)), np.zeros(lent.shape[1], dtype=bool)
-    findings = exclusion_findings(stack, options, ~(borrows & lent.all(axis=1)))
+    own, borrowed = development_factors(stack, options), borrowed_steps(stack, options)
+    borrows, nowhere = np.asarray(borrowed.any(axis=1)), np.zeros(borrowed.shape[1], dtype=bool)
+    findings = exclusion_findings(stack, options, ~(borrows & borrowed.all(axis=1)))
     if options.pattern is not None:
         given = _given_pattern(stack, options)
         values = ratio(given.developed[:, 1:], given.developed[:, :-1])
-        return Selection(own, own, values, ~lent, lent, nowhere, None, [*findings, *given.findings])
+        return SelectedFactors(own, own, values, ~borrowed, borrowed, nowhere, None, [*findings, *given.findings])
     estimated = own
     if borrows.any():
-        estimated = _merged(own, development_factors(line_of(stack), options), lent)
+        estimated = _merge_factors(own, development_factors(line_of(stack), options), borrowed)
         findings.append(
-            remark("line_pattern", lent, lambda at: f"The factor from {stack.name_ages(at)} is the line's.")
+            remark("line_pattern", borrowed, lambda at: f"The factor from {stack.name_ages(at)} is the line's.")
         )
     if not options.factors and options.tail is None:
-        return Selection(own, estimated, estimated.values, np.zeros_like(lent), lent, nowhere, None, findings)
+        return SelectedFactors(
+            own, estimated, estimated.values, np.zeros_like(borrowed), borrowed, nowhere, None, findings
+        )
 
-    whole, seen = np.full(lent.shape, np.nan), ~estimated.unobserved
+    whole, seen = np.full(borrowed.shape, np.nan), ~estimated.unobserved
     for pick in options.factors:
         whole[:, pick.age - 1] = pick.factor
     findings.append(remark("factors_picked", whole > 0, lambda at: f"The factor from {stack.name_ages(at)} is picked."))
     values, chosen = with_whole_period_factors(estimated.values, seen, whole, stack.elapsed_share)
     if options.tail is None:
-        return Selection(own, estimated, values, chosen, lent, nowhere, None, findings)
+        return SelectedFactors(own, estimated, values, chosen, borrowed, nowhere, None, findings)
 
     tail = fit_tail(stack, options, tail_age(stack, options), values, chosen | (estimated.opening != 0))
     whole[:, tail.age - 1 :] = tail.step_factors()
     values, chosen = with_whole_period_factors(estimated.values, seen, whole, stack.elapsed_share)
-    in_tail = np.arange(lent.shape[1]) >= tail.age - (stack.elapsed_share == 1)
-    added = remark("tail_added", np.ones(len(lent), dtype=bool), f"A tail takes over at age {tail.age}.")
-    return Selection(own, estimated, values, chosen, lent, in_tail, tail, [*findings, *tail.findings, added])
+    in_tail = np.arange(borrowed.shape[1]) >= tail.age - (stack.elapsed_share == 1)
+    added = remark("tail_added", np.ones(len(borrowed), dtype=bool), f"A tail takes over at age {tail.age}.")
+    return SelectedFactors(own, estimated, values, chosen, borrowed, in_tail, tail, [*findings, *tail.findings, added])
 
 
 def ages_needed(stack: Stack, options: PatternOptions) -> int:
@@ -188,7 +190,7 @@ def line_of(stack: Stack) -> Stack:
     return stack.line.with_ages(stack.shape[2])
 
 
-def lent_steps(stack: Stack, options: PatternOptions) -> Mask:
+def borrowed_steps(stack: Stack, options: PatternOptions) -> Mask:
     """Mark the factors [segment, step] taken from the line: all if the segment is thin, else those beyond its ages."""
     steps = np.arange(stack.shape[2] - 1)
     if options.pattern_from == "segment" or options.pattern is not None:
@@ -213,15 +215,15 @@ def tail_age(stack: Stack, options: PatternOptions) -> int:
     return options.tail_age or max(in_data, 1, *(pick.age + 1 for pick in options.factors))
 
 
-def _merged(own: Factors, line: Factors, lent: Mask) -> Factors:
+def _merge_factors(own: Factors, line: Factors, borrowed: Mask) -> Factors:
     n_origins = max(own.used.shape[1], line.used.shape[1])
 
     def either(name: str) -> Floats:
-        mine, theirs = getattr(own, name), getattr(line, name)[..., : lent.shape[1]]
+        mine, theirs = getattr(own, name), getattr(line, name)[..., : borrowed.shape[1]]
         if mine.ndim == 2:
-            return np.asarray(np.where(lent, theirs, mine))
+            return np.asarray(np.where(borrowed, theirs, mine))
         mine, theirs = (np.pad(each, ((0, 0), (0, n_origins - each.shape[1]), (0, 0))) for each in (mine, theirs))
-        return np.asarray(np.where(lent[:, None, :], theirs, mine))
+        return np.asarray(np.where(borrowed[:, None, :], theirs, mine))
 
     used, *amounts = (either(entry.name) for entry in fields(Factors))
     return Factors(used.astype(bool), *amounts)
@@ -261,7 +263,7 @@ def development_pattern(stack: Stack, options: PatternOptions) -> Pattern:
     needed = np.asarray(stack.to_come[..., 1:].any(axis=1)) & ~chosen
     no_claims = refusal(
         "no_pattern",
-        ~(stack.cumulative.any(axis=(1, 2)) | (chosen | selection.lent)[:, :1].any(axis=1)),
+        ~(stack.cumulative.any(axis=(1, 2)) | (chosen | selection.borrowed)[:, :1].any(axis=1)),
         "Every amount is zero, so there is no pattern to spread a prior over. Give a pattern.",
     )
     return Pattern(product_from(backwards), [no_claims, *factor_findings(stack, factors, needed), *selection.findings])

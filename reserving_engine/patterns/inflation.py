@@ -20,7 +20,7 @@ from reserving_engine.periods import span_of
 from reserving_engine.stack import Stack
 
 
-def deflated(stack: Stack, index: Floats) -> Stack:
+def deflate(stack: Stack, index: Floats) -> Stack:
     """The triangles with each movement divided by `index` [..., origin, age] where it came to light."""
     if (index == 1).all():
         return stack
@@ -74,13 +74,13 @@ def _known_log_index(stack: Stack, options: PatternOptions) -> Callable[[Floats]
 def at_constant_prices(stack: Stack, options: PatternOptions, model: Callable[[Stack, Any], Estimate]) -> Estimate:
     """Fit the model to deflated amounts, and give its result in the money of the day."""
     prices = price_levels(stack, options)
-    real = deflated(stack, prices)
+    real = deflate(stack, prices)
     if options.pattern_from == "line" and stack.line is not None:
-        real = real.replace(line=deflated(stack.line, price_levels(stack.line, options)))
+        real = real.replace(line=deflate(stack.line, price_levels(stack.line, options)))
     # Priors and premium allow for inflation until claims are paid, which would otherwise count twice.
     level = _mean_price(development_pattern(real, options).shares[:, None, :], prices)
     real = real.replace(premium=stack.premium / level, prior_ultimate=stack.prior_ultimate / level)
-    return _inflated(model(real, options), stack, prices)
+    return _inflate(model(real, options), stack, prices)
 
 
 def _mean_price(amounts: Floats, prices: Floats) -> Floats:
@@ -89,7 +89,7 @@ def _mean_price(amounts: Floats, prices: Floats) -> Floats:
     return ratio((sizes * prices).sum(axis=2), sizes.sum(axis=2), otherwise=1.0)
 
 
-def _inflated(real: Estimate, stack: Stack, prices: Floats) -> Estimate:
+def _inflate(real: Estimate, stack: Stack, prices: Floats) -> Estimate:
     """Put future inflation back into an estimate made at constant prices.
 
     An origin's errors grow with the mean price of what is to come; the total's with the mean of those.

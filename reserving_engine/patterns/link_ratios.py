@@ -5,12 +5,12 @@ import numpy as np
 from reserving_engine.arrays import Floats, ratio
 from reserving_engine.estimate import LinkRatios
 from reserving_engine.options import PatternOptions
-from reserving_engine.patterns.development import WEIGHT_POWER, Selection
+from reserving_engine.patterns.development import WEIGHT_POWER, SelectedFactors
 from reserving_engine.patterns.link_rules import Removal, used_ratios
 from reserving_engine.stack import Stack
 
 
-def link_ratios(stack: Stack, options: PatternOptions, selection: Selection, variances: Floats) -> LinkRatios:
+def link_ratios(stack: Stack, options: PatternOptions, selection: SelectedFactors, variances: Floats) -> LinkRatios:
     """List the link ratios with their residuals, and the reason for each that does not count.
 
     A ratio that a rule took out has no residual, nor has the only one of its age.
@@ -25,19 +25,19 @@ def link_ratios(stack: Stack, options: PatternOptions, selection: Selection, var
         reason = np.where(removal.ratios, position, reason)
     # Link ratios that agree to the last digits leave rounding noise, not residuals.
     scatter = variances > 1e-24 * np.abs(estimated.weights).sum(axis=1)
-    telling = scatter & ((estimated.weights != 0).sum(axis=1) > 1) & ~selection.in_tail
+    informative = scatter & ((estimated.weights != 0).sum(axis=1) > 1) & ~selection.in_tail
     surprises = (values - estimated.values[:, None, :]) * np.sqrt(np.abs(own.weights))
     residuals = ratio(surprises, np.sqrt(variances)[:, None, :])
     return LinkRatios(
         stack.increment_known[..., 1:],
         values,
-        np.where((own.weights != 0) & telling[:, None, :], residuals, np.nan),
+        np.where((own.weights != 0) & informative[:, None, :], residuals, np.nan),
         reason,
         [removal.reason for removal in removals],
     )
 
 
-def _replacements(stack: Stack, options: PatternOptions, selection: Selection) -> list[Removal]:
+def _replacements(stack: Stack, options: PatternOptions, selection: SelectedFactors) -> list[Removal]:
     """List what replaces the segment's own average, strongest first."""
     if options.pattern is not None:
         return [Removal(np.array(True), "The pattern is given")]
@@ -49,5 +49,5 @@ def _replacements(stack: Stack, options: PatternOptions, selection: Selection) -
     return [
         *picks,
         Removal(chosen, "The tail covers this age"),
-        Removal(selection.lent[:, None, :], "The line's pattern is used"),
+        Removal(selection.borrowed[:, None, :], "The line's pattern is used"),
     ]

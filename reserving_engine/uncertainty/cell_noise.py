@@ -41,7 +41,7 @@ def by_group(values: Floats, group: Ints, n_groups: int) -> Floats:
     return np.asarray(totals, dtype=float).reshape(n_segments, n_groups)
 
 
-class Levels(NamedTuple):
+class GroupLevels(NamedTuple):
     """One weighted regression through zero for each group of cells. All are `[segment, group]`."""
 
     level: Floats  # 0 for a group without cells
@@ -51,7 +51,7 @@ class Levels(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Cells:
+class NoisyIncrements:
     """Increments with their prior `mean`, mu gamma, and `variance` in units of sigma^2: `[segment, origin, age]`."""
 
     stack: Stack
@@ -67,7 +67,7 @@ class Cells:
     def used(self) -> Mask:
         return self.in_window & (self.variance > 0)
 
-    def levels(self, group: Ints, n_groups: int) -> Levels:
+    def levels(self, group: Ints, n_groups: int) -> GroupLevels:
         precision, increments = np.where(self.used, ratio(1.0, self.variance), 0.0), self.stack.increments
 
         def total(values: Floats) -> Floats:
@@ -77,9 +77,9 @@ class Cells:
         level = ratio(total(precision * self.mean * increments), weight)
         squares = total(precision * (increments - self.mean * level[:, group]) ** 2)
         squares = np.where(squares > _ROUNDING * total(precision * increments**2), squares, 0.0)
-        return Levels(level, weight, squares, total(self.used.astype(float)) - (weight > 0))
+        return GroupLevels(level, weight, squares, total(self.used.astype(float)) - (weight > 0))
 
-    def spare(self, levels: Levels) -> Floats:
+    def residual_freedom(self, levels: GroupLevels) -> Floats:
         """Count the degrees of freedom [segment] left by the levels and by any fitted shares."""
         fitted_shares = np.maximum(np.count_nonzero(self.used.any(axis=1), axis=1) - 1, 0)
         spent = fitted_shares if self.options.pattern is None else 0
@@ -87,9 +87,9 @@ class Cells:
         moving = (levels.freedom * ((levels.level != 0) | (levels.squares > 0))).sum(axis=1)
         return np.where(moving > spent, levels.freedom.sum(axis=1) - spent, 0.0)
 
-    def noise_variance(self, levels: Levels) -> Floats:
+    def noise_variance(self, levels: GroupLevels) -> Floats:
         """sigma^2 [segment]; NaN without a spare cell."""
-        return ratio(levels.squares.sum(axis=1), self.spare(levels), otherwise=np.nan)
+        return ratio(levels.squares.sum(axis=1), self.residual_freedom(levels), otherwise=np.nan)
 
     def outside_pattern(self) -> Finding:
         expects_claims = self.variance.any(axis=2, keepdims=True)

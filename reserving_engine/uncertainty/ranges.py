@@ -15,7 +15,7 @@ from reserving_engine.stack import Stack
 _TOLERATED_VARIATION = 2
 
 
-class Tail(NamedTuple):
+class TailMeasures(NamedTuple):
     quantile: Floats  # [..., level]
     expected_shortfall: Floats  # [..., level]: the mean beyond the quantile
     is_lognormal: Mask
@@ -71,7 +71,7 @@ def _lognormal_findings(stack: Stack, reserve: Figures, msep: Figures) -> list[F
     ]
 
 
-def fitted_tail(mean: Floats, variance: Floats, levels: Floats, prefer_lognormal: bool = True) -> Tail:
+def fitted_tail(mean: Floats, variance: Floats, levels: Floats, prefer_lognormal: bool = True) -> TailMeasures:
     """Compute quantiles and expected shortfalls of the law with these two moments.
 
     It is lognormal if that is preferred and the mean is positive, else normal.
@@ -85,4 +85,4 @@ def fitted_tail(mean: Floats, variance: Floats, levels: Floats, prefer_lognormal
     density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
     quantile = np.where(lognormal, mean * np.exp(spread * z - spread**2 / 2), mean + se * z)
     shortfall = np.where(lognormal, mean * ndtr(spread - z) / (1 - levels), mean + se * density / (1 - levels))
-    return Tail(quantile, shortfall, is_lognormal)
+    return TailMeasures(quantile, shortfall, is_lognormal)

@@ -48,7 +48,7 @@ def random_stream(seed: int, segment: str, model: str) -> np.random.Generator:
     return np.random.default_rng([seed, int.from_bytes(digest[:16], "little")])
 
 
-def simulated(
+def with_simulated_errors(
     estimate: Estimate,
     options: SimulationOptions,
     model: str,

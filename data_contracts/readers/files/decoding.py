@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from data_contracts.readers.files.source import Source, shown
+from data_contracts.readers.files.source import InputSource, shown
 
 BLOCK_BYTES = 8 << 20
 MARKS = {  # UTF-32 comes first: its little-endian mark begins with UTF-16's
@@ -18,7 +18,7 @@ MARKS = {  # UTF-32 comes first: its little-endian mark begins with UTF-16's
 REMEDY = "Name its encoding with --encoding (such as cp1250 or shift_jis), or save it as UTF-8."
 
 
-def known_encoding(start: bytes, declared: str | None, source: Source) -> str | None:
+def known_encoding(start: bytes, declared: str | None, source: InputSource) -> str | None:
     """Take the encoding from the file's mark, else from the user, else from the zero bytes of unmarked UTF-16."""
     for mark, encoding in MARKS.items():
         if start.startswith(mark):
@@ -36,7 +36,7 @@ def known_encoding(start: bytes, declared: str | None, source: Source) -> str | 
     return declared
 
 
-def text_blocks(path: Path, encoding: str | None, source: Source) -> Iterator[bytes]:
+def text_blocks(path: Path, encoding: str | None, source: InputSource) -> Iterator[bytes]:
     """Yield the file as blocks of whole lines in UTF-8.
 
     Without a known encoding, text that is not UTF-8 is taken for Windows-1252, with a warning.
@@ -56,7 +56,7 @@ def text_blocks(path: Path, encoding: str | None, source: Source) -> Iterator[by
         yield block.removeprefix(codecs.BOM_UTF8) if number == 0 else block
 
 
-def _chunks(path: Path, encoding: str | None, source: Source) -> Iterator[bytes]:
+def _chunks(path: Path, encoding: str | None, source: InputSource) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
     try:
         with path.open("rb") as file:
@@ -87,7 +87,7 @@ def _line_feeds(block: bytes) -> bytes:
     return block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
 
 
-def _from_windows(block: bytes, source: Source, *, warn: bool) -> bytes:
+def _from_windows(block: bytes, source: InputSource, *, warn: bool) -> bytes:
     try:
         text = block.decode("cp1252")
     except UnicodeDecodeError:

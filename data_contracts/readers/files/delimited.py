@@ -13,7 +13,7 @@ from statistics import mode
 import polars as pl
 
 from data_contracts.readers.files.decoding import known_encoding, text_blocks
-from data_contracts.readers.files.source import Source
+from data_contracts.readers.files.source import InputSource
 from data_contracts.readers.files.table import (
     CELLS,
     HEAD_ROWS,
@@ -22,7 +22,7 @@ from data_contracts.readers.files.table import (
     Recogniser,
     Table,
     find_headings,
-    trimmed,
+    trim_cells,
 )
 
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
@@ -59,7 +59,7 @@ def _has_awkward_quotes(block: bytes, separator: str) -> bool:
 @dataclass(frozen=True)
 class DelimitedText:
     path: Path
-    source: Source
+    source: InputSource
     encoding: str | None
     separator: str
     skipped_lines: int
@@ -138,7 +138,7 @@ class DelimitedText:
 
 def delimited_table(path: Path, start: bytes, encoding: str | None, recognise: Recogniser) -> Table:
     """Open delimited text, with the separator under which some row looks most like the headings."""
-    source = Source(str(path))
+    source = InputSource(str(path))
     encoding = known_encoding(start, encoding, source)
     head = _first_lines(text_blocks(path, encoding, source))
     if not head.strip():
@@ -148,7 +148,7 @@ def delimited_table(path: Path, start: bytes, encoding: str | None, recognise: R
     candidates = []
     for separator in [mark for mark in SEPARATORS if mark.encode() in head] or [","]:
         records = split_records(head, separator, 1)
-        rows = [trimmed(cells) for cells in records["values"].to_list()]
+        rows = [trim_cells(cells) for cells in records["values"].to_list()]
         score, index = find_headings(rows, recognise)
         candidates.append(((score, len(rows[index])), separator, records, rows, index))
     _, separator, records, rows, index = max(candidates, key=lambda candidate: candidate[0])

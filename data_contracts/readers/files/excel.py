@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import polars as pl
 
-from data_contracts.readers.files.source import Source, listed, shown
+from data_contracts.readers.files.source import InputSource, listed, shown
 from data_contracts.readers.files.table import (
     BATCH_ROWS,
     CONVINCING,
@@ -19,7 +19,7 @@ from data_contracts.readers.files.table import (
     Table,
     find_headings,
     numeric_flag,
-    trimmed,
+    trim_cells,
 )
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ _UNCALCULATED = re.compile(_CELL + rb'(?![^>]*\bt="str")[^>/]*>\s*' + _FORMULA +
 def excel_table(path: Path, sheet: str | None, recognise: Recogniser) -> Table:
     import fastexcel
 
-    source = Source(str(path), "row")
+    source = InputSource(str(path), "row")
     try:
         book = fastexcel.read_excel(path.read_bytes())  # from bytes, so that the file's name does not matter
         name = _named_sheet(book, sheet, source) if sheet else _only_sheet(book, recognise, source)
@@ -70,17 +70,17 @@ def _load(book: "ExcelReader", name: str, dtype: Literal["string", "boolean"]) -
 
 
 def _head(cells: pl.DataFrame) -> list[list[str]]:
-    return [trimmed(row) for row in cells.head(HEAD_ROWS).rows()]
+    return [trim_cells(row) for row in cells.head(HEAD_ROWS).rows()]
 
 
-def _named_sheet(book: "ExcelReader", wanted: str, source: Source) -> str:
+def _named_sheet(book: "ExcelReader", wanted: str, source: InputSource) -> str:
     for name in sorted(book.sheet_names, key=lambda name: name != wanted):
         if name.strip().casefold() == wanted.strip().casefold():
             return name
     raise source.error(f"there is no sheet {shown(wanted)}. Give --sheet one of {listed(book.sheet_names)}.")
 
 
-def _only_sheet(book: "ExcelReader", recognise: Recogniser, source: Source) -> str:
+def _only_sheet(book: "ExcelReader", recognise: Recogniser, source: InputSource) -> str:
     """The one visible sheet with such a table, beside any covers and notes."""
     if len(book.sheet_names) == 1:
         return book.sheet_names[0]
@@ -96,7 +96,7 @@ def _only_sheet(book: "ExcelReader", recognise: Recogniser, source: Source) -> s
     return names[0]
 
 
-def _with_errors(cells: pl.DataFrame, path: Path, name: str, source: Source) -> pl.DataFrame:
+def _with_errors(cells: pl.DataFrame, path: Path, name: str, source: InputSource) -> pl.DataFrame:
     """Put back, as text, the #REF! errors and uncalculated formulas that fastexcel reads as blanks."""
     xml = _sheet_xml(path, name)
     if xml is None:

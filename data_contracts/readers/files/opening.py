@@ -7,7 +7,7 @@ import polars as pl
 
 from data_contracts.readers.files.delimited import delimited_table
 from data_contracts.readers.files.excel import excel_table
-from data_contracts.readers.files.source import Source
+from data_contracts.readers.files.source import InputSource
 from data_contracts.readers.files.table import BATCH_ROWS, ROW, Recogniser, Table
 from data_contracts.readers.options import ReadOptions
 
@@ -16,7 +16,7 @@ COMPRESSED = (b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"BZh9", b"\xfd7zXZ", b"7z\xbc\x
 
 
 def open_table(path: Path | str, options: ReadOptions, recognise: Recogniser) -> Table:
-    path, source = Path(path), Source(str(path), "row")
+    path, source = Path(path), InputSource(str(path), "row")
     start = _first_bytes(path, source)
     if start.startswith(WORKBOOKS):
         table = excel_table(path, options.sheet, recognise)
@@ -33,7 +33,7 @@ def open_table(path: Path | str, options: ReadOptions, recognise: Recogniser) ->
     return table
 
 
-def frame_table(frame: pl.LazyFrame, source: Source) -> Table:
+def frame_table(frame: pl.LazyFrame, source: InputSource) -> Table:
     """Wrap a frame as a `Table`. Rows count from 1, as there is no line of headings."""
 
     def collected(query: pl.LazyFrame) -> pl.DataFrame:
@@ -51,7 +51,7 @@ def frame_table(frame: pl.LazyFrame, source: Source) -> Table:
     return Table(source, collected(frame.head(0)).columns, batches, typed=True)
 
 
-def _first_bytes(path: Path, source: Source) -> bytes:
+def _first_bytes(path: Path, source: InputSource) -> bytes:
     try:
         if path.is_dir():
             raise source.error("this is a folder. Name one file in it.")

@@ -34,7 +34,7 @@ def data_batches(table: Table, layout: Layout) -> Iterator[pl.DataFrame]:
     footnote: tuple[int, str] | None = None
     for batch in table.batches(layout.read):
         if not table.typed:
-            batch, notes = _without_asides(table, layout, batch)
+            batch, notes = _split_off_non_data(table, layout, batch)
             footnote = footnote or next(notes.iter_rows(), None)
             if footnote and batch.height and batch[ROW][-1] > footnote[0]:
                 # It may be the title of the rows below, which would then be mixed up with those above.
@@ -55,7 +55,7 @@ def all_data(table: Table, layout: Layout) -> pl.DataFrame:
     return pl.concat(data_batches(table, layout), how="diagonal")
 
 
-def _wordy(text: pl.Expr) -> pl.Expr:
+def _is_prose(text: pl.Expr) -> pl.Expr:
     """Mark text that cannot be a date, a period or an age."""
     rest = text.str.replace_all(f"(?i)\\b(?:{'|'.join(MONTH_NAMES)}|months?|years?|quarters?)\\b", "")
     return (~text.str.contains("[0-9]") | rest.str.contains(r"\p{L}{4}|^\s*#")).fill_null(True)
@@ -67,13 +67,13 @@ def _suspects(table: Table, layout: Layout, batch: pl.DataFrame) -> pl.Series:
     for position in layout.keys:
         key = pl.col(str(position))
         distinct = batch.select(key.unique()).filter(~key.str.contains("^[0-9][-0-9/.: T]*$").fill_null(False))
-        odd = distinct.filter(_wordy(key) | key.str.contains(TOTAL) | (key == table.headings[position]))
+        odd = distinct.filter(_is_prose(key) | key.str.contains(TOTAL) | (key == table.headings[position]))
         if odd.height:
             suspect |= batch[str(position)].is_in(odd.to_series().implode(), nulls_equal=True)
     return suspect
 
 
-def _without_asides(table: Table, layout: Layout, batch: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+def _split_off_non_data(table: Table, layout: Layout, batch: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The rows of data, and the row and text of each footnote."""
     suspect = _suspects(table, layout, batch)
     if not suspect.any():
@@ -107,10 +107,10 @@ def _kind(table: Table, layout: Layout) -> pl.Expr:
     repeated = pl.all_horizontal(
         cells[position].str.to_lowercase().eq_missing(table.headings[position].lower() or None)
         for position in (layout.amounts if layout.wide else layout.read)
-    ) & _wordy(keys[0])
+    ) & _is_prose(keys[0])
     no_amounts = ~any_match([cells[position] for position in layout.amounts], NUMBER_LIKE)
     no_amounts &= ~any_match(cells, ERROR_CELL)
-    only_words = no_amounts & pl.all_horizontal(_wordy(key) for key in keys) & any_match(cells, r"\p{L}")
+    only_words = no_amounts & pl.all_horizontal(_is_prose(key) for key in keys) & any_match(cells, r"\p{L}")
     # A pivoted frame has the name of its origins on a row of its own, under the ages.
     corner = pl.lit(layout.wide) & only_words & (pl.col(ROW) == table.heading_row + 1)
     return (
@@ -124,7 +124,7 @@ def _kind(table: Table, layout: Layout) -> pl.Expr:
         .then(pl.lit("factors or averages"))
         .when(first.str.contains("^#(?: |$)") | (only_words & first.str.starts_with("#")))
         .then(pl.lit("a comment"))
-        .when(only_words | (_wordy(keys[0]) & first.str.contains(FOOTNOTE)))
+        .when(only_words | (_is_prose(keys[0]) & first.str.contains(FOOTNOTE)))
         .then(pl.lit("a footnote"))
     )
 

@@ -43,7 +43,7 @@ class Tally:
 
 
 @dataclass
-class Source:
+class InputSource:
     """A file, sheet or frame, with what has been said about reading it."""
 
     name: str
@@ -88,7 +88,7 @@ class Source:
 class Column:
     """A column's cells, with the file, heading and rows that an error message needs."""
 
-    source: Source
+    source: InputSource
     heading: str
     values: pl.Series
     rows: pl.Series

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from data_contracts.readers.files.source import SPACES, Column, Source, listed
+from data_contracts.readers.files.source import SPACES, Column, InputSource, listed
 
 HEAD_ROWS = 100  # the headings are looked for among so many rows
 BATCH_ROWS = 250_000
@@ -26,7 +26,7 @@ def numeric_flag(position: int) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    source: Source
+    source: InputSource
     headings: list[str]
     batches: Callable[[Sequence[int]], Iterator[pl.DataFrame]]  # holding at least these positions
     heading_row: int = 0
@@ -53,7 +53,7 @@ class Table:
             )
 
 
-def trimmed(cells: Sequence[str | None]) -> list[str]:
+def trim_cells(cells: Sequence[str | None]) -> list[str]:
     return [(cell or "").strip(SPACES) for cell in cells]
 
 

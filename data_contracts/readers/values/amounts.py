@@ -29,7 +29,7 @@ NUMBER = {"point": _number(".", ","), "comma": _number(",", ".")}
 _TEXT = pl.col("text")
 
 
-def _tidied(values: pl.Series) -> pl.DataFrame:
+def _tidy_amounts(values: pl.Series) -> pl.DataFrame:
     """Return the values as `text`, without currency and with one kind of space, minus sign and apostrophe."""
     odd = {**dict.fromkeys("\xa0\u2007\u2009\u202f", " "), **dict.fromkeys("\u2212\u2013\u2014", "-")}
     return values.to_frame("text").select(
@@ -55,14 +55,14 @@ def _votes(column: Column) -> pl.Series:
         .when(point & _TEXT.str.contains("[.,]"))
         .then(pl.lit(EITHER))
     )
-    votes = _tidied(values.head(SAMPLE)).select(vote).to_series()
+    votes = _tidy_amounts(values.head(SAMPLE)).select(vote).to_series()
     if len(values) <= SAMPLE or (votes != EITHER).any():
         return votes
-    return _tidied(values).select(vote).to_series()
+    return _tidy_amounts(values).select(vote).to_series()
 
 
 def dashes(column: Column) -> pl.Series:
-    return _tidied(column.values.cast(pl.String))["text"].str.contains(DASH).fill_null(False)
+    return _tidy_amounts(column.values.cast(pl.String))["text"].str.contains(DASH).fill_null(False)
 
 
 class Amounts:
@@ -133,7 +133,7 @@ class Amounts:
         self._watch_currencies(column, values)
         digits = _TEXT.str.strip_chars("()+- ").str.replace_all("[ ',]" if mark == "point" else "[ '.]", "")
         sign = pl.when(_TEXT.str.contains(r"^[-(]|-$")).then(pl.lit("-")).otherwise(pl.lit(""))
-        parsed = _tidied(values).with_columns(
+        parsed = _tidy_amounts(values).with_columns(
             plain=pl.when(_TEXT.str.contains(NUMBER[mark]))
             .then(sign + digits.str.replace(",", ".", literal=True))
             .when(_TEXT.str.contains("(?i)^[-+]?(?:nan|inf|infinity)$"))

@@ -28,11 +28,11 @@ class Convention:
         """Return the column's convention, or None while no value has depended on it."""
         if self.declared or column.heading in self.settled:
             return self.declared or self.settled[column.heading]
-        votes = self._hear(column)
+        votes = self._count_votes(column)
         if column.heading not in self.settled and (votes == EITHER).any():
             for other in self.whole_file():
                 if other.heading not in self.settled:
-                    self._hear(other)
+                    self._count_votes(other)
                 if column.heading in self.settled:
                     break
             else:
@@ -42,7 +42,7 @@ class Convention:
                 self.settled[column.heading] = choices.pop()
         return self.settled.get(column.heading)
 
-    def _hear(self, column: Column) -> pl.Series:
+    def _count_votes(self, column: Column) -> pl.Series:
         """Count a column's votes. The majority decides, so that it is the odd value that is then refused."""
         votes = self.votes(column)
         decisive = votes.filter(votes != EITHER)

@@ -115,14 +115,14 @@ class Dates:
         values = column.values
         if values.dtype in (pl.Date, pl.Datetime):
             days = values.dt.date()
-        elif (uniform := self._uniform(column)) is not None:
+        elif (uniform := self._parse_uniform(column)) is not None:
             days = uniform
         else:
-            days = self._spelled(column)
+            days = self._parse_spellings(column)
         column.reject(~days.is_between(date(FIRST_YEAR, 1, 1), date(LAST_YEAR, 12, 31)), RANGE)
         return days
 
-    def _uniform(self, column: Column) -> pl.Series | None:
+    def _parse_uniform(self, column: Column) -> pl.Series | None:
         """The fast path: every value is like 2021-03-04, or like 04/03/2021 once its order has been noted."""
         values = column.values
         if values.dtype != pl.String or (values.str.len_bytes() != len("2021-03-04")).any():
@@ -131,7 +131,7 @@ class Dates:
         days = values.str.to_date(layout, strict=False, cache=False)
         return days if days.null_count() == values.null_count() else None
 
-    def _spelled(self, column: Column) -> pl.Series:
+    def _parse_spellings(self, column: Column) -> pl.Series:
         order, text = self._order.of(column), day_text(column)
         remarks = set()
 

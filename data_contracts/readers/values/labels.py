@@ -12,7 +12,7 @@ from data_contracts.readers.files.source import (
     ERROR_CELL,
     SPACES,
     Column,
-    Source,
+    InputSource,
     each_distinct,
     listed,
     shown,
@@ -22,21 +22,21 @@ DEFAULT = "all"
 KEPT_AS_TEXT = r'^="(.*)"$'  # how exports stop a spreadsheet from dropping leading zeros
 
 
-def _tidied(label: str) -> str | None:
+def _tidy_label(label: str) -> str | None:
     label = re.sub(KEPT_AS_TEXT, r"\1", " ".join(label.strip(SPACES).split()))
     return unicodedata.normalize("NFC", label) or None
 
 
-class Labels:
+class LabelParser:
     """The line and segment of each row of one file, batch by batch."""
 
-    def __init__(self, source: Source, line: str | None, fields: Collection[str]) -> None:
+    def __init__(self, source: InputSource, line: str | None, fields: Collection[str]) -> None:
         if line is not None and "line" in fields:
             raise source.error(
                 "--line is for a file without a line column, and this one has one. Leave out --line, "
                 "or ignore the column with --map line=."
             )
-        self._defaults = {"line": _tidied(line or "") or DEFAULT, "segment": DEFAULT}
+        self._defaults = {"line": _tidy_label(line or "") or DEFAULT, "segment": DEFAULT}
         self._seen: dict[str, set[str]] = {"line": set(), "segment": set()}
         if "line" not in fields:
             source.note(f"There is no line column: the line is {shown(self._defaults['line'])} (--line).")
@@ -59,7 +59,7 @@ class Labels:
             )
         if distinct.str.contains(ERROR_CELL).any():
             column.reject(labels.str.contains(ERROR_CELL), BROKEN)
-        tidied = {label: _tidied(label) for label in distinct.to_list()}
+        tidied = {label: _tidy_label(label) for label in distinct.to_list()}
         if any(label != tidy for label, tidy in tidied.items()):
             labels = each_distinct(labels, tidied.get, pl.String)
         self._watch_case(field, column, set(filter(None, tidied.values())))

@@ -87,7 +87,7 @@ def spacing(months: Iterable[int]) -> int | None:
 
 
 @dataclass(frozen=True)
-class Periods:
+class PeriodColumn:
     """A column of labels. A date has a `day` and no `months`; a named period the reverse."""
 
     column: Column
@@ -104,7 +104,7 @@ class Periods:
         return self.day == self.day.dt.month_end()
 
 
-def parse_periods(column: Column, calendar: Calendar, dates: Dates) -> Periods:
+def parse_periods(column: Column, calendar: Calendar, dates: Dates) -> PeriodColumn:
     """Parse a column of period names or dates. Years, halves and quarters are the calendar's financial ones."""
     text = day_text(column)
     labels = text.drop_nulls().unique().to_list()
@@ -124,7 +124,7 @@ def parse_periods(column: Column, calendar: Calendar, dates: Dates) -> Periods:
     months = each_distinct(text, lambda label: named[label][0] if label in named else None, pl.Int32)
     days = dates.parse(column.holding(text.set(months.is_not_null(), None)))
     month = pl.coalesce(each_distinct(text, starts.get, pl.Int32), month_numbers(pl.lit(days)))
-    return Periods(column, pl.select(month.cast(pl.Int32)).to_series(), months, days)
+    return PeriodColumn(column, pl.select(month.cast(pl.Int32)).to_series(), months, days)
 
 
 def _refuse_numbered_quarters(column: Column, named: dict[str, tuple[int, int, int]]) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, ratio
-from reserving_engine.estimate import Figures, summed
+from reserving_engine.estimate import Figures, sum_origins
 from reserving_engine.models.calibrated.credible_projection import (
     credible_ultimates,
     noise,
@@ -64,7 +64,7 @@ def bounds(name: str) -> tuple[float, float]:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class BlendInputs:
     """The triangles and volumes to blend. Without `both` bases, `paid` and `reported` are the stack's own."""
 
     paid: Stack
@@ -74,7 +74,7 @@ class Evidence:
     has_volumes: Mask  # [segment]
 
 
-def evidence(stack: Stack, latest_periods: int | None) -> Evidence:
+def blend_inputs(stack: Stack, latest_periods: int | None) -> BlendInputs:
     other_name = "reported" if stack.basis == "paid" else "paid"
     other = stack.on_basis(other_name)
     unseen = [unseen_steps(each, latest_periods).any(axis=1) for each in (stack, other)]
@@ -90,7 +90,7 @@ def evidence(stack: Stack, latest_periods: int | None) -> Evidence:
     usable = stack.has_data & (given > 0)
     has_volumes = np.asarray(usable.any(axis=1) & ~(np.isnan(given) & stack.to_come.any(axis=2)).any(axis=1))
     volumes = np.where(has_volumes[:, None], np.where(usable, given, 0.0), stack.has_data)
-    return Evidence(pair["paid"], pair["reported"], both, volumes, has_volumes)
+    return BlendInputs(pair["paid"], pair["reported"], both, volumes, has_volumes)
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ class Blend:
     total: SkewedLaw
 
 
-def blend(data: Evidence, options: CalibratedOptions) -> Blend:
+def blend(data: BlendInputs, options: CalibratedOptions) -> Blend:
     paid, reported = data.paid, data.reported
     is_open = paid.to_come.any(axis=2)
     paid_used, reported_used = (used_steps(each, options.latest_periods) for each in (paid, reported))
@@ -132,7 +132,7 @@ def blend(data: Evidence, options: CalibratedOptions) -> Blend:
     from_reported = np.maximum(from_reported, np.minimum(from_paid, 0.0))
     from_case = np.where(data.both[:, None], is_open * (reported.latest - paid.latest), from_paid)
     from_reported = np.where(data.both[:, None], from_reported, from_paid)
-    scale = summed((np.abs(from_paid) + np.abs(from_reported) + np.abs(from_case)) / 3)
+    scale = sum_origins((np.abs(from_paid) + np.abs(from_reported) + np.abs(from_case)) / 3)
 
     shared = (options.method_error * scale.total) ** 2
     paid_error, reported_error = options.paid_penalty * paid_noise.total + shared, reported_noise.total + shared
@@ -140,7 +140,9 @@ def blend(data: Evidence, options: CalibratedOptions) -> Blend:
     doubt = reported_noise.estimation
     case_weight = data.both[:, None] * ratio(doubt, doubt + (options.case_error * scale.by_origin) ** 2)
     weight = paid_weight[:, None]
-    median = summed(weight * from_paid + (1 - weight) * (from_reported + case_weight * (from_case - from_reported)))
+    median = sum_origins(
+        weight * from_paid + (1 - weight) * (from_reported + case_weight * (from_case - from_reported))
+    )
 
     per_noise = np.where(data.both, options.noise_spread, options.one_basis_noise_spread) ** 2
     of_paid, of_reported = per_noise * paid_weight, per_noise * (1 - paid_weight)
@@ -191,7 +193,7 @@ def _volumes_and_sizes(reported: Stack, developed: Floats, volumes: Floats) -> t
     return expected, (np.maximum(claims + (1 - developed) * expected, 0.0) + expected) / 2
 
 
-def _paid_at_last_age(data: Evidence, options: CalibratedOptions) -> Floats:
+def _paid_at_last_age(data: BlendInputs, options: CalibratedOptions) -> Floats:
     """Divide paid by reported [segment], among the origins that have reached the last age."""
     weights = recency(data.paid, options.yearly_weight) * data.paid.within_latest(options.latest_periods)
     there = (data.paid.observed & data.reported.observed)[..., -1] * weights[:, -1]

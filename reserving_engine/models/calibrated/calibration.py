@@ -11,8 +11,8 @@ from reserving_engine.models.calibrated.blend import (
     CONSTANTS,
     CalibratedOptions,
     blend,
+    blend_inputs,
     bounds,
-    evidence,
     one_year_laws,
 )
 from reserving_engine.models.calibrated.skewed_law import SkewedLaw
@@ -61,16 +61,16 @@ Forecasts = Callable[[CalibratedOptions], tuple[SkewedLaw, Floats]]
 
 
 def ultimate_forecasts(trial: Trial) -> Forecasts:
-    data = evidence(trial.stack, None)
+    data = blend_inputs(trial.stack, None)
     return lambda options: (blend(data, options).total, trial.paid_since)
 
 
 def one_year_forecasts(trial: Trial, fitted: CalibratedOptions) -> Forecasts:
     """Pair one-year laws with the losses from re-reserving with `fitted`. Only the pace is left to vary."""
     stack = trial.stack
-    opening, loss = blend(evidence(stack, None), fitted), np.full(stack.shape[0], np.nan)
+    opening, loss = blend(blend_inputs(stack, None), fitted), np.full(stack.shape[0], np.nan)
     if later := trial.year_later:
-        closing = (later.latest + blend(evidence(later, None), fitted).by_origin.mean)[:, : stack.shape[1]]
+        closing = (later.latest + blend(blend_inputs(later, None), fitted).by_origin.mean)[:, : stack.shape[1]]
         loss = (stack.has_data * (closing - stack.latest - opening.by_origin.mean)).sum(axis=1)
     return lambda options: (one_year_laws(stack, opening, options.one_year_pace)[1], loss)
 
@@ -91,13 +91,17 @@ def fit_constants(trials: Sequence[Trial]) -> CalibratedOptions:
     }
     later = {"one_year_pace", *(name for names in for_less for name in names)}
     known = [trial for trial in trials if np.isfinite(trial.paid_since).any()]
-    fitted = _maximised(list(map(ultimate_forecasts, known)), START, [name for name in CONSTANTS if name not in later])
+    fitted = _maximise_likelihood(
+        list(map(ultimate_forecasts, known)), START, [name for name in CONSTANTS if name not in later]
+    )
     for names, hide in for_less.items():
-        fitted = _maximised([ultimate_forecasts(hide(trial)) for trial in known], fitted, names)
-    return _maximised([one_year_forecasts(trial, fitted) for trial in trials], fitted, ["one_year_pace"])
+        fitted = _maximise_likelihood([ultimate_forecasts(hide(trial)) for trial in known], fitted, names)
+    return _maximise_likelihood([one_year_forecasts(trial, fitted) for trial in trials], fitted, ["one_year_pace"])
 
 
-def _maximised(forecasts: Sequence[Forecasts], start: CalibratedOptions, names: Sequence[str]) -> CalibratedOptions:
+def _maximise_likelihood(
+    forecasts: Sequence[Forecasts], start: CalibratedOptions, names: Sequence[str]
+) -> CalibratedOptions:
     """Maximise the penalised likelihood over the constants `names`.
 
     Newton steps in the logarithms, with the outer product of the cases' gradients as the curvature.

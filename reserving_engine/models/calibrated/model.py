@@ -12,7 +12,14 @@ from reserving_engine.arrays import Floats, Mask
 from reserving_engine.estimate import Estimate, Figures, Parameter, Ranges
 from reserving_engine.findings import Finding, refusal, remark, warning
 from reserving_engine.model import Model
-from reserving_engine.models.calibrated.blend import Blend, CalibratedOptions, Evidence, blend, evidence, one_year_laws
+from reserving_engine.models.calibrated.blend import (
+    Blend,
+    BlendInputs,
+    CalibratedOptions,
+    blend,
+    blend_inputs,
+    one_year_laws,
+)
 from reserving_engine.models.calibrated.credible_projection import needed_steps, unseen_steps, used_steps
 from reserving_engine.models.calibrated.skewed_law import SkewedLaw
 from reserving_engine.priors import measure_of_volume
@@ -24,7 +31,7 @@ _IMMATERIAL_SHARE = 0.01  # of the claims to date
 
 
 def calibrated(stack: Stack, options: CalibratedOptions) -> Estimate:
-    data = evidence(stack, options.latest_periods)
+    data = blend_inputs(stack, options.latest_periods)
     blended = blend(data, options)
     year_by_origin, year_total = one_year_laws(stack, blended, options.one_year_pace)
     # With reported alone, the law is that of the IBNR, and the reserve holds the case reserves too.
@@ -50,7 +57,7 @@ def calibrated(stack: Stack, options: CalibratedOptions) -> Estimate:
     )
 
 
-def _future(stack: Stack, data: Evidence, blended: Blend) -> Floats:
+def _future(stack: Stack, data: BlendInputs, blended: Blend) -> Floats:
     payments = blended.by_origin.mean[..., None] * blended.timing
     if stack.basis == "paid":
         return payments
@@ -72,7 +79,7 @@ def _ranges(by_origin: SkewedLaw, total: SkewedLaw, quantiles: tuple[float, ...]
     )
 
 
-def _input_findings(stack: Stack, data: Evidence) -> list[Finding]:
+def _input_findings(stack: Stack, data: BlendInputs) -> list[Finding]:
     other = "reported" if stack.basis == "paid" else "paid"
     has_other = np.isfinite(stack.other_basis).any(axis=(1, 2))
     alone = f"so this forecasts the {stack.basis} outcome from {stack.basis} alone, with a wider range."
@@ -111,7 +118,7 @@ def _input_findings(stack: Stack, data: Evidence) -> list[Finding]:
     ]
 
 
-def _fit_findings(stack: Stack, data: Evidence, blended: Blend, options: CalibratedOptions) -> list[Finding]:
+def _fit_findings(stack: Stack, data: BlendInputs, blended: Blend, options: CalibratedOptions) -> list[Finding]:
     used, needed = used_steps(stack, options.latest_periods), needed_steps(stack)
     has_claims = (data.paid.cumulative != 0) | (data.reported.cumulative != 0)
     origins_with_claims = has_claims.any(axis=2).sum(axis=1)
@@ -178,7 +185,7 @@ def _tail_findings(blended: Blend) -> list[Finding]:
     ]
 
 
-def _weak_estimate_findings(data: Evidence, blended: Blend) -> list[Finding]:
+def _weak_estimate_findings(data: BlendInputs, blended: Blend) -> list[Finding]:
     small = _IMMATERIAL_SHARE * np.abs(data.reported.latest).sum(axis=1)
     from_paid, from_reported = blended.from_paid.sum(axis=1), blended.from_reported.sum(axis=1)
     larger = np.maximum(np.abs(from_paid), np.abs(from_reported))

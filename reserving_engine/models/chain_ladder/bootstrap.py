@@ -19,14 +19,14 @@ from reserving_engine.models.chain_ladder.parametric import (
     LinkOptions,
     Variances,
     estimate_variances,
-    repeated,
-    weighted,
+    repeat_last,
+    with_origin_weights,
 )
-from reserving_engine.models.chain_ladder.step_variances import Steps
+from reserving_engine.models.chain_ladder.step_variances import StepErrors
 from reserving_engine.options import option, require
-from reserving_engine.patterns.development import WEIGHT_POWER, Factors, Selection, averaged
+from reserving_engine.patterns.development import WEIGHT_POWER, Factors, SelectedFactors, average_link_ratios
 from reserving_engine.stack import Stack
-from reserving_engine.uncertainty.simulation import Draws, SimulationOptions, simulated
+from reserving_engine.uncertainty.simulation import Draws, SimulationOptions, with_simulated_errors
 
 _FEW_RESIDUALS = 10
 T = TypeVar("T", Factors, Variances)
@@ -59,7 +59,7 @@ class LadderBootstrapOptions(SimulationOptions, LinkOptions):
         )
 
 
-class Parameters(NamedTuple):
+class DrawnParameters(NamedTuple):
     """The factors and variances of each draw."""
 
     factors: Floats  # [draw, step]
@@ -93,8 +93,8 @@ def standard_residuals(factors: Factors, variances: Floats) -> tuple[Floats, Mas
     surprises = (factors.link_ratios - factors.values[:, None, :]) * np.sqrt(np.abs(factors.weights))
     # Link ratios that agree to the last digits leave rounding noise, not residuals.
     scatter = (surprises**2).sum(axis=1) > 1e-24 * np.abs(factors.weights).sum(axis=1)
-    telling = scatter & (variances > 0) & ((factors.weights != 0).sum(axis=1) > 1)
-    return ratio(surprises, np.sqrt(variances)[:, None, :]), (factors.weights != 0) & telling[:, None, :]
+    informative = scatter & (variances > 0) & ((factors.weights != 0).sum(axis=1) > 1)
+    return ratio(surprises, np.sqrt(variances)[:, None, :]), (factors.weights != 0) & informative[:, None, :]
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class LadderSampler:
 
     stack: Stack
     options: LadderBootstrapOptions
-    fitted: Factors  # see `about_selection`
+    fitted: Factors  # see `recentre_link_ratios`
     variances: Variances
     precision: Floats  # [1, step]
     in_tail: Mask  # [step]
@@ -131,8 +131,8 @@ class LadderSampler:
     @cached_property
     def residuals(self) -> Floats:
         """The residuals to resample, centred and scaled to variance 1; raw ones would understate the error."""
-        values, telling = standard_residuals(self.fitted, self.sigma2)
-        pool = values[telling]
+        values, informative = standard_residuals(self.fitted, self.sigma2)
+        pool = values[informative]
         return ratio(pool - pool.mean(), pool.std()) if len(pool) else np.zeros(1)
 
     def links(self, stream: Generator, step: int, mean: Floats, variance: Floats) -> Floats:
@@ -152,7 +152,7 @@ class LadderSampler:
         """Mark the steps drawn as compound Poisson (Example 1.2), which needs growth."""
         return np.asarray((self.variances.form[0] > 0) & (self.options.distribution == "compound_poisson"))
 
-    def sampled_parameters(self, stream: Generator, count: int) -> Parameters:
+    def sampled_parameters(self, stream: Generator, count: int) -> DrawnParameters:
         """Draw factors and variances from their sampling laws: Example 1.6, step 1a, in the form (1.45).
 
         Factors are gamma where the law keeps them positive.
@@ -171,9 +171,9 @@ class LadderSampler:
             growth = gamma_draws(stream, mean - 1, variance)
             factors = np.where(self.counts_claims, 1 + growth, factors)
             variances = np.where(self.counts_claims, self.sigma2 * ratio(growth, mean - 1), variances)
-        return Parameters(factors, variances, np.zeros(count, dtype=bool))
+        return DrawnParameters(factors, variances, np.zeros(count, dtype=bool))
 
-    def refitted_parameters(self, stream: Generator, count: int) -> Parameters:
+    def refitted_parameters(self, stream: Generator, count: int) -> DrawnParameters:
         """Refit the factors and variances to resampled triangles.
 
         Steps 3 to 5 of Example 1.8; conditionally, step 4a with the observed amounts as weights.
@@ -206,7 +206,7 @@ class LadderSampler:
             # A tail has no link ratios to resample.
             spread = np.sqrt(ratio(self.sigma2, self.precision)) * self.in_tail
             factors = factors + spread * stream.standard_normal(factors.shape)
-        return Parameters(
+        return DrawnParameters(
             factors,
             # Extrapolating again from noisy sigmas would take the minimum of a minimum, and shrink it.
             np.where(np.isnan(variances) | (self.variances.freedom == 0) | self.in_tail, self.sigma2, variances),
@@ -218,7 +218,7 @@ class LadderSampler:
         growth = product_from(factors)[:, self.stack.latest_age[0]]
         return np.asarray(self.stack.latest * (growth - 1))
 
-    def develop(self, stream: Generator, parameters: Parameters) -> Draws:
+    def develop(self, stream: Generator, parameters: DrawnParameters) -> Draws:
         """Simulate the future (steps 6 to 8), and refit the chain ladder after the next twelve months.
 
         An amount that changes sign develops on with the variance of its size: drawing it again, as the
@@ -226,7 +226,7 @@ class LadderSampler:
         """
         stack, count = self.stack, len(parameters.factors)
         within_year = stack.cell_diagonal[:, 1:] <= stack.diagonal + stack.periods_per_year
-        origin_weights = repeated(self.options.origin_weights, stack.shape[1])
+        origin_weights = repeat_last(self.options.origin_weights, stack.shape[1])
         power = WEIGHT_POWER[self.options.average]
         amounts = np.asfortranarray(np.repeat(stack.latest, count, axis=0))
         year_on, degenerate = amounts.copy(order="F"), parameters.degenerate.copy()
@@ -261,15 +261,17 @@ class LadderSampler:
         counted = stack.within_latest(staying)[:, 1:] | self.in_tail
         opening, closing = self.fitted.opening[0], self.fitted.closing[0]
         if staying is not None:
-            own = weighted(stack, self.options)
-            now, kept = (averaged(own, self.fitted.used & cells, self.options.average) for cells in (True, counted))
+            own = with_origin_weights(stack, self.options)
+            now, kept = (
+                average_link_ratios(own, self.fitted.used & cells, self.options.average) for cells in (True, counted)
+            )
             # A picked factor stays as far from the average as it is today.
             opening, closing = kept.opening[0], (kept.closing + kept.opening * (self.fitted.values - now.values))[0]
         tail = self.precision[0] * self.in_tail
         return opening * ~self.in_tail + tail, closing * ~self.in_tail + tail * self.fitted.values[0], counted
 
 
-def about_selection(selection: Selection) -> Factors:
+def recentre_link_ratios(selection: SelectedFactors) -> Factors:
     """Shift the link ratios so that they average to the selected factors, with their residuals unchanged.
 
     A step without link ratios keeps a total weight of 1 to hold its factor; it has no `weights`.
@@ -282,21 +284,21 @@ def about_selection(selection: Selection) -> Factors:
     return Factors(used, link_ratios, weights, opening, np.where(moved, opening * selection.values, own.closing))
 
 
-def bootstrapped(
-    estimate: Estimate, options: LadderBootstrapOptions, selection: Selection, steps: Steps, known: Mask
+def with_ladder_bootstrap(
+    estimate: Estimate, options: LadderBootstrapOptions, selection: SelectedFactors, steps: StepErrors, known: Mask
 ) -> Estimate:
     """Add simulated errors to the estimate, for the segments whose sigmas are `known`."""
-    factors, variances = about_selection(selection), steps.variances
+    factors, variances = recentre_link_ratios(selection), steps.variances
 
     def sampler(segment: int) -> LadderSampler | None:
         if not known[segment]:
             return None
-        alone = _one(factors, segment), _one(variances, segment), steps.precision[[segment]]
+        alone = _take_segment(factors, segment), _take_segment(variances, segment), steps.precision[[segment]]
         return LadderSampler(estimate.stack.take([segment]), options, *alone, selection.in_tail)
 
     estimation_only = options.bootstrap_variant == "estimation_only"
     includes = "factor estimation only" if estimation_only else "process and factor estimation"
-    result = simulated(
+    result = with_simulated_errors(
         estimate, options, "chain_ladder", sampler, f"{includes} ({options.bootstrap} bootstrap); {selection.tail_note}"
     )
     if estimation_only:
@@ -317,6 +319,6 @@ def bootstrapped(
     return replace(result, findings=[*result.findings, few])
 
 
-def _one(arrays: T, segment: int) -> T:
+def _take_segment(arrays: T, segment: int) -> T:
     """The same record of `[segment, ...]` arrays, for one segment."""
     return replace(arrays, **{entry.name: getattr(arrays, entry.name)[[segment]] for entry in fields(arrays)})

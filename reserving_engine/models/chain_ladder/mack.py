@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from reserving_engine.arrays import Floats, Ints, Mask, product_from, ratio
-from reserving_engine.estimate import Figures, summed
+from reserving_engine.estimate import Figures, sum_origins
 from reserving_engine.patterns.development import Factors
 from reserving_engine.stack import Stack
 
@@ -109,7 +109,7 @@ class MackError:
 
     def process(self) -> Figures:
         """Compute the process variance, (1.14) and (1.15)."""
-        return summed(self.step_process.sum(axis=2))
+        return sum_origins(self.step_process.sum(axis=2))
 
     def parameter(self) -> Figures:
         """Compute the parameter variance, (1.17) and (1.21).

@@ -15,12 +15,18 @@ from reserving_engine.arrays import Floats, Mask
 from reserving_engine.estimate import Estimate, Figures, Parameter
 from reserving_engine.findings import Finding, refusal, warning
 from reserving_engine.model import Model
-from reserving_engine.models.chain_ladder.bootstrap import LadderBootstrapOptions, bootstrapped
+from reserving_engine.models.chain_ladder.bootstrap import LadderBootstrapOptions, with_ladder_bootstrap
 from reserving_engine.models.chain_ladder.mack import MackError, link_variances, project, rolling_window
-from reserving_engine.models.chain_ladder.parametric import Variances, outside_gamma, repeated, weighted
+from reserving_engine.models.chain_ladder.parametric import Variances, outside_gamma, repeat_last, with_origin_weights
 from reserving_engine.models.chain_ladder.step_variances import step_errors
 from reserving_engine.options import option
-from reserving_engine.patterns.development import WEIGHT_POWER, Selection, factor_findings, line_of, select_factors
+from reserving_engine.patterns.development import (
+    WEIGHT_POWER,
+    SelectedFactors,
+    factor_findings,
+    line_of,
+    select_factors,
+)
 from reserving_engine.patterns.inflation import price_levels
 from reserving_engine.patterns.link_ratios import link_ratios
 from reserving_engine.stack import Stack
@@ -36,7 +42,7 @@ class ChainLadderOptions(LadderBootstrapOptions):
 
 
 def chain_ladder(stack: Stack, options: ChainLadderOptions) -> Estimate:
-    selection = select_factors(weighted(stack, options), options)
+    selection = select_factors(with_origin_weights(stack, options), options)
     factors, steps = selection.estimated, step_errors(selection, options)
     variances = steps.variances
     future, opening = _projection(stack, selection.values)
@@ -47,7 +53,7 @@ def chain_ladder(stack: Stack, options: ChainLadderOptions) -> Estimate:
         np.nan_to_num(variances.values),
         steps.precision,
         WEIGHT_POWER[options.average],
-        None if options.origin_weights is None else repeated(options.origin_weights, stack.shape[1]),
+        None if options.origin_weights is None else repeat_last(options.origin_weights, stack.shape[1]),
         prices=price_levels(stack, options) if options.inflation_index else None,
     )
     no_variance = (opening != 0) & np.asfortranarray(np.isnan(variances.values))[:, None, :]
@@ -68,9 +74,11 @@ def chain_ladder(stack: Stack, options: ChainLadderOptions) -> Estimate:
     shown = partial(link_ratios, stack, options, selection, variances.values)
     estimate = Estimate(stack, future, parameters=parameters, findings=findings, link_ratios=shown)
     if options.bootstrap is not None:
-        return bootstrapped(estimate, options, selection, steps, known=~no_variance.any(axis=(1, 2)))
-    if selection.lent.any():
-        error = replace(error, line=(selection.lent, _line_learning(error, options) * steps.noise_scale[:, None, None]))
+        return with_ladder_bootstrap(estimate, options, selection, steps, known=~no_variance.any(axis=(1, 2)))
+    if selection.borrowed.any():
+        error = replace(
+            error, line=(selection.borrowed, _line_learning(error, options) * steps.noise_scale[:, None, None])
+        )
     return _with_closed_forms(estimate, error, selection, options, np.asarray(no_variance.any(axis=2)))
 
 
@@ -90,13 +98,13 @@ def _line_learning(error: MackError, options: ChainLadderOptions) -> Floats:
     return replace(error, stack=line, opening=_projection(line, factors)[1]).learnt_by_year
 
 
-def _yearly_results(error: MackError, selection: Selection, options: ChainLadderOptions) -> tuple[Floats, Floats]:
+def _yearly_results(error: MackError, selection: SelectedFactors, options: ChainLadderOptions) -> tuple[Floats, Floats]:
     """The variance of next year's result by origin, and of each future year's in total."""
     stack = error.stack
     if (window := rolling_window(stack, options.latest_periods)) is None:
         return error.one_year_by_origin(), error.total_by_future_year()
     # Steps add up, and the window moves only over those that the segment's own link ratios estimate.
-    rolls = ~(selection.lent | selection.in_tail)
+    rolls = ~(selection.borrowed | selection.in_tail)
     rolling, rest = (replace(error, variances=error.variances * steps) for steps in (rolls, ~rolls))
     one_year, by_year = rolling.rolling_results(selection.own.weights, window)
     if rolls.all():
@@ -105,7 +113,7 @@ def _yearly_results(error: MackError, selection: Selection, options: ChainLadder
 
 
 def _with_closed_forms(
-    estimate: Estimate, error: MackError, selection: Selection, options: ChainLadderOptions, null: Mask
+    estimate: Estimate, error: MackError, selection: SelectedFactors, options: ChainLadderOptions, null: Mask
 ) -> Estimate:
     """Add the closed-form errors. `null` [segment, origin] marks the origins with an unknown sigma."""
     process = error.process()
@@ -128,7 +136,7 @@ def _null_without(null: Mask, figures: Figures) -> Figures:
     return Figures(np.where(null, np.nan, figures.by_origin), np.where(np.any(null, axis=1), np.nan, figures.total))
 
 
-def _findings(stack: Stack, selection: Selection, opening: Floats, no_variance: Mask) -> list[Finding]:
+def _findings(stack: Stack, selection: SelectedFactors, opening: Floats, no_variance: Mask) -> list[Finding]:
     factors, needed = selection.estimated, np.asarray(opening.any(axis=1))
     from_own = np.asfortranarray(needed & ~selection.in_tail)
     zero = stack.cumulative == 0
@@ -183,7 +191,7 @@ def _findings(stack: Stack, selection: Selection, opening: Floats, no_variance: 
 
 
 def _law_findings(
-    error: MackError, selection: Selection, variances: Variances, options: ChainLadderOptions
+    error: MackError, selection: SelectedFactors, variances: Variances, options: ChainLadderOptions
 ) -> list[Finding]:
     """Report where the data contradict a parametric choice."""
     stack, findings = error.stack, []
@@ -215,7 +223,7 @@ def _law_findings(
         findings.append(
             warning(
                 "ratio_not_positive",
-                outside_gamma(selection.own) & ~selection.lent[:, None, :],
+                outside_gamma(selection.own) & ~selection.borrowed[:, None, :],
                 lambda at: (
                     f"The link ratio from {stack.name_cells(at)} is not positive, which a gamma law "
                     "excludes. It counts as normal in the likelihood."

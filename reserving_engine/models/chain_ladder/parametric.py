@@ -102,20 +102,20 @@ class LinkOptions(PatternOptions):
 
     def claim_moments(self, n_steps: int) -> tuple[Floats, Floats]:
         """mu and kappa of Example 1.2, each [step]."""
-        return repeated(self.claim_mean, n_steps), repeated(self.claim_second_moment, n_steps)
+        return repeat_last(self.claim_mean, n_steps), repeat_last(self.claim_second_moment, n_steps)
 
 
-def repeated(values: tuple[float, ...] | None, count: int) -> Floats:
+def repeat_last(values: tuple[float, ...] | None, count: int) -> Floats:
     """Extend or cut the values to `count`, repeating the last; ones if there are none."""
     given = np.array(values or (1.0,), dtype=float)
     return given[np.minimum(np.arange(count), len(given) - 1)]
 
 
-def weighted(stack: Stack, options: LinkOptions) -> Stack:
+def with_origin_weights(stack: Stack, options: LinkOptions) -> Stack:
     """Scale each origin by its weight in (1.27), which leaves its link ratios alone."""
     if options.origin_weights is None:
         return stack
-    scaled = stack.cumulative * repeated(options.origin_weights, stack.shape[1])[:, None]
+    scaled = stack.cumulative * repeat_last(options.origin_weights, stack.shape[1])[:, None]
     return stack.replace(cumulative=np.where(stack.observed, scaled, np.nan))
 
 
@@ -142,7 +142,7 @@ def variance_form(factors: Factors, options: LinkOptions) -> Floats:
     """
     n_steps = factors.opening.shape[1]
     if options.variance == "weighted":
-        return np.ones_like(factors.opening) / repeated(options.age_weights, n_steps)
+        return np.ones_like(factors.opening) / repeat_last(options.age_weights, n_steps)
     if not options.has_form:
         return np.zeros_like(factors.opening)
     mean, second = options.claim_moments(n_steps)

@@ -13,14 +13,14 @@ from reserving_engine.estimate import Parameter
 from reserving_engine.findings import Finding, remark
 from reserving_engine.models.chain_ladder.mack import factor_precision
 from reserving_engine.models.chain_ladder.parametric import LinkOptions, Variances, estimate_variances, variance_form
-from reserving_engine.patterns.development import WEIGHT_POWER, Factors, Selection
+from reserving_engine.patterns.development import WEIGHT_POWER, Factors, SelectedFactors
 
 _STEPS_BEHIND_A_TAIL = 3
 _RATIOS_FOR_A_SCALE = 10
 
 
 @dataclass(frozen=True)
-class Steps:
+class StepErrors:
     """The process and estimation errors of each step.
 
     `precision` [segment, step] is sigma^2 / Var(f), and 0 where a factor is taken as known. `noise_scale`
@@ -34,18 +34,18 @@ class Steps:
     findings: list[Finding]
 
 
-def step_errors(selection: Selection, options: LinkOptions) -> Steps:
+def step_errors(selection: SelectedFactors, options: LinkOptions) -> StepErrors:
     factors, tail = selection.estimated, selection.tail
     variances = estimate_variances(factors, variance_form(factors, options), options)
-    precision, scale = factor_precision(factors), np.ones(len(selection.lent))
+    precision, scale = factor_precision(factors), np.ones(len(selection.borrowed))
     rate, weight = (scale, scale) if tail is None else _late_noise(factors, variances.values)
-    if selection.lent.any() and options.distribution != "compound_poisson":
+    if selection.borrowed.any() and options.distribution != "compound_poisson":
         scale = _noise_scale(selection, variances)
-        by_step = np.where(selection.lent, scale[:, None], 1.0)
+        by_step = np.where(selection.borrowed, scale[:, None], 1.0)
         variances, precision = replace(variances, values=variances.values * by_step), precision * by_step
         rate, weight = rate * scale, weight * scale
     if tail is None:
-        return Steps(variances, precision, scale, {}, [])
+        return StepErrors(variances, precision, scale, {}, [])
 
     given_sigma, given_se = options.tail_sigma, options.tail_se
     sigma2 = rate * np.abs(np.log(tail.factor)) if given_sigma is None else np.full_like(rate, given_sigma**2)
@@ -67,7 +67,7 @@ def step_errors(selection: Selection, options: LinkOptions) -> Steps:
         bool(missing) & (sigma2 > 0),
         f"Extrapolated from the last ages of the triangle: {', '.join(missing)}.",
     )
-    return Steps(
+    return StepErrors(
         replace(
             variances,
             values=with_tail(variances.values, process),
@@ -85,16 +85,16 @@ def step_errors(selection: Selection, options: LinkOptions) -> Steps:
     )
 
 
-def _noise_scale(selection: Selection, variances: Variances) -> Floats:
+def _noise_scale(selection: SelectedFactors, variances: Variances) -> Floats:
     """Divide a segment's scatter about the line's factors by the line's own; 1 with few link ratios.
 
     A line's sigma holds what moves all its segments together, which would be far too much for a small one.
     """
     own, line = selection.own, np.nan_to_num(variances.values)
-    telling = selection.lent & (variances.freedom > 0) & (line > 1e-24 * np.abs(selection.estimated.opening))
+    informative = selection.borrowed & (variances.freedom > 0) & (line > 1e-24 * np.abs(selection.estimated.opening))
     squares = (np.abs(own.weights) * (own.link_ratios - selection.estimated.values[:, None, :]) ** 2).sum(axis=1)
-    count = ((own.weights != 0).sum(axis=1) * telling).sum(axis=1)
-    scale = ratio(ratio(squares, line * telling).sum(axis=1), count)
+    count = ((own.weights != 0).sum(axis=1) * informative).sum(axis=1)
+    scale = ratio(ratio(squares, line * informative).sum(axis=1), count)
     return np.where((count >= _RATIOS_FOR_A_SCALE) & (scale > 0), scale, 1.0)
 
 
@@ -108,5 +108,5 @@ def _late_noise(factors: Factors, variances: Floats) -> tuple[Floats, Floats]:
     moves = (movement > 1e-12) & ~np.isnan(variances)
     late: Mask = moves & (np.cumsum(moves[:, ::-1], axis=1)[:, ::-1] <= _STEPS_BEHIND_A_TAIL)
     rate = ratio(np.where(late, variances, 0.0).sum(axis=1), (movement * late).sum(axis=1), otherwise=np.nan)
-    telling = np.where(late.any(axis=1, keepdims=True), late, True)[:, None, :] & (weights > 0)
-    return rate, ratio((weights * telling).sum(axis=(1, 2)), telling.sum(axis=(1, 2)), otherwise=1.0)
+    informative = np.where(late.any(axis=1, keepdims=True), late, True)[:, None, :] & (weights > 0)
+    return rate, ratio((weights * informative).sum(axis=(1, 2)), informative.sum(axis=(1, 2)), otherwise=1.0)

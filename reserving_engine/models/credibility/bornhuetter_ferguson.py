@@ -45,7 +45,7 @@ def claims_weight(developed: Floats, iterations: int) -> Floats:
     return ratio(1 - prior_weight(developed, iterations), developed, otherwise=iterations - 1)
 
 
-def _iterated(stack: Stack, options: BornhuetterFergusonOptions, iterations: int) -> Estimate:
+def _iterate_bornhuetter_ferguson(stack: Stack, options: BornhuetterFergusonOptions, iterations: int) -> Estimate:
     pattern, prior = development_pattern(stack, options), prior_ultimates(stack, options.loss_ratio)
     developed = pattern.developed_to_date(stack)
     from_claims = claims_weight(developed, iterations) * stack.latest
@@ -80,11 +80,11 @@ def _spread(
 
 
 def bornhuetter_ferguson(stack: Stack, options: BornhuetterFergusonOptions) -> Estimate:
-    return _iterated(stack, options, 1)
+    return _iterate_bornhuetter_ferguson(stack, options, 1)
 
 
 def benktander(stack: Stack, options: BenktanderOptions) -> Estimate:
-    return _iterated(stack, options, options.iterations)
+    return _iterate_bornhuetter_ferguson(stack, options, options.iterations)
 
 
 def cape_cod(stack: Stack, options: StructureOptions) -> Estimate:

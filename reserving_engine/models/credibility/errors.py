@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from reserving_engine.arrays import Floats, Ints, Mask, net_sum, ratio
-from reserving_engine.estimate import Estimate, Figures, summed
+from reserving_engine.estimate import Estimate, Figures, sum_origins
 from reserving_engine.findings import warning
 from reserving_engine.models.credibility.structure import Structure, StructureOptions, estimate_structure
 from reserving_engine.patterns.development import Pattern
 from reserving_engine.stack import Stack
-from reserving_engine.uncertainty.cell_noise import Cells, variance_shares
+from reserving_engine.uncertainty.cell_noise import NoisyIncrements, variance_shares
 
 KNOWN, NEXT_YEAR, LATER = np.eye(3)
 
@@ -54,10 +54,10 @@ class Cohorts:
         return np.asarray(shares * ratio(self.pattern.shares**2, shares).sum(axis=1, keepdims=True))
 
     @cached_property
-    def cells(self) -> Cells:
+    def cells(self) -> NoisyIncrements:
         prior = self.prior[..., None]
         mean, variance = prior * self.pattern.shares[:, None], prior * self.noise_shares[:, None]
-        return Cells(self.stack, mean, variance, self.options)
+        return NoisyIncrements(self.stack, mean, variance, self.options)
 
     @cached_property
     def structure(self) -> Structure:
@@ -147,10 +147,10 @@ def with_errors(estimate: Estimate, cohorts: Cohorts, slope: Floats, next_slope:
     no_prior = (prior == 0) & estimate.future.any(axis=2)
 
     def known(figures: Figures) -> Figures:
-        return figures.plus(summed(np.where(no_structure | no_prior, np.nan, 0.0)))
+        return figures.plus(sum_origins(np.where(no_structure | no_prior, np.nan, 0.0)))
 
     msep = known(cohorts.msep(slope))
-    noise = summed(prior * cohorts.now.noise_remaining * np.nan_to_num(structure.within(prior)))
+    noise = sum_origins(prior * cohorts.now.noise_remaining * np.nan_to_num(structure.within(prior)))
     # Under a negative lambda(alpha) the first term of (16) can be negative: all is then process.
     process = Figures(*map(np.minimum, noise, msep))
     findings = [

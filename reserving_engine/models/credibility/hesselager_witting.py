@@ -11,7 +11,6 @@ from typing import Literal
 import numpy as np
 
 from reserving_engine.arrays import Floats, ratio
-from reserving_engine.completed_prior import completed_prior
 from reserving_engine.estimate import Estimate, Parameter
 from reserving_engine.findings import Finding, refusal, remark, warning
 from reserving_engine.model import Model
@@ -19,6 +18,7 @@ from reserving_engine.models.credibility.errors import Cohorts, Stage, with_erro
 from reserving_engine.models.credibility.structure import StructureOptions
 from reserving_engine.options import PriorOptions, option, require
 from reserving_engine.patterns.development import development_pattern
+from reserving_engine.priors import complete_prior
 from reserving_engine.stack import Stack
 
 
@@ -95,7 +95,7 @@ def _slope(cohorts: Cohorts, stage: Stage, options: HesselagerWittingOptions) ->
 def hesselager_witting(stack: Stack, options: HesselagerWittingOptions) -> Estimate:
     options = as_poisson_gamma(options)
     pattern = development_pattern(stack, options)
-    prior = completed_prior(stack, pattern, options.loss_ratio)
+    prior = complete_prior(stack, pattern, options.loss_ratio)
     cohorts = Cohorts(stack, pattern, prior.values, prior.level_estimated, options)
     now, later = cohorts.now, cohorts.in_a_year
     slope, next_slope = _slope(cohorts, now, options), _slope(cohorts, later, options)

@@ -11,7 +11,7 @@ import numpy as np
 from reserving_engine.arrays import Floats, Mask, ratio
 from reserving_engine.estimate import Parameter
 from reserving_engine.options import PatternOptions, option, require
-from reserving_engine.uncertainty.cell_noise import Cells, Levels
+from reserving_engine.uncertainty.cell_noise import GroupLevels, NoisyIncrements
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +73,7 @@ class Structure:
         }
 
 
-def estimate_structure(cells: Cells, prior: Floats, options: StructureOptions, centred: Mask) -> Structure:
+def estimate_structure(cells: NoisyIncrements, prior: Floats, options: StructureOptions, centred: Mask) -> Structure:
     """Estimate the parameters that are not given, from the variation within and between origins.
 
     `centred` [segment] says that the priors' level was fitted to the same claims.
@@ -113,7 +113,7 @@ def estimate_structure(cells: Cells, prior: Floats, options: StructureOptions, c
     return Structure(noise_beside(timing), level, timing, shared)
 
 
-def _growth_with_volume(origins: Levels, prior: Floats, volume: Floats) -> Floats:
+def _growth_with_volume(origins: GroupLevels, prior: Floats, volume: Floats) -> Floats:
     """Estimate the slope [segment] of phi(alpha) in p, per unit of phi(alpha) at the mean volume.
 
     Only this slope tells random timing from noise. Similar volumes say little about it, but then it
@@ -127,7 +127,7 @@ def _growth_with_volume(origins: Levels, prior: Floats, volume: Floats) -> Float
     return np.clip(ratio(slope, mean_square), 0.0, ratio(1.0, volume))
 
 
-def _between_origins(origins: Levels, within: Floats, centred: Mask) -> tuple[Floats, Floats]:
+def _between_origins(origins: GroupLevels, within: Floats, centred: Mask) -> tuple[Floats, Floats]:
     """lambda(alpha) [segment], and the part of it that is a bias common to all the priors."""
     weight, total = origins.weight, origins.weight.sum(axis=1)
     share, count = ratio(weight, total[:, None]), np.count_nonzero(weight, axis=1)

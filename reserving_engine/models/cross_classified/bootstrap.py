@@ -13,11 +13,11 @@ import numpy as np
 from reserving_engine.arrays import Floats, Mask, ratio
 from reserving_engine.models.cross_classified.families import Family, Gamma, LeastSquares, Tweedie
 from reserving_engine.models.cross_classified.fitting import fit_table
-from reserving_engine.models.cross_classified.table import Table
+from reserving_engine.models.cross_classified.table import TwoWayTable
 from reserving_engine.models.cross_classified.table_fit import TableFit
 from reserving_engine.uncertainty.simulation import Draws
 
-Method = Literal["parametric", "residual"]
+BootstrapMethod = Literal["parametric", "residual"]
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Bootstrap:
 
     fit: TableFit
     soon: Mask
-    method: Method
+    method: BootstrapMethod
     with_process: bool
 
     def __call__(self, stream: np.random.Generator, count: int) -> Draws:
@@ -34,13 +34,15 @@ class Bootstrap:
         rates, dispersion, patched = self._other_fits(stream, count)
         lost = np.isnan(dispersion)
         if not self.with_process:
-            return Draws(_nulled((rates * fit.table.exposure * wanted).sum(axis=2), lost), patched)
+            return Draws(_null_lost_draws((rates * fit.table.exposure * wanted).sum(axis=2), lost), patched)
         spread = ratio(np.nan_to_num(dispersion)[:, None], fit.table.weights[wanted])
         future = np.zeros_like(rates)
         future[:, wanted[0]] = fit.table.exposure[wanted] * self._process(stream, rates[:, wanted[0]], spread)
         closing, patched_later = self._refit(np.where(self.soon, future, fit.table.totals), self.soon)
         cdr = (wanted * (fit.means - np.where(self.soon, future, closing.means))).sum(axis=2)
-        return Draws(_nulled(future.sum(axis=2), lost), patched | patched_later, _nulled(cdr, closing.refused))
+        return Draws(
+            _null_lost_draws(future.sum(axis=2), lost), patched | patched_later, _null_lost_draws(cdr, closing.refused)
+        )
 
     @cached_property
     def residuals(self) -> Floats:
@@ -117,10 +119,10 @@ class Bootstrap:
         return fit_table(table, family, fit.problem.additive), np.asarray(negative.any(axis=(1, 2)))
 
 
-def _in_negative_margin(table: Table) -> Mask:
+def _in_negative_margin(table: TwoWayTable) -> Mask:
     """The cells of rows and columns whose best positive level is the limit, zero."""
     return (table.free_rows & (table.margins(2) < 0))[:, :, None] | (table.margins(1) < 0)[:, None, :]
 
 
-def _nulled(values: Floats, lost: Mask) -> Floats:
+def _null_lost_draws(values: Floats, lost: Mask) -> Floats:
     return np.where(lost[:, None], np.nan, values)

@@ -7,8 +7,8 @@ import numpy as np
 from reserving_engine.arrays import Floats, Mask, ratio
 from reserving_engine.findings import Finding, refusal, refused_segments, warning
 from reserving_engine.models.cross_classified.families import MAX_LOG_VARIANCE, Family, LogNormal
-from reserving_engine.models.cross_classified.solver import Levels, Problem, solve
-from reserving_engine.models.cross_classified.table import Support, Table, data_findings, support_of
+from reserving_engine.models.cross_classified.solver import Problem, TableLevels, solve
+from reserving_engine.models.cross_classified.table import Support, TwoWayTable, data_findings, support_of
 from reserving_engine.models.cross_classified.table_fit import TableFit
 
 _START_SWEEPS = 8
@@ -18,7 +18,7 @@ _VANISHING = 1e-20
 _CONFLICT_IN_ERRORS = 3.0
 
 
-def fit_table(table: Table, family: Family, additive: bool = False) -> TableFit:
+def fit_table(table: TwoWayTable, family: Family, additive: bool = False) -> TableFit:
     """Fit row and column levels to each table. One that cannot be fitted is refused alone."""
     if table.known_levels is None:
         fit = _estimated_rows(table, family, additive)
@@ -27,7 +27,7 @@ def fit_table(table: Table, family: Family, additive: bool = False) -> TableFit:
     return fit.with_findings(*_correction_findings(fit)) if isinstance(family, LogNormal) else fit
 
 
-def _estimated_rows(table: Table, family: Family, additive: bool) -> TableFit:
+def _estimated_rows(table: TwoWayTable, family: Family, additive: bool) -> TableFit:
     """Fit free row levels, or those of Paulsen's Problem 1.6. One column is held, to fix the common scale."""
     support = support_of(table, family, additive)
     fitted = table.used & (support.cells | (table.ratios != 0))
@@ -37,7 +37,7 @@ def _estimated_rows(table: Table, family: Family, additive: bool) -> TableFit:
         row_design = _diagonal(support.rows)
     else:
         row_design = table.covariates * (support.rows & support.columns.any(axis=1, keepdims=True))[..., None]
-        start = Levels(_reachable_rows(row_design, start.rows, support), start.columns)
+        start = TableLevels(_reachable_rows(row_design, start.rows, support), start.columns)
 
     values = start.combined(additive)
     information = (weights * family.information(values) * (1.0 if additive else values**2)).sum(axis=1)
@@ -57,10 +57,10 @@ def _estimated_rows(table: Table, family: Family, additive: bool) -> TableFit:
             + (". Add cells." if table.free_rows else ". Add cells, or drop a covariate."),
         ),
     ]
-    return _solved(table, support, problem, start, findings)
+    return _solve_table(table, support, problem, start, findings)
 
 
-def _known_rows(table: Table, known: Floats, family: Family) -> TableFit:
+def _known_rows(table: TwoWayTable, known: Floats, family: Family) -> TableFit:
     """Pure Bornhuetter-Ferguson: levels in proportion to the known ones, then a pattern that sums to 1."""
     loose = _estimated_rows(replace(table, covariates=known[..., None]), family, additive=False)
     support, problem, dispersion = loose.support, loose.problem, None
@@ -71,7 +71,7 @@ def _known_rows(table: Table, known: Floats, family: Family) -> TableFit:
         problem = replace(problem, ratios=np.where(problem.weights > 0, table.ratios, 1.0))
 
     size = np.abs(loose.levels.columns)
-    start = Levels(known, ratio(size, size.sum(axis=1, keepdims=True)))
+    start = TableLevels(known, ratio(size, size.sum(axis=1, keepdims=True)))
     information = (problem.weights * family.information(start.combined(False)) * known[..., None] ** 2).sum(1)
     balancing = _largest(-information, support.columns)
     moving = support.columns & ~balancing
@@ -86,7 +86,7 @@ def _known_rows(table: Table, known: Floats, family: Family) -> TableFit:
         "Every amount is zero, so there is no pattern to spread a prior over. Use bornhuetter_ferguson "
         "and give a pattern.",
     )
-    fit = _solved(table, support, problem, start, [*loose.findings, no_claims, _prior_conflict(loose, known)])
+    fit = _solve_table(table, support, problem, start, [*loose.findings, no_claims, _prior_conflict(loose, known)])
     return replace(fit, given_dispersion=dispersion)
 
 
@@ -105,7 +105,9 @@ def _prior_conflict(loose: TableFit, known: Floats) -> Finding:
     )
 
 
-def _solved(table: Table, support: Support, problem: Problem, start: Levels, findings: list[Finding]) -> TableFit:
+def _solve_table(
+    table: TwoWayTable, support: Support, problem: Problem, start: TableLevels, findings: list[Finding]
+) -> TableFit:
     levels, converged = solve(problem, start, ~refused_segments(findings, len(start.rows)))
     no_solution = refusal(
         "no_solution",
@@ -116,7 +118,7 @@ def _solved(table: Table, support: Support, problem: Problem, start: Levels, fin
     return TableFit(table, support, problem, levels, [*findings, no_solution])
 
 
-def _multiplicative_start(table: Table, weights: Floats, support: Support) -> Levels:
+def _multiplicative_start(table: TwoWayTable, weights: Floats, support: Support) -> TableLevels:
     """Sweeps of Mack's (1a) and (1b) on the sizes of the amounts, which keep every level positive."""
     sizes = weights * np.abs(table.ratios)
     row_sizes, column_sizes = sizes.sum(axis=2), sizes.sum(axis=1)
@@ -128,12 +130,12 @@ def _multiplicative_start(table: Table, weights: Floats, support: Support) -> Le
     def held(levels: Floats, live: Mask) -> Floats:
         return np.where(live, levels, _VANISHING * levels.max(axis=1, keepdims=True))
 
-    return Levels(held(rows, support.rows), held(columns, support.columns))
+    return TableLevels(held(rows, support.rows), held(columns, support.columns))
 
 
-def _additive_start(table: Table, weights: Floats) -> Levels:
+def _additive_start(table: TwoWayTable, weights: Floats) -> TableLevels:
     columns = ratio((weights * np.abs(table.ratios)).sum(axis=1), weights.sum(axis=1))
-    return Levels(np.zeros(weights.shape[:2]), columns)
+    return TableLevels(np.zeros(weights.shape[:2]), columns)
 
 
 def _reachable_rows(design: Floats, rows: Floats, support: Support) -> Floats:

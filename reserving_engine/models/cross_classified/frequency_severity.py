@@ -16,7 +16,7 @@ from reserving_engine.models.cross_classified.families import Family, Tweedie
 from reserving_engine.models.cross_classified.fitting import fit_table
 from reserving_engine.models.cross_classified.gamma_statistics import gamma_statistics
 from reserving_engine.models.cross_classified.options import ShapeOptions
-from reserving_engine.models.cross_classified.table import Table
+from reserving_engine.models.cross_classified.table import TwoWayTable
 from reserving_engine.models.cross_classified.table_fit import TableFit
 from reserving_engine.models.cross_classified.triangles import (
     projection,
@@ -28,20 +28,20 @@ from reserving_engine.priors import measure_of_volume
 from reserving_engine.stack import Stack
 
 
-def fit_frequency(counts: Table) -> TableFit:
+def fit_frequency(counts: TwoWayTable) -> TableFit:
     """Fit the counts by marginal totals (step 2). They are Poisson unless they prove more dispersed."""
     fit = fit_table(replace(counts, names=counts.names._replace(values="claim counts")), Tweedie(1.0))
     return replace(fit, given_dispersion=np.fmax(fit.dispersion, 1.0))
 
 
-def fit_severity(amounts: Table, frequency: TableFit, family: Family) -> TableFit:
+def fit_severity(amounts: TwoWayTable, frequency: TableFit, family: Family) -> TableFit:
     """Fit the gamma model to the amounts (step 1). Its exposure is the count, or the expected one if unknown."""
     known = amounts.known & frequency.table.known
     counts = np.maximum(np.where(known, frequency.table.totals, frequency.means), 0.0)
     return fit_table(replace(amounts, exposure=counts, weights=counts, known=known), family)
 
 
-def count_findings(amounts: Table, counts: Table) -> list[Finding]:
+def count_findings(amounts: TwoWayTable, counts: TwoWayTable) -> list[Finding]:
     names = amounts.names
     return [
         refusal(

@@ -13,7 +13,7 @@ from reserving_engine.arrays import Floats, ratio
 from reserving_engine.estimate import Estimate, Parameter
 from reserving_engine.findings import Finding, refusal, remark, warning
 from reserving_engine.model import Model
-from reserving_engine.models.cross_classified.bootstrap import Bootstrap, Method
+from reserving_engine.models.cross_classified.bootstrap import Bootstrap, BootstrapMethod
 from reserving_engine.models.cross_classified.fitting import fit_table
 from reserving_engine.models.cross_classified.gamma_statistics import gamma_statistics
 from reserving_engine.models.cross_classified.odp_bootstrap import ChainLadderBootstrap, is_chain_ladder
@@ -26,30 +26,30 @@ from reserving_engine.models.cross_classified.options import (
     OdpOptions,
     StochasticOptions,
 )
-from reserving_engine.models.cross_classified.table import Table
+from reserving_engine.models.cross_classified.table import TwoWayTable
 from reserving_engine.models.cross_classified.table_fit import TableFit
 from reserving_engine.models.cross_classified.triangles import next_year, projection, triangle_table, with_errors
 from reserving_engine.priors import Volumes, prior_ultimates, relative_volumes
 from reserving_engine.stack import Stack
-from reserving_engine.uncertainty.simulation import Sampler, simulated
+from reserving_engine.uncertainty.simulation import Sampler, with_simulated_errors
 
 _UNSTABLE_MSEP_RATIO = 4.0
 
 
 def odp(stack: Stack, options: OdpOptions) -> Estimate:
-    return _stochastic("odp", stack, options)
+    return _fit_with_errors("odp", stack, options)
 
 
 def gamma(stack: Stack, options: GammaOptions) -> Estimate:
-    return _stochastic("gamma", stack, options)
+    return _fit_with_errors("gamma", stack, options)
 
 
 def normal(stack: Stack, options: NormalOptions) -> Estimate:
-    return _stochastic("normal", stack, options)
+    return _fit_with_errors("normal", stack, options)
 
 
 def lognormal(stack: Stack, options: LogNormalOptions) -> Estimate:
-    return _stochastic("lognormal", stack, options)
+    return _fit_with_errors("lognormal", stack, options)
 
 
 def bailey_simon(stack: Stack, options: BaileySimonOptions) -> Estimate:
@@ -61,7 +61,7 @@ def bailey_simon(stack: Stack, options: BaileySimonOptions) -> Estimate:
     return replace(estimate, parameters=levels, findings=[*exposure.findings, *estimate.findings])
 
 
-def _stochastic(model: str, stack: Stack, options: StochasticOptions) -> Estimate:
+def _fit_with_errors(model: str, stack: Stack, options: StochasticOptions) -> Estimate:
     table, input_findings = _table(stack, options)
     fit = fit_table(table, options.family, options.additive)
     points = projection(stack, fit)
@@ -78,14 +78,14 @@ def _stochastic(model: str, stack: Stack, options: StochasticOptions) -> Estimat
     estimate = with_errors(estimate, fit.variances, [(fit, fit.table.exposure)])
     if options.bootstrap is None:
         return estimate
-    return _bootstrapped(model, estimate, table, options, options.bootstrap, levels)
+    return _with_bootstrap(model, estimate, table, options, options.bootstrap, levels)
 
 
 def _exposure(stack: Stack, options: ExposureOptions) -> Volumes:
     return relative_volumes(stack) if options.cell_exposure == "volume" else Volumes(np.ones(1), [])
 
 
-def _table(stack: Stack, options: StochasticOptions) -> tuple[Table, list[Finding]]:
+def _table(stack: Stack, options: StochasticOptions) -> tuple[TwoWayTable, list[Finding]]:
     n_segments, n_origins, n_ages = stack.shape
     volumes = _exposure(stack, options)
     exposure, findings, known_levels = volumes.values, volumes.findings, None
@@ -122,8 +122,13 @@ def _coefficients(fit: TableFit) -> dict[str, Floats]:
     return {f"coefficient_{position}": values for position, values in enumerate(beta.T, 1)}
 
 
-def _bootstrapped(
-    model: str, closed_form: Estimate, table: Table, options: StochasticOptions, method: Method, levels: str
+def _with_bootstrap(
+    model: str,
+    closed_form: Estimate,
+    table: TwoWayTable,
+    options: StochasticOptions,
+    method: BootstrapMethod,
+    levels: str,
 ) -> Estimate:
     stack, with_process = closed_form.stack, options.bootstrap_variant != "estimation_only"
     assert closed_form.msep is not None
@@ -140,7 +145,7 @@ def _bootstrapped(
         return ChainLadderBootstrap(general) if is_chain_ladder(fit) else general
 
     covers = f"process and {levels} estimation" if with_process else f"{levels} estimation only"
-    estimate = simulated(closed_form, options, model, sampler, f"{covers}, by {method} bootstrap; no tail")
+    estimate = with_simulated_errors(closed_form, options, model, sampler, f"{covers}, by {method} bootstrap; no tail")
     assert estimate.msep is not None
     findings = [
         warning(

@@ -34,7 +34,7 @@ class ExposureOptions(TableOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class StructureOptions(ExposureOptions):
+class MeanStructureOptions(ExposureOptions):
     structure: Literal["multiplicative", "additive"] = option(
         "multiplicative", "Whether a cell's mean per exposure is its origin's level times or plus its age's."
     )
@@ -113,7 +113,7 @@ class StochasticOptions(ExposureOptions, SimulationOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class OdpOptions(StructureOptions, StochasticOptions):
+class OdpOptions(MeanStructureOptions, StochasticOptions):
     power: float = option(1.0, "The variance is proportional to the mean to this power: 0, or 1 to 3.")
 
     def __post_init__(self) -> None:
@@ -128,12 +128,12 @@ class OdpOptions(StructureOptions, StochasticOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class GammaOptions(ShapeOptions, StructureOptions, StochasticOptions):
+class GammaOptions(ShapeOptions, MeanStructureOptions, StochasticOptions):
     pass
 
 
 @dataclass(frozen=True, kw_only=True)
-class NormalOptions(StructureOptions, StochasticOptions):
+class NormalOptions(MeanStructureOptions, StochasticOptions):
     @property
     def family(self) -> Family:
         return LeastSquares()
@@ -151,7 +151,7 @@ class LogNormalOptions(StochasticOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class BaileySimonOptions(StructureOptions):
+class BaileySimonOptions(MeanStructureOptions):
     @property
     def family(self) -> Family:
         return MinimumChiSquare()

@@ -15,7 +15,7 @@ from reserving_engine.models.cross_classified.fitting import fit_table
 from reserving_engine.models.cross_classified.frequency_severity import count_findings, fit_frequency, fit_severity
 from reserving_engine.models.cross_classified.gamma_statistics import gamma_statistics
 from reserving_engine.models.cross_classified.options import TableOptions
-from reserving_engine.models.cross_classified.table import Names, Table
+from reserving_engine.models.cross_classified.table import Names, TwoWayTable
 from reserving_engine.models.cross_classified.table_fit import TableFit
 from reserving_engine.options import require
 from reserving_engine.registry import MODELS
@@ -70,7 +70,7 @@ def fit_rating_table(
         OptionError: The model or an option does not apply.
         ValueError: The table cannot be fitted. The message counts rows and columns from 1.
     """
-    chosen = _configured(model, options)
+    chosen = _table_options(model, options)
     require(
         (claim_counts is not None) == (model == "frequency_severity"),
         "claim_counts and the model frequency_severity go together",
@@ -131,7 +131,7 @@ def _result(fits: list[TableFit], statistics: dict[str, float], status: str, rea
     )
 
 
-def _configured(model: str, values: Mapping[str, Any]) -> TableOptions:
+def _table_options(model: str, values: Mapping[str, Any]) -> TableOptions:
     known = [name for name, entry in MODELS.items() if issubclass(entry.options, TableOptions)]
     require(model in known, f"{model!r} does not fit rating tables. {suggestion(model, known)}")
     allowed = [name for name in _RATING_OPTIONS if name in MODELS[model].option_names]
@@ -142,7 +142,7 @@ def _configured(model: str, values: Mapping[str, Any]) -> TableOptions:
     return options
 
 
-def _table(name: str, totals: ArrayLike, exposures: ArrayLike) -> Table:
+def _table(name: str, totals: ArrayLike, exposures: ArrayLike) -> TwoWayTable:
     values, sizes = np.array(totals, dtype=float), np.array(exposures, dtype=float)
     if values.ndim != 2 or not values.size or np.isinf(values).any():
         raise ValueError(f"{name} must be a table [row, column] of finite numbers, or NaN where unknown")
@@ -155,7 +155,7 @@ def _table(name: str, totals: ArrayLike, exposures: ArrayLike) -> Table:
         raise ValueError(f"The exposure of {names.cells(unusable)} must be a positive number")
     # Every cell gets a rate: one without exposure is priced as a single unit.
     exposure, known = np.where(sizes > 0, sizes, 1.0)[None], (~np.isnan(values) & (sizes > 0))[None]
-    return Table(np.nan_to_num(values)[None], exposure, exposure, known, np.ones_like(known), names)
+    return TwoWayTable(np.nan_to_num(values)[None], exposure, exposure, known, np.ones_like(known), names)
 
 
 def _namer(noun: str) -> Callable[[Mask], str]:

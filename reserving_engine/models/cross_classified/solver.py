@@ -20,17 +20,17 @@ _RUNAWAY_FACTOR = 1e12
 _SINGULAR = 1e-10
 
 
-class Levels(NamedTuple):
+class TableLevels(NamedTuple):
     rows: Floats  # [table, row]: Mack's x, Paulsen's mu
     columns: Floats  # [table, column]: Mack's y, Paulsen's gamma
 
-    def take(self, tables: Ints) -> "Levels":
-        return Levels(self.rows[tables], self.columns[tables])
+    def take(self, tables: Ints) -> "TableLevels":
+        return TableLevels(self.rows[tables], self.columns[tables])
 
-    def moved(self, step: Floats) -> "Levels":
+    def moved(self, step: Floats) -> "TableLevels":
         """`step` is [table, row + column]."""
         n_rows = self.rows.shape[1]
-        return Levels(self.rows + step[:, :n_rows], self.columns + step[:, n_rows:])
+        return TableLevels(self.rows + step[:, :n_rows], self.columns + step[:, n_rows:])
 
     def combined(self, additive: bool) -> Floats:
         """[table, row, column]: the model values m."""
@@ -67,16 +67,16 @@ class Problem:
         """Mark the directions in use [table, direction], rows first."""
         return np.hstack([self.row_design.any(axis=1), self.column_design.any(axis=1)])
 
-    def values(self, levels: Levels) -> Floats:
+    def values(self, levels: TableLevels) -> Floats:
         """m in the cells that take part, and 1 elsewhere."""
         return np.where(self.weights > 0, levels.combined(self.additive), 1.0)
 
-    def slopes(self, levels: Levels) -> tuple[Floats, Floats]:
+    def slopes(self, levels: TableLevels) -> tuple[Floats, Floats]:
         """The derivatives of m by its row level and by its column level, broadcastable to the cells."""
         x, y = levels.rows[:, :, None], levels.columns[:, None, :]
         return (np.ones_like(y), np.ones_like(x)) if self.additive else (y, x)
 
-    def matrix(self, levels: Levels, curvature: Floats, slope: Floats | float = 0.0) -> Floats:
+    def matrix(self, levels: TableLevels, curvature: Floats, slope: Floats | float = 0.0) -> Floats:
         """Form the second derivatives [table, direction, direction]: blocks A, B, C of Mack's Appendix B."""
         by_row, by_column = self.slopes(levels)
         rows, columns = self.row_design, self.column_design
@@ -87,7 +87,7 @@ class Problem:
         matrix[:, diagonal, diagonal] += ~self.directions
         return matrix
 
-    def gradient(self, levels: Levels, slope: Floats) -> Floats:
+    def gradient(self, levels: TableLevels, slope: Floats) -> Floats:
         """Form the loss's gradient, [table, direction, 1]."""
         by_row, by_column = self.slopes(levels)
         rows = self.row_design.mT @ (slope * by_row).sum(axis=2)[..., None]
@@ -98,22 +98,22 @@ class Problem:
         rows, columns = np.split(along_directions, [self.row_design.shape[2]], axis=1)
         return np.hstack([self.row_design @ rows, self.column_design @ columns])
 
-    def is_identified(self, levels: Levels, cells: Mask) -> Mask:
+    def is_identified(self, levels: TableLevels, cells: Mask) -> Mask:
         """Mark the tables in which these cells determine every direction, whatever the amounts and weights."""
         evenly = ratio(cells, 1.0 if self.additive else self.values(levels) ** 2)
         unit, _ = _unit_diagonal(self.matrix(levels, evenly))
         return _positive_definite(unit - _SINGULAR * np.eye(unit.shape[1]))
 
-    def inverse_information(self, levels: Levels, weights: Floats) -> Floats:
+    def inverse_information(self, levels: TableLevels, weights: Floats) -> Floats:
         """Compute the levels' covariance per unit of dispersion, or NaN: [table, row + column, row + column]."""
         matrix = self.matrix(levels, weights * self.family.information(levels.combined(self.additive)))
-        inverse, sound = _solved(matrix, np.broadcast_to(np.eye(matrix.shape[1]), matrix.shape))
+        inverse, sound = _solve_systems(matrix, np.broadcast_to(np.eye(matrix.shape[1]), matrix.shape))
         return np.where(sound[:, None, None], self.in_levels(self.in_levels(inverse).mT), np.nan)
 
 
-def solve(problem: Problem, start: Levels, tables: Mask) -> tuple[Levels, Mask]:
+def solve(problem: Problem, start: TableLevels, tables: Mask) -> tuple[TableLevels, Mask]:
     """Find the best levels of these tables, and mark those that converged. The others keep their start."""
-    levels, converged = Levels(start.rows.copy(), start.columns.copy()), np.zeros_like(tables)
+    levels, converged = TableLevels(start.rows.copy(), start.columns.copy()), np.zeros_like(tables)
     active = np.flatnonzero(tables)
     part, current = problem.take(active), start.take(active)
     for _ in range(_MAX_ITERATIONS):
@@ -134,18 +134,20 @@ def solve(problem: Problem, start: Levels, tables: Mask) -> tuple[Levels, Mask]:
     return levels, converged
 
 
-def _step(problem: Problem, levels: Levels, slope: Floats, curvature: Floats) -> tuple[Floats, Mask]:
+def _step(problem: Problem, levels: TableLevels, slope: Floats, curvature: Floats) -> tuple[Floats, Mask]:
     """Newton's step where the loss is convex, so that no saddle attracts it; elsewhere Fisher's."""
     descent = -problem.gradient(levels, slope)
-    step, sound = _solved(problem.matrix(levels, curvature, slope), descent)
+    step, sound = _solve_systems(problem.matrix(levels, curvature, slope), descent)
     if len(rest := np.flatnonzero(~sound)):
         part, at = problem.take(rest), levels.take(rest)
         information = part.weights * part.family.information(part.values(at))
-        step[rest], sound[rest] = _solved(part.matrix(at, information), descent[rest])
+        step[rest], sound[rest] = _solve_systems(part.matrix(at, information), descent[rest])
     return problem.in_levels(step)[..., 0], sound
 
 
-def _line_search(problem: Problem, levels: Levels, step: Floats, slope: Floats, wanted: Mask) -> tuple[Levels, Mask]:
+def _line_search(
+    problem: Problem, levels: TableLevels, step: Floats, slope: Floats, wanted: Mask
+) -> tuple[TableLevels, Mask]:
     """Halve each table's step until its loss falls."""
     values, length = problem.values(levels), np.zeros(len(step))
     rounding = 1e-14 * np.abs(slope * values).sum(axis=_CELLS)
@@ -165,14 +167,14 @@ def _line_search(problem: Problem, levels: Levels, step: Floats, slope: Floats, 
     return levels.moved(length[:, None] * step), length > 0
 
 
-def _is_close(problem: Problem, before: Levels, after: Levels) -> Mask:
+def _is_close(problem: Problem, before: TableLevels, after: TableLevels) -> Mask:
     if not problem.family.signed:
         return _is_within(problem.values(after), problem.values(before), 1 + _TOLERANCE)
     old, new = before.combined(problem.additive), after.combined(problem.additive)
     return np.asarray(np.abs(new - old).max(axis=_CELLS) <= _TOLERANCE * _largest(problem))
 
 
-def _has_run_away(problem: Problem, start: Levels, current: Levels) -> Mask:
+def _has_run_away(problem: Problem, start: TableLevels, current: TableLevels) -> Mask:
     """Mark the tables whose loss has no minimum: it keeps falling as some levels vanish and others explode."""
     if not problem.family.signed:
         return ~_is_within(problem.values(current), problem.values(start), _RUNAWAY_FACTOR)
@@ -193,7 +195,7 @@ def _unit_diagonal(matrices: Floats) -> tuple[Floats, Floats]:
     return matrices * scale * scale.mT, scale
 
 
-def _solved(matrices: Floats, right: Floats) -> tuple[Floats, Mask]:
+def _solve_systems(matrices: Floats, right: Floats) -> tuple[Floats, Mask]:
     """Solve each system, and mark the positive definite matrices: only their solutions mean anything."""
     unit, scale = _unit_diagonal(matrices)
     identity = np.eye(unit.shape[1])

@@ -25,7 +25,7 @@ class Names(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class TwoWayTable:
     """The data of two-way fits, `[table, row, column]`. A total's mean is its exposure times the model's rate.
 
     Row levels are free unless `known_levels` or `covariates` is given.
@@ -54,7 +54,7 @@ class Table:
         sizes = np.abs(ratios)
         return np.where(sizes > _NEGLIGIBLE * sizes.max(axis=(1, 2), keepdims=True), ratios, 0.0)
 
-    def take(self, tables: Ints) -> "Table":
+    def take(self, tables: Ints) -> "TwoWayTable":
         values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         arrays: dict[str, Any] = {name: at[tables] for name, at in values.items() if isinstance(at, np.ndarray)}
         return replace(self, **arrays)
@@ -78,7 +78,7 @@ class Support:
         return self.rows[:, :, None] & self.columns[:, None, :]
 
 
-def support_of(table: Table, family: Family, additive: bool) -> Support:
+def support_of(table: TwoWayTable, family: Family, additive: bool) -> Support:
     """Find the rows and columns that get a level.
 
     A row or column that holds nothing has the mean zero, unless means of either sign add up.
@@ -91,7 +91,7 @@ def support_of(table: Table, family: Family, additive: bool) -> Support:
     return Support(np.asarray(rows if table.free_rows else table.exposure.any(axis=2)), np.asarray(columns))
 
 
-def data_findings(table: Table, family: Family, support: Support) -> list[Finding]:
+def data_findings(table: TwoWayTable, family: Family, support: Support) -> list[Finding]:
     names, used = table.names, table.used
     wanted = table.wanted & (table.exposure > 0)
     wanted_columns = wanted.any(axis=1) | (table.known_levels is not None)
@@ -129,7 +129,7 @@ def data_findings(table: Table, family: Family, support: Support) -> list[Findin
     ]
 
 
-def _sign_findings(table: Table, family: Family, support: Support) -> list[Finding]:
+def _sign_findings(table: TwoWayTable, family: Family, support: Support) -> list[Finding]:
     names = table.names
     if family.signed:
         return []

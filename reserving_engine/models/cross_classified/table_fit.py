@@ -9,18 +9,18 @@ from reserving_engine.arrays import Floats, Mask, ratio
 from reserving_engine.estimate import Figures
 from reserving_engine.findings import Finding, refused_segments
 from reserving_engine.models.cross_classified.families import Family
-from reserving_engine.models.cross_classified.solver import Levels, Problem
-from reserving_engine.models.cross_classified.table import Support, Table
+from reserving_engine.models.cross_classified.solver import Problem, TableLevels
+from reserving_engine.models.cross_classified.table import Support, TwoWayTable
 
 
 @dataclass(frozen=True)
 class TableFit:
     """Fitted two-way tables, `[table, row, column]`. A refused one holds finite numbers that mean nothing."""
 
-    table: Table
+    table: TwoWayTable
     support: Support
     problem: Problem
-    levels: Levels
+    levels: TableLevels
     findings: list[Finding]
     given_dispersion: Floats | None = None
 

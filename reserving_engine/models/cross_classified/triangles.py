@@ -7,19 +7,19 @@ from typing import Literal
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, ratio
-from reserving_engine.estimate import Estimate, Figures, Parameter, summed
+from reserving_engine.estimate import Estimate, Figures, Parameter, sum_origins
 from reserving_engine.findings import Finding, remark, warning
-from reserving_engine.models.cross_classified.table import Names, Table
+from reserving_engine.models.cross_classified.table import Names, TwoWayTable
 from reserving_engine.models.cross_classified.table_fit import TableFit
 from reserving_engine.stack import Stack
 
 
-def triangle_table(stack: Stack, latest_periods: int | None, exposure: Floats, age_weights: Floats) -> Table:
+def triangle_table(stack: Stack, latest_periods: int | None, exposure: Floats, age_weights: Floats) -> TwoWayTable:
     """Lay out a stack's increments as tables. `exposure` is [segment, origin] and `age_weights` [age]."""
     by_cell = np.broadcast_to((exposure * stack.has_data)[..., None], stack.shape)
     # Amounts summed in another order differ in their last digits; that is no movement.
     is_noise = np.abs(stack.increments) <= 1e-13 * np.abs(stack.cumulative)
-    return Table(
+    return TwoWayTable(
         totals=np.where(is_noise, 0.0, stack.increments),
         exposure=by_cell,
         weights=by_cell * age_weights,
@@ -59,8 +59,8 @@ def with_errors(estimate: Estimate, variances: Floats, parts: Sequence[tuple[Tab
         each = [fit.estimation_variance(exposure * cells, further) for fit, exposure in parts]
         return Figures(*(np.sum(values, axis=0) for values in zip(*each, strict=True)))
 
-    process, parameter = summed((variances * stack.to_come).sum(axis=2)), estimation(stack.to_come, None)
-    now, remaining = summed((variances * soon).sum(axis=2)).plus(parameter), estimation(later, soon)
+    process, parameter = sum_origins((variances * stack.to_come).sum(axis=2)), estimation(stack.to_come, None)
+    now, remaining = sum_origins((variances * soon).sum(axis=2)).plus(parameter), estimation(later, soon)
     one_year = Figures(*(np.maximum(whole - rest, 0.0) for whole, rest in zip(now, remaining, strict=True)))
     no_dispersion = np.any([np.isnan(fit.dispersion) for fit, _ in parts], axis=0)
     is_open = (stack.to_come & parts[0][0].support.cells).any(axis=2)

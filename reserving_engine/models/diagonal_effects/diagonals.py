@@ -9,13 +9,19 @@ from functools import cached_property
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, ratio
-from reserving_engine.completed_prior import CompletedPrior, completed_prior
 from reserving_engine.models.diagonal_effects.options import EffectOptions, n_diagonals, on_diagonals
-from reserving_engine.models.diagonal_effects.recursion import Dynamics, Evidence, Filtered, filtered, fit_level
+from reserving_engine.models.diagonal_effects.recursion import (
+    Dynamics,
+    FilteredEffects,
+    ObservedEffects,
+    filter_effects,
+    fit_level,
+)
 from reserving_engine.patterns.development import Pattern, development_pattern
-from reserving_engine.patterns.inflation import deflated
+from reserving_engine.patterns.inflation import deflate
+from reserving_engine.priors import CompletedPrior, complete_prior
 from reserving_engine.stack import Stack
-from reserving_engine.uncertainty.cell_noise import Cells, Levels, by_group, variance_shares
+from reserving_engine.uncertainty.cell_noise import GroupLevels, NoisyIncrements, by_group, variance_shares
 
 _LEAST_NOISE = 1e-16  # times the priors' total: a perfect fit has great precision, not infinite
 
@@ -33,7 +39,7 @@ class Diagonals:
 
     @cached_property
     def _deflated(self) -> Stack:
-        return deflated(self.stack, self.index[:, self.stack.cell_diagonal])
+        return deflate(self.stack, self.index[:, self.stack.cell_diagonal])
 
     @cached_property
     def pattern(self) -> Pattern:
@@ -41,7 +47,7 @@ class Diagonals:
 
     @cached_property
     def prior(self) -> CompletedPrior:
-        return completed_prior(self._deflated, self.pattern, self.options.loss_ratio)
+        return complete_prior(self._deflated, self.pattern, self.options.loss_ratio)
 
     @cached_property
     def noise_shares(self) -> Floats:
@@ -58,13 +64,13 @@ class Diagonals:
         return on_diagonals(self.stack, self.options.doubtful_periods, self.options.variance_multipliers, 1.0)
 
     @cached_property
-    def cells(self) -> Cells:
+    def cells(self) -> NoisyIncrements:
         prior = self.prior.values[..., None]
         variance = prior * self.noise_shares[:, None] * self._multipliers[self.stack.cell_diagonal]
-        return Cells(self.stack, prior * self.pattern.shares[:, None], variance, self.options)
+        return NoisyIncrements(self.stack, prior * self.pattern.shares[:, None], variance, self.options)
 
     @cached_property
-    def levels(self) -> Levels:
+    def levels(self) -> GroupLevels:
         """X bar and w of Theorem 3.6."""
         return self.cells.levels(self.stack.cell_diagonal, n_diagonals(self.stack))
 
@@ -86,10 +92,10 @@ class Diagonals:
         return ratio(weight, noise[:, None])
 
     @cached_property
-    def evidence(self) -> Evidence:
-        return Evidence(self.levels.level, self._precision(self.levels.weight))
+    def evidence(self) -> ObservedEffects:
+        return ObservedEffects(self.levels.level, self._precision(self.levels.weight))
 
-    def evidence_in_a_year(self) -> Evidence:
+    def evidence_in_a_year(self) -> ObservedEffects:
         """Project the diagonals' precision twelve months on; the observed values are not projected.
 
         A book that is still open writes its latest prior again.
@@ -104,7 +110,7 @@ class Diagonals:
         by_diagonal = by_group(weights, diagonal, n_diagonals(stack) + year)
         weight, coming = self.levels.weight.copy(), slice(now + 1, now + year + 1)
         weight[:, coming] = by_diagonal[:, coming] / self._multipliers[coming]
-        return Evidence(self.levels.level, self._precision(weight))
+        return ObservedEffects(self.levels.level, self._precision(weight))
 
     def by_diagonal(self, cells: Floats) -> Floats:
         """Rearrange [segment, origin, age] as [segment, origin, diagonal]."""
@@ -113,11 +119,11 @@ class Diagonals:
         shifted[:, np.arange(n_origins)[:, None], self.stack.cell_diagonal] = cells
         return shifted
 
-    def filter(self, dynamics: Dynamics, evidence: Evidence | None = None) -> Filtered:
+    def filter(self, dynamics: Dynamics, evidence: ObservedEffects | None = None) -> FilteredEffects:
         evidence = self.evidence if evidence is None else evidence
         free = ~self.noise_unknown
         dynamics = dynamics._replace(
             noise=dynamics.noise * free[:, None], start_variance=dynamics.start_variance * free
         )
         unknown_level = self.prior.level_estimated.astype(float)
-        return filtered(dynamics, evidence, fit_level(dynamics, evidence, unknown_level))
+        return filter_effects(dynamics, evidence, fit_level(dynamics, evidence, unknown_level))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from reserving_engine.arrays import Floats, Ints, ratio, sum_from
 from reserving_engine.models.diagonal_effects.diagonals import Diagonals
 from reserving_engine.models.diagonal_effects.options import NormalNormalOptions
-from reserving_engine.models.diagonal_effects.recursion import Dynamics, Evidence, fit_level
+from reserving_engine.models.diagonal_effects.recursion import Dynamics, ObservedEffects, fit_level
 
 _FIXED_PERSISTENCE = {"independent": 0.0, "random_walk": 1.0}
 _TYPICAL_EFFECT_SD = 0.1  # the mean of its exponential prior
@@ -17,18 +17,18 @@ _SD_NODES, _PERSISTENCE_NODES = 16, 12
 _JUMP_SIGNIFICANCE = 0.05
 
 
-class Steps(NamedTuple):
+class ExpertSteps(NamedTuple):
     """Expert opinion `[..., diagonal]`: an effect is multiplied, then shifted, with this much doubt."""
 
     factor: Floats
     shift: Floats
     variance: Floats
 
-    def omitted(self) -> "Steps":
-        return Steps(np.ones_like(self.factor), np.zeros_like(self.shift), np.zeros_like(self.variance))
+    def omitted(self) -> "ExpertSteps":
+        return ExpertSteps(np.ones_like(self.factor), np.zeros_like(self.shift), np.zeros_like(self.variance))
 
 
-def dynamics_of(persistence: ArrayLike, effect_sd: ArrayLike, steps: Steps) -> Dynamics:
+def dynamics_of(persistence: ArrayLike, effect_sd: ArrayLike, steps: ExpertSteps) -> Dynamics:
     """The stationary AR(1) process (14), or at a persistence of 1 a random walk from 1, with steps."""
     rho, variance = np.asarray(persistence, dtype=float), np.asarray(effect_sd, dtype=float) ** 2
     return Dynamics(
@@ -47,7 +47,7 @@ def expected_path(dynamics: Dynamics) -> Floats:
     return path[:, 1:]
 
 
-def estimate_process(diagonals: Diagonals, steps: Steps, options: NormalNormalOptions) -> tuple[Floats, Floats]:
+def estimate_process(diagonals: Diagonals, steps: ExpertSteps, options: NormalNormalOptions) -> tuple[Floats, Floats]:
     """Persistence and effect_sd [segment]: as given, or else their posterior mean and root mean square.
 
     Ten diagonals often put the maximum of the likelihood on a boundary, from which it leaps between
@@ -55,13 +55,13 @@ def estimate_process(diagonals: Diagonals, steps: Steps, options: NormalNormalOp
     The priors are uniform for the persistence and exponential for effect_sd.
     """
     n_segments, n_past = diagonals.stack.shape[0], diagonals.stack.diagonal + 1
-    past = Evidence(*(part[:, None, None, :n_past] for part in diagonals.evidence))
+    past = ObservedEffects(*(part[:, None, None, :n_past] for part in diagonals.evidence))
     unknown_level = diagonals.prior.level_estimated[:, None, None].astype(float)
     rho, rho_prior = _persistence_nodes(_FIXED_PERSISTENCE.get(options.effects, options.persistence))
 
     def posterior(sd: Floats, log_prior: Floats | float) -> Floats:
         """[segment, persistence, sd]."""
-        dynamics = dynamics_of(rho[:, None], sd[:, None], Steps(*(part[:n_past] for part in steps)))
+        dynamics = dynamics_of(rho[:, None], sd[:, None], ExpertSteps(*(part[:n_past] for part in steps)))
         log_density = fit_level(dynamics, past, unknown_level).log_likelihood + log_prior
         density = rho_prior[:, None] * np.exp(log_density - log_density.max(axis=(1, 2), keepdims=True))
         return np.asarray(density / density.sum(axis=(1, 2), keepdims=True))
@@ -110,7 +110,7 @@ def find_jump(diagonals: Diagonals) -> Ints:
     variance = np.where(unknown, ratio(after * before, after + before), after) * (precision > 0)
     scores = ratio(np.abs(excess), np.sqrt(variance))
     given = diagonals.options.sigma is not None
-    freedom = np.inf if given else np.maximum(diagonals.cells.spare(diagonals.levels), 1)
+    freedom = np.inf if given else np.maximum(diagonals.cells.residual_freedom(diagonals.levels), 1)
     tail = _JUMP_SIGNIFICANCE / 2 / np.maximum(np.count_nonzero(variance, axis=1), 1)
     significant = (scores.max(axis=1) > stdtrit(freedom, 1 - tail)) & ~diagonals.noise_unknown
     return np.where(significant, scores.argmax(axis=1), -1)

@@ -16,7 +16,7 @@ from reserving_engine.findings import Finding, refusal, remark, warning
 from reserving_engine.model import Model
 from reserving_engine.models.diagonal_effects.diagonals import Diagonals
 from reserving_engine.models.diagonal_effects.dynamics import (
-    Steps,
+    ExpertSteps,
     dynamics_of,
     estimate_process,
     expected_path,
@@ -29,7 +29,7 @@ from reserving_engine.models.diagonal_effects.options import (
     n_diagonals,
     on_diagonals,
 )
-from reserving_engine.models.diagonal_effects.result import Fit, as_estimate, settled
+from reserving_engine.models.diagonal_effects.result import EffectsFit, as_estimate, refit_until_stable
 from reserving_engine.periods import diagonal_of
 from reserving_engine.stack import Stack
 
@@ -40,14 +40,14 @@ def _as_reported(stack: Stack, options: EffectOptions) -> Diagonals:
     return Diagonals(stack, options, np.ones((stack.shape[0], n_diagonals(stack))))
 
 
-def jump_fit(diagonals: Diagonals, jump: Ints, mean: float, sd: Floats) -> Fit:
+def jump_fit(diagonals: Diagonals, jump: Ints, mean: float, sd: Floats) -> EffectsFit:
     """Fit one step (Proposition 3.4), at the diagonal `jump` [segment] unless that is -1."""
     at = np.arange(diagonals.index.shape[1]) == jump[:, None]
-    steps = Steps(factor=1.0 - at, shift=at * float(mean), variance=at * sd[:, None] ** 2)
+    steps = ExpertSteps(factor=1.0 - at, shift=at * float(mean), variance=at * sd[:, None] ** 2)
     beliefs = diagonals.filter(dynamics_of(1.0, 0.0, steps))
     index = ratio(beliefs.best_estimates(), beliefs.level, otherwise=1.0)
     parameters = {"jump": index[:, -1], "jump_sd": np.where(jump >= 0, sd, np.nan)}
-    return Fit(diagonals, beliefs, dynamics_of(1.0, 0.0, steps.omitted()), index, parameters)
+    return EffectsFit(diagonals, beliefs, dynamics_of(1.0, 0.0, steps.omitted()), index, parameters)
 
 
 def one_jump(stack: Stack, options: OneJumpOptions) -> Estimate:
@@ -58,8 +58,8 @@ def one_jump(stack: Stack, options: OneJumpOptions) -> Estimate:
         jump = find_jump(start)
     mean = 1.0 if options.jump_mean is None else options.jump_mean
 
-    def fit_with(sd: Floats) -> Fit:
-        return settled(start, lambda diagonals: jump_fit(diagonals, jump, mean, sd))
+    def fit_with(sd: Floats) -> EffectsFit:
+        return refit_until_stable(start, lambda diagonals: jump_fit(diagonals, jump, mean, sd))
 
     fit = fit_with(np.full(n_segments, _NO_OPINION_SD if options.jump_sd is None else options.jump_sd))
     jumped = (np.arange(n_diagonals(stack)) >= jump[:, None]) & (jump >= 0)[:, None]
@@ -115,13 +115,13 @@ def _jump_findings(diagonals: Diagonals, jumped: Mask, options: OneJumpOptions) 
 
 def normal_normal(stack: Stack, options: NormalNormalOptions) -> Estimate:
     periods = options.step_periods
-    steps = Steps(
+    steps = ExpertSteps(
         factor=on_diagonals(stack, periods, options.step_factors, 1.0),
         shift=on_diagonals(stack, periods, options.step_shifts, 0.0),
         variance=on_diagonals(stack, periods, options.step_sds, 0.0) ** 2,
     )
 
-    def fit_to(diagonals: Diagonals) -> Fit:
+    def fit_to(diagonals: Diagonals) -> EffectsFit:
         persistence, effect_sd = estimate_process(diagonals, steps, options)
         beliefs = diagonals.filter(dynamics_of(persistence, effect_sd, steps))
         naive = diagonals.filter(dynamics_of(persistence, effect_sd, steps.omitted())).dynamics
@@ -130,9 +130,9 @@ def normal_normal(stack: Stack, options: NormalNormalOptions) -> Estimate:
             name: np.where(diagonals.noise_unknown, np.nan, values)
             for name, values in (("persistence", persistence), ("effect_sd", effect_sd))
         }
-        return Fit(diagonals, beliefs, naive, index, parameters)
+        return EffectsFit(diagonals, beliefs, naive, index, parameters)
 
-    fit = settled(_as_reported(stack, options), fit_to)
+    fit = refit_until_stable(_as_reported(stack, options), fit_to)
     truth = fit.beliefs.best_estimates()
     if options.true_effects:
         path = np.pad(options.true_effects, (0, truth.shape[1]), mode="edge")[: truth.shape[1]]

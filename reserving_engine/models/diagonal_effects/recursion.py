@@ -22,7 +22,7 @@ class Dynamics(NamedTuple):
     start_variance: Floats  # tau^2, without the last axis
 
 
-class Evidence(NamedTuple):
+class ObservedEffects(NamedTuple):
     observed: Floats  # X bar: the diagonal's claims as a multiple of their prior mean
     precision: Floats  # w / (sigma^2 c^2)
 
@@ -38,7 +38,7 @@ class Belief(NamedTuple):
         return self.from_data + level * self.from_level
 
 
-def recursion(dynamics: Dynamics, evidence: Evidence) -> Iterator[tuple[Belief, Belief]]:
+def recursion(dynamics: Dynamics, evidence: ObservedEffects) -> Iterator[tuple[Belief, Belief]]:
     """For each diagonal, what is believed of its effect before and after it is seen."""
     after = Belief(np.zeros(()), np.ones(()), dynamics.start_variance)
     for t in range(evidence.observed.shape[-1]):
@@ -61,7 +61,7 @@ class LevelFit(NamedTuple):
     log_likelihood: Floats  # up to a constant, with an unknown level integrated out
 
 
-def fit_level(dynamics: Dynamics, evidence: Evidence, unknown: Floats) -> LevelFit:
+def fit_level(dynamics: Dynamics, evidence: ObservedEffects, unknown: Floats) -> LevelFit:
     """Fit the priors' level by regression on the recursion's surprises, where `unknown` is 1 and not 0."""
     squares = cross = information = log_variance = np.zeros(())
     for t, (before, _) in enumerate(recursion(dynamics, evidence)):
@@ -78,11 +78,11 @@ def fit_level(dynamics: Dynamics, evidence: Evidence, unknown: Floats) -> LevelF
 
 
 @dataclass(frozen=True)
-class Filtered:
+class FilteredEffects:
     """The whole recursion, each array `[segment, diagonal]`."""
 
     dynamics: Dynamics
-    evidence: Evidence
+    evidence: ObservedEffects
     before: Belief
     after: Belief
     fit: LevelFit
@@ -103,12 +103,12 @@ class Filtered:
         return self.evidence.precision * self.after.variance
 
     @property
-    def _hindsight(self) -> Floats:
+    def _smoother_gain(self) -> Floats:
         """The regression of each effect on the next one, [segment, diagonal but the last]."""
         return ratio(self.dynamics.a[:, 1:] * self.after.variance[:, :-1], self.before.variance[:, 1:])
 
     def _smoothed(self, before: Floats, after: Floats) -> Floats:
-        hindsight, smoothed = self._hindsight, after.copy()
+        hindsight, smoothed = self._smoother_gain, after.copy()
         for t in reversed(range(hindsight.shape[1])):
             smoothed[:, t] += hindsight[:, t] * (smoothed[:, t + 1] - before[:, t + 1])
         return smoothed
@@ -123,7 +123,7 @@ class Filtered:
         Given the data, each effect is a multiple of the next one plus an independent remainder, so a
         volume is carried forward and meets every later remainder.
         """
-        hindsight, carried = self._hindsight, volumes.copy()
+        hindsight, carried = self._smoother_gain, volumes.copy()
         for t in range(hindsight.shape[1]):
             carried[..., t + 1] += hindsight[:, None, t] * carried[..., t]
         remainder = self.after.variance.copy()
@@ -133,7 +133,7 @@ class Filtered:
         return np.asarray(of_effects + on_level**2 * self.fit.variance[:, None])
 
 
-def filtered(dynamics: Dynamics, evidence: Evidence, fit: LevelFit) -> Filtered:
+def filter_effects(dynamics: Dynamics, evidence: ObservedEffects, fit: LevelFit) -> FilteredEffects:
     shape = evidence.observed.shape
     beliefs = np.empty((2, len(Belief._fields), *shape))
     for t, pair in enumerate(recursion(dynamics, evidence)):
@@ -142,4 +142,4 @@ def filtered(dynamics: Dynamics, evidence: Evidence, fit: LevelFit) -> Filtered:
                 values[:, t] = value
     a, b, noise = (np.broadcast_to(part, shape) for part in (dynamics.a, dynamics.b, dynamics.noise))
     dynamics = Dynamics(a, b, noise, dynamics.start_variance)
-    return Filtered(dynamics, evidence, Belief(*beliefs[0]), Belief(*beliefs[1]), fit)
+    return FilteredEffects(dynamics, evidence, Belief(*beliefs[0]), Belief(*beliefs[1]), fit)

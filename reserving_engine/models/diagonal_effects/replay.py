@@ -12,7 +12,12 @@ import numpy as np
 from reserving_engine.arrays import Floats, Ints
 from reserving_engine.estimate import Parameter
 from reserving_engine.models.diagonal_effects.diagonals import Diagonals
-from reserving_engine.models.diagonal_effects.recursion import Dynamics, Evidence, Filtered, filtered
+from reserving_engine.models.diagonal_effects.recursion import (
+    Dynamics,
+    FilteredEffects,
+    ObservedEffects,
+    filter_effects,
+)
 
 
 def forecasts(effects: Floats, dynamics: Dynamics, level: Floats) -> Floats:
@@ -32,7 +37,7 @@ class Replay:
     """
 
     diagonals: Diagonals
-    informed: Filtered
+    informed: FilteredEffects
     naive: Dynamics
     since: Ints
 
@@ -41,7 +46,9 @@ class Replay:
         n_past = self.diagonals.stack.diagonal + 1
 
         def under(dynamics: Dynamics) -> Floats:
-            beliefs = filtered(dynamics, Evidence(observed, self.informed.evidence.precision), self.informed.fit)
+            beliefs = filter_effects(
+                dynamics, ObservedEffects(observed, self.informed.evidence.precision), self.informed.fit
+            )
             effects = beliefs.effects + (0.0 if newest is None else beliefs.credibility * (newest - observed))
             return forecasts(effects[:, :n_past], beliefs.dynamics, beliefs.level)
 

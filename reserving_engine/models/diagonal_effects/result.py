@@ -6,22 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reserving_engine.arrays import Floats, Ints, Mask
-from reserving_engine.estimate import Estimate, Figures, Parameter, summed
+from reserving_engine.estimate import Estimate, Figures, Parameter, sum_origins
 from reserving_engine.findings import Finding, refusal, remark, warning
 from reserving_engine.models.diagonal_effects.diagonals import Diagonals
 from reserving_engine.models.diagonal_effects.options import (
     period_findings,
 )
-from reserving_engine.models.diagonal_effects.recursion import Dynamics, Filtered
+from reserving_engine.models.diagonal_effects.recursion import Dynamics, FilteredEffects
 from reserving_engine.models.diagonal_effects.replay import Replay
 
 _MAX_ROUNDS = 100
 
 
 @dataclass(frozen=True)
-class Fit:
+class EffectsFit:
     diagonals: Diagonals
-    beliefs: Filtered
+    beliefs: FilteredEffects
     naive: Dynamics  # what was believed before the opinion
     index: Floats  # [segment, diagonal]: the effects to keep out of the pattern and the priors
     parameters: dict[str, Floats]  # of the dynamics, [segment]
@@ -43,7 +43,7 @@ class Fit:
         )
 
 
-def settled(start: Diagonals, fit_to: Callable[[Diagonals], Fit]) -> Fit:
+def refit_until_stable(start: Diagonals, fit_to: Callable[[Diagonals], EffectsFit]) -> EffectsFit:
     """Refit until the pattern and the priors are net of the change, which would otherwise count twice."""
     fit = fit_to(start)
     for _ in range(_MAX_ROUNDS):
@@ -54,18 +54,18 @@ def settled(start: Diagonals, fit_to: Callable[[Diagonals], Fit]) -> Fit:
     return fit
 
 
-def effect_error(diagonals: Diagonals, beliefs: Filtered, cells: Mask) -> Figures:
+def effect_error(diagonals: Diagonals, beliefs: FilteredEffects, cells: Mask) -> Figures:
     """The variance that the unknown effects give the sum over `cells` [segment, origin, age]."""
     volumes = diagonals.by_diagonal(diagonals.cells.mean * cells)
     total = volumes.sum(axis=1, keepdims=True)
     return Figures(beliefs.error_variance(volumes), beliefs.error_variance(total)[:, 0])
 
 
-def prediction_error(diagonals: Diagonals, beliefs: Filtered, cells: Mask) -> Figures:
+def prediction_error(diagonals: Diagonals, beliefs: FilteredEffects, cells: Mask) -> Figures:
     """Compute the MSEP of the sum over `cells`: the effects' part and the noise of (13). Null where sigma is."""
     noise = (diagonals.cells.variance * cells).sum(axis=2)
     noise = np.where(noise > 0, noise * diagonals.noise_variance[:, None], 0.0)
-    return effect_error(diagonals, beliefs, cells).plus(summed(noise))
+    return effect_error(diagonals, beliefs, cells).plus(sum_origins(noise))
 
 
 def estimation_error(diagonals: Diagonals, dynamics: Dynamics, msep: Figures) -> Figures:
@@ -85,7 +85,7 @@ def one_year_error(diagonals: Diagonals, dynamics: Dynamics, msep: Figures) -> F
     return Figures(*(np.maximum(now - then, 0.0) for now, then in zip(msep, remaining, strict=True)))
 
 
-def as_estimate(fit: Fit, since: Ints, truth: Floats, estimated: list[str], findings: list[Finding]) -> Estimate:
+def as_estimate(fit: EffectsFit, since: Ints, truth: Floats, estimated: list[str], findings: list[Finding]) -> Estimate:
     """Turn fitted effects into reserves, errors, parameters and findings.
 
     `since` and `truth` go to the replay; `estimated` names the model's own options that were fitted.
@@ -122,7 +122,7 @@ def as_estimate(fit: Fit, since: Ints, truth: Floats, estimated: list[str], find
     )
 
 
-def _findings(fit: Fit, effects: Floats, msep: Figures, estimated: list[str]) -> list[Finding]:
+def _findings(fit: EffectsFit, effects: Floats, msep: Figures, estimated: list[str]) -> list[Finding]:
     diagonals, stack, options = fit.diagonals, fit.diagonals.stack, fit.diagonals.options
     estimated = [name for name in ("pattern", "sigma") if getattr(options, name) is None] + estimated
     return [

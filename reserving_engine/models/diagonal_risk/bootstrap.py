@@ -12,18 +12,18 @@ import numpy as np
 from reserving_engine.arrays import Floats, Mask, ratio
 from reserving_engine.estimate import Estimate
 from reserving_engine.findings import refused_segments, warning
-from reserving_engine.models.diagonal_risk.fitting import Fitted, Method
+from reserving_engine.models.diagonal_risk.fitting import CredibilityFit, CredibilityMethod
 from reserving_engine.patterns.development import tail_age
 from reserving_engine.periods import periods_until
 from reserving_engine.stack import Stack
-from reserving_engine.uncertainty.simulation import Draws, Sampler, SimulationOptions, simulated
+from reserving_engine.uncertainty.simulation import Draws, Sampler, SimulationOptions, with_simulated_errors
 
 # A factor is a ratio of normal amounts. One draw that divides by almost nothing would make the whole MSEP.
 _WIDEST_PATTERN_RATIO = 3
 _TOLERATED_KURTOSIS = 15
 
 
-def _simulate_squares(fitted: Fitted, segment: int, stream: np.random.Generator, count: int) -> Floats:
+def _simulate_squares(fitted: CredibilityFit, segment: int, stream: np.random.Generator, count: int) -> Floats:
     """Cumulative amounts [draw, origin, age], with normal effects and noise."""
     cells, level = fitted.cells, fitted.predictor.level[segment]
     stack = cells.stack
@@ -40,7 +40,7 @@ def _simulate_squares(fitted: Fitted, segment: int, stream: np.random.Generator,
     return np.cumsum(volumes * cells.shares[segment] * (eta + zeta) + noise, axis=2)
 
 
-def _is_runaway(refit: Fitted, shares: Floats) -> Mask:
+def _is_runaway(refit: CredibilityFit, shares: Floats) -> Mask:
     """Mark the draws whose pattern has the book several times more, or less, developed than the true `shares`."""
     cells = refit.cells
     volume_by_age = (cells.volumes[..., None] * (cells.stack.has_data[..., None] & ~cells.stack.to_come)).sum(axis=1)
@@ -48,7 +48,7 @@ def _is_runaway(refit: Fitted, shares: Floats) -> Mask:
     return (found > _WIDEST_PATTERN_RATIO) | (found < 1 / _WIDEST_PATTERN_RATIO)
 
 
-def _a_year_on(method: Method, stack: Stack) -> Method:
+def _a_year_on(method: CredibilityMethod, stack: Stack) -> CredibilityMethod:
     """Adapt the method to the valuation twelve months later.
 
     A window takes in the new diagonals and keeps its old ones, as for chain ladder's one-year error.
@@ -59,7 +59,7 @@ def _a_year_on(method: Method, stack: Stack) -> Method:
     return replace(method, options=replace(options, latest_periods=window, tail_age=same_tail))
 
 
-def _sampler(method: Method, fitted: Fitted, segment: int) -> Sampler | None:
+def _sampler(method: CredibilityMethod, fitted: CredibilityFit, segment: int) -> Sampler | None:
     if fitted.components.undetermined[segment]:
         return None
     stack, predictor, volumes = fitted.cells.stack, fitted.predictor, fitted.cells.volumes[segment]
@@ -69,7 +69,7 @@ def _sampler(method: Method, fitted: Fitted, segment: int) -> Sampler | None:
     later_method = _a_year_on(method, stack)
     reserved = (volumes > 0) & to_come.any(axis=1)
 
-    def ultimates(by: Method, squares: Floats, known: Mask, diagonal: int) -> tuple[Floats, Mask]:
+    def ultimates(by: CredibilityMethod, squares: Floats, known: Mask, diagonal: int) -> tuple[Floats, Mask]:
         count = len(squares)
         drawn = Stack(
             np.where(known, squares, np.nan),
@@ -98,11 +98,16 @@ def _sampler(method: Method, fitted: Fitted, segment: int) -> Sampler | None:
     return draw
 
 
-def bootstrapped(
-    estimate: Estimate, method: Method, fitted: Fitted, options: SimulationOptions, model: str, includes: str
+def with_credibility_bootstrap(
+    estimate: Estimate,
+    method: CredibilityMethod,
+    fitted: CredibilityFit,
+    options: SimulationOptions,
+    model: str,
+    includes: str,
 ) -> Estimate:
     """Add simulated errors to the estimate, and a warning where a few draws decide them."""
-    result = simulated(estimate, options, model, partial(_sampler, method, fitted), includes)
+    result = with_simulated_errors(estimate, options, model, partial(_sampler, method, fitted), includes)
     assert result.msep is not None
     # The Monte Carlo variance of a root mean square is msep (kurtosis - 1) / (4 draws).
     spread = 4 * options.draws * result.parameters["monte_carlo_se_of_se"].values ** 2

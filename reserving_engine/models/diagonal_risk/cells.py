@@ -14,7 +14,7 @@ from reserving_engine.stack import Stack
 
 
 @dataclass(frozen=True)
-class Cells:
+class CellMoments:
     """The increments' moments: mean `expected` (eta + zeta) and variance `noise` sigma^2, as in (4) and (5)."""
 
     stack: Stack
@@ -76,7 +76,7 @@ def noise_shares(shares: Floats, gross: Floats) -> Floats:
     return np.asarray(np.maximum(np.abs(shares), gross - 2 * np.abs(shares)))
 
 
-def dominant_ages(cells: Cells) -> Mask:
+def dominant_ages(cells: CellMoments) -> Mask:
     """Mark the ages [segment, age] that alone, with a noise of |gamma|, would outweigh all of the squares."""
     level = ratio((cells.weights * cells.loss_ratios).sum(axis=2), cells.weights.sum(axis=2))
     residuals = (cells.stack.increments - cells.expected * level[..., None]) * cells.stack.increment_known

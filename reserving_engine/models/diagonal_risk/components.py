@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, net_sum, ratio
-from reserving_engine.models.diagonal_risk.cells import Cells, by_diagonal
+from reserving_engine.models.diagonal_risk.cells import CellMoments, by_diagonal
 
 Estimator = Literal["ay_cy", "ay_dy"]
 TAU, CHI, SIGMA = range(3)
@@ -14,7 +14,7 @@ TAU, CHI, SIGMA = range(3)
 _LEAST_SHARE_OF_RESIDUAL_VARIANCE = 0.1
 
 
-class Given(NamedTuple):
+class GivenComponents(NamedTuple):
     """Standard deviations. None is estimated, and 0 takes an effect out of the model."""
 
     tau: float | None
@@ -43,7 +43,7 @@ class Components:
     noise_correction: Floats  # [segment]: times sigma^2, makes up for the noise that a fitted pattern absorbs
 
 
-def moment_equations(cells: Cells, estimator: Estimator) -> Equations:
+def moment_equations(cells: CellMoments, estimator: Estimator) -> Equations:
     """Set up (47) or (46). The rows are: within origins, within diagonals or ages, between origins."""
     total = cells.weights.sum(axis=(1, 2))
     q, z = ratio(cells.weights, total[:, None, None]), cells.loss_ratios
@@ -102,7 +102,7 @@ def solve_moments(equations: Equations, known: Floats, unknown: Mask) -> Floats:
     return variances
 
 
-def residual_variance(cells: Cells) -> Floats:
+def residual_variance(cells: CellMoments) -> Floats:
     """Estimate sigma^2 [segment] from a least-squares fit of a level per origin and per diagonal.
 
     It is unbiased and never negative, and NaN where that fit leaves no degree of freedom.
@@ -126,14 +126,16 @@ def residual_variance(cells: Cells) -> Floats:
     return ratio(squares, np.maximum(freedom, 0), otherwise=np.nan)
 
 
-def _degrees_of_freedom(cells: Cells, given: Given, fitted_pattern: bool) -> tuple[Floats, Floats]:
+def _degrees_of_freedom(cells: CellMoments, given: GivenComponents, fitted_pattern: bool) -> tuple[Floats, Floats]:
     """Count the noise's degrees of freedom [segment]: as the paper does, and as a fitted pattern leaves them."""
     used = cells.weights > 0
     counted = used.sum(axis=(1, 2)) - (1 if given.tau == 0 else used.any(axis=2).sum(axis=1))
     return counted, np.maximum(counted - fitted_pattern * (used.any(axis=1).sum(axis=1) - 1), 0)
 
 
-def variance_components(cells: Cells, given: Given, estimator: Estimator, fitted_pattern: bool) -> Components:
+def variance_components(
+    cells: CellMoments, given: GivenComponents, estimator: Estimator, fitted_pattern: bool
+) -> Components:
     """The given variances, and the others estimated with the paper's rule that a negative one is 0."""
     unknown = np.array([value is None for value in given])
     known = np.tile([float(value or 0) ** 2 for value in given], (cells.stack.shape[0], 1))

@@ -4,13 +4,13 @@ import numpy as np
 
 from reserving_engine.findings import Finding, refusal, remark, warning
 from reserving_engine.models.diagonal_risk.cells import dominant_ages
-from reserving_engine.models.diagonal_risk.components import CHI, SIGMA, TAU, Given
-from reserving_engine.models.diagonal_risk.fitting import Fitted
+from reserving_engine.models.diagonal_risk.components import CHI, SIGMA, TAU, GivenComponents
+from reserving_engine.models.diagonal_risk.fitting import CredibilityFit
 
 _SURPRISING_STANDARD_ERRORS = 3
 
 
-def level_findings(fitted: Fitted) -> list[Finding]:
+def level_findings(fitted: CredibilityFit) -> list[Finding]:
     predictor, stack = fitted.predictor, fitted.cells.stack
     distance = np.abs(predictor.estimated_level - 1)
     tested = ~predictor.homogeneous & ~fitted.components.undetermined & (predictor.level_variance > 0)
@@ -43,7 +43,7 @@ def level_findings(fitted: Fitted) -> list[Finding]:
     ]
 
 
-def variance_findings(fitted: Fitted, given: Given) -> list[Finding]:
+def variance_findings(fitted: CredibilityFit, given: GivenComponents) -> list[Finding]:
     components = fitted.components
     estimated = ", ".join(name for name, value in given._asdict().items() if value is None)
     return [
@@ -89,7 +89,7 @@ def variance_findings(fitted: Fitted, given: Given) -> list[Finding]:
     ]
 
 
-def share_findings(fitted: Fitted) -> list[Finding]:
+def share_findings(fitted: CredibilityFit) -> list[Finding]:
     cells, stack = fitted.cells, fitted.cells.stack
     tiny = cells.noise_shares > np.abs(cells.shares)
     dominant = tiny & dominant_ages(cells)

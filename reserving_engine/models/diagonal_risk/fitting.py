@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask
-from reserving_engine.models.diagonal_risk.cells import Cells, gross_shares, noise_shares
-from reserving_engine.models.diagonal_risk.components import Components, Estimator, Given, variance_components
+from reserving_engine.models.diagonal_risk.cells import CellMoments, gross_shares, noise_shares
+from reserving_engine.models.diagonal_risk.components import Components, Estimator, GivenComponents, variance_components
 from reserving_engine.models.diagonal_risk.predictor import Predictor
 from reserving_engine.options import PatternOptions
 from reserving_engine.patterns.development import Pattern, development_pattern
@@ -14,20 +14,20 @@ from reserving_engine.stack import Stack
 
 
 @dataclass(frozen=True)
-class Fitted:
+class CredibilityFit:
     pattern: Pattern
-    cells: Cells
+    cells: CellMoments
     components: Components
     predictor: Predictor
 
 
 @dataclass(frozen=True)
-class Method:
+class CredibilityMethod:
     options: PatternOptions
-    given: Given
+    given: GivenComponents
     estimator: Estimator = "ay_cy"
 
-    def fit(self, stack: Stack, volumes: Floats, homogeneous: Mask) -> Fitted:
+    def fit(self, stack: Stack, volumes: Floats, homogeneous: Mask) -> CredibilityFit:
         """Fit the pattern, the variances and the effects. `volumes` is [segment, origin], `homogeneous` [segment]."""
         pattern = development_pattern(stack, self.options)
         # A flat step must count as zero, and so drop out of the cell count, whatever the rounding.
@@ -35,6 +35,6 @@ class Method:
         noise = np.abs(shares)
         if self.given.sigma is None:
             noise = noise_shares(shares, gross_shares(stack, volumes, shares))
-        cells = Cells(stack, volumes, shares, noise)
+        cells = CellMoments(stack, volumes, shares, noise)
         components = variance_components(cells, self.given, self.estimator, self.options.pattern is None)
-        return Fitted(pattern, cells, components, Predictor.of(cells, components.variances, homogeneous))
+        return CredibilityFit(pattern, cells, components, Predictor.of(cells, components.variances, homogeneous))

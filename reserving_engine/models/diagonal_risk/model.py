@@ -19,12 +19,12 @@ from reserving_engine.arrays import Floats, Mask
 from reserving_engine.estimate import Estimate, Figures, Parameter
 from reserving_engine.findings import remark, warning
 from reserving_engine.model import Model
-from reserving_engine.models.diagonal_risk.bootstrap import bootstrapped
-from reserving_engine.models.diagonal_risk.components import Given
+from reserving_engine.models.diagonal_risk.bootstrap import with_credibility_bootstrap
+from reserving_engine.models.diagonal_risk.components import GivenComponents
 from reserving_engine.models.diagonal_risk.diagnosis import level_findings, share_findings, variance_findings
-from reserving_engine.models.diagonal_risk.fitting import Fitted, Method
+from reserving_engine.models.diagonal_risk.fitting import CredibilityFit, CredibilityMethod
 from reserving_engine.options import PriorOptions, option, require
-from reserving_engine.priors import Volumes, checked_volumes, given_prior, measure_of_volume, prior_ultimates
+from reserving_engine.priors import Volumes, check_volumes, given_prior, measure_of_volume, prior_ultimates
 from reserving_engine.stack import Stack
 from reserving_engine.uncertainty.simulation import SimulationOptions
 
@@ -52,8 +52,8 @@ class AdditiveOptions(PriorOptions, SimulationOptions):
             require(value is None or 0 <= value <= 1e15, f"{name} is a standard deviation, from 0 to 1e15")
 
     @property
-    def method(self) -> Method:
-        return Method(self, Given(0.0, 0.0, self.sigma))
+    def method(self) -> CredibilityMethod:
+        return CredibilityMethod(self, GivenComponents(0.0, 0.0, self.sigma))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,8 +63,8 @@ class BuhlmannStraubOptions(AdditiveOptions):
     )
 
     @property
-    def method(self) -> Method:
-        return Method(self, Given(self.tau, 0.0, self.sigma))
+    def method(self) -> CredibilityMethod:
+        return CredibilityMethod(self, GivenComponents(self.tau, 0.0, self.sigma))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,8 +77,8 @@ class DiagonalRiskOptions(BuhlmannStraubOptions):
     )
 
     @property
-    def method(self) -> Method:
-        return Method(self, Given(self.tau, self.chi, self.sigma), self.variance_estimator)
+    def method(self) -> CredibilityMethod:
+        return CredibilityMethod(self, GivenComponents(self.tau, self.chi, self.sigma), self.variance_estimator)
 
 
 def choose_volumes(stack: Stack, options: AdditiveOptions) -> tuple[Volumes, Mask]:
@@ -93,7 +93,7 @@ def choose_volumes(stack: Stack, options: AdditiveOptions) -> tuple[Volumes, Mas
     lacking = stack.to_come.any(axis=2) & ~has_prior
     on_priors = np.asarray(has_prior.any(axis=1) & ~lacking.any(axis=1))
     remedy = "Load premium, exposure or prior_ultimate."
-    volumes = checked_volumes(stack, np.where(on_priors[:, None], prior, measure), "volume", remedy)
+    volumes = check_volumes(stack, np.where(on_priors[:, None], prior, measure), "volume", remedy)
     findings = [
         *volumes.findings,
         warning(
@@ -114,7 +114,7 @@ def choose_volumes(stack: Stack, options: AdditiveOptions) -> tuple[Volumes, Mas
     return Volumes(volumes.values, findings), ~on_priors | bool(options.homogeneous)
 
 
-def reserve_split(fitted: Fitted) -> dict[str, Floats]:
+def reserve_split(fitted: CredibilityFit) -> dict[str, Floats]:
     """Split the reserve by (36) and (37), each [segment, origin]: alpha mixes the first two parts."""
     cells, predictor = fitted.cells, fitted.predictor
     outstanding = (cells.expected * cells.stack.to_come).sum(axis=2)
@@ -131,7 +131,7 @@ def reserve_split(fitted: Fitted) -> dict[str, Floats]:
     }
 
 
-def _parameters(fitted: Fitted) -> dict[str, Parameter]:
+def _parameters(fitted: CredibilityFit) -> dict[str, Parameter]:
     cells, predictor, undetermined = fitted.cells, fitted.predictor, fitted.components.undetermined
     tau, chi, sigma = np.where(undetermined, np.nan, np.sqrt(fitted.components.variances.T))
     by_origin = {
@@ -200,7 +200,7 @@ def _credibility_estimate(name: str, effects: str, stack: Stack, options: Additi
     if not options.bootstrap:
         return estimate
     includes = f"{covered}; estimation of the pattern and the variances, unless they are given"
-    return bootstrapped(estimate, method, fitted, options, name, includes)
+    return with_credibility_bootstrap(estimate, method, fitted, options, name, includes)
 
 
 def _model(name: str, options: type[AdditiveOptions], assumes: str, effects: str) -> Model:

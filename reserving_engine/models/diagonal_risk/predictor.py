@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, ratio
-from reserving_engine.estimate import Figures, summed
-from reserving_engine.models.diagonal_risk.cells import Cells, by_diagonal
+from reserving_engine.estimate import Figures, sum_origins
+from reserving_engine.models.diagonal_risk.cells import CellMoments, by_diagonal
 from reserving_engine.models.diagonal_risk.components import CHI, SIGMA, TAU
 
 
@@ -34,7 +34,7 @@ def loadings(amounts: Floats, n_diagonals: int) -> Floats:
     return np.concatenate([own, by_diagonal(amounts, n_diagonals)], axis=2)
 
 
-def gap_observations(cells: Cells) -> tuple[Floats, Floats]:
+def gap_observations(cells: CellMoments) -> tuple[Floats, Floats]:
     """Loadings [segment, gap, effect] and amounts [segment, gap, 1], both over the root of their noise.
 
     Unknown cells hide the increments around them but not their sum, which is one observation.
@@ -63,14 +63,14 @@ def gap_observations(cells: Cells) -> tuple[Floats, Floats]:
 class Predictor:
     """The best linear estimates of the effects, given T and the claims that each effect has seen."""
 
-    cells: Cells
+    cells: CellMoments
     variances: Floats  # [segment, 3]
     homogeneous: Mask  # [segment]
     shared: Floats  # [segment, effect, effect]: T
     claims: Floats  # [segment, effect]: the sum of q Z over an effect's cells
 
     @classmethod
-    def of(cls, cells: Cells, variances: Floats, homogeneous: Mask) -> "Predictor":
+    def of(cls, cells: CellMoments, variances: Floats, homogeneous: Mask) -> "Predictor":
         n_diagonals = cells.stack.diagonal + 1
         rows, amounts = gap_observations(cells)
         shared = shared_weights(cells.weights, n_diagonals) + rows.mT @ rows
@@ -190,7 +190,7 @@ class Predictor:
         _, n_origins, n_ages = self.cells.stack.shape
         later = by_diagonal(self.cells.expected * to_come, n_origins + n_ages - 1)
         later = later[..., self._n_diagonals :] * np.sqrt(self.variances[:, CHI, None, None])
-        noise = summed(self.variances[:, SIGMA, None] * (self.cells.noise * to_come).sum(axis=2))
+        noise = sum_origins(self.variances[:, SIGMA, None] * (self.cells.noise * to_come).sum(axis=2))
         return noise.plus(Figures((later**2).sum(axis=2), (later.sum(axis=1) ** 2).sum(axis=1)))
 
     def one_year_variance(self, msep: Figures) -> Figures:

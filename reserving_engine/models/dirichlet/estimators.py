@@ -7,9 +7,9 @@ import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, ratio
 from reserving_engine.findings import Finding, refusal
-from reserving_engine.models.dirichlet.law import MAX_CONCENTRATION, Evidence, maximise
+from reserving_engine.models.dirichlet.law import MAX_CONCENTRATION, SufficientStatistics, maximise
 from reserving_engine.options import PriorOptions, option, require
-from reserving_engine.patterns.development import Factors, lent_steps
+from reserving_engine.patterns.development import Factors, borrowed_steps
 from reserving_engine.priors import cape_cod_ratio
 from reserving_engine.stack import Stack
 
@@ -49,7 +49,7 @@ class DirichletOptions(PriorOptions):
 
 
 @dataclass(frozen=True)
-class Fit:
+class DirichletFit:
     """The Dirichlet model's fitted parameters.
 
     `errors` holds the estimation errors of the other fields' logs, as multiples of independent shocks.
@@ -109,7 +109,7 @@ def moment_fit(
     developed: Floats,
     volumes: Floats,
     free_level: Mask,
-) -> tuple[Fit, list[Finding]]:
+) -> tuple[DirichletFit, list[Finding]]:
     """The chain ladder's pattern and the Cape Cod level, and the two spreads about them."""
     n_segments, _, n_ages = stack.shape
     reached = at_latest_age(stack, developed)
@@ -137,7 +137,7 @@ def moment_fit(
     variances = variation[:, None] + (1 + variation[:, None]) * noise
     if options.pattern is None:
         errors[:, :n_ages, :-3] = pattern_errors(developed, concentration, link_weights)
-        errors[:, :n_ages, :-3] *= ~lent_steps(stack, options)[:, None, :]
+        errors[:, :n_ages, :-3] *= ~borrowed_steps(stack, options)[:, None, :]
     errors[:, -3, -3] = concentration_se
     if options.ultimate_cv is None:
         errors[:, -2, -3] = -ratio((1 + variation) * explained * concentration_se, variation * divisor)
@@ -167,19 +167,19 @@ def moment_fit(
     ]
     no_variation = (no_level | no_concentration | (divisor == 0)) & (options.ultimate_cv is None)
     estimates = np.where([no_concentration, no_variation, no_level], np.nan, [concentration, 1 / variation, level])
-    return Fit(developed, estimates[0], estimates[1], estimates[2], errors), findings
+    return DirichletFit(developed, estimates[0], estimates[1], estimates[2], errors), findings
 
 
 def likelihood_fit(
-    stack: Stack, factors: Factors, start: Fit, volumes: Floats, free_level: Mask, wanted: Mask
-) -> tuple[Fit, list[Finding]]:
+    stack: Stack, factors: Factors, start: DirichletFit, volumes: Floats, free_level: Mask, wanted: Mask
+) -> tuple[DirichletFit, list[Finding]]:
     """Maximise the likelihood (part d) of the segments `wanted`, without empty origins and flat ages."""
     opening, closing = stack.cumulative[..., :-1], stack.cumulative[..., 1:]
     moves = (factors.used & (closing != opening)).any(axis=1)
     links = factors.used & moves[:, None, :] & ((opening != 0) | (closing != 0))
     outside = links & ((opening <= 0) | (closing <= opening))
     kept = np.where(links & ~outside, ratio(opening, closing), 0.5)
-    evidence = Evidence(
+    evidence = SufficientStatistics(
         links.sum(axis=1, dtype=float),
         (np.log(kept) * links).sum(axis=1),
         (np.log1p(-kept) * links).sum(axis=1),
@@ -199,7 +199,7 @@ def likelihood_fit(
         merged[chosen] = values
         return merged
 
-    fit = Fit(
+    fit = DirichletFit(
         placed(start.developed, cumulative / cumulative[:, -1:]),
         placed(start.concentration, cumulative[:, -1]),
         placed(start.shape, best.shape),

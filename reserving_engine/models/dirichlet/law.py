@@ -56,7 +56,7 @@ def posterior(b: Floats, power: Floats, z: Floats) -> Posterior:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class SufficientStatistics:
     """The sufficient statistics of part d's density: a Beta for each link, times the latest amount's."""
 
     links: Floats  # [segment, step]: the number of links, 0 at a step without growth
@@ -65,8 +65,8 @@ class Evidence:
     latest: Floats  # [segment, origin]: relative to the origin's mean at level 1; 0 if it is left out
     latest_age: Ints
 
-    def take(self, chosen: Ints) -> "Evidence":
-        return Evidence(*(getattr(self, entry.name)[chosen] for entry in fields(self)))
+    def take(self, chosen: Ints) -> "SufficientStatistics":
+        return SufficientStatistics(*(getattr(self, entry.name)[chosen] for entry in fields(self)))
 
 
 class Expansion(NamedTuple):
@@ -124,7 +124,7 @@ def integral_terms(a: Floats, b: Floats, shape: Floats, rate: Floats, amount: Fl
     return Expansion(law.log_mass, means, (centred * law.weights[..., None, :]) @ centred.swapaxes(-1, -2))
 
 
-def log_likelihood(evidence: Evidence, alphas: Floats, shape: Floats, rate: Floats) -> Expansion:
+def log_likelihood(evidence: SufficientStatistics, alphas: Floats, shape: Floats, rate: Floats) -> Expansion:
     """Compute part d's log likelihood up to a constant, in (alphas [segment, age], shape, rate)."""
     n_ages = alphas.shape[1]
     unit, reached = np.eye(n_ages + 2), np.tri(n_ages, n_ages + 2)
@@ -168,7 +168,7 @@ class Maximum(NamedTuple):
     converged: Mask
 
 
-def maximise(evidence: Evidence, alphas: Floats, shape: Floats, free_level: Mask) -> Maximum:
+def maximise(evidence: SufficientStatistics, alphas: Floats, shape: Floats, free_level: Mask) -> Maximum:
     """Newton's method on the logs, each segment with its own steps.
 
     The shape stays at most the concentration. An alpha that starts at zero stays there.
@@ -194,7 +194,7 @@ def maximise(evidence: Evidence, alphas: Floats, shape: Floats, free_level: Mask
     return Maximum(point[:, :-2], point[:, -2] * point[:, :-2].sum(axis=1), point[:, -1], errors, converged)
 
 
-def _newton_step(evidence: Evidence, point: Floats, free: Mask) -> tuple[Floats, Floats, Floats]:
+def _newton_step(evidence: SufficientStatistics, point: Floats, free: Mask) -> tuple[Floats, Floats, Floats]:
     """The log likelihood, the step in the logs of `point`, and a square root of their covariance."""
     alphas, concentration = point[:, :-2], point[:, :-2].sum(axis=1)
     shape = point[:, -2] * concentration

@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, ratio
-from reserving_engine.estimate import Estimate, Figures, Parameter, summed
+from reserving_engine.estimate import Estimate, Figures, Parameter, sum_origins
 from reserving_engine.findings import Finding, refusal, refused_segments, remark, warning
 from reserving_engine.model import Model
 from reserving_engine.models.dirichlet.estimators import (
     NOTHING,
+    DirichletFit,
     DirichletOptions,
-    Fit,
     at_latest_age,
     likelihood_fit,
     moment_fit,
@@ -24,7 +24,7 @@ from reserving_engine.models.dirichlet.estimators import (
 )
 from reserving_engine.models.dirichlet.law import posterior
 from reserving_engine.patterns.development import development_factors, development_pattern
-from reserving_engine.priors import Volumes, checked_volumes, given_prior, measure_of_volume
+from reserving_engine.priors import Volumes, check_volumes, given_prior, measure_of_volume
 from reserving_engine.stack import Stack
 
 _TOLERATED_FALL = 0.01
@@ -64,7 +64,7 @@ def prior_moments(reached: Floats, concentration: Floats, shape: Floats, mean: F
     return np.array([to_come, variance, -mean * reached, nothing, nothing, to_come])
 
 
-def predict(stack: Stack, fit: Fit, volumes: Floats, is_open: Mask) -> tuple[Floats, Floats, Floats]:
+def predict(stack: Stack, fit: DirichletFit, volumes: Floats, is_open: Mask) -> tuple[Floats, Floats, Floats]:
     """Predict the mean and variance of what is to come [segment, origin], and the mean's errors by shock."""
     mean = fit.level[:, None] * volumes
     arguments = np.array(
@@ -98,7 +98,7 @@ def dirichlet(stack: Stack, options: DirichletOptions) -> Estimate:
     is_open &= at_latest_age(stack, fit.developed) < 1 - NOTHING
     to_come, variance, errors = predict(stack, fit, volumes.values, is_open)
     fitted = replace(pattern, developed=fit.developed)
-    process = summed(variance)
+    process = sum_origins(variance)
     parameter = Figures((errors**2).sum(axis=2), (errors.sum(axis=1) ** 2).sum(axis=1))
     at_limit = remark(
         "ultimate_cv_at_limit",
@@ -127,7 +127,7 @@ def _volumes(stack: Stack, loss_ratio: float | None) -> tuple[Volumes, Mask]:
     prior, measure = given_prior(stack, loss_ratio), measure_of_volume(stack)
     free_level, equal = (np.asarray(np.isnan(values).all(axis=1)) for values in (prior, measure))
     values = np.where(free_level[:, None], np.where(equal[:, None], 1.0, measure), prior)
-    volumes = checked_volumes(stack, values, "volume", "Load prior_ultimate or premium for every origin.")
+    volumes = check_volumes(stack, values, "volume", "Load prior_ultimate or premium for every origin.")
     remarks = [
         remark("level_estimated", free_level & ~equal, "The expected loss ratio is estimated from the triangle."),
         remark("equal_volumes", equal, "Without premium or priors, all origins share one expected ultimate."),

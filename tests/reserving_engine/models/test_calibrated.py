@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from reserving_engine import OptionError, Stack, fit
-from reserving_engine.models.calibrated.blend import CalibratedOptions, blend, evidence
+from reserving_engine.models.calibrated.blend import CalibratedOptions, blend, blend_inputs
 from reserving_engine.models.calibrated.calibration import START, Trial, fit_constants
 from reserving_engine.models.calibrated.credible_projection import credible_ultimates, noise, used_steps
 from reserving_engine.models.calibrated.skewed_law import SkewedLaw
@@ -173,7 +173,7 @@ def test_a_constant_out_of_bounds_is_named():
 def test_the_fit_recovers_the_constants_that_made_the_outcomes():
     stack = Stack(**book(count=600, noise=0.03))
     truth = replace(START, systemic_spread=0.25, tail_weight=0.4)
-    law = blend(evidence(stack, None), truth).total
+    law = blend(blend_inputs(stack, None), truth).total
     outcomes = np.diagonal(law.quantile(np.random.default_rng(2).uniform(size=600)))
     fitted = fit_constants([Trial(stack, outcomes)])
     assert fitted.systemic_spread == pytest.approx(0.25, rel=0.15)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from reserving_engine import Estimate, OptionError, Stack, fit
-from reserving_engine.estimate import summed
+from reserving_engine.estimate import sum_origins
 from reserving_engine.options import Options
 from reserving_engine.uncertainty.ranges import with_fitted_ranges
 from tests.reference import classic_triangle, expected_classic
@@ -23,7 +23,7 @@ def ranged(reserves, errors, **options):
     """Independent origins with these reserves and root MSEPs."""
     stack = Stack(np.tile([0.0, np.nan], (len(reserves), 1)))
     future = np.column_stack([np.zeros(len(reserves)), reserves])[None]
-    estimate = Estimate(stack, future, msep=summed(np.array([errors]) ** 2.0))
+    estimate = Estimate(stack, future, msep=sum_origins(np.array([errors]) ** 2.0))
     return with_fitted_ranges(estimate, Options(quantiles=LEVELS, **options))
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 from reserving_engine import Estimate, OptionError, Stack, fit
 from reserving_engine.findings import refusal
-from reserving_engine.uncertainty.simulation import Draws, SimulationOptions, random_stream, simulated
+from reserving_engine.uncertainty.simulation import Draws, SimulationOptions, random_stream, with_simulated_errors
 from tests.reference import classic_triangle
 
 LEVELS = (0.1, 0.5, 0.95, 0.995)
@@ -19,7 +19,7 @@ def run(draw, reserves=(20, 30), segments=1, findings=(), paid=None, **options):
     stack = Stack(np.broadcast_to([5.0, np.nan], shape), paid_to_date=paid)
     future = np.broadcast_to(np.column_stack([np.zeros(len(reserves)), reserves]), shape)
     estimate = Estimate(stack, future, findings=findings)
-    return simulated(estimate, SimulationOptions(**options), "test", lambda segment: draw, "a test")
+    return with_simulated_errors(estimate, SimulationOptions(**options), "test", lambda segment: draw, "a test")
 
 
 def gammas(stream, count):

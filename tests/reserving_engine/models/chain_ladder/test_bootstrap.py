@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from reserving_engine import OptionError, Stack, fit
-from reserving_engine.models.chain_ladder.bootstrap import LadderSampler, Parameters
+from reserving_engine.models.chain_ladder.bootstrap import DrawnParameters, LadderSampler
 from tests.reference import buhlmann_moriconi_stack, classic_triangle, expected_classic
 from tests.reserving_engine import test_every_model as every
 
@@ -32,7 +32,7 @@ def fixed_parameters(monkeypatch):
 
     def fitted(sampler, stream, count):
         values = np.repeat([sampler.fitted.values, sampler.sigma2], count, axis=1)
-        return Parameters(*values, np.zeros(count, dtype=bool))
+        return DrawnParameters(*values, np.zeros(count, dtype=bool))
 
     monkeypatch.setattr(LadderSampler, "sampled_parameters", fitted)
 

@@ -8,7 +8,7 @@ from reserving_engine import Stack
 
 
 @dataclass(frozen=True)
-class Book:
+class ReferenceBook:
     """A model with known parameters, and the cells of it that are seen."""
 
     volumes: np.ndarray
@@ -83,15 +83,15 @@ def dense_solution(book, stack, homogeneous):
 VOLUMES = np.array([900.0, 1400, 700, 1100, 1600, 1000])
 SHARES = np.array([0.3, 0.25, 0.2, 0.12, 0.08, 0.05])
 BOOKS = {
-    "triangle": Book(VOLUMES, SHARES),
-    "trapezoid": Book(VOLUMES, np.array([0.4, 0.3, 0.2, 0.1])),
-    "run_off": Book(VOLUMES[:4], SHARES, run_off=2),
-    "tail": Book(VOLUMES[:4], SHARES),
-    "quarterly": Book(VOLUMES, SHARES, periods_per_year=4),
-    "negative_shares": Book(VOLUMES, np.array([0.6, 0.4, 0.25, -0.15, 0.05, -0.15])),
-    "gaps": Book(VOLUMES, SHARES, unknown=[(0, 0), (0, 1), (0, 3), (1, 0), (2, 1), (2, 2)]),
-    "stale": Book(VOLUMES, SHARES, unknown=[(2, 2), (2, 3), (4, 1)]),
-    "no_origin_effect": Book(VOLUMES, SHARES, tau=0.0),
-    "no_diagonal_effect": Book(VOLUMES, SHARES, chi=0.0),
-    "no_effect": Book(VOLUMES, SHARES, tau=0.0, chi=0.0),
+    "triangle": ReferenceBook(VOLUMES, SHARES),
+    "trapezoid": ReferenceBook(VOLUMES, np.array([0.4, 0.3, 0.2, 0.1])),
+    "run_off": ReferenceBook(VOLUMES[:4], SHARES, run_off=2),
+    "tail": ReferenceBook(VOLUMES[:4], SHARES),
+    "quarterly": ReferenceBook(VOLUMES, SHARES, periods_per_year=4),
+    "negative_shares": ReferenceBook(VOLUMES, np.array([0.6, 0.4, 0.25, -0.15, 0.05, -0.15])),
+    "gaps": ReferenceBook(VOLUMES, SHARES, unknown=[(0, 0), (0, 1), (0, 3), (1, 0), (2, 1), (2, 2)]),
+    "stale": ReferenceBook(VOLUMES, SHARES, unknown=[(2, 2), (2, 3), (4, 1)]),
+    "no_origin_effect": ReferenceBook(VOLUMES, SHARES, tau=0.0),
+    "no_diagonal_effect": ReferenceBook(VOLUMES, SHARES, chi=0.0),
+    "no_effect": ReferenceBook(VOLUMES, SHARES, tau=0.0, chi=0.0),
 }

@@ -8,14 +8,14 @@ import pytest
 
 from reserving_engine import OptionError, Stack, fit
 from tests.reference import DEMO_FILE, buhlmann_moriconi_stack, grid, rows, schedule_p_stack
-from tests.reserving_engine.models.diagonal_risk.reference import BOOKS, Book, dense_solution
+from tests.reserving_engine.models.diagonal_risk.reference import BOOKS, ReferenceBook, dense_solution
 
 nan = np.nan
 ADR = "additive_diagonal_risk"
 STACK = buhlmann_moriconi_stack()
 PRIORS = STACK.prior_ultimate[0]
 SHARES = fit("bornhuetter_ferguson", STACK).parameters["pattern"].values[0]
-PAPER = Book(PRIORS, SHARES, tau=0.0496097, chi=0.0575456, sigma=83.233023)
+PAPER = ReferenceBook(PRIORS, SHARES, tau=0.0496097, chi=0.0575456, sigma=83.233023)
 every_model = pytest.mark.parametrize("name", ["additive", "buhlmann_straub", ADR])
 
 

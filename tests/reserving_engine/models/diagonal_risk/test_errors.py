@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from reserving_engine import Stack, fit
-from reserving_engine.models.diagonal_risk.cells import Cells
+from reserving_engine.models.diagonal_risk.cells import CellMoments
 from reserving_engine.models.diagonal_risk.components import (
     Equations,
     moment_equations,
@@ -106,7 +106,7 @@ def test_variance_estimates_are_unbiased_whichever_are_given(book, estimator):
     ]
     stack = book.stack(np.cumsum(columns, axis=2))
     shares = np.tile(book.shares, (len(columns), 1))
-    cells = Cells(stack, stack.prior_ultimate, shares, np.abs(shares))
+    cells = CellMoments(stack, stack.prior_ultimate, shares, np.abs(shares))
     each = moment_equations(cells, estimator)
     mean = Equations(each.coefficients[:1], each.squares.sum(axis=0, keepdims=True), each.total_weight[:1])
     true = np.array([[book.tau, book.chi, book.sigma]]) ** 2

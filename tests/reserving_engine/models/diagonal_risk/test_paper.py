@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from reserving_engine import Stack, fit
-from reserving_engine.models.diagonal_risk.cells import Cells
+from reserving_engine.models.diagonal_risk.cells import CellMoments
 from reserving_engine.models.diagonal_risk.components import moment_equations, residual_variance, solve_moments
 from tests.reference import DATA, buhlmann_moriconi_stack, rows
-from tests.reserving_engine.models.diagonal_risk.reference import Book
+from tests.reserving_engine.models.diagonal_risk.reference import ReferenceBook
 
 STACK = buhlmann_moriconi_stack()
 PRIORS = STACK.prior_ultimate[0]
@@ -50,7 +50,7 @@ def assert_printed(expected, ours, tolerance):
 
 def cells_of(stack):
     shares = np.tile(SHARES, (stack.shape[0], 1))
-    return Cells(stack, stack.prior_ultimate, shares, shares)
+    return CellMoments(stack, stack.prior_ultimate, shares, shares)
 
 
 def test_table_3():
@@ -159,7 +159,7 @@ methods = pytest.mark.parametrize("method", METHODS)
 
 
 def true_book(table):
-    return Book(PRIORS, SHARES, *(printed(table, "true")[name, ""] for name in ("tau", "chi", "sigma")))
+    return ReferenceBook(PRIORS, SHARES, *(printed(table, "true")[name, ""] for name in ("tau", "chi", "sigma")))
 
 
 def loss_ratio_covariance(book):
