@@ -62,19 +62,46 @@ class Ranges:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """What a model makes of a stack. None, or NaN in an array, is a figure that it does not give.
+    """A model's result on a stack. None, or NaN in an array, is a figure that the model does not give.
+
+    Ultimates, reserves and errors are pairs of `by_origin` `[segment, origin]` and `total` `[segment]`.
 
     Attributes:
+        stack: The triangles that were fitted, with any ages that a tail or a pattern added.
         future: Expected increments `[segment, origin, age]`, 0 in known cells. It may have more ages
             than the stack.
+        ultimate: The latest amount plus the future increments.
+        reserve: Ultimate less paid to date.
         msep: Mean squared error of prediction, the sum of `process_variance` and `parameter_variance`
             where the model separates them.
+        se: The root of `msep`.
+        process_variance: The part of `msep` that is the randomness of future claims.
+        parameter_variance: The part of `msep` that comes from estimating the parameters.
         one_year_msep: The variance of the claims development result of the next twelve months.
+        error_includes: Which uncertainties `msep` covers.
+        errors_inflated: Whether the model itself allows for any future inflation in its errors.
+        ranges: The reserve's `quantile` and `expected_shortfall` at the levels of the option `quantiles`.
         one_year_ranges: Quantiles of the next twelve months' loss, which is minus the result, where
             the model has a distribution of its own for it.
-        error_includes: Which uncertainties `msep` covers.
-        errors_inflated: The model has put future inflation into its errors itself.
-        link_ratios: Works out the link ratios behind the factors, where the model shows them.
+        parameters: Fitted parameters by name, each with its `values` and the `axis` that they run along.
+        findings: The remarks, warnings and refusals behind `status`, `codes` and `reason`.
+        status: By segment: ok, warning or refused.
+        codes: By segment, the stable codes of its findings.
+        reason: By segment, the sentences of its findings, or None.
+        link_ratios: A function that returns the link ratios behind the factors, where the model shows them.
+
+    Example:
+        The factor is 300 / 200. The link ratios miss it by 0.1, so sigma^2 is 2 x 100 x 0.1^2 = 2. The last
+        origin has a process variance of 2 x 200, and a parameter variance of 200^2 x 2 / 200.
+
+        >>> from reserving_engine import fit
+        >>> estimate = fit("chain_ladder", Stack([[100, 140], [100, 160], [200, float("nan")]]))
+        >>> estimate.ultimate.by_origin.tolist()
+        [[140.0, 160.0, 300.0]]
+        >>> estimate.msep.total.round(6).tolist()
+        [800.0]
+        >>> estimate.status
+        ['ok']
     """
 
     stack: Stack

@@ -9,7 +9,16 @@ T = TypeVar("T")
 
 
 class OptionError(ValueError):
-    """An unknown model or option, or a value that an option cannot take."""
+    """An unknown model or option, or a value that an option cannot take.
+
+    Example:
+        >>> from reserving_engine import Stack, fit
+        >>> try:
+        ...     fit("chain_ladder", Stack([[100]]), tale=1.05)
+        ... except OptionError as error:
+        ...     print(error)
+        chain_ladder has no option 'tale'. Did you mean 'tail'?
+    """
 
 
 def option(default: T, meaning: str) -> T:

@@ -41,6 +41,28 @@ def model_named(name: str) -> Model:
 
 
 def fit(model: str, stack: Stack, /, **options: Any) -> Estimate:
-    """Fit a model to every segment of a stack. A segment that cannot be fitted is refused alone."""
+    """Fit a model to every segment of a stack. A segment that cannot be fitted is refused alone.
+
+    Args:
+        model: The model's name, such as `chain_ladder`. `reserving models` lists them.
+        stack: The triangles, with any premium or priors that the model needs.
+        options: The model's options by name. `reserving models NAME` describes them.
+
+    Returns:
+        Ultimates, reserves and errors, with a status and a reason for each segment.
+
+    Raises:
+        OptionError: The model or an option is unknown, or an option cannot take its value.
+
+    Example:
+        The factor is 150 / 100, so the second origin has a third of its ultimate to come: half of its 200
+        by chain ladder, or a third of its prior of 360.
+
+        >>> stack = Stack([[100, 150], [200, float("nan")]], premium=[300, 450])
+        >>> fit("chain_ladder", stack).reserve.total.tolist()
+        [100.0]
+        >>> fit("bornhuetter_ferguson", stack, loss_ratio=0.8).reserve.total.round(6).tolist()
+        [120.0]
+    """
     chosen = model_named(model)
     return chosen.fit(stack, chosen.configure(options))

@@ -14,26 +14,43 @@ _NAMED_AT_MOST = 6
 
 
 class Stack:
-    """Cumulative triangles `[segment, origin, age]`, or one triangle `[origin, age]`.
+    """Cumulative triangles of one shape, held together so that a model fits them at once.
 
     NaN is an unknown cell and zero is a true zero. Cell (i, j) lies on diagonal i + j; those beyond
     `diagonal` are the future, and whatever they hold is dropped here, before any model sees it.
 
     Args:
-        cumulative: The amounts.
+        cumulative: The amounts `[segment, origin, age]`, or one triangle `[origin, age]`.
         diagonal: The diagonal of the valuation date. By default that of the last origin's first
             age; later for a book in run-off.
-        premium, prior_ultimate, exposure: `[segment, origin]`, NaN where unknown.
+        premium: Earned premium `[segment, origin]`, NaN where unknown.
+        prior_ultimate: The ultimates expected before any claims, shaped like `premium`.
+        exposure: A measure of volume such as policy years, shaped like `premium`.
         paid_to_date: `[segment, origin]`, when `cumulative` is not paid. Reserves are net of it.
+            By default the latest amounts of `cumulative`.
         claim_count: Cumulative counts, shaped like `cumulative`.
         basis: What `cumulative` holds, `paid` or `reported`.
         other_basis: The other of the two, shaped like `cumulative`, for models that use both.
         periods_per_year: Diagonals in twelve months, which is the horizon of one-year errors.
-        elapsed_share: How much of its period the latest diagonal has run; `part_period` sets it.
-        periods: Names of periods 0 to `diagonal`, each an origin and a diagonal.
+        elapsed_share: How much of its period the latest diagonal has run. It rescales nothing: below 1,
+            the older origins' first age must already be divided by it, and the youngest origin's volumes
+            must be those earned so far.
+        periods: Names of periods 0 to `diagonal`, each an origin and a diagonal. By default 0, 1, ...
         segments: Names of the segments. A segment's random stream derives from its name.
         line: The sum of all the segments of the line, for `pattern_from="line"`. Its periods end with these.
-        data_ages: How many of the ages the data can hold; `with_ages` adds others.
+        data_ages: How many of the ages the data can hold; any later ones are room for a tail. By default all.
+
+    Raises:
+        ValueError: An array has the wrong shape or an infinite value, or the arguments do not fit together.
+
+    Example:
+        The second origin's 999 lies after the valuation date.
+
+        >>> stack = Stack([[100, 150], [200, 999]], periods=["2023", "2024"])
+        >>> stack.shape
+        (1, 2, 2)
+        >>> stack.latest.tolist()
+        [[150.0, 200.0]]
     """
 
     def __init__(

@@ -37,6 +37,15 @@ class RatingTable:
         statistics: The dispersion, the degrees of freedom and the gamma model's tests, by name.
         status: ok, or warning.
         reason: What there is to say about the fit, if anything.
+
+    Example:
+        The second row costs twice the first, which prices the cell that is not observed.
+
+        >>> table = fit_rating_table("odp", [[10, 30], [20, float("nan")]], 1)
+        >>> table.row_levels.round(6).tolist(), table.column_levels.round(6).tolist()
+        ([1.0, 2.0], [10.0, 30.0])
+        >>> table.rates.round(6).tolist()
+        [[10.0, 30.0], [20.0, 60.0]]
     """
 
     rates: Floats
@@ -58,17 +67,28 @@ def fit_rating_table(
     claim_counts: ArrayLike | None = None,
     **options: Any,
 ) -> RatingTable:
-    """Fit `odp`, `gamma`, `normal`, `lognormal`, `bailey_simon` or `frequency_severity` to one table.
+    """Fit row and column levels to one rating table, and price every cell.
 
     Args:
+        model: `odp`, `gamma`, `normal`, `lognormal`, `bailey_simon` or `frequency_severity`.
         totals: Claim amounts `[row, column]`. NaN marks a cell that is not observed, which gets a rate too.
         exposures: Policy years or sums insured, of the same shape or one that broadcasts to it.
         claim_counts: Numbers of claims `[row, column]`, for `frequency_severity`.
         options: The model's `structure`, `power`, `shape`, `shape_estimator` or `variance_estimator`.
 
+    Returns:
+        The rates per unit of exposure, with their levels and errors.
+
     Raises:
         OptionError: The model or an option does not apply.
         ValueError: The table cannot be fitted. The message counts rows and columns from 1.
+
+    Example:
+        With equal exposures, `odp` gives a cell its row's total times its column's over the grand total:
+        400 x 300 / 1000 = 120 in the first, which is 12 for each of its 10 units.
+
+        >>> fit_rating_table("odp", [[100, 300], [200, 400]], 10).rates.round(6).tolist()
+        [[12.0, 28.0], [18.0, 42.0]]
     """
     chosen = _table_options(model, options)
     require(
