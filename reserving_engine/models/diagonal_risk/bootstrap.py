@@ -51,7 +51,7 @@ def _is_runaway(refit: CredibilityFit, shares: Floats) -> Mask:
 def _a_year_on(method: CredibilityMethod, stack: Stack) -> CredibilityMethod:
     """Adapt the method to the valuation twelve months later.
 
-    A window takes in the new diagonals and keeps its old ones, as for chain ladder's one-year error.
+    A window takes in the new diagonals and keeps its old ones.
     """
     options = method.options
     window = options.latest_periods and options.latest_periods + stack.periods_per_year
