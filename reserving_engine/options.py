@@ -9,11 +9,20 @@ T = TypeVar("T")
 
 
 class OptionError(ValueError):
-    """An unknown model or option, or a value that an option cannot take."""
+    """An unknown model or option, or a value that an option cannot take.
+
+    Example:
+        >>> from reserving_engine import Stack, fit
+        >>> try:
+        ...     fit("chain_ladder", Stack([[100]]), tale=1.05)
+        ... except OptionError as error:
+        ...     print(error)
+        chain_ladder has no option 'tale'. Did you mean 'tail'?
+    """
 
 
 def option(default: T, meaning: str) -> T:
-    """A field whose meaning is shown by `reserving models NAME` and in the reference."""
+    """Declare an option, with the meaning that `reserving models NAME` and the reference show."""
     return field(default=default, metadata={"meaning": meaning})
 
 
@@ -32,10 +41,10 @@ def choices(annotation: object) -> tuple[object, ...]:
     return ()
 
 
-def _frozen(value: object) -> object:
-    """Lists and arrays become tuples, so that options can be compared and hashed."""
+def _as_tuples(value: object) -> object:
+    """Turn lists and arrays into tuples, so that options can be compared and hashed."""
     value = value.tolist() if hasattr(value, "tolist") else value
-    return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
+    return tuple(map(_as_tuples, value)) if isinstance(value, list | tuple) else value
 
 
 def _is_finite(value: object) -> bool:
@@ -139,7 +148,7 @@ class Options:
 
     def __post_init__(self) -> None:
         for entry in fields(self):
-            value, allowed = _frozen(getattr(self, entry.name)), choices(entry.type)
+            value, allowed = _as_tuples(getattr(self, entry.name)), choices(entry.type)
             object.__setattr__(self, entry.name, value)
             require(_is_finite(value), f"{entry.name} must be finite")
             require(

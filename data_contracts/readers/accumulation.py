@@ -3,7 +3,7 @@
 import polars as pl
 
 from data_contracts.calendar import Calendar
-from data_contracts.readers.files.source import Source, listed, shown
+from data_contracts.readers.files.source import InputSource, listed, shown
 from data_contracts.readers.files.table import ROW
 
 SEGMENT = ["line", "segment"]
@@ -14,8 +14,11 @@ _VALUATION = pl.col("valuation_month")
 AGE = _VALUATION - pl.col("origin_month") + 1
 
 
-def accumulate(cells: pl.DataFrame, step: int | None, calendar: Calendar, source: Source) -> pl.DataFrame:
-    """`step` is the months that an increment covers, if known. A missing increment is never taken as zero."""
+def accumulate(cells: pl.DataFrame, step: int | None, calendar: Calendar, source: InputSource) -> pl.DataFrame:
+    """Sum increments to cumulative amounts. A missing increment is never taken as zero.
+
+    `step` is the months that an increment covers, if known.
+    """
     ordered = cells.with_row_index().sort(CELL)
     if step is None:
         # The latest valuation may follow the one before sooner than usual.
@@ -47,8 +50,11 @@ def accumulate(cells: pl.DataFrame, step: int | None, calendar: Calendar, source
     return ordered.with_columns(pl.col(ACCUMULATED).cum_sum().over(ORIGIN)).sort("index").drop("index")
 
 
-def doubt_kind(cells: pl.DataFrame, source: Source, *, incremental: bool) -> None:
-    """Cumulative amounts seldom end far below their peak, and increments seldom rise for ever."""
+def check_cumulative_or_incremental(cells: pl.DataFrame, source: InputSource, *, incremental: bool) -> None:
+    """Warn where amounts declared cumulative look incremental, or the reverse.
+
+    Cumulative amounts seldom end far below their peak, and increments seldom rise for ever.
+    """
     ordered = cells.filter(pl.struct(CELL).is_unique()).sort("valuation_month")
     for name in ("paid", "reported"):
         amount = pl.col(name)

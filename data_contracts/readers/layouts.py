@@ -31,14 +31,17 @@ WIDE_FIELDS = {name: TRIANGLE_FIELDS[name] for name in ("line", "segment", "orig
 
 
 @dataclass(frozen=True)
-class Cells:
+class CellColumns:
     columns: dict[str, Column]  # by field
     ignored: list[Column]
     wide: bool
 
 
 def recognise(cells: Sequence[str], mapping: Mapping[str, str]) -> int:
-    """Ages across score the same however many, so that no row of amounts can outdo the headings above it."""
+    """Score how much a row looks like a triangle's headings.
+
+    Ages across score the same however many, so that no row of amounts can outdo the headings above it.
+    """
     named = fields.recognised(cells, TRIANGLE_FIELDS, mapping)
     if _heads_wide(cells, named):
         return max(named, CONVINCING + 1)
@@ -63,7 +66,7 @@ def _heads_wide(cells: Sequence[str], named: int) -> bool:
     return ages[0] is not None and ages[0] <= 120 and bool(steps) and steps <= {1, 3, 6, 9, 12}
 
 
-def read_cells(table: Table, options: ReadOptions) -> Cells:
+def read_cells(table: Table, options: ReadOptions) -> CellColumns:
     mapped = {name: column for name, column in options.mapping.items() if column}
     taken = {simplified(column) for column in mapped.values()}
     across = [i for i in _across(table.headings) if simplified(table.headings[i]) not in taken]
@@ -76,7 +79,7 @@ def read_cells(table: Table, options: ReadOptions) -> Cells:
     return _long(table, options)
 
 
-def _long(table: Table, options: ReadOptions) -> Cells:
+def _long(table: Table, options: ReadOptions) -> CellColumns:
     mapping, headings, source = dict(options.mapping), table.headings, table.source
     for chosen, other in (("dev", "valuation"), ("valuation", "dev")):
         if mapping.get(chosen):
@@ -100,16 +103,16 @@ def _long(table: Table, options: ReadOptions) -> Cells:
     amounts = [positions[name] for name in (*DEVELOPING, *BY_ORIGIN) if name in positions]
     data = all_data(table, Layout(keys, amounts, _to_read(table, list(positions.values()))))
     columns = {name: table.column(data, position) for name, position in positions.items()}
-    return Cells(columns, [table.column(data, i) for i in unread(headings, positions)], wide=False)
+    return CellColumns(columns, [table.column(data, i) for i in unread(headings, positions)], wide=False)
 
 
 def _to_read(table: Table, used: list[int]) -> list[int]:
-    """Ignored columns are needed too, as one of them may explain repeated cells."""
+    """List the columns to load. Ignored ones are needed too, as one of them may explain repeated cells."""
     return list(range(len(table.headings))) if table.typed else used
 
 
 def _separate_bulk_reserves(table: Table, positions: dict[str, int], mapping: Mapping[str, str]) -> None:
-    """Schedule P's incurred includes bulk and IBNR reserves: it is the booked ultimate, not reported."""
+    """Read Schedule P's incurred as the booked ultimate, not as reported: it includes bulk and IBNR reserves."""
     bulk = fields.BULK_RESERVES.candidates(unread(table.headings, positions))
     if len(bulk) != 1 or "reported" in mapping:
         return
@@ -148,7 +151,7 @@ def _note_basis(table: Table, options: ReadOptions, subject: str) -> None:
 
 
 def _with_upper_headings(table: Table) -> Table:
-    """Headings merged over two rows have their text in the upper one."""
+    """Fill blank headings from the row above, where those merged over two rows have their text."""
     upper = [*(table.above[-1] if table.above else []), *[""] * len(table.headings)]
     headings = [
         heading or (above if fields.recognised([above], WIDE_FIELDS, {}) else "")
@@ -157,7 +160,7 @@ def _with_upper_headings(table: Table) -> Table:
     return replace(table, headings=headings)
 
 
-def _wide(table: Table, across: list[int], options: ReadOptions) -> Cells:
+def _wide(table: Table, across: list[int], options: ReadOptions) -> CellColumns:
     headings, source = table.headings, table.source
     for name in DEVELOPING:
         if options.mapping.get(name):
@@ -200,7 +203,7 @@ def _wide(table: Table, across: list[int], options: ReadOptions) -> Cells:
     columns[options.basis or "paid"] = Column(
         source, "amounts", pl.concat(values).gather(order), columns["origin"].rows, numeric, labels
     )
-    return Cells(columns, [table.column(repeated, i) for i in others], wide=True)
+    return CellColumns(columns, [table.column(repeated, i) for i in others], wide=True)
 
 
 def _check_across(table: Table, across: list[int], others: list[int], origin: int) -> None:

@@ -23,9 +23,10 @@ WEIGHT_POWER = {"simple": 0, "volume": 1, "regression": 2}
 
 @dataclass(frozen=True)
 class Factors:
-    """Each factor is `closing / opening`, both `[segment, step]`; the rest is `[segment, origin, step]`.
+    """Averaged development factors, and the link ratios behind them.
 
-    One mask, `used`, stands behind every window and average.
+    Each factor is `closing / opening`, both `[segment, step]`; the rest is `[segment, origin, step]`. One mask,
+    `used`, stands behind every window and average.
     """
 
     used: Mask
@@ -36,7 +37,7 @@ class Factors:
 
     @cached_property
     def values(self) -> Floats:
-        """1 where the opening total is zero: see `empty` and `from_nothing`."""
+        """The factors; 1 where the opening total is zero (see `empty` and `from_nothing`)."""
         return ratio(self.closing, self.opening, otherwise=1.0)
 
     @cached_property
@@ -59,11 +60,11 @@ class Factors:
 
 def development_factors(stack: Stack, options: FactorOptions) -> Factors:
     """The averages of a segment's own link ratios."""
-    return averaged(stack, used_ratios(stack, options)[0], options.average)
+    return average_link_ratios(stack, used_ratios(stack, options)[0], options.average)
 
 
-def averaged(stack: Stack, used: Mask, average: str) -> Factors:
-    """Paulsen (1.11) and its two siblings. A true zero counts in the volume average."""
+def average_link_ratios(stack: Stack, used: Mask, average: str) -> Factors:
+    """Average the `used` link ratios by Paulsen (1.11) or its two siblings. A true zero counts by volume."""
     opening, closing = stack.cumulative[..., :-1] * used, stack.cumulative[..., 1:] * used
     has_ratio = opening != 0
     link_ratios = opening + ~has_ratio
@@ -78,7 +79,7 @@ def averaged(stack: Stack, used: Mask, average: str) -> Factors:
 
 
 def factor_findings(stack: Stack, factors: Factors, needed: Mask) -> list[Finding]:
-    """What is wrong with the steps `needed` [segment, step], for any model that takes a pattern."""
+    """Report unusable factors among the steps `needed` [segment, step], for any model that takes a pattern."""
     return [
         refusal(
             "factor_unobserved",
@@ -108,12 +109,12 @@ def factor_findings(stack: Stack, factors: Factors, needed: Mask) -> list[Findin
 
 
 @dataclass(frozen=True)
-class Selection:
-    """The factors to project with. `values`, `chosen` and `lent` are `[segment, step]`.
+class SelectedFactors:
+    """The factors to project with. `values`, `chosen` and `borrowed` are `[segment, step]`.
 
     Attributes:
         own: The averages of the segment's link ratios.
-        estimated: Those, or the line's where they are `lent`; it may have more origins than the stack.
+        estimated: Those, or the line's where they are `borrowed`; it may have more origins than the stack.
         chosen: The factor is picked, given or in the tail, and needs no data.
         in_tail: `[step]`: it lies wholly in the tail.
     """
@@ -122,7 +123,7 @@ class Selection:
     estimated: Factors
     values: Floats
     chosen: Mask
-    lent: Mask
+    borrowed: Mask
     in_tail: Mask
     tail: Tail | None
     findings: list[Finding]
@@ -132,38 +133,40 @@ class Selection:
         return "no tail" if self.tail is None else "with the tail"
 
 
-def select_factors(stack: Stack, options: PatternOptions) -> Selection:
-    """The stack must have `ages_needed`."""
-    own, lent = development_factors(stack, options), lent_steps(stack, options)
-    borrows, nowhere = np.asarray(lent.any(axis=1)), np.zeros(lent.shape[1], dtype=bool)
-    findings = exclusion_findings(stack, options, ~(borrows & lent.all(axis=1)))
+def select_factors(stack: Stack, options: PatternOptions) -> SelectedFactors:
+    """Select each factor from the averages, the line's, the picks and the tail. The stack must have `ages_needed`."""
+    own, borrowed = development_factors(stack, options), borrowed_steps(stack, options)
+    borrows, nowhere = np.asarray(borrowed.any(axis=1)), np.zeros(borrowed.shape[1], dtype=bool)
+    findings = exclusion_findings(stack, options, ~(borrows & borrowed.all(axis=1)))
     if options.pattern is not None:
         given = _given_pattern(stack, options)
         values = ratio(given.developed[:, 1:], given.developed[:, :-1])
-        return Selection(own, own, values, ~lent, lent, nowhere, None, [*findings, *given.findings])
+        return SelectedFactors(own, own, values, ~borrowed, borrowed, nowhere, None, [*findings, *given.findings])
     estimated = own
     if borrows.any():
-        estimated = _merged(own, development_factors(line_of(stack), options), lent)
+        estimated = _merge_factors(own, development_factors(line_of(stack), options), borrowed)
         findings.append(
-            remark("line_pattern", lent, lambda at: f"The factor from {stack.name_ages(at)} is the line's.")
+            remark("line_pattern", borrowed, lambda at: f"The factor from {stack.name_ages(at)} is the line's.")
         )
     if not options.factors and options.tail is None:
-        return Selection(own, estimated, estimated.values, np.zeros_like(lent), lent, nowhere, None, findings)
+        return SelectedFactors(
+            own, estimated, estimated.values, np.zeros_like(borrowed), borrowed, nowhere, None, findings
+        )
 
-    whole, seen = np.full(lent.shape, np.nan), ~estimated.unobserved
+    whole, seen = np.full(borrowed.shape, np.nan), ~estimated.unobserved
     for pick in options.factors:
         whole[:, pick.age - 1] = pick.factor
     findings.append(remark("factors_picked", whole > 0, lambda at: f"The factor from {stack.name_ages(at)} is picked."))
     values, chosen = with_whole_period_factors(estimated.values, seen, whole, stack.elapsed_share)
     if options.tail is None:
-        return Selection(own, estimated, values, chosen, lent, nowhere, None, findings)
+        return SelectedFactors(own, estimated, values, chosen, borrowed, nowhere, None, findings)
 
     tail = fit_tail(stack, options, tail_age(stack, options), values, chosen | (estimated.opening != 0))
     whole[:, tail.age - 1 :] = tail.step_factors()
     values, chosen = with_whole_period_factors(estimated.values, seen, whole, stack.elapsed_share)
-    in_tail = np.arange(lent.shape[1]) >= tail.age - (stack.elapsed_share == 1)
-    added = remark("tail_added", np.ones(len(lent), dtype=bool), f"A tail takes over at age {tail.age}.")
-    return Selection(own, estimated, values, chosen, lent, in_tail, tail, [*findings, *tail.findings, added])
+    in_tail = np.arange(borrowed.shape[1]) >= tail.age - (stack.elapsed_share == 1)
+    added = remark("tail_added", np.ones(len(borrowed), dtype=bool), f"A tail takes over at age {tail.age}.")
+    return SelectedFactors(own, estimated, values, chosen, borrowed, in_tail, tail, [*findings, *tail.findings, added])
 
 
 def ages_needed(stack: Stack, options: PatternOptions) -> int:
@@ -187,8 +190,8 @@ def line_of(stack: Stack) -> Stack:
     return stack.line.with_ages(stack.shape[2])
 
 
-def lent_steps(stack: Stack, options: PatternOptions) -> Mask:
-    """[segment, step]: a thin segment borrows every factor, and any other those beyond its own ages."""
+def borrowed_steps(stack: Stack, options: PatternOptions) -> Mask:
+    """Mark the factors [segment, step] taken from the line: all if the segment is thin, else those beyond its ages."""
     steps = np.arange(stack.shape[2] - 1)
     if options.pattern_from == "segment" or options.pattern is not None:
         return np.zeros((stack.shape[0], len(steps)), dtype=bool)
@@ -203,21 +206,24 @@ def _source(stack: Stack, options: PatternOptions) -> Stack:
 
 
 def tail_age(stack: Stack, options: PatternOptions) -> int:
-    """By default the last age at the latest period end, so that it holds through the next period."""
+    """Return the age at which the tail takes over.
+
+    By default it is the last age at the latest period end, so that it holds through the next period.
+    """
     source = _source(stack, options)
     in_data = min(source.data_ages, source.diagonal + (stack.elapsed_share == 1))
     return options.tail_age or max(in_data, 1, *(pick.age + 1 for pick in options.factors))
 
 
-def _merged(own: Factors, line: Factors, lent: Mask) -> Factors:
+def _merge_factors(own: Factors, line: Factors, borrowed: Mask) -> Factors:
     n_origins = max(own.used.shape[1], line.used.shape[1])
 
     def either(name: str) -> Floats:
-        mine, theirs = getattr(own, name), getattr(line, name)[..., : lent.shape[1]]
+        mine, theirs = getattr(own, name), getattr(line, name)[..., : borrowed.shape[1]]
         if mine.ndim == 2:
-            return np.asarray(np.where(lent, theirs, mine))
+            return np.asarray(np.where(borrowed, theirs, mine))
         mine, theirs = (np.pad(each, ((0, 0), (0, n_origins - each.shape[1]), (0, 0))) for each in (mine, theirs))
-        return np.asarray(np.where(lent[:, None, :], theirs, mine))
+        return np.asarray(np.where(borrowed[:, None, :], theirs, mine))
 
     used, *amounts = (either(entry.name) for entry in fields(Factors))
     return Factors(used.astype(bool), *amounts)
@@ -232,11 +238,11 @@ class Pattern:
 
     @property
     def shares(self) -> Floats:
-        """[segment, age]: the incremental shares, gamma in the papers."""
+        """The incremental shares [segment, age], gamma in the papers."""
         return np.diff(self.developed, axis=1, prepend=0.0)
 
     def developed_to_date(self, stack: Stack) -> Floats:
-        """[segment, origin], 0 for an origin without data."""
+        """Read the pattern at each origin's latest age: [segment, origin], 0 without data."""
         return np.where(stack.has_data, np.take_along_axis(self.developed, stack.latest_age, axis=1), 0.0)
 
     def spread(self, stack: Stack, level: Floats) -> Floats:
@@ -257,7 +263,7 @@ def development_pattern(stack: Stack, options: PatternOptions) -> Pattern:
     needed = np.asarray(stack.to_come[..., 1:].any(axis=1)) & ~chosen
     no_claims = refusal(
         "no_pattern",
-        ~(stack.cumulative.any(axis=(1, 2)) | (chosen | selection.lent)[:, :1].any(axis=1)),
+        ~(stack.cumulative.any(axis=(1, 2)) | (chosen | selection.borrowed)[:, :1].any(axis=1)),
         "Every amount is zero, so there is no pattern to spread a prior over. Give a pattern.",
     )
     return Pattern(product_from(backwards), [no_claims, *factor_findings(stack, factors, needed), *selection.findings])

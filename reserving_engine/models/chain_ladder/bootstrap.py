@@ -19,14 +19,14 @@ from reserving_engine.models.chain_ladder.parametric import (
     LinkOptions,
     Variances,
     estimate_variances,
-    repeated,
-    weighted,
+    repeat_last,
+    with_origin_weights,
 )
-from reserving_engine.models.chain_ladder.step_variances import Steps
+from reserving_engine.models.chain_ladder.step_variances import StepErrors
 from reserving_engine.options import option, require
-from reserving_engine.patterns.development import WEIGHT_POWER, Factors, Selection, averaged
+from reserving_engine.patterns.development import WEIGHT_POWER, Factors, SelectedFactors, average_link_ratios
 from reserving_engine.stack import Stack
-from reserving_engine.uncertainty.simulation import Draws, SimulationOptions, simulated
+from reserving_engine.uncertainty.simulation import Draws, SimulationOptions, with_simulated_errors
 
 _FEW_RESIDUALS = 10
 T = TypeVar("T", Factors, Variances)
@@ -59,8 +59,8 @@ class LadderBootstrapOptions(SimulationOptions, LinkOptions):
         )
 
 
-class Parameters(NamedTuple):
-    """One set for each draw."""
+class DrawnParameters(NamedTuple):
+    """The factors and variances of each draw."""
 
     factors: Floats  # [draw, step]
     variances: Floats  # [draw, step]
@@ -68,7 +68,7 @@ class Parameters(NamedTuple):
 
 
 def gamma_draws(stream: Generator, mean: Floats, variance: Floats) -> Floats:
-    """Problem 1.8."""
+    """Draw gamma outcomes with these moments (Problem 1.8)."""
     scale = ratio(variance, mean)
     draws = np.where(scale > 0, scale * stream.standard_gamma(np.maximum(ratio(mean, scale), 0.0)), mean)
     # A small shape gives draws so near zero that the next step's variance would overflow.
@@ -76,7 +76,7 @@ def gamma_draws(stream: Generator, mean: Floats, variance: Floats) -> Floats:
 
 
 def compound_poisson_draws(stream: Generator, mean: Floats, variance: Floats, spread: float) -> Floats:
-    """Example 1.2, with gamma payments whose squared coefficient of variation is `spread`."""
+    """Draw Poisson sums of gamma payments whose squared coefficient of variation is `spread` (Example 1.2)."""
     payment = ratio(variance, mean * (1 + spread))
     expected_count = ratio(mean, payment)
     countable = (payment > 0) & (expected_count < 1e15)  # numpy's limit; the sum is its mean long before
@@ -86,12 +86,15 @@ def compound_poisson_draws(stream: Generator, mean: Floats, variance: Floats, sp
 
 
 def standard_residuals(factors: Factors, variances: Floats) -> tuple[Floats, Mask]:
-    """Step 2 of Example 1.8, and which ones tell something: a lone link ratio always fits exactly."""
+    """Standardise the residuals (Example 1.8, step 2), and mark the informative ones.
+
+    A lone link ratio always fits exactly, so it is not informative.
+    """
     surprises = (factors.link_ratios - factors.values[:, None, :]) * np.sqrt(np.abs(factors.weights))
     # Link ratios that agree to the last digits leave rounding noise, not residuals.
     scatter = (surprises**2).sum(axis=1) > 1e-24 * np.abs(factors.weights).sum(axis=1)
-    telling = scatter & (variances > 0) & ((factors.weights != 0).sum(axis=1) > 1)
-    return ratio(surprises, np.sqrt(variances)[:, None, :]), (factors.weights != 0) & telling[:, None, :]
+    informative = scatter & (variances > 0) & ((factors.weights != 0).sum(axis=1) > 1)
+    return ratio(surprises, np.sqrt(variances)[:, None, :]), (factors.weights != 0) & informative[:, None, :]
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,7 @@ class LadderSampler:
 
     stack: Stack
     options: LadderBootstrapOptions
-    fitted: Factors  # see `about_selection`
+    fitted: Factors  # see `recentre_link_ratios`
     variances: Variances
     precision: Floats  # [1, step]
     in_tail: Mask  # [step]
@@ -117,19 +120,19 @@ class LadderSampler:
 
     @cached_property
     def sigma2(self) -> Floats:
-        """[1, step]. An unknown value lies at a step that no origin needs."""
+        """sigma^2 [1, step], 0 where unknown: such a step is one that no origin needs."""
         return np.nan_to_num(self.variances.values)
 
     @cached_property
     def future(self) -> Mask:
-        """[origin, step]: the steps to simulate."""
+        """Mark the steps to simulate, [origin, step]."""
         return np.asarray(self.stack.to_come[0, :, 1:] & (self.stack.latest[0] != 0)[:, None])
 
     @cached_property
     def residuals(self) -> Floats:
-        """Centred, and scaled to variance 1; raw ones would understate the error."""
-        values, telling = standard_residuals(self.fitted, self.sigma2)
-        pool = values[telling]
+        """The residuals to resample, centred and scaled to variance 1; raw ones would understate the error."""
+        values, informative = standard_residuals(self.fitted, self.sigma2)
+        pool = values[informative]
         return ratio(pool - pool.mean(), pool.std()) if len(pool) else np.zeros(1)
 
     def links(self, stream: Generator, step: int, mean: Floats, variance: Floats) -> Floats:
@@ -146,11 +149,14 @@ class LadderSampler:
 
     @cached_property
     def counts_claims(self) -> Mask:
-        """[step]: it follows Example 1.2, which a step without growth cannot."""
+        """Mark the steps drawn as compound Poisson (Example 1.2), which needs growth."""
         return np.asarray((self.variances.form[0] > 0) & (self.options.distribution == "compound_poisson"))
 
-    def sampled_parameters(self, stream: Generator, count: int) -> Parameters:
-        """Step 1a of Example 1.6 in the form (1.45), with gamma factors where the law keeps them positive."""
+    def sampled_parameters(self, stream: Generator, count: int) -> DrawnParameters:
+        """Draw factors and variances from their sampling laws: Example 1.6, step 1a, in the form (1.45).
+
+        Factors are gamma where the law keeps them positive.
+        """
         mean, shape = self.fitted.values, (count, self.sigma2.shape[1])
         variance = np.broadcast_to(ratio(self.sigma2, self.precision), shape)
         if self.options.distribution == "gamma":
@@ -165,10 +171,13 @@ class LadderSampler:
             growth = gamma_draws(stream, mean - 1, variance)
             factors = np.where(self.counts_claims, 1 + growth, factors)
             variances = np.where(self.counts_claims, self.sigma2 * ratio(growth, mean - 1), variances)
-        return Parameters(factors, variances, np.zeros(count, dtype=bool))
+        return DrawnParameters(factors, variances, np.zeros(count, dtype=bool))
 
-    def refitted_parameters(self, stream: Generator, count: int) -> Parameters:
-        """Steps 3 to 5 of Example 1.8; conditionally, step 4a with the observed amounts as weights."""
+    def refitted_parameters(self, stream: Generator, count: int) -> DrawnParameters:
+        """Refit the factors and variances to resampled triangles.
+
+        Steps 3 to 5 of Example 1.8; conditionally, step 4a with the observed amounts as weights.
+        """
         observed = self.fitted.weights[0]
         weights, links = (np.zeros((count, *observed.shape), order="F") for _ in range(2))
         conditional, power = (
@@ -197,7 +206,7 @@ class LadderSampler:
             # A tail has no link ratios to resample.
             spread = np.sqrt(ratio(self.sigma2, self.precision)) * self.in_tail
             factors = factors + spread * stream.standard_normal(factors.shape)
-        return Parameters(
+        return DrawnParameters(
             factors,
             # Extrapolating again from noisy sigmas would take the minimum of a minimum, and shrink it.
             np.where(np.isnan(variances) | (self.variances.freedom == 0) | self.in_tail, self.sigma2, variances),
@@ -205,19 +214,19 @@ class LadderSampler:
         )
 
     def expected_to_come(self, factors: Floats) -> Floats:
-        """(1.46), [draw, origin]."""
+        """Project what is to come with each draw's factors by (1.46), [draw, origin]."""
         growth = product_from(factors)[:, self.stack.latest_age[0]]
         return np.asarray(self.stack.latest * (growth - 1))
 
-    def develop(self, stream: Generator, parameters: Parameters) -> Draws:
-        """Steps 6 to 8, and the chain ladder refitted once the next twelve months have been seen.
+    def develop(self, stream: Generator, parameters: DrawnParameters) -> Draws:
+        """Simulate the future (steps 6 to 8), and refit the chain ladder after the next twelve months.
 
         An amount that changes sign develops on with the variance of its size: drawing it again, as the
         paper suggests, would raise the mean.
         """
         stack, count = self.stack, len(parameters.factors)
         within_year = stack.cell_diagonal[:, 1:] <= stack.diagonal + stack.periods_per_year
-        origin_weights = repeated(self.options.origin_weights, stack.shape[1])
+        origin_weights = repeat_last(self.options.origin_weights, stack.shape[1])
         power = WEIGHT_POWER[self.options.average]
         amounts = np.asfortranarray(np.repeat(stack.latest, count, axis=0))
         year_on, degenerate = amounts.copy(order="F"), parameters.degenerate.copy()
@@ -246,22 +255,24 @@ class LadderSampler:
 
     @cached_property
     def next_window(self) -> tuple[Floats, Floats, Mask]:
-        """Of next year's factors: today's totals that stay in them [step], and the cells that count."""
+        """The totals [step] that stay in next year's factors, and the cells that count in them."""
         stack, window = self.stack, rolling_window(self.stack, self.options.latest_periods)
         staying = None if window is None else window - stack.periods_per_year
         counted = stack.within_latest(staying)[:, 1:] | self.in_tail
         opening, closing = self.fitted.opening[0], self.fitted.closing[0]
         if staying is not None:
-            own = weighted(stack, self.options)
-            now, kept = (averaged(own, self.fitted.used & cells, self.options.average) for cells in (True, counted))
+            own = with_origin_weights(stack, self.options)
+            now, kept = (
+                average_link_ratios(own, self.fitted.used & cells, self.options.average) for cells in (True, counted)
+            )
             # A picked factor stays as far from the average as it is today.
             opening, closing = kept.opening[0], (kept.closing + kept.opening * (self.fitted.values - now.values))[0]
         tail = self.precision[0] * self.in_tail
         return opening * ~self.in_tail + tail, closing * ~self.in_tail + tail * self.fitted.values[0], counted
 
 
-def about_selection(selection: Selection) -> Factors:
-    """The link ratios moved so that they average to the selected factors, with their residuals unchanged.
+def recentre_link_ratios(selection: SelectedFactors) -> Factors:
+    """Shift the link ratios so that they average to the selected factors, with their residuals unchanged.
 
     A step without link ratios keeps a total weight of 1 to hold its factor; it has no `weights`.
     """
@@ -273,21 +284,21 @@ def about_selection(selection: Selection) -> Factors:
     return Factors(used, link_ratios, weights, opening, np.where(moved, opening * selection.values, own.closing))
 
 
-def bootstrapped(
-    estimate: Estimate, options: LadderBootstrapOptions, selection: Selection, steps: Steps, known: Mask
+def with_ladder_bootstrap(
+    estimate: Estimate, options: LadderBootstrapOptions, selection: SelectedFactors, steps: StepErrors, known: Mask
 ) -> Estimate:
-    """The estimate with simulated errors, for the segments whose sigmas are `known`."""
-    factors, variances = about_selection(selection), steps.variances
+    """Add simulated errors to the estimate, for the segments whose sigmas are `known`."""
+    factors, variances = recentre_link_ratios(selection), steps.variances
 
     def sampler(segment: int) -> LadderSampler | None:
         if not known[segment]:
             return None
-        alone = _one(factors, segment), _one(variances, segment), steps.precision[[segment]]
+        alone = _take_segment(factors, segment), _take_segment(variances, segment), steps.precision[[segment]]
         return LadderSampler(estimate.stack.take([segment]), options, *alone, selection.in_tail)
 
     estimation_only = options.bootstrap_variant == "estimation_only"
     includes = "factor estimation only" if estimation_only else "process and factor estimation"
-    result = simulated(
+    result = with_simulated_errors(
         estimate, options, "chain_ladder", sampler, f"{includes} ({options.bootstrap} bootstrap); {selection.tail_note}"
     )
     if estimation_only:
@@ -308,6 +319,6 @@ def bootstrapped(
     return replace(result, findings=[*result.findings, few])
 
 
-def _one(arrays: T, segment: int) -> T:
+def _take_segment(arrays: T, segment: int) -> T:
     """The same record of `[segment, ...]` arrays, for one segment."""
     return replace(arrays, **{entry.name: getattr(arrays, entry.name)[[segment]] for entry in fields(arrays)})

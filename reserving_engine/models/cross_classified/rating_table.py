@@ -15,7 +15,7 @@ from reserving_engine.models.cross_classified.fitting import fit_table
 from reserving_engine.models.cross_classified.frequency_severity import count_findings, fit_frequency, fit_severity
 from reserving_engine.models.cross_classified.gamma_statistics import gamma_statistics
 from reserving_engine.models.cross_classified.options import TableOptions
-from reserving_engine.models.cross_classified.table import Names, Table
+from reserving_engine.models.cross_classified.table import Names, TwoWayTable
 from reserving_engine.models.cross_classified.table_fit import TableFit
 from reserving_engine.options import require
 from reserving_engine.registry import MODELS
@@ -37,6 +37,15 @@ class RatingTable:
         statistics: The dispersion, the degrees of freedom and the gamma model's tests, by name.
         status: ok, or warning.
         reason: What there is to say about the fit, if anything.
+
+    Example:
+        The second row costs twice the first, which prices the cell that is not observed.
+
+        >>> table = fit_rating_table("odp", [[10, 30], [20, float("nan")]], 1)
+        >>> table.row_levels.round(6).tolist(), table.column_levels.round(6).tolist()
+        ([1.0, 2.0], [10.0, 30.0])
+        >>> table.rates.round(6).tolist()
+        [[10.0, 30.0], [20.0, 60.0]]
     """
 
     rates: Floats
@@ -58,19 +67,30 @@ def fit_rating_table(
     claim_counts: ArrayLike | None = None,
     **options: Any,
 ) -> RatingTable:
-    """Fit `odp`, `gamma`, `normal`, `lognormal`, `bailey_simon` or `frequency_severity` to one table.
+    """Fit row and column levels to one rating table, and price every cell.
 
     Args:
+        model: `odp`, `gamma`, `normal`, `lognormal`, `bailey_simon` or `frequency_severity`.
         totals: Claim amounts `[row, column]`. NaN marks a cell that is not observed, which gets a rate too.
         exposures: Policy years or sums insured, of the same shape or one that broadcasts to it.
         claim_counts: Numbers of claims `[row, column]`, for `frequency_severity`.
         options: The model's `structure`, `power`, `shape`, `shape_estimator` or `variance_estimator`.
 
+    Returns:
+        The rates per unit of exposure, with their levels and errors.
+
     Raises:
         OptionError: The model or an option does not apply.
         ValueError: The table cannot be fitted. The message counts rows and columns from 1.
+
+    Example:
+        With equal exposures, `odp` gives a cell its row's total times its column's over the grand total:
+        400 x 300 / 1000 = 120 in the first, which is 12 for each of its 10 units.
+
+        >>> fit_rating_table("odp", [[100, 300], [200, 400]], 10).rates.round(6).tolist()
+        [[12.0, 28.0], [18.0, 42.0]]
     """
-    chosen = _configured(model, options)
+    chosen = _table_options(model, options)
     require(
         (claim_counts is not None) == (model == "frequency_severity"),
         "claim_counts and the model frequency_severity go together",
@@ -131,7 +151,7 @@ def _result(fits: list[TableFit], statistics: dict[str, float], status: str, rea
     )
 
 
-def _configured(model: str, values: Mapping[str, Any]) -> TableOptions:
+def _table_options(model: str, values: Mapping[str, Any]) -> TableOptions:
     known = [name for name, entry in MODELS.items() if issubclass(entry.options, TableOptions)]
     require(model in known, f"{model!r} does not fit rating tables. {suggestion(model, known)}")
     allowed = [name for name in _RATING_OPTIONS if name in MODELS[model].option_names]
@@ -142,7 +162,7 @@ def _configured(model: str, values: Mapping[str, Any]) -> TableOptions:
     return options
 
 
-def _table(name: str, totals: ArrayLike, exposures: ArrayLike) -> Table:
+def _table(name: str, totals: ArrayLike, exposures: ArrayLike) -> TwoWayTable:
     values, sizes = np.array(totals, dtype=float), np.array(exposures, dtype=float)
     if values.ndim != 2 or not values.size or np.isinf(values).any():
         raise ValueError(f"{name} must be a table [row, column] of finite numbers, or NaN where unknown")
@@ -155,7 +175,7 @@ def _table(name: str, totals: ArrayLike, exposures: ArrayLike) -> Table:
         raise ValueError(f"The exposure of {names.cells(unusable)} must be a positive number")
     # Every cell gets a rate: one without exposure is priced as a single unit.
     exposure, known = np.where(sizes > 0, sizes, 1.0)[None], (~np.isnan(values) & (sizes > 0))[None]
-    return Table(np.nan_to_num(values)[None], exposure, exposure, known, np.ones_like(known), names)
+    return TwoWayTable(np.nan_to_num(values)[None], exposure, exposure, known, np.ones_like(known), names)
 
 
 def _namer(noun: str) -> Callable[[Mask], str]:
