@@ -15,14 +15,14 @@ from benchmarks.triangles import portfolio, stack
 from reserving_engine import fit
 from reserving_engine.models.calibrated.blend import CalibratedOptions
 from reserving_engine.models.calibrated.calibration import (
-    Trial,
+    CalibrationCase,
     fit_constants,
     one_year_forecasts,
     ultimate_forecasts,
     without_reported,
     without_volumes,
 )
-from reserving_engine.uncertainty.scoring import LEVELS, covered, ks_distance, ks_limit, percentiles, quantile_loss
+from reserving_engine.uncertainty.scoring import LEVELS, is_covered, ks_distance, ks_limit, percentiles, quantile_loss
 from tasks.backtest.calibration_cases import trials_at
 from tasks.backtest.plan import plan_backtest
 
@@ -37,29 +37,31 @@ def write_positive(squares: Path, path: Path) -> None:
     rows.filter(sound.all().over("line", "segment")).write_csv(path)
 
 
-def read_trials(path: Path, **mapping: str) -> dict[int, Trial]:
+def read_trials(path: Path, **mapping: str) -> dict[int, CalibrationCase]:
     cuts = [date(year, 12, 31) for year in range(1992, 1998)]
     plan = plan_backtest(None, str(path), cuts, ["calibrated"], "paid", {}, {"mapping": mapping})
     return {day.year: trial for day, rules in plan.settings.items() for trial in trials_at(plan.data, day, rules)}
 
 
-def scored(trial: Trial, options: CalibratedOptions, *, one_year: bool = False) -> np.ndarray:
+def scored(trial: CalibrationCase, options: CalibratedOptions, *, one_year: bool = False) -> np.ndarray:
     """[2, case]: the percentile of the outcome, and the quantile loss."""
     law, outcomes = (one_year_forecasts(trial, options) if one_year else ultimate_forecasts(trial))(options)
     quantiles = law.quantile(np.array(LEVELS))
     return np.array([percentiles(quantiles, outcomes), quantile_loss(quantiles, outcomes)])
 
 
-def mack_loss(trial: Trial) -> np.ndarray:
+def mack_loss(trial: CalibrationCase) -> np.ndarray:
     ranges = fit("chain_ladder", trial.stack, quantiles=LEVELS).ranges
     assert ranges is not None
     return quantile_loss(ranges.quantile.total, trial.paid_since)
 
 
-def held_out(history: dict[int, Trial], tested: Trial, fold: Fold) -> list[tuple[np.ndarray, CalibratedOptions]]:
+def held_out(
+    history: dict[int, CalibrationCase], tested: CalibrationCase, fold: Fold
+) -> list[tuple[np.ndarray, CalibratedOptions]]:
     """For each fold of `tested`, its segments and the constants fitted without that fold."""
 
-    def folds(trial: Trial) -> np.ndarray:
+    def folds(trial: CalibrationCase) -> np.ndarray:
         return np.array([fold(*name.split("\n")[-2:]) for name in trial.stack.segments])
 
     fitted_on = [history[year] for year in FITTED_CUTS]
@@ -71,9 +73,9 @@ def held_out(history: dict[int, Trial], tested: Trial, fold: Fold) -> list[tuple
 
 def report(
     name: str,
-    trial: Trial,
+    trial: CalibrationCase,
     fits: list[tuple[np.ndarray, CalibratedOptions]],
-    hide: Callable[[Trial], Trial] = lambda trial: trial,
+    hide: Callable[[CalibrationCase], CalibrationCase] = lambda trial: trial,
     *,
     one_year: bool = False,
 ) -> None:
@@ -86,7 +88,7 @@ def report(
     print_row(
         name,
         len(ranks),
-        *(f"{covered(ranks, probability).mean():.1%}" for probability in (0.5, 0.9, 0.99)),
+        *(f"{is_covered(ranks, probability).mean():.1%}" for probability in (0.5, 0.9, 0.99)),
         f"{(ranks > 0.995).mean():.1%}",
         f"{100 * ks_distance(ranks):.1f} ({100 * ks_limit(len(ranks)):.1f})",
         f"{score:.4f}",
@@ -122,7 +124,9 @@ if __name__ == "__main__":
     on_insurers("Insurers; without premium", hide=without_volumes)
     on_insurers("Insurers; without reported", hide=without_reported)
     for factor in (0.95, 1.05):
-        report(f"Insurers; every outcome times {factor}", Trial(last.stack, factor * last.paid_since), by_insurer)
+        report(
+            f"Insurers; every outcome times {factor}", CalibrationCase(last.stack, factor * last.paid_since), by_insurer
+        )
     for chosen, options in by_line:
         report(last.take(chosen).stack.segments[0].split("\n")[-2], last, [(chosen, options)])
     timed = measured(all_triangles, arguments.squares)

@@ -3,7 +3,7 @@
 import polars as pl
 
 from data_contracts.calendar import Calendar
-from data_contracts.readers.files.source import InputSource, listed, shown
+from data_contracts.readers.files.source import InputSource, quote_value, quote_values
 from data_contracts.readers.files.table import ROW
 
 SEGMENT = ["line", "segment"]
@@ -33,7 +33,7 @@ def accumulate(cells: pl.DataFrame, step: int | None, calendar: Calendar, source
         for cell in known.filter(_VALUATION - previous > step).head(1).iter_rows(named=True):
             age = cell["valuation_month"] - cell["origin_month"] + 1
             raise source.error(
-                f"origin {calendar.label(cell['origin_month'])} of {shown(cell['line'])} lacks an "
+                f"origin {calendar.label(cell['origin_month'])} of {quote_value(cell['line'])} lacks an "
                 f"increment of {name} before the one at {age} months, so its cumulative amount is "
                 "unknown. Write 0 where nothing moved, or give cumulative amounts and leave out "
                 "--incremental.",
@@ -73,9 +73,9 @@ def check_cumulative_or_incremental(cells: pl.DataFrame, source: InputSource, *,
         )
         if names := lines.filter("odd")["line"].sort().to_list():
             source.warn(
-                f"The {name} amounts of {listed(names, 5)} look cumulative: they hardly ever fall. If they "
+                f"The {name} amounts of {quote_values(names, 5)} look cumulative: they hardly ever fall. If they "
                 "are, leave out --incremental."
                 if incremental
-                else f"The {name} amounts of {listed(names, 5)} look incremental: most origins end far below "
+                else f"The {name} amounts of {quote_values(names, 5)} look incremental: most origins end far below "
                 "their peak. If they are, add --incremental."
             )

@@ -10,7 +10,7 @@ import polars as pl
 from data_contracts.readers.fields import CLAIM_FIELDS, note_columns, recognised, require, resolve, unread
 from data_contracts.readers.files.opening import frame_table, open_table
 from data_contracts.readers.files.rows import Layout, data_batches
-from data_contracts.readers.files.source import Column, InputSource, listed, shown
+from data_contracts.readers.files.source import Column, InputSource, quote_value, quote_values
 from data_contracts.readers.files.table import CELLS, ROW, Table
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.values.amounts import EXACT, Amounts
@@ -75,7 +75,7 @@ class ClaimsFile:
         columns = {field: self._table.column(batch, position) for field, position in self._positions.items()}
         if CELLS in batch:
             for row in batch[ROW].filter(batch[CELLS] <= self._positions["paid"]).head(1):
-                problem = f"the row ends before its {shown(columns['paid'].heading)}. Complete or remove it."
+                problem = f"the row ends before its {quote_value(columns['paid'].heading)}. Complete or remove it."
                 raise self._source.error(problem, row)
         parsed = {field: self._dates.parse(columns[field]) for field in DATES if field in columns}
         columns["accident_date"].reject(parsed["accident_date"].is_null(), "is not a date. Fill it in.")
@@ -93,7 +93,7 @@ class ClaimsFile:
         amounts = self._amounts.exact(column)
         if not amounts.has_nulls():
             return amounts
-        remark = f"{shown(column.heading)} has no amount on {{rows}}, which counts as 0."
+        remark = f"{quote_value(column.heading)} has no amount on {{rows}}, which counts as 0."
         self._source.count(column.rows.filter(amounts.is_null()), remark)
         return amounts.fill_null(pl.lit(0, EXACT))
 
@@ -116,7 +116,7 @@ class ClaimsFile:
         balances = [self._table.headings[i] for i, name in others.items() if _BALANCE.fullmatch(name)]
         if balances and "case_change" not in self._positions:
             self._source.note(
-                f"Not used: {listed(balances)}. Today's balance is hindsight at earlier dates, so reported "
+                f"Not used: {quote_values(balances)}. Today's balance is hindsight at earlier dates, so reported "
                 "triangles need dated changes of case reserves (--map case_change=COLUMN)."
             )
 
@@ -153,7 +153,7 @@ def _positions(headings: Sequence[str], mapping: Mapping[str, str], source: Inpu
     types = [headings[i] for i, name in unread(headings, positions).items() if _TRANSACTION_TYPE.fullmatch(name)]
     if types and "paid" not in mapping and not re.search("(?i)paid|payment", amount):
         raise source.error(
-            f"{shown(amount)} may mix payments with changes of reserves, told apart by {shown(types[0])}. "
+            f"{quote_value(amount)} may mix payments with changes of reserves, told apart by {quote_value(types[0])}. "
             "Put them in two columns, paid and case_change; if all are payments, say so with --map "
             "paid=COLUMN."
         )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from data_contracts.measures import CUMULATION_WORDS, LOSS_WORDS, MEASURES, VOLUMES
-from data_contracts.readers.files.source import InputSource, listed, shown
+from data_contracts.readers.files.source import InputSource, quote_value, quote_values
 from data_contracts.readers.files.table import Table
 
 _UNIT = r"(?:in|usd|eur|gbp|chf|cad|aud|[$€£¥k]|'?000'?s?|thousands?|millions?|m|[ymd]+[-/.][ymd/.-]+|[\s,])+"
@@ -109,13 +109,13 @@ def resolve(headings: Sequence[str], fields: Fields, mapping: Mapping[str, str],
     positions = {}
     for name, column in mapping.items():
         if name not in fields:
-            raise source.error(f"--map names {shown(name)}, which is not one of {', '.join(fields)}.")
+            raise source.error(f"--map names {quote_value(name)}, which is not one of {', '.join(fields)}.")
         if column:
             found = _named(headings, column)
             if not found:
                 raise source.error(
-                    f"--map {name} names the column {shown(column)}, but the columns are "
-                    f"{listed(filter(None, headings))}."
+                    f"--map {name} names the column {quote_value(column)}, but the columns are "
+                    f"{quote_values(filter(None, headings))}."
                 )
             positions[name] = only(found, name, headings, source)
     free = unread(headings, positions)
@@ -135,11 +135,11 @@ def only(found: Sequence[int], field: str, headings: Sequence[str], source: Inpu
     names = [headings[position] for position in found]
     if len(set(names)) < len(names):
         raise source.error(
-            f"the columns for {field} are headed alike ({listed(names)}). Rename all but one, "
+            f"the columns for {field} are headed alike ({quote_values(names)}). Rename all but one, "
             f"so that --map {field}=COLUMN can tell them apart."
         )
     if len(names) > 1:
-        raise source.error(f"{field} could be any of {listed(names)}. Choose with --map {field}=COLUMN.")
+        raise source.error(f"{field} could be any of {quote_values(names)}. Choose with --map {field}=COLUMN.")
     return found[0]
 
 
@@ -150,17 +150,17 @@ def require(
         names = [name for name in headings if name]
         hint = " Separate cells with commas, semicolons or tabs." if len(names) == 1 else ""
         raise source.error(
-            f"found no column for {' or '.join(alternatives)} among {listed(names) or 'blank headings'}. "
+            f"found no column for {' or '.join(alternatives)} among {quote_values(names) or 'blank headings'}. "
             f"Name it with --map {alternatives[0]}=COLUMN, under a row of headings.{hint}"
         )
 
 
 def note_columns(table: Table, positions: Mapping[str, int], also_read: Sequence[int] = ()) -> None:
-    used = ", ".join(f"{name} = {shown(table.name(position))}" for name, position in positions.items())
+    used = ", ".join(f"{name} = {quote_value(table.name(position))}" for name, position in positions.items())
     table.source.note(f"Columns read: {used}.")
     others = [table.headings[i] for i in unread(table.headings, positions) if i not in also_read]
     if any(others):
-        table.source.note(f"Columns ignored: {listed(filter(None, others))}.")
+        table.source.note(f"Columns ignored: {quote_values(filter(None, others))}.")
 
 
 def _named(headings: Sequence[str], column: str) -> list[int]:

@@ -18,7 +18,7 @@ from data_contracts.readers.fields import (
     unread,
 )
 from data_contracts.readers.files.rows import Layout, all_data
-from data_contracts.readers.files.source import ERROR_CELL, Column, listed, shown
+from data_contracts.readers.files.source import ERROR_CELL, Column, quote_value, quote_values
 from data_contracts.readers.files.table import CONVINCING, Table
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.valuations import age_of
@@ -92,7 +92,7 @@ def _long(table: Table, options: ReadOptions) -> CellColumns:
         basis = options.basis or "paid"
         if found := UNNAMED_AMOUNT.candidates(unread(headings, positions)):
             positions[basis] = fields.only(found, basis, headings, source)
-            _note_basis(table, options, shown(headings[positions[basis]]))
+            _note_basis(table, options, quote_value(headings[positions[basis]]))
         if BULK not in positions:
             require(["paid", "reported"], positions, headings, source)
     for name in ("paid", "reported", "claim_count"):
@@ -123,7 +123,7 @@ def _separate_bulk_reserves(table: Table, positions: dict[str, int], mapping: Ma
     if "booked_ultimate" in positions and "reported" not in positions:
         positions[BULK] = bulk[0]
         incurred = table.headings[positions["booked_ultimate"]]
-        table.source.note(f"Reported is {shown(incurred)} less {shown(table.headings[bulk[0]])}.")
+        table.source.note(f"Reported is {quote_value(incurred)} less {quote_value(table.headings[bulk[0]])}.")
 
 
 def _check_kind(table: Table, field: str, heading: str, options: ReadOptions) -> None:
@@ -134,7 +134,7 @@ def _check_kind(table: Table, field: str, heading: str, options: ReadOptions) ->
         problem = "is headed as cumulative. Leave out --incremental"
     else:
         return
-    raise table.source.error(f"{shown(heading)} {problem}, or overrule the heading with --map {field}=COLUMN.")
+    raise table.source.error(f"{quote_value(heading)} {problem}, or overrule the heading with --map {field}=COLUMN.")
 
 
 def _note_basis(table: Table, options: ReadOptions, subject: str) -> None:
@@ -178,13 +178,15 @@ def _wide(table: Table, across: list[int], options: ReadOptions) -> CellColumns:
         require(["origin"], positions, headings, source)
     _check_across(table, across, others, positions["origin"])
     note_columns(table, positions, across)
-    span = f"the columns from {shown(headings[across[0]])} to {shown(headings[across[-1]])}"
+    span = f"the columns from {quote_value(headings[across[0]])} to {quote_value(headings[across[-1]])}"
     _note_basis(table, options, span)
     layout = Layout([positions["origin"]], across, _to_read(table, [*positions.values(), *across]), wide=True)
     data = all_data(table, layout)
     origin = table.column(data, positions["origin"])
     if fields.recognised([origin.heading], {"dev": TRIANGLE_FIELDS["dev"]}, {}) and plain_numbers(origin) is not None:
-        raise source.error(f"ages seem to run down, under {shown(origin.heading)}. Put origins down and ages across.")
+        raise source.error(
+            f"ages seem to run down, under {quote_value(origin.heading)}. Put origins down and ages across."
+        )
 
     # Cell k is row k // n under age k % n, so that cells stay in the order of the file.
     index = pl.int_range(data.height * len(across), eager=True)
@@ -210,7 +212,7 @@ def _check_across(table: Table, across: list[int], others: list[int], origin: in
     names = [table.headings[i] for i in across]
     if twice := sorted({name for name in names if names.count(name) > 1}):
         raise table.source.error(
-            f"several columns are headed {listed(twice, 3)}. Keep one triangle in a file or sheet.",
+            f"several columns are headed {quote_values(twice, 3)}. Keep one triangle in a file or sheet.",
             table.heading_row or None,
         )
     for position in others:
@@ -218,9 +220,9 @@ def _check_across(table: Table, across: list[int], others: list[int], origin: in
         beside = position in (across[0] - 1, across[-1] + 1)
         if (between and heading) or (beside and re.match(rf"\W*\d|{ERROR_CELL}", heading)):
             raise table.source.error(
-                f"the heading {shown(heading)} is neither an age nor a valuation date. Correct it, or remove "
+                f"the heading {quote_value(heading)} is neither an age nor a valuation date. Correct it, or remove "
                 "the column.",
                 table.heading_row or None,
             )
         if heading and origin < position == across[0] - 1:
-            table.source.warn(f"{shown(heading)} is ignored. If it is the first age, head it like the others.")
+            table.source.warn(f"{quote_value(heading)} is ignored. If it is the first age, head it like the others.")

@@ -4,7 +4,7 @@ import polars as pl
 
 from data_contracts.calendar import Calendar
 from data_contracts.limits import MAX_PERIODS
-from data_contracts.readers.files.source import Column, shown
+from data_contracts.readers.files.source import Column, quote_value
 from data_contracts.readers.values.dates import Dates
 from data_contracts.readers.values.periods import (
     EXAMPLES,
@@ -65,7 +65,7 @@ def counted_origins(column: Column) -> pl.Series | None:
         return None
     if (numbers < 100).all() and (numbers.unique().sort().diff() > 50).any():
         raise column.source.error(
-            f"the origins in {shown(column.heading)} have a long gap, as two-digit years do at 2000. "
+            f"the origins in {quote_value(column.heading)} have a long gap, as two-digit years do at 2000. "
             "Write years with four digits."
         )
     column.source.note("Origins are plain numbers, and each counts as one year.")

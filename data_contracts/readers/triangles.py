@@ -9,7 +9,7 @@ from data_contracts.calendar import Calendar
 from data_contracts.limits import MAX_SEGMENTS
 from data_contracts.readers.accumulation import AGE, CELL, SEGMENT, accumulate, check_cumulative_or_incremental
 from data_contracts.readers.files.opening import open_table
-from data_contracts.readers.files.source import Column, InputSource, printable, shown
+from data_contracts.readers.files.source import Column, InputSource, printable, quote_value
 from data_contracts.readers.files.table import ROW
 from data_contracts.readers.layouts import BULK, BY_ORIGIN, DEVELOPING, CellColumns, read_cells, recognise
 from data_contracts.readers.options import ReadOptions
@@ -118,14 +118,14 @@ def _valuations(
     column = columns.get("valuation") or columns["dev"]
     if not ages and "dev" in columns and "valuation" in columns:
         raise column.source.error(
-            f"valuation could be {shown(column.heading)} or {shown(columns['dev'].heading)}. Choose with "
+            f"valuation could be {quote_value(column.heading)} or {quote_value(columns['dev'].heading)}. Choose with "
             "--map valuation=COLUMN."
         )
     dates = Dates(options.date_order, lambda: [column, columns["origin"]])
     months = from_dates(column, origins, known, calendar, dates, counted=counted)
     if ages:
         check_agreement(ages, column, months - origins)
-    column.source.note(f"Cells are placed by the valuation dates in {shown(column.heading)}.")
+    column.source.note(f"Cells are placed by the valuation dates in {quote_value(column.heading)}.")
     return months, None
 
 
@@ -173,7 +173,9 @@ def _check_repeats(cells: pl.DataFrame, found: CellColumns, source: InputSource,
     first = repeats.join(repeats.head(1), on=CELL, how="semi")[ROW].sort().to_list()
     problem = f"{source.places(first)} have the same line, segment, origin and age"
     column = next((column for column in found.ignored if _tells_apart(column, repeats)), None)
-    hint = column and (f"{shown(column.heading)} tells them apart: add --map segment={_argument(column.heading)}.")
+    hint = column and (
+        f"{quote_value(column.heading)} tells them apart: add --map segment={_argument(column.heading)}."
+    )
     if incremental:
         raise source.error(f"{problem}, and increments are never summed. {hint or 'Keep one row for each cell.'}")
     if hint:
@@ -196,4 +198,4 @@ def _tells_apart(column: Column, repeats: pl.DataFrame) -> bool:
 
 
 def _argument(heading: str) -> str:
-    return printable(heading) if heading.isidentifier() else shown(heading)
+    return printable(heading) if heading.isidentifier() else quote_value(heading)

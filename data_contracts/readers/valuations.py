@@ -8,7 +8,7 @@ import polars as pl
 
 from data_contracts.calendar import Calendar
 from data_contracts.limits import MAX_PERIODS
-from data_contracts.readers.files.source import Column, each_distinct, listed, shown
+from data_contracts.readers.files.source import Column, each_distinct, quote_value, quote_values
 from data_contracts.readers.values.dates import Dates
 from data_contracts.readers.values.periods import GRAINS, names_time, parse_periods, plain_numbers, spacing
 
@@ -73,7 +73,7 @@ def _stated_unit(column: Column) -> int | None:
     words = words or set(re.findall("month|quarter|qtr|year", column.heading.lower()))
     units = {months for months, names in _UNITS.items() for word in words if re.fullmatch(names, word)}
     if len(units) > 1:
-        raise column.source.error(f"the ages mix units ({listed(sorted(words))}). Give all in one unit.")
+        raise column.source.error(f"the ages mix units ({quote_values(sorted(words))}). Give all in one unit.")
     return units.pop() if units else None
 
 
@@ -90,7 +90,7 @@ def _infer(column: Column, ages: pl.Series, unit: int | None, period: int) -> st
         return "from-1"
     advice = " If 0 is the end of the origin period, add its length to each." if first == 0 and step > 1 else ""
     raise column.source.error(
-        f"the ages in {shown(column.heading)} ({listed(distinct, 4)}) can be read in more than one way. "
+        f"the ages in {quote_value(column.heading)} ({quote_values(distinct, 4)}) can be read in more than one way. "
         f"{CHOICES}.{advice}"
     )
 
@@ -103,7 +103,7 @@ def _check_shape(column: Column, origins: pl.Series, ages: pl.Series, unit: int,
         regular = 2 * count > len(steps) and (count > 1 or step >= 4)
         if regular and step > 0 and 12 % step == 0 and step * unit != period:
             raise column.source.error(
-                f"the latest age in {shown(column.heading)} falls by {step} from one origin to the next, so "
+                f"the latest age in {quote_value(column.heading)} falls by {step} from one origin to the next, so "
                 f"the unit of age is not clear. {CHOICES}, or name the unit in the heading (dev_quarter)."
             )
 
@@ -157,6 +157,6 @@ def check_agreement(ages: Column, valuations: Column, months_old: pl.Series) -> 
     cells = pl.DataFrame({"age": parse_ages(ages), "months": months_old})
     ages.reject(
         cells.select(pl.col("age") != pl.col("age").mode().min().over("months")).to_series(),
-        f"does not agree with the valuation in {shown(valuations.heading)}. Correct it, or choose one of the "
+        f"does not agree with the valuation in {quote_value(valuations.heading)}. Correct it, or choose one of the "
         "two with --map dev=COLUMN or --map valuation=COLUMN.",
     )

@@ -41,7 +41,7 @@ class Jumps(NamedTuple):
     size_sd: Floats
 
 
-def search(stack: Stack, base: Baseline, elapsed: float) -> Jumps:
+def search_jump(stack: Stack, base: Baseline, elapsed: float) -> Jumps:
     """Look for a jump at the start of each of the last financial years, of which the last has run `elapsed`."""
     n_years = max(min(HORIZON, stack.diagonal + 1 - _YEARS_BEFORE), 1)
     used = (base.precision > 0) & (stack.increments != 0)

@@ -31,7 +31,7 @@ def expected_results(due: Floats, later: Floats, unpriced: Floats) -> Floats:
     return np.asarray(np.diff(unpriced, axis=-1) * later - unpriced[..., :-1] * due)
 
 
-def trail(stack: Stack, base: Baseline, start: Ints, size: Floats) -> Trail:
+def expected_cdr_trail(stack: Stack, base: Baseline, start: Ints, size: Floats) -> Trail:
     """Compute the CDRs to expect after a jump of `size` on diagonal `start`, both `[segment]`.
 
     The reserves are taken to learn as a method that averages all its history does: the credibility of

@@ -20,7 +20,7 @@ _MARGIN = 2.0  # standard deviations
 
 
 @dataclass(frozen=True)
-class Results:
+class YearlyCdrs:
     """Yearly CDRs and their errors, `[series, year]` up to the last complete year; NaN for a gap.
 
     `borrowed` [series] marks a series whose errors are not its own.
@@ -88,7 +88,7 @@ class Shift(NamedTuple):
     p_value: Floats
 
 
-def leaning(results: Results) -> Leaning:
+def measure_leaning(results: YearlyCdrs) -> Leaning:
     """Test whether the latest CDRs lean one way: by their sizes or by their signs, whichever is more significant."""
     sized, run = drift(results.scores, results.error_years), runs(results.cdr, results.threshold)
     by_size, by_sign = sized.p_value / (1 - _RUN_WEIGHT), run.p_value / _RUN_WEIGHT
@@ -101,13 +101,13 @@ def leaning(results: Results) -> Leaning:
     return Leaning(span, sign, np.where(tested, p_value, np.nan))
 
 
-def follows(results: Results, shift: Shift) -> Mask:
+def follows(results: YearlyCdrs, shift: Shift) -> Mask:
     """Mark the series whose CDRs since the jump add up the way it pushes them: losses for a rise."""
     material = np.where(results.latest(shift.span), results.signs != 0, False).any(axis=1)
     return np.asarray(material & (results.total(shift.span) * shift.size < 0))
 
 
-def explains(results: Results, leans: Leaning, shift: Shift) -> Mask:
+def explains(results: YearlyCdrs, leans: Leaning, shift: Shift) -> Mask:
     """Mark the series whose leaning the jump explains: right direction, large enough, and not too late."""
     earlier = results.latest(leans.span) & ~results.latest(shift.span)
     from_start = np.where(earlier, results.scores, np.nan)
@@ -125,7 +125,7 @@ def _score_of_all(scores: Floats, error_years: Floats) -> Floats:
     return np.asarray(window_scores(scores, error_years)[np.arange(len(scores)), widest])
 
 
-def verdicts(results: Results, leans: Leaning, shift: Shift, leaning_found: Mask, jump_found: Mask) -> list[str]:
+def verdicts(results: YearlyCdrs, leans: Leaning, shift: Shift, leaning_found: Mask, jump_found: Mask) -> list[str]:
     """Classify each series as too_short, bias, change or noise.
 
     The two masks say which tests stand after allowing for the whole portfolio.

@@ -7,7 +7,7 @@ from reserving_engine.priors import measure_of_volume
 from reserving_engine.stack import Stack
 
 
-def in_years(stack: Stack) -> Stack | None:
+def regroup_by_year(stack: Stack) -> Stack | None:
     """Regroup a stack into whole origin years, with the amounts as they were paid and their volume as `premium`.
 
     Shorter origins are added up in years counted back from the valuation date, which also takes out

@@ -36,7 +36,7 @@ def quantile_loss(quantiles: Floats, outcomes: Floats) -> Floats:
     return np.asarray(2 * np.maximum(levels * excess, (levels - 1) * excess).mean(axis=1))
 
 
-def covered(percentiles: Floats, probability: float) -> Mask:
+def is_covered(percentiles: Floats, probability: float) -> Mask:
     """Mark the outcomes that lie in the central range of this probability."""
     return np.abs(percentiles - 0.5) <= probability / 2 + _ROUNDING
 

@@ -8,13 +8,13 @@ import polars as pl
 
 from data_contracts.settings import Settings
 from reserving_engine import fit
-from reserving_engine.models.calibrated.calibration import Trial
+from reserving_engine.models.calibrated.calibration import CalibrationCase
 from tasks.backtest.cuts import BacktestData
 from tasks.backtest.outcomes import Cut
 from tasks.fitting.stacks import Block, blocks_by_line
 
 
-def trials_at(data: BacktestData, day: date, settings: Settings) -> list[Trial]:
+def trials_at(data: BacktestData, day: date, settings: Settings) -> list[CalibrationCase]:
     """Collect the paid segments that the model accepts and that have claims in every origin.
 
     Their names in the stacks end with their line and their segment, each on a line of its own.
@@ -34,13 +34,13 @@ def _as_one_line(cells: pl.DataFrame) -> pl.DataFrame:
     return cells.with_columns(line=pl.lit(""), segment=pl.concat_str("line", "segment", separator="\n"))
 
 
-def _paid_trials(cut: Cut, settings: Settings) -> list[Trial]:
+def _paid_trials(cut: Cut, settings: Settings) -> list[CalibrationCase]:
     def paid_blocks(cells: pl.DataFrame, month: int) -> list[Block]:
         return [block for line in blocks_by_line(cells, settings.periods, month, ["paid"]).values() for block in line]
 
     trials, year_later = [], [] if cut.year_later is None else paid_blocks(cut.year_later, cut.month + 12)
     for block in paid_blocks(cut.known, cut.month):
-        whole = Trial(block.stack, (cut.outcomes(block) - block.latest).sum(axis=1))
+        whole = CalibrationCase(block.stack, (cut.outcomes(block) - block.latest).sum(axis=1))
         unmatched = np.ones(len(block.segments), dtype=bool)
         for later in year_later:
             shared = np.isin(block.segments, later.segments)

@@ -6,7 +6,7 @@ import polars as pl
 
 from data_contracts.schemas import SEGMENT_KEY
 from data_contracts.tables.backtest import BACKTEST_SCORES
-from reserving_engine.uncertainty.scoring import covered, ks_distance, ks_limit
+from reserving_engine.uncertainty.scoring import is_covered, ks_distance, ks_limit
 
 _CONTEST = ("target", "basis")
 _CASE = (*_CONTEST, "cut_date", *SEGMENT_KEY)
@@ -69,7 +69,7 @@ def _scores(rows: pl.DataFrame) -> dict[str, Any]:
         "quantile_score": (scored["quantile_loss"] / scored["scale"]).mean(),
     }
     if len(percentiles):
-        found |= {name: covered(percentiles, level).mean() for name, level in _COVERAGES.items()} | {
+        found |= {name: is_covered(percentiles, level).mean() for name, level in _COVERAGES.items()} | {
             "above_995": (percentiles > 0.995).mean(),
             "ks": 100 * ks_distance(percentiles),
             "ks_limit": 100 * ks_limit(len(percentiles)),

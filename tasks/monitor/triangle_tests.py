@@ -10,11 +10,11 @@ from data_contracts.calendar import Calendar
 from data_contracts.schemas import SEGMENT_KEY, conform
 from reserving_engine.arrays import Ints
 from reserving_engine.monitor.baseline import baseline
-from reserving_engine.monitor.jump import search
+from reserving_engine.monitor.jump import search_jump
 from reserving_engine.monitor.mack_tests import calendar_year_test, factor_correlation_test
-from reserving_engine.monitor.trail import trail
+from reserving_engine.monitor.trail import expected_cdr_trail
 from reserving_engine.monitor.verdict import PLAUSIBLE
-from reserving_engine.monitor.yearly import in_years
+from reserving_engine.monitor.yearly import regroup_by_year
 from tasks.fitting.stacks import Block
 
 TRIANGLE_KEY = (*SEGMENT_KEY, "basis")
@@ -79,14 +79,14 @@ def _rank_tests(block: Block) -> pl.DataFrame:
 
 def _search_jumps(block: Block, year: int, elapsed: float) -> tuple[pl.DataFrame, ...]:
     """Search for jumps: the likeliest, the posterior and the trails. The last diagonal ends in `year`."""
-    if (stack := in_years(block.stack)) is None:
+    if (stack := regroup_by_year(block.stack)) is None:
         return ()
     base = baseline(stack)
-    jumps = search(stack, base, elapsed)
+    jumps = search_jump(stack, base, elapsed)
     n_years, searched = jumps.size.shape[1], np.flatnonzero(~np.isnan(jumps.p_value))
     best = np.nan_to_num(jumps.probability).argmax(axis=1)
     start = stack.diagonal + 1 - n_years + best
-    implied = trail(stack, base, start, np.nan_to_num(jumps.size[np.arange(len(best)), best]))
+    implied = expected_cdr_trail(stack, base, start, np.nan_to_num(jumps.size[np.arange(len(best)), best]))
     at_best = searched, best[searched]
     likeliest = {
         "jump_year": year - stack.diagonal + start[searched],

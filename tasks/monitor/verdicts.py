@@ -12,7 +12,7 @@ from data_contracts.settings import Settings
 from reserving_engine.arrays import Ints, ratio
 from reserving_engine.monitor.sign_runs import runs
 from reserving_engine.monitor.significance import q_values
-from reserving_engine.monitor.verdict import LEAST_YEARS, NOTABLE, Results, Shift, leaning, verdicts
+from reserving_engine.monitor.verdict import LEAST_YEARS, NOTABLE, Shift, YearlyCdrs, measure_leaning, verdicts
 from tasks.fitting.result_rows import Fits
 from tasks.fitting.stacks import Block
 from tasks.monitor.alerts import HELD, alerts, with_review_rank
@@ -40,8 +40,8 @@ def monitor(
     triangles = triangle_tests(blocks, calendar, month)
 
     borrowed = series["se_source"].is_not_null().to_numpy()
-    results = Results(years.cdr - years.new_age_cdr, years.one_year_se, years.threshold(materiality), borrowed)
-    leans = leaning(results)
+    results = YearlyCdrs(years.cdr - years.new_age_cdr, years.one_year_se, years.threshold(materiality), borrowed)
+    leans = measure_leaning(results)
     series = _with(series, years=results.years, drift_p_value=leans.p_value)
     series, tests = _with_q_values(series, triangles.tests)
     series = _with_jumps(series, tests, rate)
@@ -143,7 +143,7 @@ def _quarterly_runs(quarters: PeriodCdrs, materiality: float) -> dict[str, Any]:
     return {"quarters": count, **found}
 
 
-def _sizes(results: Results, years: PeriodCdrs, span: Ints, last_year: int) -> dict[str, Any]:
+def _sizes(results: YearlyCdrs, years: PeriodCdrs, span: Ints, last_year: int) -> dict[str, Any]:
     """Size the last year, and the last `span` years together, against their errors and the opening reserve."""
     inside = results.latest(span)
     first, known = inside.argmax(axis=1), np.where(inside.any(axis=1), 1.0, np.nan)

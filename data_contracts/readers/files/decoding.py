@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from data_contracts.readers.files.source import InputSource, shown
+from data_contracts.readers.files.source import InputSource, quote_value
 
 BLOCK_BYTES = 8 << 20
 MARKS = {  # UTF-32 comes first: its little-endian mark begins with UTF-16's
@@ -27,7 +27,7 @@ def known_encoding(start: bytes, declared: str | None, source: InputSource) -> s
         try:
             "a".encode(declared)
         except (LookupError, ValueError):
-            raise source.error(f"--encoding {shown(declared)} is not known. {REMEDY}") from None
+            raise source.error(f"--encoding {quote_value(declared)} is not known. {REMEDY}") from None
         if codecs.lookup(declared).name != "utf-16":  # which does not say the order of the bytes
             return declared
     even, odd = start[::2].count(0), start[1::2].count(0)
@@ -93,11 +93,11 @@ def _from_windows(block: bytes, source: InputSource, *, warn: bool) -> bytes:
     except UnicodeDecodeError:
         raise source.error(f"the text is neither UTF-8 nor Windows-1252. {REMEDY}") from None
     if run := re.search(r"[^\0-\x7f\xa0]{4,}", text):  # no Western word is all accents
-        raise source.error(f"the text is not UTF-8, and as Windows-1252 it gives {shown(run[0])}. {REMEDY}")
+        raise source.error(f"the text is not UTF-8, and as Windows-1252 it gives {quote_value(run[0])}. {REMEDY}")
     if warn and (first := re.search(r"[^\0-\x7f]\w*", text)):
         before = re.split(r"\W", text[max(first.start() - 20, 0) : first.start()])[-1]
         source.warn(
-            f"The text is not UTF-8 and was read as Windows-1252, which gives {shown(before + first[0])}. "
+            f"The text is not UTF-8 and was read as Windows-1252, which gives {quote_value(before + first[0])}. "
             "If that is wrong, name the code page with --encoding; --encoding cp1252 confirms it."
         )
     return text.encode()

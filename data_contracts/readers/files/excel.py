@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import polars as pl
 
-from data_contracts.readers.files.source import InputSource, listed, shown
+from data_contracts.readers.files.source import InputSource, quote_value, quote_values
 from data_contracts.readers.files.table import (
     BATCH_ROWS,
     CONVINCING,
@@ -39,7 +39,7 @@ def excel_table(path: Path, sheet: str | None, recognise: Recogniser) -> Table:
     try:
         book = fastexcel.read_excel(path.read_bytes())  # from bytes, so that the file's name does not matter
         name = _named_sheet(book, sheet, source) if sheet else _only_sheet(book, recognise, source)
-        source.name = f"{path}, sheet {shown(name)}"
+        source.name = f"{path}, sheet {quote_value(name)}"
         cells = _with_errors(_load(book, name, "string"), path, name, source)
         # Only numbers and truth values convert to truth values: that tells 1.234 from the text "1.234".
         numbers = _load(book, name, "boolean")
@@ -50,7 +50,7 @@ def excel_table(path: Path, sheet: str | None, recognise: Recogniser) -> Table:
         ) from None
     if cells.is_empty():
         raise source.error("the sheet is empty. Choose another with --sheet.")
-    source.note(f"Read from sheet {shown(name)}.")
+    source.note(f"Read from sheet {quote_value(name)}.")
     rows = _head(cells)
     _, index = find_headings(rows, recognise)
     numbers = pl.concat([numbers, numbers.clear(cells.height - numbers.height)])
@@ -77,7 +77,9 @@ def _named_sheet(book: "ExcelReader", wanted: str, source: InputSource) -> str:
     for name in sorted(book.sheet_names, key=lambda name: name != wanted):
         if name.strip().casefold() == wanted.strip().casefold():
             return name
-    raise source.error(f"there is no sheet {shown(wanted)}. Give --sheet one of {listed(book.sheet_names)}.")
+    raise source.error(
+        f"there is no sheet {quote_value(wanted)}. Give --sheet one of {quote_values(book.sheet_names)}."
+    )
 
 
 def _only_sheet(book: "ExcelReader", recognise: Recogniser, source: InputSource) -> str:
@@ -91,8 +93,8 @@ def _only_sheet(book: "ExcelReader", recognise: Recogniser, source: InputSource)
             scores[name], _ = find_headings(_head(pl.DataFrame(sheet)), recognise)
     names = [name for name, score in scores.items() if score >= CONVINCING] or list(scores)
     if len(names) != 1:
-        raise source.error(f"say which sheet to read with --sheet: {listed(names or book.sheet_names)}.")
-    source.note(f"Sheets not read: {listed(name for name in book.sheet_names if name != names[0])}.")
+        raise source.error(f"say which sheet to read with --sheet: {quote_values(names or book.sheet_names)}.")
+    source.note(f"Sheets not read: {quote_values(name for name in book.sheet_names if name != names[0])}.")
     return names[0]
 
 

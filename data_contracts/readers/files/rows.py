@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from data_contracts.readers.files.source import ERROR_CELL, SPACES, shown
+from data_contracts.readers.files.source import ERROR_CELL, SPACES, quote_value
 from data_contracts.readers.files.table import CELLS, OVERFLOW, ROW, Table
 from data_contracts.readers.values.dates import MONTH_NAMES
 
@@ -39,7 +39,7 @@ def data_batches(table: Table, layout: Layout) -> Iterator[pl.DataFrame]:
             if footnote and batch.height and batch[ROW][-1] > footnote[0]:
                 # It may be the title of the rows below, which would then be mixed up with those above.
                 raise source.error(
-                    f"{shown(footnote[1])} is not a row of data, yet data follows it. Keep one table in a "
+                    f"{quote_value(footnote[1])} is not a row of data, yet data follows it. Keep one table in a "
                     "file or sheet, with a column for the line, and start a comment with #.",
                     footnote[0],
                 )
@@ -138,7 +138,7 @@ def _check_lengths(table: Table, layout: Layout, batch: pl.DataFrame) -> None:
         filled = batch.filter(pl.col(name).str.strip_chars(SPACES) != "")
         if filled.height and table.delimited and (name == OVERFLOW or int(name) > last):
             raise table.source.error(
-                f"{shown(filled[name][0])} lies beyond the last heading. Put quotes around a value that "
+                f"{quote_value(filled[name][0])} lies beyond the last heading. Put quotes around a value that "
                 "holds the separator, or give the column a heading.",
                 filled[ROW][0],
             )

@@ -19,13 +19,13 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
-def shown(value: object) -> str:
+def quote_value(value: object) -> str:
     text = str(value)
     return f"'{printable(text if len(text) <= 60 else text[:57] + '...')}'"
 
 
-def listed(values: Iterable[object], most: int = 30) -> str:
-    names = [shown(value) for value in values]
+def quote_values(values: Iterable[object], most: int = 30) -> str:
+    names = [quote_value(value) for value in values]
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
@@ -103,7 +103,7 @@ class Column:
         values = self.values
         if values.dtype.is_nested() or values.dtype in (pl.Binary, pl.Object):
             raise self.source.error(
-                f"column {shown(self.heading)} holds {values.dtype.base_type()} values, not text, numbers or "
+                f"column {quote_value(self.heading)} holds {values.dtype.base_type()} values, not text, numbers or "
                 "dates. Choose another with --map FIELD=COLUMN."
             )
         if values.dtype.is_float() or values.dtype.is_decimal():
@@ -114,8 +114,8 @@ class Column:
     def error(self, index: int, problem: str) -> InputError:
         heading = self.heading if self.headings is None else self.headings[index]
         value = self.values.slice(index, 1).cast(pl.String)[0]
-        subject = shown(value) if value and value.strip(SPACES) else "a blank cell"
-        place = f"{self.source.row_word} {self.rows[index]}, column {shown(heading)}"
+        subject = quote_value(value) if value and value.strip(SPACES) else "a blank cell"
+        place = f"{self.source.row_word} {self.rows[index]}, column {quote_value(heading)}"
         return InputError(f"{printable(self.source.name)}, {place}: {subject} {problem}")
 
     def reject(self, bad: pl.Series, problem: str) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from data_contracts.readers.files.source import SPACES, Column, InputSource, listed
+from data_contracts.readers.files.source import SPACES, Column, InputSource, quote_values
 
 HEAD_ROWS = 100  # the headings are looked for among so many rows
 BATCH_ROWS = 250_000
@@ -49,7 +49,7 @@ class Table:
         if self.titles:
             self.source.note(
                 f"The headings are on {self.source.row_word} {self.heading_row}. "
-                f"Left out above them: {listed(self.titles, 5)}."
+                f"Left out above them: {quote_values(self.titles, 5)}."
             )
 
 

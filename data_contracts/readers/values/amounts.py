@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import polars as pl
 
-from data_contracts.readers.files.source import BROKEN, ERROR_CELL, SPACES, Column, listed, shown
+from data_contracts.readers.files.source import BROKEN, ERROR_CELL, SPACES, Column, quote_value, quote_values
 from data_contracts.readers.values.conventions import EITHER, Convention
 
 EXACT = pl.Decimal(18, 6)
@@ -104,7 +104,7 @@ class Amounts:
         if text.str.contains(r"(?:\.[0-9]{7,}|[eE][-+]?[0-9]+)$").any():
             column.source.count(
                 column.rows.filter(text.cast(pl.Decimal(38, 24), strict=False) != numbers),
-                f"Amounts in {shown(column.heading)} are rounded to six decimal places on {{rows}}.",
+                f"Amounts in {quote_value(column.heading)} are rounded to six decimal places on {{rows}}.",
             )
         return numbers
 
@@ -150,7 +150,7 @@ class Amounts:
         self._currencies.update(values.str.extract_all(CURRENCY).list.first().drop_nulls().unique())
         if len(self._currencies) > max(known, 1):
             column.source.warn(
-                f"Amounts carry different currency signs ({listed(sorted(self._currencies))}) and are not "
+                f"Amounts carry different currency signs ({quote_values(sorted(self._currencies))}) and are not "
                 "converted. Each line must be in one currency."
             )
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import polars as pl
 
 from data_contracts.limits import FIRST_YEAR, LAST_YEAR
-from data_contracts.readers.files.source import Column, each_distinct, shown
+from data_contracts.readers.files.source import Column, each_distinct, quote_value
 from data_contracts.readers.values.conventions import EITHER, Convention
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -152,7 +152,7 @@ class Dates:
                 raise column.error(bad[0], "is not a date. Write it like 2021-03-04.")
         for remark in sorted(filter(None, remarks)):
             verb = "are read" if remark in ORDERS.values() else "include"
-            column.source.note(f"Dates in {shown(column.heading)} {verb} {remark}.")
+            column.source.note(f"Dates in {quote_value(column.heading)} {verb} {remark}.")
         if remarks & set(ORDERS.values()) and (match := _EITHER_ORDER.fullmatch(text.drop_nulls()[0])):
             parts = ("%d", "%m", "%Y") if order == "dmy" else ("%m", "%d", "%Y")
             self._layouts[column.heading] = match[2].join(parts)

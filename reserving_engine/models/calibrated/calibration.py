@@ -44,28 +44,28 @@ _NUDGE = 1e-5
 
 
 @dataclass(frozen=True)
-class Trial:
+class CalibrationCase:
     """Triangles at a past date, and by segment what followed. NaN is an outcome that is not known."""
 
     stack: Stack
     paid_since: Floats  # up to the stack's last age
     year_later: Stack | None = None  # the same segments from the same first origin, at the same ages
 
-    def take(self, chosen: Mask) -> "Trial":
+    def take(self, chosen: Mask) -> "CalibrationCase":
         positions = np.flatnonzero(chosen)
         later = self.year_later and self.year_later.take(positions)
-        return Trial(self.stack.take(positions), self.paid_since[positions], later)
+        return CalibrationCase(self.stack.take(positions), self.paid_since[positions], later)
 
 
 Forecasts = Callable[[CalibratedOptions], tuple[SkewedLaw, Floats]]
 
 
-def ultimate_forecasts(trial: Trial) -> Forecasts:
+def ultimate_forecasts(trial: CalibrationCase) -> Forecasts:
     data = blend_inputs(trial.stack, None)
     return lambda options: (blend(data, options).total, trial.paid_since)
 
 
-def one_year_forecasts(trial: Trial, fitted: CalibratedOptions) -> Forecasts:
+def one_year_forecasts(trial: CalibrationCase, fitted: CalibratedOptions) -> Forecasts:
     """Pair one-year laws with the losses from re-reserving with `fitted`. Only the pace is left to vary."""
     stack = trial.stack
     opening, loss = blend(blend_inputs(stack, None), fitted), np.full(stack.shape[0], np.nan)
@@ -75,15 +75,15 @@ def one_year_forecasts(trial: Trial, fitted: CalibratedOptions) -> Forecasts:
     return lambda options: (one_year_laws(stack, opening, options.one_year_pace)[1], loss)
 
 
-def without_reported(trial: Trial) -> Trial:
-    return Trial(trial.stack.replace(other_basis=None), trial.paid_since)
+def without_reported(trial: CalibrationCase) -> CalibrationCase:
+    return CalibrationCase(trial.stack.replace(other_basis=None), trial.paid_since)
 
 
-def without_volumes(trial: Trial) -> Trial:
-    return Trial(trial.stack.replace(premium=None, exposure=None, prior_ultimate=None), trial.paid_since)
+def without_volumes(trial: CalibrationCase) -> CalibrationCase:
+    return CalibrationCase(trial.stack.replace(premium=None, exposure=None, prior_ultimate=None), trial.paid_since)
 
 
-def fit_constants(trials: Sequence[Trial]) -> CalibratedOptions:
+def fit_constants(trials: Sequence[CalibrationCase]) -> CalibratedOptions:
     """Fit the constants: first those for full data, then those for less, by hiding what they do without."""
     for_less = {
         ("one_basis_noise_spread", "one_basis_systemic_spread"): without_reported,

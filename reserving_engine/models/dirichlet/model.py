@@ -111,7 +111,7 @@ def dirichlet(stack: Stack, options: DirichletOptions) -> Estimate:
         msep=process.plus(parameter),
         process_variance=process,
         parameter_variance=parameter,
-        error_includes="process and the estimation of every parameter that is not given, lent or in the tail",
+        error_includes="process and the estimation of every parameter that is not given, the line's or in the tail",
         parameters={
             "pattern": Parameter(fitted.shares, "age"),
             "prior": Parameter(fit.level[:, None] * volumes.values, "origin"),

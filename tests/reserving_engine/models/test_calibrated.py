@@ -8,7 +8,7 @@ from scipy import stats
 
 from reserving_engine import OptionError, Stack, fit
 from reserving_engine.models.calibrated.blend import CalibratedOptions, blend, blend_inputs
-from reserving_engine.models.calibrated.calibration import START, Trial, fit_constants
+from reserving_engine.models.calibrated.calibration import START, CalibrationCase, fit_constants
 from reserving_engine.models.calibrated.credible_projection import credible_ultimates, noise, used_steps
 from reserving_engine.models.calibrated.skewed_law import SkewedLaw
 from tests.reference import classic_triangle
@@ -175,7 +175,7 @@ def test_the_fit_recovers_the_constants_that_made_the_outcomes():
     truth = replace(START, systemic_spread=0.25, tail_weight=0.4)
     law = blend(blend_inputs(stack, None), truth).total
     outcomes = np.diagonal(law.quantile(np.random.default_rng(2).uniform(size=600)))
-    fitted = fit_constants([Trial(stack, outcomes)])
+    fitted = fit_constants([CalibrationCase(stack, outcomes)])
     assert fitted.systemic_spread == pytest.approx(0.25, rel=0.15)
     assert fitted.tail_weight == pytest.approx(0.4, abs=0.15)
     assert fitted.one_year_pace == START.one_year_pace

@@ -5,10 +5,10 @@ from scipy import stats
 from reserving_engine import Stack
 from reserving_engine.monitor.baseline import baseline
 from reserving_engine.monitor.drift import drift, window_scores
-from reserving_engine.monitor.jump import search
+from reserving_engine.monitor.jump import search_jump
 from reserving_engine.monitor.significance import q_values, scan_p_value
-from reserving_engine.monitor.trail import expected_results, trail
-from reserving_engine.monitor.yearly import in_years
+from reserving_engine.monitor.trail import expected_cdr_trail, expected_results
+from reserving_engine.monitor.yearly import regroup_by_year
 from reserving_engine.patterns.part_period import cut_to_earned
 from tests.reference import DATA, rows, schedule_p_stack
 
@@ -22,8 +22,8 @@ def book(segments, years, jump=0.0, start=0, sigma=4.0, seed=0):
 
 
 def searched(stack, elapsed=1.0):
-    yearly = in_years(stack)
-    return search(yearly, baseline(yearly), elapsed)
+    yearly = regroup_by_year(stack)
+    return search_jump(yearly, baseline(yearly), elapsed)
 
 
 def test_the_scan_bound_is_close_to_the_simulated_chance():
@@ -82,8 +82,8 @@ def test_the_trail_is_what_a_method_that_averages_its_history_goes_through():
         level = increments[0, diagonal <= year].sum() / expected[diagonal <= year].sum()
         return np.where(diagonal <= year, increments[0], level * expected).sum(axis=1)
 
-    stack = in_years(Stack(increments.cumsum(axis=2), premium=1.0))
-    found = trail(stack, baseline(stack), np.array([11]), np.array([0.1])).expected_cdr[0]
+    stack = regroup_by_year(Stack(increments.cumsum(axis=2), premium=1.0))
+    found = expected_cdr_trail(stack, baseline(stack), np.array([11]), np.array([0.1])).expected_cdr[0]
     # The monitor's pattern is estimated from a triangle that holds the jump, which lengthens it a little.
     assert found[11:14] == pytest.approx([(ultimates(y - 1) - ultimates(y))[:y].sum() for y in (11, 12, 13)], rel=0.05)
     assert not found[:11].any()

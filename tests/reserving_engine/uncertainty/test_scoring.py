@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from reserving_engine.uncertainty.scoring import LEVELS, covered, ks_distance, ks_limit, percentiles, quantile_loss
+from reserving_engine.uncertainty.scoring import LEVELS, is_covered, ks_distance, ks_limit, percentiles, quantile_loss
 
 UNIFORM = 100 * np.array(LEVELS)
 
@@ -13,7 +13,7 @@ def test_percentiles_inside_and_beyond_the_quantiles():
     outcomes = np.array([12.3, 50.0, 99.25, -5.0, 200.0, np.nan])
     found = percentiles(np.tile(UNIFORM, (6, 1)), outcomes)
     np.testing.assert_allclose(found, [0.123, 0.5, 0.9925, 0.0025, 0.9975, np.nan])
-    assert covered(found[:5], 0.99).tolist() == [True, True, True, False, False]
+    assert is_covered(found[:5], 0.99).tolist() == [True, True, True, False, False]
 
 
 def test_a_forecast_of_one_point():
