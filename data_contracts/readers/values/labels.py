@@ -14,8 +14,8 @@ from data_contracts.readers.files.source import (
     Column,
     InputSource,
     each_distinct,
-    listed,
-    shown,
+    quote_value,
+    quote_values,
 )
 
 DEFAULT = "all"
@@ -39,7 +39,7 @@ class LabelParser:
         self._defaults = {"line": _tidy_label(line or "") or DEFAULT, "segment": DEFAULT}
         self._seen: dict[str, set[str]] = {"line": set(), "segment": set()}
         if "line" not in fields:
-            source.note(f"There is no line column: the line is {shown(self._defaults['line'])} (--line).")
+            source.note(f"There is no line column: the line is {quote_value(self._defaults['line'])} (--line).")
 
     def parse(self, columns: Mapping[str, Column], height: int) -> dict[str, pl.Series]:
         return {
@@ -54,7 +54,7 @@ class LabelParser:
         distinct = labels.unique().drop_nulls()
         if len(distinct) + len(self._seen[field] - set(distinct)) > MAX_SEGMENTS:
             raise column.source.error(
-                f"column {shown(column.heading)} has more than {MAX_SEGMENTS:,} different values, the limit "
+                f"column {quote_value(column.heading)} has more than {MAX_SEGMENTS:,} different values, the limit "
                 f"for segments. Choose a coarser column with --map {field}=COLUMN."
             )
         if distinct.str.contains(ERROR_CELL).any():
@@ -80,12 +80,12 @@ class LabelParser:
             spellings.setdefault(label.casefold(), []).append(label)
         for alike in [alike for alike in spellings.values() if len(alike) > 1][:5]:
             column.source.warn(
-                f"{listed(alike)} in {shown(column.heading)} differ only in case, and are kept apart. "
+                f"{quote_values(alike)} in {quote_value(column.heading)} differ only in case, and are kept apart. "
                 f"Spell them alike if they are one {field}."
             )
         for name in sorted(spellings.keys() & {"total", "grand total", "all lines"}):
             column.source.warn(
-                f"{listed(spellings[name])} is read as a {field} of its own. If its rows sum up the others, "
+                f"{quote_values(spellings[name])} is read as a {field} of its own. If its rows sum up the others, "
                 "remove them, or they count twice."
             )
 
