@@ -107,7 +107,9 @@ class Book:
         """The monitor's tables at this year end, with all segments as one portfolio."""
         stack, month = self.stack(year), 12 * year + 11
         origins, unknown = 12 * np.arange(FIRST_YEAR, year + 1), np.full(stack.shape[:2], np.nan)
-        block = Block("book", "paid", self.names, origins, np.ones(len(origins)), stack, stack.latest, unknown, unknown)
+        block = Block(
+            "book", "paid", self.names, origins, np.ones(stack.shape[:2]), stack, stack.latest, unknown, unknown
+        )
         fits = replace(NO_FITS, status=self.cdrs.filter(month=12 * LAST_CLOSE + 11))
         return monitor([block], fits, self.cdrs.filter(pl.col("month") <= month), self.world.settings, month)
 

@@ -69,3 +69,4 @@ MEASURES = (
 AMOUNTS = tuple(measure.name for measure in MEASURES if measure.develops)
 VOLUMES = tuple(measure.name for measure in MEASURES if not measure.develops)
 BASES = ("paid", "reported")  # the amounts that models project
+PROJECTED = (*BASES, "claim_count")  # and with them, those that follow from the claims

@@ -11,7 +11,8 @@ BASIS_KEY = (*SEGMENT_KEY, "basis")
 SERIES_KEY = (*BASIS_KEY, "model")
 RESULT_KEY = (*SERIES_KEY, "origin_month")  # a null origin is the segment's total
 
-# `copies` counts the rows that gave a cell; `months_ahead` is how far it lay beyond the calendar.
+# `copies` counts the rows that gave a cell; `months_ahead` is how far it lay beyond the calendar. `origin_length` is
+# in months, for origins that are shorter than the calendar's.
 CELLS = pl.Schema(
     {
         "line": pl.String(),
@@ -21,6 +22,7 @@ CELLS = pl.Schema(
         **dict.fromkeys((*AMOUNTS, *VOLUMES), pl.Float64()),
         "copies": pl.Int32(),
         "months_ahead": pl.Int32(),
+        "origin_length": pl.Int32(),
     }
 )
 

@@ -62,7 +62,7 @@ class Recorder:
         run = self.run
         digest = hashlib.sha256(repr((run.settings, run.earlier_run_ids, run.package_version)).encode())
         for table in (triangles.cells, triangles.large_claims, opening.changes):
-            digest.update(b"" if table is None else table.write_csv().encode())
+            digest.update(b"" if table is None else table.write_ndjson().encode())
         self.run, self.findings = replace(run, input_hash=digest.hexdigest()), opening.findings
         run_id = self._same_run("succeeded")
         return Closed(self.plan.day, run_id, is_new=False) if run_id else None

@@ -10,12 +10,13 @@ from flows.runtime.logs import log
 from flows.runtime.task_runners import one_thread
 from tasks import steps
 from tasks.planning.close_plan import ClosePlan, plan_of_run
+from tasks.triangles.part_periods import join_part_periods
 from tasks.triangles.restatement import Opening, read_closes_before
 from tasks.verification import find_differences
 from warehouse.connection import open_warehouse
 from warehouse.results.runs import stored_rows, stored_run
 
-_FROM_THE_SOURCE = ("reconciliations", "large_claims", "restatements")
+_FROM_THE_SOURCE = ("cells", "reconciliations", "large_claims", "restatements")
 _FROM_THE_OPENING = ("movements", "cdrs", "sign_runs", "triangle_tests", "alerts")
 
 
@@ -26,18 +27,21 @@ def verify(workspace: str, run_id: int) -> tuple[int, pl.DataFrame]:
     with open_warehouse(opened) as database:
         plan = plan_of_run(opened, stored_run(database, run_id))
         stored = {name: stored_rows(database, name, run_id) for name, table in CLOSE_TABLES.items() if table.verified}
+        parts = stored_rows(database, "part_periods", run_id)
     if plan.settings.claims.database:
-        stored, again = _from_stored_triangles(plan, stored)
+        stored, again = _from_stored_triangles(plan, stored, parts)
     else:
         triangles = steps.build_triangles(plan, steps.extract(plan))
         again = triangles.tables | work_out_results(plan, triangles.cells, steps.read_earlier_closes(plan))
     return sum(rows.height for rows in stored.values()), find_differences(stored, again, plan.settings.periods)
 
 
-def _from_stored_triangles(plan: ClosePlan, stored: RowsByTable) -> tuple[RowsByTable, RowsByTable]:
+def _from_stored_triangles(
+    plan: ClosePlan, stored: RowsByTable, parts: pl.DataFrame
+) -> tuple[RowsByTable, RowsByTable]:
     """Return the stored tables that can be worked out from the stored cells, and the same worked out again."""
     log.info("The company's database keeps no history, so the close's stored triangles are the input.")
     # The last close's triangles as they stood at this one are gone, if they had changed.
     gone = (*_FROM_THE_SOURCE, *(_FROM_THE_OPENING if stored["restatements"].height else ()))
-    again = work_out_results(plan, stored["cells"], Opening(read_closes_before(plan))) | {"cells": stored["cells"]}
+    again = work_out_results(plan, join_part_periods(stored["cells"], parts), Opening(read_closes_before(plan)))
     return {name: rows for name, rows in stored.items() if name not in gone}, again

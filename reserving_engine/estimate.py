@@ -11,6 +11,7 @@ from reserving_engine.arrays import Floats, Ints, Mask
 from reserving_engine.findings import Finding, Level, by_segment
 from reserving_engine.stack import Stack
 
+VARIANCES = ("msep", "process_variance", "parameter_variance", "one_year_msep")
 _STATUS = {Level.REMARK: "ok", Level.WARNING: "warning", Level.REFUSAL: "refused"}
 
 

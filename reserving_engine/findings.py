@@ -8,7 +8,7 @@ import numpy as np
 
 from reserving_engine.arrays import Mask
 
-Sentence = str | Callable[[Mask], str]
+Sentence = str | Callable[[Mask], str] | tuple[str, ...]  # a tuple holds one for each segment
 
 
 class Level(IntEnum):
@@ -37,7 +37,14 @@ class Finding:
         return np.asarray(self.flags.any(axis=tuple(range(1, self.flags.ndim))))
 
     def text(self, segment: int) -> str:
+        if isinstance(self.sentence, tuple):
+            return self.sentence[segment]
         return self.sentence if isinstance(self.sentence, str) else self.sentence(self.flags[segment])
+
+    def take(self, positions: list[int]) -> "Finding":
+        own = self.sentence
+        sentence = tuple(own[position] for position in positions) if isinstance(own, tuple) else own
+        return Finding(self.level, self.code, self.flags[positions], sentence)
 
 
 def remark(code: str, flags: Mask | np.bool_, sentence: Sentence) -> Finding:

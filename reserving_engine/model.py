@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask
-from reserving_engine.estimate import Estimate, Figures, Parameter
+from reserving_engine.estimate import VARIANCES, Estimate, Figures, Parameter
 from reserving_engine.findings import Finding, refusal, refused_segments, warning
 from reserving_engine.options import OptionError, Options, PatternOptions
 from reserving_engine.patterns.development import ages_needed
 from reserving_engine.patterns.inflation import at_constant_prices
+from reserving_engine.patterns.part_origins import PartOrigins, fit_part_origins
 from reserving_engine.stack import Stack
 from reserving_engine.uncertainty.ranges import with_fitted_ranges
-
-_VARIANCES = ("msep", "process_variance", "parameter_variance", "one_year_msep")
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
@@ -49,7 +48,15 @@ class Model:
                 raise OptionError(f"{self.name} has no option {name!r}. {suggestion(name, self.option_names)}")
         return self.options(**values)
 
-    def fit(self, stack: Stack, options: Options) -> Estimate:
+    def fit(self, stack: Stack, options: Options, parts: PartOrigins | None = None) -> Estimate:
+        """Fit the model and add its ranges. `parts` stands in for a stack with origins of part of a period."""
+        if parts is None:
+            estimate = self._fit_as_it_is(stack, options)
+        else:
+            estimate = fit_part_origins(lambda each: self._fit_as_it_is(each, options), stack, parts)
+        return with_fitted_ranges(estimate, options)
+
+    def _fit_as_it_is(self, stack: Stack, options: Options) -> Estimate:
         """Fit, then make sure that every figure is finite, or null with a reason."""
         longer = stack.with_ages(ages_needed(stack, options)) if isinstance(options, PatternOptions) else stack
         if isinstance(options, PatternOptions) and options.inflation_index and self.follows_prices:
@@ -58,7 +65,7 @@ class Model:
             estimate = self.estimate(longer, options)
         findings = [*_data_findings(stack, longer, estimate), *estimate.findings, *_result_findings(estimate)]
         refused = refused_segments(findings, stack.shape[0])
-        return with_fitted_ranges(_null_unusable_figures(replace(estimate, findings=findings), refused), options)
+        return _null_unusable_figures(replace(estimate, findings=findings), refused)
 
 
 def _data_findings(stack: Stack, longer: Stack, estimate: Estimate) -> list[Finding]:
@@ -155,7 +162,7 @@ def _null_unusable_figures(estimate: Estimate, refused: Mask) -> Estimate:
         return figures(Figures(*(np.where(_is_variance(part), part, np.nan) for part in values)))
 
     changes: dict[str, Any] = {
-        name: variance(values) for name in _VARIANCES if (values := getattr(estimate, name)) is not None
+        name: variance(values) for name in VARIANCES if (values := getattr(estimate, name)) is not None
     }
     for field in ("ranges", "one_year_ranges"):
         if (ranges := getattr(estimate, field)) is not None:

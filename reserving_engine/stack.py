@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -82,6 +82,8 @@ class Stack:
             raise ValueError(f"diagonal {diagonal} is before the last origin; drop the later origins")
         if periods_per_year < 1:
             raise ValueError("periods_per_year must be 1 or more")
+        if not 0 < elapsed_share <= 1:
+            raise ValueError(f"elapsed_share must be above 0 and at most 1, not {elapsed_share!r}")
         if basis not in ("paid", "reported"):
             raise ValueError(f"basis must be paid or reported, not {basis!r}")
         self.basis: str = basis
@@ -89,6 +91,8 @@ class Stack:
         self.data_ages = n_ages if data_ages is None else data_ages
         self.periods_per_year = periods_per_year
         self.elapsed_share = elapsed_share
+        # What `with_period_ends` tells of a valuation within a period.
+        self.span, self._period_ends = (0.0, 1.0), cast(Floats | None, None)
         self.periods = _names("periods", periods, self.diagonal + 1)
         self.segments = _names("segments", segments, n_segments)
 
@@ -177,13 +181,36 @@ class Stack:
         twin.line = line
         return twin
 
+    def with_period_ends(self, cells: Floats, span: tuple[float, float] = (0.0, 1.0)) -> "Stack":
+        """Attach what the origins held at the end of each cell's period, in which NaN is unknown.
+
+        A stack may hold only the accidents in a `span` of each period, such as its first quarter. `cells` are then
+        those of the whole origins, scaled to that size.
+        """
+        twin = copy(self)
+        twin._period_ends, twin.span = cells, span
+        return twin
+
+    @property
+    def period_ends(self) -> Floats:
+        """The amounts that `with_period_ends` attached, [segment, origin, age]."""
+        cells = np.full(self.shape, np.nan)
+        if self._period_ends is not None:
+            cells[..., : self._period_ends.shape[2]] = self._period_ends
+        return cells
+
+    @property
+    def is_between_ages(self) -> bool:
+        """The ages are not those of whole origins at period ends, which patterns, picks and tails are given for."""
+        return self.elapsed_share < 1 or self.span != (0.0, 1.0)
+
     def on_basis(self, basis: str) -> "Stack":
         """The same segments with `basis` as their `cumulative`."""
         if basis == self.basis:
             return self
         return self.replace(
             cumulative=self.other_basis,
-            other_basis=self._with_unknowns(),
+            other_basis=self.with_unknowns(),
             basis=basis,
             line=None,
             paid_to_date=self.paid_to_date,
@@ -193,7 +220,8 @@ class Stack:
         """The segments at these positions."""
         chosen = np.asarray(positions)
         arrays = {name: value[chosen] for name, value in self._arrays().items() if value is not None}
-        return self.replace(**arrays, segments=[self.segments[position] for position in chosen])
+        taken = self.replace(**arrays, segments=[self.segments[position] for position in chosen])
+        return taken if self._period_ends is None else taken.with_period_ends(self._period_ends[chosen], self.span)
 
     def replace(self, **changes: Any) -> "Stack":
         """A copy with some constructor arguments changed."""
@@ -208,7 +236,10 @@ class Stack:
             "data_ages": self.data_ages,
         }
         arguments.update(self._arrays(), **changes)
-        return Stack(**arguments)
+        changed = Stack(**arguments)
+        if (changed.basis, changed.shape[:2]) == (self.basis, self.shape[:2]):
+            changed.span, changed._period_ends = self.span, self._period_ends
+        return changed
 
     def name_origins(self, chosen: Mask) -> str:
         """Name the origins of a mask [origin], like 'origins 2001, 2003'."""
@@ -222,12 +253,13 @@ class Stack:
         """Name the cells of a mask [origin, age], like 'cells 2001 age 2, 2003 age 1'."""
         return _list_names("cell", [f"{self.periods[origin]} age {age + 1}" for origin, age in np.argwhere(chosen)])
 
-    def _with_unknowns(self) -> Floats:
+    def with_unknowns(self) -> Floats:
+        """Give the cumulative amounts with NaN in the unknown cells."""
         return np.where(self.observed, self.cumulative, np.nan)
 
     def _cells(self) -> dict[str, Floats]:
         return {
-            "cumulative": self._with_unknowns(),
+            "cumulative": self.with_unknowns(),
             "other_basis": self.other_basis,
             "claim_count": self.claim_count,
         }

@@ -113,7 +113,7 @@ def explain_change(plan: ClosePlan, valued: Valuation, opening: Opening) -> Rows
     """Work out the analysis of change and the CDRs. A first close has neither."""
     if (last_close := opening.history.last_close) is None:
         return {}
-    movements = analyse_change(last_close, opening.restated_cells, valued, plan.settings)
+    movements = analyse_change(opening.history, opening.restated_cells, valued, plan.settings)
     cdrs = development_results(opening.history, valued, movements, plan.settings.periods)
     return {"movements": movements.with_columns(opening_run_id=last_close.run_id), "cdrs": cdrs}
 

@@ -26,7 +26,6 @@ _MEASURE_LISTS = {
     "{measures}": ", ".join((*AMOUNTS, *VOLUMES)),
     "{volumes}": ", ".join(VOLUMES),
     "{measures_from_values}": _from_values((*AMOUNTS, *VOLUMES)),
-    "{volumes_from_values}": _from_values(VOLUMES),
 }
 
 

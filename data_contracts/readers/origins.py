@@ -74,7 +74,7 @@ def counted_origins(column: Column) -> pl.Series | None:
 
 
 def triangle_origins(periods: PeriodColumn, calendar: Calendar, *, infer_grain: bool) -> tuple[pl.Series, Calendar]:
-    """First months, and the calendar of which all the origins are periods."""
+    """Give the origins' first months, and their calendar: the one declared, or one of shorter periods."""
     column, lengths = periods.column, periods.months.fill_null(1)
     length: int = lengths.mode().max()  # type: ignore[assignment]
     column.reject(lengths != length, f"is not the same kind of period as the rest. Write all like {EXAMPLES}.")
@@ -83,7 +83,7 @@ def triangle_origins(periods: PeriodColumn, calendar: Calendar, *, infer_grain: 
         length = implied_length(periods, boundaries(periods)) or fallback
         if not infer_grain and calendar.period_months == 1 and not periods.months.has_nulls():
             length = 1
-    if infer_grain:
+    if infer_grain or length < calendar.period_months:
         calendar = Calendar(GRAINS[length], calendar.year_end_month)
     elif length != calendar.period_months:
         raise column.error(

@@ -31,7 +31,7 @@ _NONZERO = pl.any_horizontal(pl.col(DEVELOPING).fill_nan(0).fill_null(0) != 0)
 class TriangleFile:
     """A triangle file as read.
 
-    `cells` has line, segment, origin_month, valuation_month, the `AMOUNTS` and source_row.
+    `cells` has line, segment, origin_month, valuation_month, the `AMOUNTS`, source_row and origin_length.
     """
 
     cells: pl.DataFrame
@@ -52,7 +52,8 @@ def read_triangles(
     source, found = table.source, read_cells(table, options)
     columns, rows = found.columns, found.columns["origin"].rows
     labels = LabelParser(source, options.line, columns).parse(columns, len(rows))
-    origins, calendar, counted = _origins(columns, options, calendar, year_end_month)
+    declared = calendar
+    origins, calendar, counted = _origins(columns, options, declared, year_end_month)
     cells = pl.DataFrame({**labels, "origin_month": origins, ROW: rows})
     cells = cells.with_columns(**_amounts(columns, options))
     if not cells.select(_A_NUMBER.any()).item():
@@ -68,8 +69,14 @@ def read_triangles(
     check_cumulative_or_incremental(cells, source, incremental=options.incremental)
     if options.incremental:
         cells = accumulate(cells, step, calendar, source)
+    declared = declared or calendar
+    if declared != calendar:
+        source.note(f"They are added up by {declared.origin_grain}, and show how each part of one develops.")
+    length = pl.lit(None if declared == calendar else calendar.period_months, pl.Int32)
     source.finish()
-    return TriangleFile(cells.select(*CELL, *AMOUNTS, ROW), calendar, source.notes, source.warnings)
+    return TriangleFile(
+        cells.select(*CELL, *AMOUNTS, ROW, origin_length=length), declared, source.notes, source.warnings
+    )
 
 
 def _origins(

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from data_contracts.measures import MEASURES
+from data_contracts.measures import BASES, MEASURES, PROJECTED, VOLUMES
 from data_contracts.tables.declaration import Column, Table, View, prose
 from data_contracts.tables.shared import (
     AGE,
@@ -24,6 +24,32 @@ CELLS = Table(
         Column("valuation_month", "plain", "The month at whose end the cell is valued, as 12 * year + month - 1."),
         *(Column(measure.name, "amount", measure.meaning) for measure in MEASURES),
     ),
+)
+# What shorter origins and other valuation dates add to a cell. Only cells that have any of it are stored.
+PART_PERIODS = Table(
+    "part_periods",
+    CELLS.key,
+    (
+        *(
+            Column(f"{name}_to_usual", "ratio", "Restates the cell to a usual origin's shape; 0 if nothing can.")
+            for name in PROJECTED
+        ),
+        *(
+            Column(f"period_end_{name}", "amount", "The restated amount at the end of the cell's period.")
+            for name in BASES
+        ),
+        *(
+            Column(f"same_months_{name}", "amount", "That of the months which the latest origin has.")
+            for name in (*PROJECTED, *VOLUMES)
+        ),
+        Column("same_months_share", "percent", "The share of those months in an origin's claims."),
+        Column("first_month", "count", "In an origin that is part of a period: the months before its business."),
+        Column("last_month", "count", "The same of the months up to its end, or to the valuation date."),
+        Column("earned_share", "percent", "In the youngest origin: how much of it has been earned."),
+        Column("earned_from", "text", "What shows that: `claims` or `exposure`."),
+        Column("earned_by_month", "amount", "At age 1: how the origin was earned.", stored_as=pl.List(pl.Float64())),
+    ),
+    verified=False,  # it shows in the results
 )
 VALIDATIONS = Table(
     "validations",
@@ -68,7 +94,7 @@ RESTATEMENTS = Table(
     ),
 )
 
-TABLES = (CELLS, VALIDATIONS, RECONCILIATIONS, LARGE_CLAIMS, RESTATEMENTS)
+TABLES = (CELLS, PART_PERIODS, VALIDATIONS, RECONCILIATIONS, LARGE_CLAIMS, RESTATEMENTS)
 VIEWS = (
     View("triangles", "cell that a close fitted", (*BY_SEGMENT, "origin", "age"), [CELLS], [AGE_MONTHS]),
     View(

@@ -5,7 +5,7 @@ averages, and the tail follows. A given pattern replaces all of that.
 """
 
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from reserving_engine.arrays import Floats, Mask, net_sum, product_from, ratio
 from reserving_engine.findings import Finding, refusal, remark, warning
 from reserving_engine.options import FactorOptions, OptionError, PatternOptions, require
 from reserving_engine.patterns.link_rules import exclusion_findings, used_ratios
-from reserving_engine.patterns.part_period import at_part_period_ages, with_whole_period_factors
+from reserving_engine.patterns.part_period import at_own_ages, at_period_ends, judged_factors
 from reserving_engine.patterns.tail import Tail, fit_tail
 from reserving_engine.stack import Stack
 
@@ -56,6 +56,10 @@ class Factors:
     @property
     def not_positive(self) -> Mask:
         return self.values <= 0
+
+    @property
+    def usable(self) -> Mask:
+        return np.asarray((self.opening != 0) & (self.values > 0))
 
 
 def development_factors(stack: Stack, options: FactorOptions) -> Factors:
@@ -139,9 +143,9 @@ def select_factors(stack: Stack, options: PatternOptions) -> SelectedFactors:
     borrows, nowhere = np.asarray(borrowed.any(axis=1)), np.zeros(borrowed.shape[1], dtype=bool)
     findings = exclusion_findings(stack, options, ~(borrows & borrowed.all(axis=1)))
     if options.pattern is not None:
-        given = _given_pattern(stack, options)
-        values = ratio(given.developed[:, 1:], given.developed[:, :-1])
-        return SelectedFactors(own, own, values, ~borrowed, borrowed, nowhere, None, [*findings, *given.findings])
+        pattern = _given_pattern(stack, options)
+        values = ratio(pattern.developed[:, 1:], pattern.developed[:, :-1])
+        return SelectedFactors(own, own, values, ~borrowed, borrowed, nowhere, None, [*findings, *pattern.findings])
     estimated = own
     if borrows.any():
         estimated = _merge_factors(own, development_factors(line_of(stack), options), borrowed)
@@ -153,20 +157,33 @@ def select_factors(stack: Stack, options: PatternOptions) -> SelectedFactors:
             own, estimated, estimated.values, np.zeros_like(borrowed), borrowed, nowhere, None, findings
         )
 
-    whole, seen = np.full(borrowed.shape, np.nan), ~estimated.unobserved
+    ends = _factors_at_period_ends(stack, options, borrowed) if stack.is_between_ages else estimated
+    whole = np.where(ends.opening != 0, ends.values, np.nan)
+    given = np.full(borrowed.shape, np.nan)
     for pick in options.factors:
-        whole[:, pick.age - 1] = pick.factor
-    findings.append(remark("factors_picked", whole > 0, lambda at: f"The factor from {stack.name_ages(at)} is picked."))
-    values, chosen = with_whole_period_factors(estimated.values, seen, whole, stack.elapsed_share)
+        given[:, pick.age - 1] = pick.factor
+    findings.append(remark("factors_picked", given > 0, lambda at: f"The factor from {stack.name_ages(at)} is picked."))
+    judge = partial(judged_factors, stack, estimated.values, estimated.usable, np.where(ends.usable, whole, np.nan))
     if options.tail is None:
+        values, chosen = judge(given, nowhere)
         return SelectedFactors(own, estimated, values, chosen, borrowed, nowhere, None, findings)
 
-    tail = fit_tail(stack, options, tail_age(stack, options), values, chosen | (estimated.opening != 0))
-    whole[:, tail.age - 1 :] = tail.step_factors()
-    values, chosen = with_whole_period_factors(estimated.values, seen, whole, stack.elapsed_share)
+    # The curve goes through the factors of the last period end, so that it holds until the next.
+    known = np.where(given > 0, given, whole)
+    tail = fit_tail(stack, options, tail_age(stack, options), np.nan_to_num(known, nan=1.0), ~np.isnan(known))
+    given[:, tail.age - 1 :] = tail.step_factors()
+    values, chosen = judge(given, np.arange(borrowed.shape[1]) >= tail.age - 1)
     in_tail = np.arange(borrowed.shape[1]) >= tail.age - (stack.elapsed_share == 1)
     added = remark("tail_added", np.ones(len(borrowed), dtype=bool), f"A tail takes over at age {tail.age}.")
     return SelectedFactors(own, estimated, values, chosen, borrowed, in_tail, tail, [*findings, *tail.findings, added])
+
+
+def _factors_at_period_ends(stack: Stack, options: PatternOptions, borrowed: Mask) -> Factors:
+    """Average the link ratios at whole ages, as a valuation at the last period end did."""
+    own = development_factors(at_period_ends(stack), options)
+    if not borrowed.any():
+        return own
+    return _merge_factors(own, development_factors(at_period_ends(line_of(stack)), options), borrowed)
 
 
 def ages_needed(stack: Stack, options: PatternOptions) -> int:
@@ -272,13 +289,13 @@ def development_pattern(stack: Stack, options: PatternOptions) -> Pattern:
 def _given_pattern(stack: Stack, options: PatternOptions) -> Pattern:
     shares, everywhere = np.array(options.pattern), np.ones(stack.shape[0], dtype=bool)
     reached = np.cumsum(np.pad(shares, (0, stack.shape[2] - len(shares))))
-    developed = at_part_period_ages(reached / reached[-1], stack.elapsed_share)
+    developed = at_own_ages(stack, np.tile(reached / reached[-1], (stack.shape[0], 1)))
     others = options.exclude, options.drop_highest, options.drop_lowest, options.factors, options.tail
     findings = [
         remark(
             "pattern_interpolated",
             everywhere & (stack.elapsed_share < 1),
-            "The given pattern is for whole periods, and is interpolated at the ages of this valuation.",
+            "The given pattern is for whole periods, and takes its shape within them from the data.",
         ),
         warning(
             "pattern_prevails",
@@ -286,4 +303,4 @@ def _given_pattern(stack: Stack, options: PatternOptions) -> Pattern:
             "The pattern is given in full, so no exclusion, picked factor, tail or line's pattern changes it.",
         ),
     ]
-    return Pattern(np.tile(developed, (stack.shape[0], 1)), findings)
+    return Pattern(developed, findings)

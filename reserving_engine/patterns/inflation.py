@@ -20,21 +20,34 @@ from reserving_engine.periods import span_of
 from reserving_engine.stack import Stack
 
 
-def deflate(stack: Stack, index: Floats) -> Stack:
-    """The triangles with each movement divided by `index` [..., origin, age] where it came to light."""
-    if (index == 1).all():
+def deflate(stack: Stack, index: Floats, at_period_ends: Floats) -> Stack:
+    """Divide each movement by `index` [..., origin, age] where it came to light.
+
+    `at_period_ends` is the index of the movements from one period end to the next.
+    """
+    if (index == 1).all() and (at_period_ends == 1).all():
         return stack
-    last_known = np.maximum.accumulate(np.where(stack.observed, np.arange(stack.shape[2]), 0), axis=2)
-    movement = np.diff(np.take_along_axis(stack.cumulative, last_known, axis=2), axis=2, prepend=0.0)
-    change = np.cumsum(movement * (1 / index - 1), axis=2)
+    real = stack.replace(cumulative=_deflate_cells(stack.with_unknowns(), index))
+    if not stack.is_between_ages:
+        return real
+    return real.with_period_ends(_deflate_cells(stack.period_ends, at_period_ends), stack.span)
+
+
+def _deflate_cells(cells: Floats, index: Floats) -> Floats:
+    observed, amounts = ~np.isnan(cells), np.nan_to_num(cells)
+    last_known = np.maximum.accumulate(np.where(observed, np.arange(cells.shape[2]), 0), axis=2)
+    movement = np.diff(np.take_along_axis(amounts, last_known, axis=2), axis=2, prepend=0.0)
     # An amount that has gone back to zero stays there: a remnant would give an absurd factor.
-    amounts = np.where(stack.cumulative == 0, 0.0, stack.cumulative + change)
-    return stack.replace(cumulative=np.where(stack.observed, amounts, np.nan))
+    return np.where(cells == 0, 0.0, cells + np.cumsum(movement * (1 / index - 1), axis=2))
 
 
-def price_levels(stack: Stack, options: PatternOptions) -> Floats:
-    """Compute each cell's price level [origin, age], relative to that of the valuation date."""
-    ends = stack.cell_diagonal + stack.elapsed_share
+def _at_todays_prices(stack: Stack, options: PatternOptions) -> Stack:
+    return deflate(stack, price_levels(stack, options), price_levels(stack, options, elapsed_share=1.0))
+
+
+def price_levels(stack: Stack, options: PatternOptions, elapsed_share: float | None = None) -> Floats:
+    """Give the prices of each cell [origin, age] over today's, or of cells that end at another `elapsed_share`."""
+    ends = stack.cell_diagonal + (elapsed_share or stack.elapsed_share)
     times = (np.maximum(ends - 1, np.arange(stack.shape[1])[:, None]) + ends) / 2
     now = stack.diagonal + stack.elapsed_share
     known = _known_log_index(stack, options)
@@ -74,9 +87,9 @@ def _known_log_index(stack: Stack, options: PatternOptions) -> Callable[[Floats]
 def at_constant_prices(stack: Stack, options: PatternOptions, model: Callable[[Stack, Any], Estimate]) -> Estimate:
     """Fit the model to deflated amounts, and give its result in the money of the day."""
     prices = price_levels(stack, options)
-    real = deflate(stack, prices)
+    real = _at_todays_prices(stack, options)
     if options.pattern_from == "line" and stack.line is not None:
-        real = real.replace(line=deflate(stack.line, price_levels(stack.line, options)))
+        real = real.replace(line=_at_todays_prices(stack.line, options))
     # Priors and premium allow for inflation until claims are paid, which would otherwise count twice.
     level = _mean_price(development_pattern(real, options).shares[:, None, :], prices)
     real = real.replace(premium=stack.premium / level, prior_ultimate=stack.prior_ultimate / level)

@@ -1,21 +1,26 @@
-"""Valuation part-way through an origin period, such as annual origins at the end of June.
+"""Judgement for whole periods, read at the ages of a valuation within one, such as annual origins at the end of June.
 
-Ages then run 6, 18, 30 months, and an origin's first age holds the claims of half its exposure only.
+Ages then run 6, 18, 30 months, and a pattern, pick or tail is for 12, 24, 36. Each age lies between two whole ones, and
+its *position* is the share of the development between them that is done by then. The data's own positions give
+judgement its shape within the period. Whole age k is at index k - 1, so the end of a cell's period has its index.
 """
+
+import math
 
 import numpy as np
 
-from reserving_engine.arrays import Floats, Mask, ratio
+from reserving_engine.arrays import Floats, Mask, product_from, ratio
+from reserving_engine.patterns.delays import developed_at
 from reserving_engine.stack import Stack
+
+_DOUBT = 0.15  # how far, as a standard deviation, a true position lies from one that is only interpolated
 
 
 def cut_to_earned(stack: Stack, share: float) -> Stack:
-    """Rescale a stack so that the youngest origin stands for its earned part, whose volumes it must hold.
+    """Make the youngest origin stand for its earned part, whose volumes the stack must hold.
 
-    Dividing the older origins' first age by the share makes the first step the development of claims
-    that have happened, without the exposure still to be earned. Every model then treats the youngest
-    origin as a smaller one: chain ladder gives `share` of the whole origin's ultimate, and
-    Bornhuetter-Ferguson the whole prior times the earned less the developed share.
+    Dividing the older origins' first age by the share makes the first step the development of claims that have
+    happened, without the exposure still to be earned. Every model then treats the youngest origin as a smaller one.
     """
     if share == 1:
         return stack
@@ -28,26 +33,151 @@ def cut_to_earned(stack: Stack, share: float) -> Stack:
     )
 
 
-def at_part_period_ages(developed: Floats, share: float) -> Floats:
-    """Shares developed at whole ages `[..., age]`, read off by straight lines at ages `1 - share` earlier."""
-    return developed - (1 - share) * np.diff(developed, axis=-1, prepend=0.0)
+def credible_share(parts: Floats, wholes: Floats, otherwise: Floats | float, least_count: int = 1) -> Floats:
+    """Estimate what share of `wholes` the `parts` are, summing over axis 1 where both are known.
 
-
-def with_whole_period_factors(factors: Floats, seen: Mask, given: Floats, share: float) -> tuple[Floats, Mask]:
-    """`factors` with those `given` for whole ages in their place, and the steps that then need no data.
-
-    All are `[segment, step]`, and `given` is NaN elsewhere. Between period ends a step is the end of one
-    whole step and the start of the next. Each is split by a straight line, and the data give the part
-    that is not given. Where they are not `seen`, the given part sets the pace, up to the last whole age.
+    The estimate counts as far as its terms agree, and `otherwise` has the rest of the weight.
     """
-    if share == 1:
-        return np.where(np.isnan(given), factors, given), ~np.isnan(given)
-    start = 1 + share * (given - 1)
-    before, end = (np.pad(part, ((0, 0), (1, 0)), constant_values=np.nan)[:, :-1] for part in (given, given / start))
-    pace = np.where(np.isnan(given), before, given)
-    pace[:, -1:] = given[:, -1:]
-    factors = np.where(seen | np.isnan(pace), factors, pace)
-    own_first = 1 + (1 - share) * (factors - 1)
-    first, second = np.where(np.isnan(end), own_first, end), np.where(np.isnan(start), ratio(factors, own_first), start)
-    either, both = ~(np.isnan(start) & np.isnan(end)), ~np.isnan(start + end)
-    return np.where(either, first * second, factors), both | (either & ~seen)
+    known = ~np.isnan(parts + wholes)
+    parts, wholes = np.where(known, parts, 0.0), np.where(known, wholes, 0.0)
+    count, total = (known & ((parts != 0) | (wholes != 0))).sum(axis=1), wholes.sum(axis=1)
+    share = ratio(parts.sum(axis=1), total)
+    squares = ((parts - np.expand_dims(share, 1) * wholes) ** 2).sum(axis=1) * ratio(count, count - 1)
+    weight = ratio((_DOUBT * total) ** 2, (_DOUBT * total) ** 2 + squares) * (count >= least_count)
+    return np.asarray(weight * share + (1 - weight) * otherwise)
+
+
+def cells_at_period_ends(stack: Stack) -> Floats:
+    """Give the amounts `[segment, origin, age]` at the end of each cell's period: as known, or else interpolated."""
+    cells = stack.with_unknowns()
+    if not stack.is_between_ages:
+        return cells
+    is_known = ~np.isnan(stack.period_ends).all(axis=(1, 2), keepdims=True)
+    if is_known.all():
+        return stack.period_ends
+    developed = _plain_pattern(cells)
+    at_ends = developed_at(developed, stack.elapsed_share, np.arange(1.0, stack.shape[2]))
+    steps = np.diff(developed, axis=1)
+    done = np.clip(ratio(at_ends - developed[:, :-1], steps, otherwise=1 - stack.elapsed_share), 0.0, 1.0)
+    interpolated = cells[..., :-1] + done[:, None, :] * np.diff(cells, axis=2)
+    return np.where(is_known, stack.period_ends, np.pad(interpolated, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan))
+
+
+def at_period_ends(stack: Stack) -> Stack:
+    """Give the triangles as they stood at the last period end, with the line's."""
+    diagonal = max(stack.diagonal - (stack.elapsed_share < 1), 0)
+    return Stack(
+        cells_at_period_ends(stack)[:, : diagonal + 1],
+        diagonal=diagonal,
+        basis=stack.basis,
+        periods_per_year=stack.periods_per_year,
+        periods=stack.periods[: diagonal + 1],
+        line=stack.line and at_period_ends(stack.line),
+        data_ages=stack.data_ages,
+    )
+
+
+def at_own_ages(stack: Stack, developed: Floats) -> Floats:
+    """Read a pattern for whole ages `[segment, age]` at the stack's ages, by the positions that its data show."""
+    return _read(stack, developed, _positions(stack, developed)) if stack.is_between_ages else developed
+
+
+def judged_factors(
+    stack: Stack, factors: Floats, usable: Mask, whole: Floats, given: Floats, in_tail: Mask
+) -> tuple[Floats, Mask]:
+    """Bring the factors `given` for whole ages into the stack's `factors`. Also mark the steps that then need no data.
+
+    All are `[segment, step]`. `whole` holds the data's own factors at whole ages, and it and `given` are NaN where
+    there is none. A step of the stack overlaps two whole ones, and is scaled by how far the given factors depart from
+    the data's there, so that picking the data's own changes nothing. Where the stack's factor is not `usable`, or the
+    data have none to depart from, the given ones replace it.
+    """
+    is_given = ~np.isnan(given)
+    if not stack.is_between_ages:
+        return np.where(is_given, given, factors), is_given
+    own = np.where(np.isnan(whole), 1.0, whole)
+    before, after = (product_from(1 / steps) for steps in (own, np.where(is_given, given, own)))
+    positions = _positions(stack, after)
+    was, now = (
+        ratio(read[:, 1:], read[:, :-1], 1.0) for read in (_read(stack, each, positions) for each in (before, after))
+    )
+
+    def overlaps(steps: Mask) -> Mask:
+        padded = np.pad(steps, ((0, 0), (1, 1)))[:, _whole_ages_passed(stack) :]
+        return np.asarray(padded[:, :-1] | padded[:, 1:])[:, : steps.shape[1]]
+
+    replaced = overlaps(is_given & (in_tail | np.isnan(whole))) | (overlaps(is_given) & ~usable)
+    return np.where(replaced, now, np.where(overlaps(is_given), factors * ratio(now, was, 1.0), factors)), replaced
+
+
+def share_before_period_end(stack: Stack, pattern: tuple[float, ...] | None) -> Floats:
+    """Give the share of each increment `[segment, origin, age]` that falls before the end of a period.
+
+    Part-way through a period, a diagonal holds the end of one period and the start of the next.
+    """
+    n_segments, n_origins, n_ages = stack.shape
+    shares = np.zeros(stack.shape)
+    if stack.elapsed_share == 1 or n_ages == 1:
+        return shares
+    ends, cells, ages = cells_at_period_ends(stack), stack.with_unknowns(), np.arange(n_ages, dtype=float)
+    whole = _plain_pattern(ends) if pattern is None else np.tile(np.cumsum(pattern), (n_segments, 1))
+    reached = developed_at(whole, 1.0, ages + stack.elapsed_share, stack.span)
+    if is_whole := stack.span == (0.0, 1.0):
+        reached = np.where(ages < stack.data_ages, at_own_ages(stack, _padded(whole, n_ages)), reached)
+
+    def by_interpolation(span: tuple[float, float]) -> Floats:
+        done = developed_at(whole, 1.0, ages[1:], span) - reached[:, :-1]
+        steps = np.diff(reached, axis=1)
+        return np.clip(ratio(done, steps * (np.abs(steps) > 1e-9), otherwise=1 - stack.elapsed_share), 0.0, 1.0)
+
+    usual = by_interpolation(stack.span)
+    if is_whole:
+        usual = np.clip(credible_share((ends - cells)[..., :-1], np.diff(cells, axis=2), usual), 0.0, 1.0)
+    shares[..., 1:] = usual[:, None, :]
+    if is_whole and stack.diagonal == n_origins - 1:
+        shares[:, -1, 1:] = by_interpolation((0.0, stack.elapsed_share))
+    return shares
+
+
+def _plain_pattern(cells: Floats) -> Floats:
+    """Work out the volume-weighted pattern `[segment, age]` of cumulative cells, in which NaN is unknown."""
+    paired = ~np.isnan(np.diff(cells, axis=2))
+    opening, closing = (np.where(paired, side, 0.0).sum(axis=1) for side in (cells[..., :-1], cells[..., 1:]))
+    return product_from(np.where((opening >= 0) & (closing > 0), ratio(opening, closing), 1.0))
+
+
+def _padded(developed: Floats, n_ages: int) -> Floats:
+    return np.pad(developed, ((0, 0), (0, max(n_ages - developed.shape[1], 0))), constant_values=1.0)[:, :n_ages]
+
+
+def _whole_ages_passed(stack: Stack) -> int:
+    """Count the whole ages before the first one of the stack. The accidents of a period's first months are older."""
+    return math.ceil(stack.elapsed_share + (1 - sum(stack.span)) / 2 - 1e-9) - 1
+
+
+def _neighbours(stack: Stack, whole: Floats, beyond: float) -> tuple[Floats, Floats]:
+    """Take values `[..., age]` at the whole ages before and after each of the stack's. At age 0 they are zero."""
+    first, n_ages = _whole_ages_passed(stack), whole.shape[-1]
+    edges = [(0, 0)] * (whole.ndim - 1)
+    padded = np.pad(whole, [*edges, (1, 1)], constant_values=(0.0, beyond))
+    return padded[..., first : first + n_ages], padded[..., first + 1 : first + 1 + n_ages]
+
+
+def _read(stack: Stack, developed: Floats, positions: Floats) -> Floats:
+    before, after = _neighbours(stack, developed, 1.0)
+    return before + positions * (after - before)
+
+
+def _positions(stack: Stack, developed: Floats) -> Floats:
+    """Find each age's position `[segment, age]`: from the data as far as it agrees, else by interpolating a pattern."""
+    before, after = _neighbours(stack, developed, 1.0)
+    times = np.arange(stack.shape[2], dtype=float) + stack.elapsed_share
+    interpolated = ratio(developed_at(developed, 1.0, times, stack.span) - before, after - before, stack.elapsed_share)
+    interpolated = np.clip(interpolated, 0.0, 1.0)
+    start, end = _neighbours(stack, cells_at_period_ends(stack), np.nan)
+    # Some months of an origin differ from the whole by chance too, which one origin alone cannot show.
+    width = stack.span[1] - stack.span[0]
+    found = credible_share(stack.with_unknowns() - start, end - start, interpolated, 1 if width == 1 else 2)
+    found = np.clip(found, (width - 1) / 3, 1 + (1 - width) / 3)
+    # An age by which earlier origins had nothing would leave this one's claims without a factor.
+    return np.where((before == 0) & (found <= 0), interpolated, found)

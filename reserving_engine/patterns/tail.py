@@ -48,7 +48,7 @@ def fit_tail(stack: Stack, options: PatternOptions, age: int, factors: Floats, k
     known = known & (np.arange(n_steps) >= options.tail_fit_from - 1)
     growing = known & (factors - 1 > _FLAT)
     clock = np.log if options.tail == "inverse_power" else np.positive
-    intercept, slope = _regression(clock(np.arange(n_steps) + stack.elapsed_share), factors, growing)
+    intercept, slope = _regression(clock(np.arange(n_steps) + 1.0), factors, growing)
     slowest = -1 - 1e-9 if options.tail == "inverse_power" else np.log(0.5) / (_LONGEST_HALF_LIFE * per_year)
     decays = slope < slowest
     ages = age + np.arange(_CURVE_YEARS * per_year)

@@ -3,8 +3,9 @@
 import polars as pl
 
 from data_contracts.calendar import Calendar
-from data_contracts.schemas import RESULT_KEY, SERIES_KEY
-from tasks.change.movements import with_late_origins
+from data_contracts.schemas import ORIGIN_KEY, RESULT_KEY, SERIES_KEY
+from tasks.change.expected import share_earned_by
+from tasks.change.movements import exposure_share, with_late_origins
 from tasks.frames import IS_ORIGIN, has_total, whole_sum
 from tasks.valuation import Valuation
 from warehouse.results.history import History
@@ -22,19 +23,25 @@ def development_results(
     year_start = calendar.year_start(calendar.year_of(month))
     return pl.concat(
         _cdr_between(
-            with_late_origins(opening, closing.cells, calendar), closing.fits.results, parts, year_start
+            with_late_origins(opening, closing.cells, calendar),
+            closing.fits.results,
+            parts,
+            share_earned_by(closing.cells, opening.month, calendar),
+            year_start,
         ).with_columns(since=pl.lit(since), opening_run_id=opening.run_id, month=month, months=month - opening.month)
         for since, opening, parts in (("last_close", last, latest), ("year_end", year_end, this_year))
         if opening
     )
 
 
-def _cdr_between(opening: pl.DataFrame, closing: pl.DataFrame, parts: pl.DataFrame, year_start: int) -> pl.DataFrame:
+def _cdr_between(
+    opening: pl.DataFrame, closing: pl.DataFrame, parts: pl.DataFrame, old_shares: pl.DataFrame, year_start: int
+) -> pl.DataFrame:
     """Compare two valuations by origin and in total. `prior_years_cdr` is from origins before `year_start`."""
     opening = opening.filter(has_total("ultimate"), pl.col("ultimate").is_not_null()).join(
         closing, on=SERIES_KEY, how="semi"
     )
-    at_opening_exposure = pl.col("ultimate_closing") * (pl.col("earned_share") / pl.col("earned_share_closing"))
+    at_opening_exposure = pl.col("ultimate_closing") * exposure_share("earned_share", "earned_share_closing")
     # A claim that moves out to the large claims takes its share of the ultimate along, which is no release.
     transfer = pl.col("transfer").fill_null(0.0)
     cdr = pl.col("ultimate") + transfer - at_opening_exposure
@@ -50,6 +57,7 @@ def _cdr_between(opening: pl.DataFrame, closing: pl.DataFrame, parts: pl.DataFra
         opening.filter(IS_ORIGIN)
         .join(closing.select(*RESULT_KEY, "ultimate", "earned_share"), on=RESULT_KEY, how="left", suffix="_closing")
         .join(parts, on=RESULT_KEY, how="left")
+        .join(old_shares, on=ORIGIN_KEY, how="left")
         .select(*RESULT_KEY, **amounts)
         .sort(RESULT_KEY)
     )

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import polars as pl
 
 from data_contracts.calendar import Calendar
-from data_contracts.measures import AMOUNTS
+from data_contracts.measures import AMOUNTS, PROJECTED
 from data_contracts.schemas import ORIGIN_KEY, RESULT_KEY, SEGMENT_KEY, SERIES_KEY
+from data_contracts.settings import Settings
 from tasks.fitting.models import BOOKED
 from tasks.frames import IS_ORIGIN, has_total
 from warehouse.results.history import EarlierClose
@@ -58,29 +59,61 @@ def oldest_ages(cells: pl.DataFrame) -> pl.DataFrame:
     return known.group_by(SEGMENT_KEY).agg(horizon=_AGE_MONTHS.max())
 
 
-def held_to_opening_ages(closing: pl.DataFrame, opening: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
+def held_to_opening_ages(closing: pl.DataFrame, opening: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     """Cut the closing cells of the lines that have grown an age, as if development had stopped at the old one."""
-    horizons = oldest_ages(opening)
+    period, horizons = settings.periods.period_months, oldest_ages(opening)
     cells = closing.join(horizons, on=SEGMENT_KEY, how="left").with_columns(
         beyond=(_AGE_MONTHS - pl.col("horizon")).fill_null(0)
     )
-    cells = cells.filter((pl.col("beyond") > 0).any().over("line"), pl.col("beyond") < calendar.period_months)
+    # A pattern or a tail carries development beyond the data, and takes over at the same age throughout a period.
+    carried = (
+        pl.all_horizontal(
+            pl.lit(True), *(pl.col(name) == value for name, value in rule.scope.items() if name != "basis")
+        )
+        for rule in settings.assumptions
+        if {"pattern", "tail"} & rule.options.keys()
+    )
+    between_ages = pl.col("beyond") % period != 0
+    cells = cells.with_columns(
+        beyond=pl.when(pl.any_horizontal(pl.lit(False), *carried) & between_ages).then(0).otherwise("beyond")
+    )
+    cells = cells.filter((pl.col("beyond") > 0).any().over("line"), pl.col("beyond") < period)
     # Between year ends the old last age is not on the grid, so the cell just after it takes its amounts.
     at_horizon = opening.join(horizons, on=SEGMENT_KEY).filter(pl.col("horizon") == _AGE_MONTHS)
-    frozen = at_horizon.select(*ORIGIN_KEY, *AMOUNTS, is_beyond=True)
-    return (
-        cells.with_columns(is_beyond=pl.col("beyond") > 0)
-        .update(frozen, on=(*ORIGIN_KEY, "is_beyond"))
-        .drop("horizon", "beyond", "is_beyond")
+    cells = cells.with_columns(is_beyond=pl.col("beyond") > 0).join(
+        at_horizon.select(*ORIGIN_KEY, pl.col(AMOUNTS).name.prefix("held_"), is_beyond=True),
+        on=(*ORIGIN_KEY, "is_beyond"),
+        how="left",
+        maintain_order="left",
     )
+    return cells.with_columns(
+        *(pl.coalesce(f"held_{name}", name).alias(name) for name in AMOUNTS),
+        *(_same_months_held(name) for name in PROJECTED if f"same_months_{name}" in cells),
+    ).select(closing.columns)
+
+
+def _same_months_held(name: str) -> pl.Expr:
+    """Take from the same months' last increment the share that holding takes from the whole origin's."""
+    own, whole = pl.col(f"same_months_{name}"), pl.col(name)
+    lost = ((whole - pl.col(f"held_{name}")) / whole.diff().over(ORIGIN_KEY)).clip(0, 1).fill_nan(0.0)
+    return own - (lost * own.diff().over(ORIGIN_KEY)).fill_null(0.0)
 
 
 def movement_steps(
-    valued: StepwiseResults, horizons: pl.DataFrame, calendar: Calendar, opening_month: int, month: int
+    valued: StepwiseResults,
+    expected: pl.DataFrame,
+    horizons: pl.DataFrame,
+    old_shares: pl.DataFrame,
+    opening_month: int,
+    month: int,
 ) -> pl.DataFrame:
-    """Take the differences between the valuations as the steps of the analysis, by origin and in total."""
-    rows = _side_by_side(valued, (month - opening_month) / calendar.period_months)
-    rows = rows.join(horizons, on=SEGMENT_KEY, how="left")
+    """Take the differences between the valuations as the steps of the analysis, by origin."""
+    rows = (
+        _side_by_side(valued)
+        .join(expected, on=RESULT_KEY, how="left")
+        .join(horizons, on=SEGMENT_KEY, how="left")
+        .join(old_shares, on=ORIGIN_KEY, how="left")
+    )
     was_valued, is_valued = pl.col("opening").is_not_null(), pl.col("closing").is_not_null()
     is_new = (pl.col("origin_month") > opening_month) & pl.col("opening").is_not_null().any().over(SERIES_KEY)
     continues = (
@@ -88,7 +121,9 @@ def movement_steps(
     )
 
     # `old` is the share of the closing exposure that had been earned at the opening.
-    old = (pl.col("restated_share") / pl.col("closing_share")).fill_null(0.0)
+    old = (
+        pl.when(pl.col("restated").is_not_null()).then(exposure_share("restated_share", "closing_share")).otherwise(0.0)
+    )
     restated, restated_paid = pl.col("restated").fill_null(0.0), pl.col("restated_paid").fill_null(0.0)
     opening_reserve = (pl.col("opening") - pl.col("opening_paid")).fill_null(0.0)
     closing_reserve = (pl.col("closing") - pl.col("closing_paid")).fill_null(0.0)
@@ -101,20 +136,21 @@ def movement_steps(
     same_ages, old_assumptions, old_judgement = map(at_old_exposure, ("same_ages", "old_assumptions", "old_judgement"))
     # An origin still being earned mixes old and new claims, and one past the old last age had no expectation.
     comparable = continues & (old == 1) & ~is_booked & (month - pl.col("origin_month") + 1 <= pl.col("horizon"))
+    comparable &= pl.col("old_share").is_null() & pl.col("expected").is_not_null()
     actual = pl.when(comparable).then(pl.col("closing_latest") - pl.col("restated_latest"))
-    expected = pl.when(comparable).then("expected")
-    still_expected = restated - pl.col("restated_latest") - expected
+    foreseen = pl.when(comparable).then("expected")
+    still_expected = restated - pl.col("restated_latest") - foreseen
     steps = {
         "payments": restated_paid - pl.col("closing_paid"),
         "new_exposure": (1 - old) * pl.col("closing"),
         "restated_data": restated - restated_paid - opening_reserve,
-        "actual_vs_expected": (actual - expected).fill_null(0.0),
+        "actual_vs_expected": (actual - foreseen).fill_null(0.0),
         "reestimation": (same_ages - pl.col("closing_latest") - still_expected).fill_null(same_ages - restated),
         "new_age": old_assumptions - same_ages,
         "assumptions": old_judgement - old_assumptions,
         "judgement": old * pl.col("closing") - old_judgement,
     }
-    by_origin = (
+    return (
         rows.filter(was_valued | is_valued)
         .select(
             *RESULT_KEY,
@@ -124,15 +160,23 @@ def movement_steps(
             closing_reserve=closing_reserve,
             restated_ultimate=pl.when(continues).then(restated - pl.col("opening").fill_null(0.0)).otherwise(0.0),
             actual=actual,
-            expected=expected,
+            expected=foreseen,
         )
         .sort(RESULT_KEY)
     )
+
+
+def exposure_share(opening: str, closing: str) -> pl.Expr:
+    """Give the share of an origin's closing exposure that was earned at the opening, from these two earned shares."""
+    return pl.coalesce("old_share", (pl.col(opening) / pl.col(closing)).clip(upper_bound=1))
+
+
+def with_totals(by_origin: pl.DataFrame) -> pl.DataFrame:
     in_total = by_origin.group_by(SERIES_KEY).agg(pl.exclude("origin_month").sum())
     return pl.concat([by_origin, in_total], how="diagonal")
 
 
-def _side_by_side(valued: StepwiseResults, periods: float) -> pl.DataFrame:
+def _side_by_side(valued: StepwiseResults) -> pl.DataFrame:
     def side(results: pl.DataFrame, name: str) -> pl.DataFrame:
         return (
             results.filter(has_total("reserve"))
@@ -142,7 +186,6 @@ def _side_by_side(valued: StepwiseResults, periods: float) -> pl.DataFrame:
                 pl.col("ultimate").alias(name),
                 pl.col("paid", "latest").name.prefix(f"{name}_"),
                 pl.col("earned_share").alias(f"{name}_share"),
-                *([_expected_within(periods)] if name == "restated" else []),
             )
         )
 
@@ -161,12 +204,3 @@ def _side_by_side(valued: StepwiseResults, periods: float) -> pl.DataFrame:
             rows = rows.with_columns(pl.coalesce(name, following))
         following = name
     return rows
-
-
-def _expected_within(periods: float) -> pl.Expr:
-    """Sum the increments expected in so many periods. Part of a period expects that part of its increment."""
-    whole, part = divmod(periods, 1)
-    future = pl.col("future").list
-    return (future.head(int(whole)).list.sum() + part * future.get(int(whole), null_on_oob=True).fill_null(0.0)).alias(
-        "expected"
-    )

@@ -5,45 +5,114 @@ from contextlib import suppress
 
 import polars as pl
 
+from data_contracts.calendar import Calendar
 from data_contracts.checks import BLOCKING_CHECKS, failed_checks
 from data_contracts.errors import InputError
 from data_contracts.measures import AMOUNTS, VOLUMES
-from data_contracts.schemas import CELL_KEY, SEGMENT_KEY
+from data_contracts.schemas import CELL_KEY, RESULT_KEY, SEGMENT_KEY
 from data_contracts.settings import Settings
-from tasks.change.movements import StepwiseResults, held_to_opening_ages, movement_steps, oldest_ages, with_late_origins
+from tasks.change.expected import expected_until, share_earned_by
+from tasks.change.movements import (
+    StepwiseResults,
+    held_to_opening_ages,
+    movement_steps,
+    oldest_ages,
+    with_late_origins,
+    with_totals,
+)
 from tasks.fitting.models import FitJob, run_fit
 from tasks.fitting.result_rows import FitRows
 from tasks.selection.blending import select
+from tasks.triangles.part_periods import join_part_periods
 from tasks.valuation import Valuation, value
-from warehouse.results.history import EarlierClose
+from warehouse.results.history import EarlierClose, History
 
 
 def analyse_change(
-    opening: EarlierClose, restated: pl.DataFrame | None, closing: Valuation, settings: Settings
+    history: History, restated: pl.DataFrame | None, closing: Valuation, settings: Settings
 ) -> pl.DataFrame:
     """Split the change in reserve since the last close into its causes, by origin and in total.
 
-    `restated` holds the opening's cells as they now stand, if they can have changed.
+    `restated` holds the last close's cells as they now stand, if they can have changed. The closes of a year add up
+    to the steps of one close for the whole of it.
     """
+    last, year_end = history.last_close, history.year_end
+    assert last is not None
+    within_year = year_end if year_end is not last else None
+    steps = _steps_since(last, restated, closing, settings, within_year)
+    if within_year and settings.periods.ends(closing.month, 12):
+        steps = _settle_new_age(steps, _steps_since(within_year, None, closing, settings), last)
+    steps = with_totals(steps)
+    if restated is None:
+        return steps.with_columns(transfer=0.0)
+    marks = restated.select(*SEGMENT_KEY, "transferred").unique()
+    transfer = pl.when("transferred").then("restated_ultimate").otherwise(0.0)
+    return steps.join(marks, on=SEGMENT_KEY, how="left").with_columns(transfer=transfer)
+
+
+def _steps_since(
+    opening: EarlierClose,
+    restated: pl.DataFrame | None,
+    closing: Valuation,
+    settings: Settings,
+    year_end: EarlierClose | None = None,
+) -> pl.DataFrame:
     before, calendar = opening.settings, settings.periods
-    cells = opening.cells if restated is None else restated
+    cells = _cells_of(opening) if restated is None else restated
     same_assumptions = (before.assumptions, before.close.models) == (settings.assumptions, settings.close.models)
     same_judgement = (before.selection, before.overrides) == (settings.selection, settings.overrides)
     old_judgement = settings.model_copy(update={"selection": before.selection, "overrides": before.overrides})
     valued = StepwiseResults(
         opening=with_late_origins(opening, closing.cells, calendar),
         restated=None if restated is None else _revalue(_changed_lines(opening.cells, restated), before, opening.month),
-        same_ages=_revalue(held_to_opening_ages(closing.cells, cells, calendar), before, closing.month),
+        same_ages=_revalue(held_to_opening_ages(closing.cells, cells, before), before, closing.month),
         old_assumptions=None if same_assumptions else _revalue(closing.cells, before, closing.month),
         old_judgement=None if same_judgement else select(closing.origins, closing.fits, old_judgement).fits.results,
         closing=closing.fits.results,
     )
-    steps = movement_steps(valued, oldest_ages(cells), calendar, opening.month, closing.month)
-    if restated is None:
-        return steps.with_columns(transfer=0.0)
-    marks = restated.select(*SEGMENT_KEY, "transferred").unique()
-    transfer = pl.when("transferred").then("restated_ultimate").otherwise(0.0)
-    return steps.join(marks, on=SEGMENT_KEY, how="left").with_columns(transfer=transfer)
+
+    def foreseen(results: pl.DataFrame) -> pl.DataFrame:
+        return expected_until(results, cells, opening.month, closing.cells, closing.month, calendar).drop_nulls(
+            "expected"
+        )
+
+    expected = foreseen(valued.opening)
+    if valued.restated is not None:
+        expected = expected.update(foreseen(valued.restated), on=RESULT_KEY, how="full")
+    if year_end:
+        expected = expected.update(_expected_at_year_end(year_end, opening, closing, calendar), on=RESULT_KEY)
+    old_shares = share_earned_by(closing.cells, opening.month, calendar)
+    return movement_steps(valued, expected, oldest_ages(cells), old_shares, opening.month, closing.month)
+
+
+def _cells_of(close: EarlierClose) -> pl.DataFrame:
+    return join_part_periods(close.cells, close.part_periods)
+
+
+def _expected_at_year_end(
+    year_end: EarlierClose, last: EarlierClose, closing: Valuation, calendar: Calendar
+) -> pl.DataFrame:
+    """Find what the last year end expected of the time since the last close."""
+    results, cells = with_late_origins(year_end, closing.cells, calendar), _cells_of(year_end)
+    before, now = (
+        expected_until(results, cells, year_end.month, later, month, calendar)
+        for later, month in ((_cells_of(last), last.month), (closing.cells, closing.month))
+    )
+    both = now.join(before, on=RESULT_KEY, suffix="_before")
+    return both.select(*RESULT_KEY, pl.col("expected") - pl.col("expected_before"))
+
+
+def _settle_new_age(steps: pl.DataFrame, of_the_year: pl.DataFrame, last: EarlierClose) -> pl.DataFrame:
+    """Give a year's last close what its new age has done in the whole year, less what the earlier closes showed."""
+    so_far = last.cdrs.filter(since="year_end").select(*RESULT_KEY, "new_age_cdr")
+    rest = of_the_year.filter(pl.col("entered_or_left") == 0).join(so_far, on=RESULT_KEY)
+    rest = rest.select(*RESULT_KEY, rest=pl.col("new_age") + pl.col("new_age_cdr"))
+    shift = pl.when(pl.col("entered_or_left") == 0).then(pl.col("rest") - pl.col("new_age")).fill_null(0.0)
+    return (
+        steps.join(rest, on=RESULT_KEY, how="left", maintain_order="left")
+        .with_columns(new_age=pl.col("new_age") + shift, reestimation=pl.col("reestimation") - shift)
+        .drop("rest")
+    )
 
 
 def _changed_lines(then: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:

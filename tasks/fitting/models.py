@@ -62,7 +62,7 @@ def run_fit(job: FitJob) -> list[FitRows]:
     for block in job.blocks:
         for part, options, rules in _split_by_rules(block, model, job.settings):
             try:
-                estimate = MODELS[model].fit(part.stack, options)
+                estimate = MODELS[model].fit(part.stack, options, part.parts)
             except OptionError as error:
                 raise InputError(f"Options of {model} for {block.line}: {error}") from None
             estimate = _warn_of_ignored(estimate, model, _ignored_options(model, rules))

@@ -134,7 +134,7 @@ def _results(block: Block, estimate: Estimate) -> tuple[Ints, Columns]:
     futures = _with_total(Figures(future, total_future)).reshape(len(ultimate), -1)
     return np.repeat(np.arange(n_segments), n_origins + 1), {
         "origin_month": np.tile(_origin_months(block), n_segments),
-        "earned_share": np.tile(np.append(block.earned_share, np.nan), n_segments),
+        "earned_share": _with_total(Figures(block.earned_share, np.full(n_segments, np.nan))).ravel(),
         "latest": added(np.where(known, block.latest, np.nan)),
         "paid": added(estimate.stack.paid_to_date),
         "ultimate": ultimate,

@@ -2,22 +2,39 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import polars as pl
 
 from data_contracts.calendar import Calendar
-from data_contracts.measures import AMOUNTS, VOLUMES
+from data_contracts.measures import AMOUNTS, BASES, PROJECTED, VOLUMES
 from data_contracts.schemas import SEGMENT_KEY
+from data_contracts.tables.data import PART_PERIODS
 from reserving_engine import Stack
 from reserving_engine.arrays import Floats, Ints
-from reserving_engine.patterns.part_period import cut_to_earned
+from reserving_engine.patterns.part_origins import PartOrigins
+from tasks.fitting.part_stacks import part_origins
 from tasks.triangles.size_limits import check_extents
+
+_BY_CELL = (
+    *(f"{name}_to_usual" for name in PROJECTED),
+    *(f"period_end_{name}" for name in BASES),
+    *(f"same_months_{name}" for name in PROJECTED),
+)
+_BY_ORIGIN = tuple(
+    column.name for column in PART_PERIODS.values if column.dtype.is_numeric() and column.name not in _BY_CELL
+)
 
 
 @dataclass(frozen=True)
 class Block:
-    """A stack with its place in the book. `latest`, `reported` and `booked` are `[segment, origin]`, or NaN."""
+    """A stack with its place in the book. The arrays after `origin_months` are `[segment, origin]`, NaN if unknown.
+
+    Attributes:
+        stack: The triangles as recorded.
+        parts: What models see in their place, where an origin is only part of a period.
+    """
 
     line: str
     basis: str
@@ -28,6 +45,7 @@ class Block:
     latest: Floats
     reported: Floats
     booked: Floats
+    parts: PartOrigins | None = None
 
     def take(self, positions: Sequence[int]) -> "Block":
         if len(positions) == len(self.segments):
@@ -36,11 +54,18 @@ class Block:
         return replace(
             self,
             segments=tuple(self.segments[position] for position in chosen),
+            earned_share=self.earned_share[chosen],
             stack=self.stack.take(chosen),
             latest=self.latest[chosen],
             reported=self.reported[chosen],
             booked=self.booked[chosen],
+            parts=self.parts and self.parts.take(chosen),
         )
+
+    @property
+    def fitted(self) -> PartOrigins:
+        """The triangles that models see."""
+        return self.parts or PartOrigins(self.stack)
 
 
 def blocks_by_line(cells: pl.DataFrame, calendar: Calendar, month: int, bases: Sequence[str]) -> dict[str, list[Block]]:
@@ -50,10 +75,11 @@ def blocks_by_line(cells: pl.DataFrame, calendar: Calendar, month: int, bases: S
         *(ages.filter(pl.col(basis).is_not_null()).max().alias(f"{basis}_ages") for basis in ("paid", "reported")),
         first_origin=pl.col("origin_month").min(),
         last_origin=pl.col("origin_month").max(),
+        **_parts_of_segment(cells),
     )
     extents = extents.with_columns(ages=pl.max_horizontal("paid_ages", "reported_ages", 1))
     check_extents(extents, calendar)
-    shape = ("line", "first_origin", "last_origin", "paid_ages", "reported_ages")
+    shape = ("line", "first_origin", "last_origin", "paid_ages", "reported_ages", "by_claims", "latest_part")
     groups = cells.join(extents, on=SEGMENT_KEY).sort(*shape, "segment").partition_by(shape)
     by_line: dict[str, list[Block]] = {}
     for group in groups:
@@ -61,35 +87,72 @@ def blocks_by_line(cells: pl.DataFrame, calendar: Calendar, month: int, bases: S
     return {line: _with_line(blocks) for line, blocks in by_line.items()}
 
 
+def _parts_of_segment(cells: pl.DataFrame) -> dict[str, pl.Expr]:
+    """Say whether a segment's accident months tell anything, and which months its latest origin has."""
+    if "same_months_share" not in cells:
+        return {"by_claims": pl.lit(False), "latest_part": pl.lit(0)}
+    is_latest = pl.col("same_months_share").is_not_null()
+    restated = pl.col("paid_to_usual").is_not_null() & (pl.col("age") > 1)
+    place = 10_000 * pl.col("origin_month") + 100 * pl.col("first_month") + pl.col("last_month")
+    return {
+        "by_claims": (is_latest | restated | pl.col("earned_from").eq_missing("claims")).any(),
+        "latest_part": place.filter(is_latest).max(),
+    }
+
+
 def _with_line(blocks: list[Block]) -> list[Block]:
     """Give each block its whole line's triangle, so that a borrowed pattern does not depend on the chunks."""
-    bases = {block.basis for block in blocks}
-    lines = {basis: _line_total([block.stack for block in blocks if block.basis == basis]) for basis in bases}
-    return [replace(block, stack=block.stack.with_line(lines[block.basis])) for block in blocks]
+
+    @cache
+    def whole_line(basis: str) -> Stack:
+        return _line_total([block.fitted.restated for block in blocks if block.basis == basis])
+
+    @cache
+    def same_months(basis: str, span: tuple[float, float]) -> Stack:
+        stacks = (block.fitted.same_months for block in blocks if block.basis == basis)
+        return _line_total([stack for stack in stacks if stack and stack.span == span])
+
+    def with_line(block: Block) -> Block:
+        if (parts := block.parts) is None:
+            return replace(block, stack=block.stack.with_line(whole_line(block.basis)))
+        own = parts.same_months and parts.same_months.with_line(same_months(block.basis, parts.same_months.span))
+        return replace(
+            block, parts=replace(parts, restated=parts.restated.with_line(whole_line(block.basis)), same_months=own)
+        )
+
+    return list(map(with_line, blocks))
 
 
 def _line_total(stacks: list[Stack]) -> Stack:
-    """Add up a line's triangles. A cell is unknown if it is so in any segment with claims in its origin."""
     longest = max(stacks, key=lambda stack: stack.diagonal)
-    firsts = [longest.diagonal - stack.diagonal for stack in stacks]
-    n_origins = max(first + stack.shape[1] for first, stack in zip(firsts, stacks, strict=True))
-    total = np.zeros((n_origins, max(stack.shape[2] for stack in stacks)))
-    known, lacking = np.zeros(total.shape, dtype=bool), np.zeros(total.shape, dtype=bool)
-    for first, stack in zip(firsts, stacks, strict=True):
-        origins, n_ages = slice(first, first + stack.shape[1]), stack.shape[2]
-        has_claims = np.asarray(stack.cumulative.any(axis=2))
-        total[origins, :n_ages] += stack.cumulative.sum(axis=0)
-        known[origins, :n_ages] |= stack.observed.any(axis=0)
-        lacking[origins, :n_ages] |= (has_claims[..., None] & ~stack.observed).any(axis=0)
-        lacking[origins, n_ages:] |= has_claims[..., None].any(axis=0)
-    return Stack(
-        np.where(known & ~lacking, total, np.nan),
+    line = Stack(
+        _add_cells(stacks, [stack.with_unknowns() for stack in stacks]),
         diagonal=longest.diagonal,
         basis=longest.basis,
         periods_per_year=longest.periods_per_year,
         elapsed_share=longest.elapsed_share,
         periods=longest.periods,
     )
+    if not longest.is_between_ages:
+        return line
+    return line.with_period_ends(_add_cells(stacks, [stack.period_ends for stack in stacks])[None], longest.span)
+
+
+def _add_cells(stacks: list[Stack], cells: list[Floats]) -> Floats:
+    """Add up cells shaped like the stacks. One is unknown if it is so in any segment with claims in its origin."""
+    longest = max(stacks, key=lambda stack: stack.diagonal)
+    firsts = [longest.diagonal - stack.diagonal for stack in stacks]
+    n_origins = max(first + stack.shape[1] for first, stack in zip(firsts, stacks, strict=True))
+    total = np.zeros((n_origins, max(stack.shape[2] for stack in stacks)))
+    known, lacking = np.zeros(total.shape, dtype=bool), np.zeros(total.shape, dtype=bool)
+    for first, stack, amounts in zip(firsts, stacks, cells, strict=True):
+        origins, n_ages, observed = slice(first, first + stack.shape[1]), stack.shape[2], ~np.isnan(amounts)
+        has_claims = np.asarray(stack.cumulative.any(axis=2))
+        total[origins, :n_ages] += np.where(observed, amounts, 0.0).sum(axis=0)
+        known[origins, :n_ages] |= observed.any(axis=0)
+        lacking[origins, :n_ages] |= (has_claims[..., None] & ~observed).any(axis=0)
+        lacking[origins, n_ages:] |= has_claims[..., None].any(axis=0)
+    return np.where(known & ~lacking, total, np.nan)
 
 
 def _blocks(cells: pl.DataFrame, calendar: Calendar, month: int, bases: Sequence[str]) -> Iterator[Block]:
@@ -97,8 +160,9 @@ def _blocks(cells: pl.DataFrame, calendar: Calendar, month: int, bases: Sequence
     segments = tuple(cells["segment"].unique(maintain_order=True))
     periods = np.arange(extent["first_origin"], month + 1, step)
     origin_months = periods[periods <= extent["last_origin"]]
-    grids = _grids(cells, (len(segments), len(origin_months), extent["ages"]), extent["first_origin"], step)
-    share = calendar.elapsed_share(month)
+    share, by_claims = calendar.elapsed_share(month), extent["by_claims"]
+    has_parts = share < 1 or by_claims
+    grids = _grids(cells, (len(segments), len(origin_months), extent["ages"]), extent["first_origin"], step, has_parts)
     for basis in [basis for basis in bases if extent[f"{basis}_ages"]] or bases[:1]:
         n_ages = extent[f"{basis}_ages"] or 1
         latest, age = _last_known(grids[basis])
@@ -113,31 +177,31 @@ def _blocks(cells: pl.DataFrame, calendar: Calendar, month: int, bases: Sequence
             basis=basis,
             other_basis=grids["reported" if basis == "paid" else "paid"][..., :n_ages],
             periods_per_year=calendar.periods_per_year,
+            elapsed_share=share,
             periods=[calendar.label(int(start)) for start in periods],
             segments=[f"{extent['line']}\n{segment}" for segment in segments],
         )
-        yield Block(
-            extent["line"],
-            basis,
-            segments,
-            origin_months,
-            np.where(origin_months == calendar.period_start(month), share, 1.0),
-            cut_to_earned(stack, share),
-            latest,
-            _as_recent(grids["reported"], age),
-            _as_recent(grids["booked_ultimate"], age),
-        )
+        parts, earned = None, np.ones(stack.shape[:2])
+        if has_parts:
+            stack, parts, earned = part_origins(stack, grids, by_claims, calendar)
+        reported, booked = (_as_recent(grids[name], age) for name in ("reported", "booked_ultimate"))
+        yield Block(extent["line"], basis, segments, origin_months, earned, stack, latest, reported, booked, parts)
 
 
-def _grids(cells: pl.DataFrame, shape: tuple[int, int, int], first_origin: int, step: int) -> dict[str, Floats]:
-    """Spread cells into amounts `[segment, origin, age]` and volumes `[segment, origin]`."""
+def _grids(
+    cells: pl.DataFrame, shape: tuple[int, int, int], first_origin: int, step: int, has_parts: bool
+) -> dict[str, Floats]:
+    """Spread cells into amounts `[segment, origin, age]` and volumes `[segment, origin]`, and their parts likewise."""
     segment = cells["segment"].rle_id().to_numpy()
     origin, age = (cells["origin_month"].to_numpy() - first_origin) // step, cells["age"].to_numpy() - 1
     inside = age < shape[2]
-    grids = {name: np.full(shape, np.nan) for name in AMOUNTS} | {name: np.full(shape[:2], np.nan) for name in VOLUMES}
-    for name in AMOUNTS:
+    by_cell, by_origin = (*AMOUNTS, *_BY_CELL * has_parts), (*VOLUMES, *_BY_ORIGIN * has_parts)
+    grids = {name: np.full(shape, np.nan) for name in by_cell} | {
+        name: np.full(shape[:2], np.nan) for name in by_origin
+    }
+    for name in (name for name in by_cell if name in cells):
         grids[name][segment[inside], origin[inside], age[inside]] = cells[name].to_numpy()[inside]
-    for name in VOLUMES:
+    for name in (name for name in by_origin if name in cells):
         grids[name][segment, origin] = cells[name].to_numpy()
     return grids
 

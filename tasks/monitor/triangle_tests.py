@@ -1,6 +1,7 @@
 """What the triangles say by themselves: the search for a jump, its trail, and Mack's two tests."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from reserving_engine.monitor.mack_tests import calendar_year_test, factor_corre
 from reserving_engine.monitor.trail import expected_cdr_trail
 from reserving_engine.monitor.verdict import PLAUSIBLE
 from reserving_engine.monitor.yearly import regroup_by_year
+from reserving_engine.patterns.part_period import cut_to_earned
 from tasks.fitting.stacks import Block
 
 TRIANGLE_KEY = (*SEGMENT_KEY, "basis")
@@ -48,7 +50,7 @@ class TriangleTests(NamedTuple):
 def triangle_tests(blocks: Sequence[Block], calendar: Calendar, month: int) -> TriangleTests:
     year = calendar.year_of(month)
     elapsed = (month + 1 - calendar.year_start(year)) / 12
-    parts = [part for block in blocks for part in _in_parts(block)]
+    parts = [part for block in blocks for part in _in_parts(_evenly_earned(block))]
     searches = [found for part in parts if (found := _search_jumps(part, year, elapsed))]
     jumps, posterior, trails = (
         pl.concat([pl.DataFrame(schema=schema), *(found[position] for found in searches)])
@@ -56,6 +58,11 @@ def triangle_tests(blocks: Sequence[Block], calendar: Calendar, month: int) -> T
     )
     ranked = pl.concat([pl.DataFrame(schema=_RANK_TESTS), *map(_rank_tests, parts)])
     return TriangleTests(ranked.join(jumps, on=TRIANGLE_KEY, how="left", maintain_order="left"), posterior, trails)
+
+
+def _evenly_earned(block: Block) -> Block:
+    """Take the triangles as recorded. The tests compare origins at equal ages, so any one earned share will do."""
+    return replace(block, stack=cut_to_earned(block.stack, block.stack.elapsed_share), parts=None)
 
 
 def _in_parts(block: Block) -> list[Block]:

@@ -25,21 +25,22 @@ def origin_facts(blocks: Iterable[Block]) -> pl.DataFrame:
 def _facts(block: Block) -> pl.DataFrame:
     stack = block.stack
     n_segments, n_origins, _ = stack.shape
-    developed = development_pattern(stack, PatternOptions()).developed_to_date(stack)
+    developed = block.fitted.by_origin(lambda each: development_pattern(each, PatternOptions()).developed_to_date(each))
     has_paid = stack.basis == "paid" or not np.isnan(stack.other_basis).all()
     nothing_yet = (stack.latest == 0) & stack.to_come.any(axis=2)
+    shares = block.fitted.by_origin(lambda each: _future_shares(each.on_basis("paid") if has_paid else each))
     columns = {
         "segment": pl.Series(block.segments).gather(np.repeat(np.arange(n_segments), n_origins)),
         "origin_month": np.tile(block.origin_months, n_segments).astype(np.int32),
         "origin": pl.Series(stack.periods).gather(np.tile(np.arange(n_origins), n_segments)),
         "age": np.tile(stack.diagonal + 1 - np.arange(n_origins), n_segments),
-        "earned_share": np.tile(block.earned_share, n_segments),
+        "earned_share": block.earned_share.ravel(),
         "latest": np.where(stack.has_data, block.latest, np.nan).ravel(),
         "paid": np.where(stack.has_data, stack.paid_to_date, np.nan).ravel(),
         "reported": block.reported.ravel(),
         "developed": developed.ravel(),
         "nothing_yet": nothing_yet.ravel(),
-        "pattern": pl.Series(_future_shares(stack.on_basis("paid") if has_paid else stack)).arr.to_list(),
+        "pattern": pl.Series(shares.reshape(n_segments * n_origins, -1)).arr.to_list(),
     }
     return pl.DataFrame(columns, nan_to_null=True).with_columns(
         line=pl.lit(block.line), basis=pl.lit(block.basis), pattern_is_paid=has_paid
@@ -48,4 +49,4 @@ def _facts(block: Block) -> pl.DataFrame:
 
 def _future_shares(stack: Stack) -> Floats:
     shares = development_pattern(stack, PatternOptions()).spread(stack, np.ones(stack.shape[:2]))
-    return np.maximum(by_future_period(stack, shares), 0.0).reshape(stack.shape[0] * stack.shape[1], -1)
+    return np.maximum(by_future_period(stack, shares), 0.0)

@@ -12,7 +12,9 @@ from data_contracts.tables import RowsByTable
 from data_contracts.tables.data import LARGE_CLAIMS
 from tasks.triangles import reconciliation
 from tasks.triangles.cells import coverage_findings, on_grid
-from tasks.triangles.from_claims import claim_cells, claim_findings, excess_by_origin
+from tasks.triangles.from_claims import claim_cells, claim_findings, claims_by_month, excess_by_origin, in_cells
+from tasks.triangles.part_periods import stored_part_periods
+from tasks.triangles.volumes import earned_by_origin
 from warehouse.inputs.extract import Inputs
 
 
@@ -27,24 +29,30 @@ class Triangles:
 
     @property
     def tables(self) -> RowsByTable:
-        return {"cells": self.cells, "reconciliations": self.reconciliation, "large_claims": self.large_claims}
+        return {
+            "cells": self.cells,
+            "part_periods": stored_part_periods(self.cells),
+            "reconciliations": self.reconciliation,
+            "large_claims": self.large_claims,
+        }
 
 
 def build_triangles(inputs: Inputs, settings: Settings, day: date) -> Triangles:
     """Put loaded cells and summed claims on the close's grid, and reconcile them to their sources."""
     calendar, month, history_starts = settings.periods, month_number(day), settings.claims.history_starts
     parts, excesses, compared, findings = [inputs.cells], [pl.DataFrame(schema=LARGE_CLAIMS.schema)], [], []
-    for sums in inputs.claims:
+    for sums in (in_cells(monthly, calendar, month) for monthly in inputs.claims):
         parts.append(claim_cells(sums, calendar, month, history_starts))
         excesses.append(excess_by_origin(sums))
         compared.append(reconciliation.against_claims(sums, parts[-1], excesses[-1]))
         findings += claim_findings(sums, calendar, day, history_starts)
-    cells, excess = on_grid(pl.concat(parts), calendar, month, inputs.volumes), pl.concat(excesses)
+    detailed = (each for sums in inputs.claims for each in claims_by_month(sums, calendar, month, history_starts))
+    cells, excess = on_grid(pl.concat(parts), calendar, month, inputs.volumes, detailed), pl.concat(excesses)
     compared.append(reconciliation.against_control_totals(settings.control_totals, cells, excess))
     reconciled = reconciliation.with_verdicts(pl.concat(compared))
     findings += [
         reconciliation.disagreements(reconciled),
-        *coverage_findings(cells, inputs.volumes, calendar, month),
+        *coverage_findings(cells, earned_by_origin(inputs.volumes, calendar, month), calendar, month),
     ]
     for model in sorted({rule.model for rule in settings.assumptions if rule.model} - set(settings.close.models)):
         unused = f"assumptions for {model} have no effect: add it to `models` under [close]"

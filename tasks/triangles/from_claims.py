@@ -1,18 +1,65 @@
 """From summed transactions to complete cumulative triangles: a cell without rows is a true zero."""
 
+from collections.abc import Iterator
 from datetime import date
 
+import numpy as np
 import polars as pl
 
-from data_contracts.calendar import Calendar, month_end, month_ends
+from data_contracts.calendar import Calendar, month_end, month_ends, month_number
 from data_contracts.checks import ALL_LINES, finding_rows
 from data_contracts.schemas import CELL_KEY, CELLS, ORIGIN_KEY, SEGMENT_KEY, conform
+from tasks.triangles.part_periods import FULLEST_FIRST, SlotClaims
 from tasks.triangles.size_limits import check_extents
 from warehouse.inputs.extract import ClaimSums
 
 _SUSPECT_DELAY_MONTHS = 24
 _SUSPECT_SILENCE_DAYS = 14
 _SUSPECT_SILENCE_ROWS = 5  # that the line's usual pace would have brought in that time
+
+
+def in_cells(sums: ClaimSums, calendar: Calendar, month: int) -> ClaimSums:
+    """Add monthly sums up to cells. Ages count back from the valuation month in whole origin periods."""
+    step = calendar.period_months
+
+    def add_up(rows: pl.DataFrame) -> pl.DataFrame:
+        return (
+            rows.group_by(
+                *SEGMENT_KEY,
+                origin_month=calendar.period_start(pl.col("accident_month")),
+                valuation_month=month - (month - pl.col("month")) // step * step,
+            )
+            .agg(pl.exclude("accident_month", "month").sum())
+            .sort(CELL_KEY)
+        )
+
+    return ClaimSums(add_up(sums.amounts), add_up(sums.counts), add_up(sums.large), sums.totals)
+
+
+def claims_by_month(
+    sums: ClaimSums, calendar: Calendar, month: int, history_starts: date | None
+) -> Iterator[SlotClaims]:
+    """Lay out each segment's monthly sums, one at a time, net of large claims."""
+    sources = (
+        sums.amounts.with_columns(reported=pl.col("paid") + pl.col("case_change").fill_null(0)),
+        sums.large.with_columns(paid=-pl.col("excess_paid"), reported=-pl.col("excess_reported")),
+        sums.counts,
+    )
+    schema = pl.Schema({**sums.counts.schema, **dict.fromkeys(FULLEST_FIRST, pl.Float64())})
+    rows = pl.concat(conform(source, schema) for source in sources).fill_null(0.0)
+    totals = sums.totals.rows_by_key("line", named=True, unique=True)
+    for (line, segment), increments in rows.group_by(SEGMENT_KEY):
+        accidents, months = increments["accident_month"].to_numpy(), increments["month"].to_numpy()
+        start = calendar.period_start(int(accidents.min()))
+        size, total = month + 1 - start, totals.get(line, {"rows": 1})
+        known = np.arange(start, month + 1) >= (month_number(history_starts) if history_starts else start)
+        has = {"reported": total.get("rows_with_case"), "paid": total["rows"], "claim_count": total.get("rows_with_id")}
+        places, claims = (accidents - start) * size + months - start, {}
+        for name in (name for name in FULLEST_FIRST if has[name] == total["rows"]):
+            cells = np.bincount(places, increments[name].to_numpy(), size * size).reshape(size, size).cumsum(axis=1)
+            # The triangles are summed in exact decimals; here what cancels would leave a trace.
+            claims[name] = np.where(known, cells.round(6), np.nan)
+        yield SlotClaims(line, segment, start, 1, claims)
 
 
 def claim_cells(sums: ClaimSums, calendar: Calendar, month: int, history_starts: date | None) -> pl.DataFrame:

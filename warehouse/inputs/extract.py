@@ -1,14 +1,13 @@
-"""Reading the inputs of a close. Claims are summed to cells in SQL, so no transaction leaves the database."""
+"""Reading the inputs of a close. Claims are summed by month in SQL, so no transaction leaves the database."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 import polars as pl
 
-from data_contracts.calendar import Calendar, month_number
+from data_contracts.calendar import month_number
 from data_contracts.schemas import CELLS, SEGMENT_KEY, conform
 from data_contracts.settings import Settings
 from data_contracts.settings.claims import LargeClaims
@@ -21,7 +20,7 @@ from warehouse.inputs.scope import check_calendar, choose_loads, live_load_ids
 
 @dataclass(frozen=True)
 class ClaimSums:
-    """Increments by cell from one source of transactions, and totals by line to reconcile them to."""
+    """One source's increments by month of accident and of transaction, and totals by line to reconcile to."""
 
     amounts: pl.DataFrame
     counts: pl.DataFrame
@@ -64,23 +63,14 @@ def read_inputs(
     workspace: Workspace, settings: Settings, day: date, load_ids: Sequence[int], large_by: date | None = None
 ) -> Inputs:
     """Read the inputs up to `day`. Claims that are large by a later date, `large_by`, can be set apart already."""
-    values = calendar_values(settings.periods, day)
+    month = month_number(day)
     with _sources(workspace, settings, load_ids) as (database, claim_sources):
-        claims = [_claim_sums(source, values, settings.claims.large, large_by or day) for source in claim_sources]
+        claims = [_claim_sums(source, day, settings.claims.large, large_by or day) for source in claim_sources]
         return Inputs(
-            conform(database.frame(sql("inputs/triangle_cells"), month=values["month"]), CELLS),
+            conform(database.frame(sql("inputs/triangle_cells"), month=month), CELLS),
             [sums for sums in claims if sums is not None],
-            database.frame(sql("inputs/earned_volumes"), **values),
+            database.frame(sql("inputs/monthly_volumes"), day=day, month=month),
         )
-
-
-def calendar_values(calendar: Calendar, day: date) -> dict[str, Any]:
-    return {
-        "day": day,
-        "month": month_number(day),
-        "period": calendar.period_months,
-        "year_end_month": calendar.year_end_month,
-    }
 
 
 @contextmanager
@@ -97,20 +87,18 @@ def _sources(
         yield database, claim_sources
 
 
-def _claim_sums(
-    source: Database, values: dict[str, Any], large: Sequence[LargeClaims], large_by: date
-) -> ClaimSums | None:
-    totals = source.frame(sql("inputs/claim_totals"), day=values["day"])
+def _claim_sums(source: Database, day: date, large: Sequence[LargeClaims], large_by: date) -> ClaimSums | None:
+    totals = source.frame(sql("inputs/claim_totals"), day=day)
     if totals.is_empty():
         return None
     by_line = {rule.line: rule for rule in large}
     rules = {line: rule for line in totals["line"] if (rule := by_line.get(line) or by_line.get(None))}
     return ClaimSums(
-        source.frame(sql("inputs/claim_cells"), **values),
-        source.frame(sql("inputs/claim_counts"), **values),
+        source.frame(sql("inputs/claim_cells"), day=day),
+        source.frame(sql("inputs/claim_counts"), day=day),
         source.frame(
             sql("inputs/large_claim_cells"),
-            **values,
+            day=day,
             large_by=large_by,
             lines=list(rules),
             thresholds=[rule.threshold for rule in rules.values()],

@@ -85,6 +85,11 @@ def loading(
 def add_triangles(database: Database, load: Load, cells: pl.DataFrame, calendar: Calendar) -> None:
     """Add cells. One that comes again with the same value is no overlap, so next year's whole triangle loads."""
     load.add(database, "triangle_rows", cells)
+    for line, segment, load_id in database.rows(sql("inputs/mixed_origin_lengths"), load_id=load.load_id):
+        raise InputError(
+            f"{load.source} has origins of another length than load {load_id} has for {line}/{segment}, so they could "
+            f"count twice. Nothing was loaded. To use this file instead, run `reserving withdraw {load_id}` first."
+        )
     changed = database.frame(sql("inputs/changed_triangle_values"), load_id=load.load_id)
     if not changed.is_empty():
         row = changed.row(0, named=True)

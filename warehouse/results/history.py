@@ -18,6 +18,7 @@ class EarlierClose:
     run: Run
     results: pl.DataFrame
     cells: pl.DataFrame
+    part_periods: pl.DataFrame
     cdrs: pl.DataFrame
     large_claims: pl.DataFrame
 
@@ -49,7 +50,10 @@ def read_history(database: Database, calendar: Calendar, month: int, run_ids: Se
         at: EarlierClose(
             run_id,
             stored_run(database, run_id),
-            *(stored_rows(database, table, run_id) for table in ("results", "cells", "cdrs", "large_claims")),
+            *(
+                stored_rows(database, table, run_id)
+                for table in ("results", "cells", "part_periods", "cdrs", "large_claims")
+            ),
         )
         for at, run_id in by_month.items()
         if at in (last, year_end)

@@ -36,10 +36,21 @@ class Diagonals:
     stack: Stack
     options: EffectOptions
     index: Floats
+    share_before: Floats  # [segment, origin, age]: of a cell's claims, those in the period before its diagonal's
+
+    @cached_property
+    def _cell_index(self) -> Floats:
+        """The index of each cell. Part-way through a period, a diagonal mixes that of two periods."""
+        earlier = np.pad(self.index, ((0, 0), (1, 0)), mode="edge")[:, self.stack.cell_diagonal]
+        return self._own_index + self.share_before * (earlier - self._own_index)
+
+    @property
+    def _own_index(self) -> Floats:
+        return self.index[:, self.stack.cell_diagonal]
 
     @cached_property
     def _deflated(self) -> Stack:
-        return deflate(self.stack, self.index[:, self.stack.cell_diagonal])
+        return deflate(self.stack, self._cell_index, self._own_index)
 
     @cached_property
     def pattern(self) -> Pattern:
@@ -67,7 +78,8 @@ class Diagonals:
     def cells(self) -> NoisyIncrements:
         prior = self.prior.values[..., None]
         variance = prior * self.noise_shares[:, None] * self._multipliers[self.stack.cell_diagonal]
-        return NoisyIncrements(self.stack, prior * self.pattern.shares[:, None], variance, self.options)
+        mean = prior * self.pattern.shares[:, None] * (self._cell_index / self._own_index)
+        return NoisyIncrements(self.stack, mean, variance, self.options)
 
     @cached_property
     def levels(self) -> GroupLevels:
@@ -95,6 +107,15 @@ class Diagonals:
     def evidence(self) -> ObservedEffects:
         return ObservedEffects(self.levels.level, self._precision(self.levels.weight))
 
+    def evidence_of_jump(self, at: Mask, level: Floats) -> ObservedEffects:
+        """Allow for a jump's first diagonal, `at` [segment, diagonal], showing only part of it within a period."""
+        cells, (observed, precision) = self.cells, self.evidence
+        weights = np.where(cells.used, ratio(cells.mean**2, cells.variance), 0.0)
+        after = weights * (1 - self.share_before) * self._own_index / self._cell_index
+        shown = ratio(by_group(after, self.stack.cell_diagonal, at.shape[1]), self.levels.weight)
+        shown, expected = np.where(at & (shown > 0), shown, 1.0), level * self.index
+        return ObservedEffects(expected + (observed - expected) / shown, precision * shown**2)
+
     def evidence_in_a_year(self) -> ObservedEffects:
         """Project the diagonals' precision twelve months on; the observed values are not projected.
 
@@ -103,7 +124,7 @@ class Diagonals:
         stack, prior = self.stack, self.prior.values
         _, n_origins, n_ages = stack.shape
         now, year = stack.diagonal, stack.periods_per_year
-        new = np.repeat(prior[:, -1:] * (now == n_origins - 1), year, axis=1)
+        new = np.repeat(prior[:, -1:] * (now == n_origins - 1) / self._earned_share, year, axis=1)
         by_age = ratio(self.pattern.shares**2, self.noise_shares)
         weights = np.hstack([prior, new])[..., None] * by_age[:, None]
         diagonal = np.add.outer(np.arange(n_origins + year), np.arange(n_ages))
@@ -111,6 +132,11 @@ class Diagonals:
         weight, coming = self.levels.weight.copy(), slice(now + 1, now + year + 1)
         weight[:, coming] = by_diagonal[:, coming] / self._multipliers[coming]
         return ObservedEffects(self.levels.level, self._precision(weight))
+
+    @property
+    def _earned_share(self) -> float:
+        """How much of the youngest origin has been earned, where the others are whole."""
+        return self.stack.elapsed_share if self.stack.span == (0.0, 1.0) else 1.0
 
     def by_diagonal(self, cells: Floats) -> Floats:
         """Rearrange [segment, origin, age] as [segment, origin, diagonal]."""

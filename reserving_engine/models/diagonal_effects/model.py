@@ -30,6 +30,7 @@ from reserving_engine.models.diagonal_effects.options import (
     on_diagonals,
 )
 from reserving_engine.models.diagonal_effects.result import EffectsFit, as_estimate, refit_until_stable
+from reserving_engine.patterns.part_period import share_before_period_end
 from reserving_engine.periods import diagonal_of
 from reserving_engine.stack import Stack
 
@@ -37,7 +38,9 @@ _NO_OPINION_SD = 100.0
 
 
 def _as_reported(stack: Stack, options: EffectOptions) -> Diagonals:
-    return Diagonals(stack, options, np.ones((stack.shape[0], n_diagonals(stack))))
+    return Diagonals(
+        stack, options, np.ones((stack.shape[0], n_diagonals(stack))), share_before_period_end(stack, options.pattern)
+    )
 
 
 def jump_fit(diagonals: Diagonals, jump: Ints, mean: float, sd: Floats) -> EffectsFit:
@@ -45,6 +48,8 @@ def jump_fit(diagonals: Diagonals, jump: Ints, mean: float, sd: Floats) -> Effec
     at = np.arange(diagonals.index.shape[1]) == jump[:, None]
     steps = ExpertSteps(factor=1.0 - at, shift=at * float(mean), variance=at * sd[:, None] ** 2)
     beliefs = diagonals.filter(dynamics_of(1.0, 0.0, steps))
+    if diagonals.stack.elapsed_share < 1:
+        beliefs = diagonals.filter(dynamics_of(1.0, 0.0, steps), diagonals.evidence_of_jump(at, beliefs.level))
     index = ratio(beliefs.best_estimates(), beliefs.level, otherwise=1.0)
     parameters = {"jump": index[:, -1], "jump_sd": np.where(jump >= 0, sd, np.nan)}
     return EffectsFit(diagonals, beliefs, dynamics_of(1.0, 0.0, steps.omitted()), index, parameters)

@@ -27,8 +27,10 @@ class EffectsFit:
     parameters: dict[str, Floats]  # of the dynamics, [segment]
 
     @property
-    def past_index(self) -> Floats:
-        return np.where(np.arange(self.index.shape[1]) <= self.diagonals.stack.diagonal, self.index, 1.0)
+    def needed_index(self) -> Floats:
+        """The index as far as it matters: only a diagonal that straddles two periods needs the future's."""
+        stack = self.diagonals.stack
+        return np.where((np.arange(self.index.shape[1]) <= stack.diagonal) | (stack.elapsed_share < 1), self.index, 1.0)
 
     def differs(self, index: Floats, tolerance: float) -> Mask:
         """Mark the segments whose fit was made with another index than this."""
@@ -37,7 +39,7 @@ class EffectsFit:
     def unsettled(self) -> Finding:
         return warning(
             "pattern_unsettled",
-            self.differs(self.past_index, 1e-4),
+            self.differs(self.needed_index, 1e-4),
             "The change is extreme, or the triangle cannot tell it apart from the pattern and the loss "
             "ratio. Give those, or a firmer opinion.",
         )
@@ -47,7 +49,7 @@ def refit_until_stable(start: Diagonals, fit_to: Callable[[Diagonals], EffectsFi
     """Refit until the pattern and the priors are net of the change, which would otherwise count twice."""
     fit = fit_to(start)
     for _ in range(_MAX_ROUNDS):
-        index = np.clip(fit.past_index, 0.01, 100.0)
+        index = np.clip(fit.needed_index, 0.01, 100.0)
         if not (moving := fit.differs(index, 1e-9)).any():
             break
         fit = fit_to(replace(start, index=np.where(moving[:, None], index, fit.diagonals.index)))

@@ -1,5 +1,4 @@
--- Increments by origin and age. Ages count back from the valuation month in whole origin periods, and
--- a transaction dated before its accident counts from the accident.
+-- Increments by month of accident and of transaction. A transaction dated before its accident counts from the accident.
 WITH by_month AS (
     SELECT
         line, segment,
@@ -12,11 +11,9 @@ WITH by_month AS (
     GROUP BY ALL
 )
 SELECT
-    line, segment,
-    (accident_month - (accident_month - $year_end_month) % $period)::INTEGER AS origin_month,
-    ($month - ($month - greatest(accident_month, transaction_month)) // $period * $period)::INTEGER AS valuation_month,
+    line, segment, accident_month::INTEGER AS accident_month,
+    greatest(accident_month, transaction_month)::INTEGER AS month,
     sum(rows)::BIGINT AS rows, sum(early_rows)::BIGINT AS early_rows,
     sum(paid) AS paid, sum(case_change) AS case_change
 FROM by_month
-GROUP BY ALL
-ORDER BY ALL
+GROUP BY line, segment, accident_month, greatest(accident_month, transaction_month)

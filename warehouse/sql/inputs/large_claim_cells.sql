@@ -1,4 +1,4 @@
--- What large claims take out of each cell, as increments. Capping takes what a claim has reached above the
+-- What large claims take out of each month, as increments. Capping takes what a claim has reached above the
 -- threshold; setting apart takes all of a claim that has been above it by $large_by. Without ids a row is a claim.
 WITH thresholds AS (
     SELECT unnest($lines::VARCHAR[]) AS line, unnest($thresholds::DECIMAL(18, 6)[]) AS threshold,
@@ -11,29 +11,28 @@ WITH thresholds AS (
 ), candidates AS (
     SELECT line, segment, claim FROM movements GROUP BY line, segment, claim
     HAVING sum(greatest(paid, reported, 0)) > any_value(threshold)
-), by_cell AS (
+), by_month AS (
     SELECT
         line, segment, claim, threshold, set_apart,
         12 * year(accident_date) + month(accident_date) - 1 AS accident_month,
-        accident_month - (accident_month - $year_end_month) % $period AS origin_month,
-        $month - ($month - (12 * year(day) + month(day) - 1)) // $period * $period AS valuation_month,
+        12 * year(day) + month(day) - 1 AS month,
         day, paid, reported
     FROM movements JOIN candidates USING (line, segment, claim)
 ), by_day AS (
-    SELECT line, segment, claim, threshold, set_apart, origin_month, valuation_month, day,
+    SELECT line, segment, claim, threshold, set_apart, accident_month, month, day,
         sum(paid) AS paid, sum(reported) AS reported
-    FROM by_cell GROUP BY ALL
+    FROM by_month GROUP BY ALL
 ), running AS (
     SELECT *, sum(paid) OVER history AS paid_to_date, sum(reported) OVER history AS reported_to_date
     FROM by_day
-    WINDOW history AS (PARTITION BY line, segment, claim ORDER BY day, origin_month)
+    WINDOW history AS (PARTITION BY line, segment, claim ORDER BY day, accident_month)
 ), large AS (
-    SELECT *, row_number() OVER (PARTITION BY line, segment, claim ORDER BY day, origin_month) = 1 AS is_first
+    SELECT *, row_number() OVER (PARTITION BY line, segment, claim ORDER BY day, accident_month) = 1 AS is_first
     FROM running
     QUALIFY max(greatest(paid_to_date, reported_to_date)) OVER (PARTITION BY line, segment, claim) > threshold
 )
 SELECT
-    line, segment, origin_month::INTEGER AS origin_month, valuation_month::INTEGER AS valuation_month,
+    line, segment, accident_month::INTEGER AS accident_month, month::INTEGER AS month,
     count(*) FILTER (is_first) AS claims,
     sum(CASE WHEN set_apart THEN paid
         ELSE greatest(paid_to_date, threshold) - greatest(paid_to_date - paid, threshold) END) AS excess_paid,
@@ -43,4 +42,3 @@ SELECT
 FROM large
 WHERE day <= $day
 GROUP BY ALL
-ORDER BY ALL

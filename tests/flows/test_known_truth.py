@@ -1,0 +1,109 @@
+"""Books without noise, closed each quarter through the whole pipeline, give their true reserve and no CDR."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from data_contracts.calendar import month_end, month_number
+from data_contracts.settings import DEFAULT_MODELS
+from tests.support.known_book import LOSS_RATIO, WINTER, Book, falling, load_books, month, seeded_book
+
+PRIOR = f"[[assumptions]]\nloss_ratio = {LOSS_RATIO}\n"
+NAMED = {
+    "flat": Book(),
+    "winter": Book(premium=80_000, season=WINTER, paid=(0.5, 0.3, 0.2), reported=(1.0,)),
+    "growing": Book(growth=0.2),
+    "stops": Book(last=month(2024, 3)),
+    "starts in May": Book(first=month(2020, 5)),
+    "paid at once": Book(paid=(1.0,), reported=(1.0,)),
+}
+
+
+def close_each_quarter(product, books, closes, settings=PRIOR, exposure=True, **named):
+    product.settings(f"{settings}\n[claims]\ncomplete_to = {month_end(closes[-1])}", **named)
+    load_books(product, books, closes[-1], exposure)
+    product.ok("close", "--from", month_end(closes[0]), "--every", "quarter")
+
+
+def misses(product, books, models):
+    """List each reserve, CDR and actual less expected that is off by over 1% of the true reserve."""
+    figures = product.rows(
+        """SELECT valuation_date, line, basis, model, reserve, cdr, actual - expected
+        FROM reserve_totals LEFT JOIN cdr_by_close USING (valuation_date, line, basis, model)
+        LEFT JOIN (FROM analysis_of_change WHERE origin = 'total') USING (valuation_date, line, basis, model)
+        WHERE list_contains(?, model) ORDER BY line, model, basis, valuation_date""",
+        [*models, "selected"],
+    )
+    assert len({row[1:4] for row in figures}) == len(books) * 2 * (len(models) + 1)
+    found = []
+    for day, line, basis, model, reserve, cdr, surprise in figures:
+        truth = books[line].reserve(month_number(day))
+        # A book that has run off has no reserve to measure against, so it is held to a hundredth of a month's claims.
+        allowed = 0.01 * (truth or LOSS_RATIO * books[line].premium)
+        errors = {"reserve": np.inf if reserve is None else reserve - truth, "cdr": cdr or 0, "surprise": surprise or 0}
+        found += [
+            (str(day), line, basis, model, name, round(error / allowed, 1) if np.isfinite(error) else None)
+            for name, error in errors.items()
+            if abs(error) > allowed
+        ]
+    return found
+
+
+def test_the_truth_by_hand():
+    assert NAMED["flat"].reserve(month(2024, 6)) == pytest.approx(70_000 * sum(range(36)) / 36) == 1_225_000
+    assert NAMED["winter"].reserve(month(2024, 3)) == pytest.approx(112_000 * (0.5 + 0.2))
+
+
+def test_books_that_grow_start_stop_or_have_a_season(product):
+    close_each_quarter(product, NAMED, range(month(2023, 12), month(2025, 4), 3), models=DEFAULT_MODELS)
+    assert misses(product, NAMED, DEFAULT_MODELS) == []
+    assert (
+        product.value("SELECT max(se) FROM reserve_totals WHERE model = 'chain_ladder' AND line = 'paid at once'") == 0
+    )
+
+
+@pytest.mark.parametrize(
+    ("seed", "grain", "year_end"),
+    [(1, "year", 12), (2, "year", 5), (3, "half", 6), (4, "quarter", 10), (5, "month", 12)],
+)
+def test_seeded_books(product, seed, grain, year_end):
+    rng, closes = np.random.default_rng(seed), range(month(2023, year_end), month(2024, year_end) + 1, 3)
+    books = {f"book {number}": seeded_book(rng, closes) for number in range(3 if grain == "month" else 6)}
+    calendar = f"origin_grain = '{grain}'\nyear_end_month = {year_end}"
+    close_each_quarter(product, books, closes, models=DEFAULT_MODELS, calendar=calendar)
+    assert misses(product, books, DEFAULT_MODELS) == []
+
+
+@pytest.mark.parametrize("premium", ["none", "yearly"])
+def test_the_claims_alone_show_the_season_and_the_ends_of_a_book(product, premium):
+    books = NAMED | {"slow winter": replace(NAMED["winter"], paid=Book().paid, reported=Book().reported)}
+    models = ["chain_ladder"]
+    if premium == "yearly":
+        del books["stops"]  # a year's premium cannot foretell at March that the year's business is over
+        models += ["bornhuetter_ferguson", "cape_cod"]
+        rows = [
+            f"{line},{year},{premiums[months // 12 == year].sum()}"
+            for line, (months, premiums) in ((line, book.premiums(month(2024, 12))) for line, book in books.items())
+            for year in np.unique(months // 12)
+        ]
+        product.load("exposure", "\n".join(["line,origin,premium", *rows]))
+    close_each_quarter(product, books, range(month(2023, 12), month(2025, 1), 3), exposure=False, models=models)
+    assert misses(product, books, models) == []
+
+
+def test_a_long_tail_with_its_own_pattern_given(product):
+    long_tail, closes = Book(paid=falling(0.02, 360)), range(month(2023, 12), month(2025, 1), 3)
+    books = {
+        "open": long_tail,
+        "stops": replace(long_tail, last=month(2023, 5)),
+        "winter": replace(long_tail, season=WINTER),
+    }
+    given = "".join(
+        f"[[assumptions]]\nline = '{line}'\nbasis = 'paid'\npattern = {book.yearly_pattern()}\n"
+        for line, book in books.items()
+    )
+    models = ["chain_ladder", "bornhuetter_ferguson", "cape_cod", "additive_diagonal_risk"]
+    close_each_quarter(product, books, closes, PRIOR + given, models=models)
+    assert misses(product, books, models) == []
+    assert product.value("SELECT max(abs(new_age)) FROM analysis_of_change WHERE line = 'open'") < 1
