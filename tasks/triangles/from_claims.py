@@ -46,7 +46,7 @@ def claims_by_month(
         sums.counts,
     )
     schema = pl.Schema({**sums.counts.schema, **dict.fromkeys(FULLEST_FIRST, pl.Float64())})
-    rows = pl.concat(conform(source, schema) for source in sources).fill_null(0.0)
+    rows = pl.concat(conform(source, schema) for source in sources).fill_null(0)
     totals = sums.totals.rows_by_key("line", named=True, unique=True)
     for (line, segment), increments in rows.group_by(SEGMENT_KEY):
         accidents, months = increments["accident_month"].to_numpy(), increments["month"].to_numpy()

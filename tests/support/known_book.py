@@ -29,7 +29,7 @@ def falling(rate, months):
 
 @dataclass(frozen=True)
 class Book:
-    """`paid` and `reported` are shares of the ultimate by months since the accident's; `season` is by calendar month."""
+    """`paid` and `reported` are shares of the ultimate by month of delay; `season` is by calendar month."""
 
     premium: float = 100_000
     first: int = month(2018, 1)
