@@ -12,7 +12,7 @@ from prefect.runtime import flow_run
 
 from data_contracts.errors import InputError
 from data_contracts.settings.base import Basis
-from flows.runtime.logs import log
+from flows.runtime.logs import progress
 from flows.runtime.task_runners import one_thread
 from tasks import steps
 from tasks.backtest.outcomes import compare_with_outcomes
@@ -46,10 +46,11 @@ def backtest(
     """
     plan = plan_backtest(workspace, file, cuts, models, basis, options or {}, reading or {})
     parts = []
-    for number, (day, settings) in enumerate(plan.settings.items(), 1):
-        cut = steps.cut_data(plan.data, day)
-        parts.append(compare_with_outcomes(cut, settings, steps.as_tasks(day)).with_columns(cut_date=day))
-        log.info("[%d/%d] cut at %s", number, len(plan.settings), day)
+    with progress("Backtesting", len(plan.settings)) as step_done:
+        for day, settings in plan.settings.items():
+            cut = steps.cut_data(plan.data, day)
+            parts.append(compare_with_outcomes(cut, settings, steps.as_tasks(day)).with_columns(cut_date=day))
+            step_done(f"cut at {day}")
     outcomes = mark_scored(pl.concat(parts))
     if outcomes.is_empty():
         raise InputError("No segment has claims at these cuts and an outcome after them. Choose another --cut.")

@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 
 from data_contracts.errors import InputError
-from flows.cli.arguments.flags import day, pair
+from flows.cli.flags import day, pair
 from flows.cli.output import say
 from reserving_engine.models.calibrated.blend import CONSTANTS
 from reserving_engine.models.calibrated.calibration import fit_constants

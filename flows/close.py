@@ -8,10 +8,10 @@ from prefect import flow
 from data_contracts.calendar import Grain
 from data_contracts.tables import RowsByTable
 from data_contracts.workspace import Workspace, open_workspace
-from flows.artifacts import summarise
 from flows.recording import BlockedError, Closed, recording, sole_close
 from flows.runtime.cluster import fitting_on
-from flows.runtime.logs import log
+from flows.runtime.logs import progress, spinner
+from flows.runtime.notify import announce_close
 from flows.runtime.task_runners import one_thread
 from tasks import steps
 from tasks.planning.close_plan import ClosePlan, plan_close
@@ -39,11 +39,12 @@ def close(
 
 def close_dates(workspace: Workspace, days: list[date], loads: list[int], cluster: str | None = None) -> list[Closed]:
     closed, options = [], workspace.settings.run
-    with fitting_on(cluster or options.dask_address, options.wait_seconds):
-        for number, day in enumerate(days, 1):
+    with fitting_on(cluster or options.dask_address, options.wait_seconds), progress("Closing", len(days)) as step_done:
+        for day in days:
             closed.append(_close_at(plan_close(workspace, day, loads)))
-            log.info("[%d/%d] %s", number, len(days), closed[-1])
-    summarise(workspace, days[-1], list(map(str, closed)), steps.report(workspace, days[-1]))
+            step_done(str(closed[-1]))
+    with spinner("Writing the report"):
+        announce_close(workspace, days[-1], list(map(str, closed)), steps.report(workspace, days[-1]))
     return closed
 
 

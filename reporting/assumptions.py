@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from reporting.formats import long_date, written
+from reporting.formats import format_date, format_value
 
 Recorded = Mapping[str, Any]
 _SCOPE = ("line", "segment", "basis", "model", "from", "until")
@@ -17,7 +17,7 @@ _DEFAULT_SELECTION = (
 
 
 def assumption_table(settings: Recorded) -> pl.DataFrame:
-    """Within a topic, a later row beats an earlier one."""
+    """List the settings by topic. Within a topic, a later row beats an earlier one."""
     return pl.DataFrame(list(_assumptions(settings)), schema=["topic", "applies_to", "setting"], orient="row")
 
 
@@ -40,7 +40,7 @@ def _assumptions(settings: Recorded) -> Iterator[tuple[str, str, str]]:
 
 
 def _as_typed(value: Any) -> str:
-    """As in reserving.toml."""
+    """Write a value as in reserving.toml."""
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_as_typed(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list):
@@ -48,18 +48,18 @@ def _as_typed(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def approval(run: Recorded) -> str:
+def describe_approval(run: Recorded) -> str:
     if run["approved_by"] is None:
         return "Not yet approved"
-    return f"Approved by {run['approved_by']} on {long_date(run['approved_at'])}"
+    return f"Approved by {run['approved_by']} on {format_date(run['approved_at'])}"
 
 
 def run_facts(run: Recorded, settings: Recorded) -> dict[str, str]:
     facts = {
-        "Run": f"{run['run_id']}, finished {written(run['finished_at'], 'time', 0)}",
-        "Approval": approval(run),
+        "Run": f"{run['run_id']}, finished {format_value(run['finished_at'], 'time', 0)}",
+        "Approval": describe_approval(run),
         "Reason given": run["approval_reason"],
-        "Compared with": run["opening_date"] and f"the close at {long_date(run['opening_date'])}",
+        "Compared with": run["opening_date"] and f"the close at {format_date(run['opening_date'])}",
         "Calendar": run["calendar"],
         "Models": ", ".join(settings["close"]["models"]),
         "Seed": str(run["seed"]),

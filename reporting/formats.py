@@ -1,60 +1,43 @@
-"""How a column is headed and its numbers written, alike in the page and the workbook."""
+"""How a column is headed and its values written, alike in the terminal, the page and the workbook."""
 
 from datetime import date, datetime
 from math import floor, log10
-from typing import Any, Literal
+from typing import Any
 
 import polars as pl
 
-from reporting.terminal.tables import printable
+from data_contracts.tables import Column, Kind, column_named
+from reporting.text import printable
 
-Kind = Literal["text", "amount", "count", "plain", "percent", "ratio", "score", "chance", "date", "time", "flag"]
-
-# The steps of the analysis of change, in their order.
-STEPS = {
-    "payments": "Payments",
-    "new_exposure": "Newly earned exposure",
-    "restated_data": "Restated data",
-    "actual_vs_expected": "Actual against expected",
-    "reestimation": "Re-estimated parameters",
-    "new_age": "New age of the triangle",
-    "assumptions": "Changed assumptions",
-    "judgement": "Judgement",
-    "entered_or_left": "Entered or left",
+# Columns that only reports have. One that is declared nowhere is an amount or a count, and is headed by its name.
+_REPORT_COLUMNS = {
+    column.name: column
+    for column in (
+        Column("cdr_this_year", "amount", "The CDR since the last year end.", "CDR this year"),
+        Column("cdr_since_last_close", "amount", "The CDR since the close before.", "CDR since last close"),
+        Column("segments_with_cdr", "count", "The segments in `cdr_this_year`.", "Segments with a CDR"),
+        Column("cdr_covers", "text", "How many of the segments the CDR covers, if not all.", "CDR covers"),
+        Column("model_ultimate", "amount", "The ultimate that an override replaces.", "Model's ultimate"),
+        Column("ok", "count", "Fits without a warning.", "Fitted"),
+        Column("warning", "count", "Fits with one.", "With a warning"),
+        Column("factor", "ratio", "The chain ladder's development factor."),
+        Column("effect", "percent", "A diagonal's estimated departure from the level."),
+        Column("effect_error", "percent", "Its standard error."),
+        Column("observed", "percent", "The departure as observed."),
+        Column("expected_percentile", "percent", "Where a percentile should fall if the ranges hold."),
+    )
 }
-_HEADINGS = STEPS | {
-    "ibnr": "IBNR",
-    "se": "Standard error",
-    "one_year_se": "One-year error",
-    "se_source": "Error lent by",
-    "cdr": "CDR",
-    "cdr_this_year": "CDR this year",
-    "cdr_since_last_close": "CDR since last close",
-    "new_age_cdr": "Of which from a new age",
-    "cumulative_cdr": "CDR over the run",
-    "evidence_cdr": "CDR of the evidence",
-    "evidence_z": "In standard errors",
-    "segments_with_cdr": "Segments with a CDR",
-    "length": "Run length",
-    "sign": "Sign (1 release, -1 loss)",
-    "p_value": "Chance of the run",
-    "reserve_risk": "99.5% one-year risk",
-    "model_ultimate": "Model's ultimate",
-    "diversification": "Diversification between segments",
-    "ok": "Fitted",
-    "warning": "With a warning",
-    "check_name": "Check",
-    "row_count": "Rows",
-    "load_id": "Load",
-    "alert_id": "Alert",
-    "review_rank": "Rank",
-    "coverage_50": "In 50% range",
-    "coverage_90": "In 90% range",
-    "coverage_99": "In 99% range",
-    "above_995": "Above 99.5%",
-    "ks": "KS distance",
-    "ks_limit": "KS limit",
+# By kind: Python's format, and Excel's. The decimals of an amount depend on the book.
+_NUMBER_FORMATS: dict[Kind, tuple[str, str]] = {
+    "count": (",d", "#,##0"),
+    "plain": ("d", "0"),
+    "percent": (".1%", "0.0%"),
+    "ratio": (".4f", "0.0000"),
+    "score": (".1f", "0.00"),
+    "chance": (".3f", "0.0000"),
 }
+# Gravest first.
+VERDICTS = {"bias": "bias", "change": "change", "noise": "noise", "too_short": "too little history"}
 _MODELS = {
     "bornhuetter_ferguson": "Bornhuetter-Ferguson",
     "buhlmann_straub": "Bühlmann-Straub",
@@ -65,63 +48,86 @@ _MODELS = {
     "frequency_severity": "Frequency-severity",
     "odp": "Over-dispersed Poisson",
 }
-# Fractions, by the way their column's name ends. Any other is an amount.
-_ENDINGS: dict[Kind, tuple[str, ...]] = {
-    "percent": (
-        *("share", "developed", "probability", "size", "size_sd", "bias", "absolute_error", "above_995"),
-        *("coverage_50", "coverage_90", "coverage_99", "effect", "effect_error", "observed", "percentile"),
-    ),
-    "ratio": ("link_ratio", "factor", "quantile_score"),
-    "score": ("residual", "_z", "_statistic", "_mean", "_variance", "ks", "ks_limit"),
-    "chance": ("p_value", "q_value", "level"),
-}
 MINUS, NOTHING = "\N{MINUS SIGN}", "\N{EN DASH}"
 
 
-def heading(column: str) -> str:
-    return _HEADINGS.get(column) or column[:1].upper() + column[1:].replace("_", " ")
+def _declaration(name: str) -> Column | None:
+    return _REPORT_COLUMNS.get(name) or column_named(name)
+
+
+def column_heading(name: str) -> str:
+    declared = _declaration(name)
+    return (declared and declared.heading) or name[:1].upper() + name[1:].replace("_", " ")
 
 
 def model_name(model: str) -> str:
     return _MODELS.get(model) or model.replace("_", " ").capitalize()
 
 
-def kind(column: pl.Series) -> Kind:
+def column_kind(column: pl.Series) -> Kind:
     if not column.dtype.is_numeric():
         by_type: dict[type, Kind] = {pl.Date: "date", pl.Datetime: "time", pl.Boolean: "flag"}
         return by_type.get(type(column.dtype), "text")
+    declared = _declaration(column.name)
     if column.dtype.is_integer():
-        return "plain" if column.name.endswith(("_year", "_id", "_from")) else "count"
-    named = (name for name, endings in _ENDINGS.items() if column.name.endswith(endings))
-    return next(named, "amount")
+        return "plain" if declared and declared.kind == "plain" else "count"
+    return declared.kind if declared and declared.dtype.is_float() else "amount"
 
 
-def decimals(size: float | None) -> int:
-    """Enough for an amount of this size to show four digits."""
+def choose_decimals(size: float | None) -> int:
+    """Choose enough decimals for an amount of this size to show four digits."""
     return min(max(3 - floor(log10(abs(size))), 0), 6) if size else 0
 
 
-def long_date(day: date) -> str:
+def format_date(day: date) -> str:
     months = "January February March April May June July August September October November December"
     return f"{day.day} {months.split()[day.month - 1]} {day.year}"
 
 
-def number(value: float | None, form: str) -> str:
+def format_number(value: float | None, form: str, *, plain: bool = False) -> str:
+    """Write a number in a format of Python's. What rounds to zero has no sign.
+
+    `plain` is for terminals: a hyphen for the minus sign, and nothing in place of the dash of a missing value.
+    """
     if value is None:
-        return NOTHING
-    written = format(value, form)
-    return written.replace("-", MINUS) if written.strip("+-0.%") else written.lstrip("+-")
+        return "" if plain else NOTHING
+    text = format(value, form)
+    if not text.strip("+-0.%"):
+        return text.lstrip("+-")
+    return text if plain else text.replace("-", MINUS)
 
 
-def written(value: Any, as_kind: Kind, places: int) -> str:
-    """`places` is for amounts."""
-    if as_kind == "text":
+def format_value(value: Any, kind: Kind, places: int) -> str:
+    """Write a value as its kind asks. `places` is for amounts."""
+    if kind == "text":
         return printable(value or "")
     if isinstance(value, bool):
         return "Yes" if value else "No"
     if isinstance(value, date):
         return f"{value:%Y-%m-%d %H:%M} UTC" if isinstance(value, datetime) else value.isoformat()
-    if as_kind == "chance" and value is not None and value < 0.001:
+    if kind == "chance" and value is not None and value < 0.001:
         return "<0.001"
-    forms = {"count": ",d", "plain": "d", "percent": ".1%", "ratio": ".4f", "score": ".1f", "chance": ".3f"}
-    return number(value, forms.get(as_kind, f",.{places}f"))
+    return format_number(value, _NUMBER_FORMATS[kind][0] if kind in _NUMBER_FORMATS else f",.{places}f")
+
+
+def excel_formats(places: int) -> dict[Kind, str]:
+    """Give Excel's format for each kind of number and date. `places` is for amounts."""
+    formats = {kind: excel for kind, (_, excel) in _NUMBER_FORMATS.items()}
+    formats["date"], formats["time"] = "yyyy-mm-dd", "yyyy-mm-dd hh:mm"
+    formats["amount"] = "#,##0" + f".{'0' * places}" * bool(places)
+    return formats
+
+
+def format_size(value: float) -> str:
+    """Write an amount's size for a sentence, to the unit or to three digits."""
+    size = abs(value)
+    return format_number(size, ",.0f" if size >= 100 else ".3g") if size >= 0.001 else "0"
+
+
+def format_count(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def format_list(items: list[str]) -> str:
+    """Join items as in "a, b and c"."""
+    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))

@@ -7,22 +7,19 @@ from data_contracts.errors import InputError
 from data_contracts.workspace import Workspace, replacing
 from reporting.excel.sheets import sheets
 from reporting.excel.workbook import workbook
-from reporting.html.page import page
-from warehouse.connection import open_warehouse
-from warehouse.results.report import read_close
+from reporting.html.page import render_page
+from reporting.summary import CloseSummary
 
 
 def report_path(workspace: Workspace, day: date) -> Path:
     return workspace.reports / f"close-{day}.html"
 
 
-def write_report(workspace: Workspace, day: date) -> Path:
-    """The page's path. The workbook has the same name, ending in .xlsx."""
-    with open_warehouse(workspace) as database:
-        close = read_close(database, day)
-    path, labels = report_path(workspace, day), workspace.settings.report
+def write_files(workspace: Workspace, close: CloseSummary) -> Path:
+    """Write the page and return its path. The workbook has the same name, ending in .xlsx."""
+    path, labels = report_path(workspace, close.run["valuation_date"]), workspace.settings.report
     beside = path.with_suffix(".xlsx")
-    _write(path, page(close, labels, beside.name).encode())
+    _write(path, render_page(close, labels, beside.name).encode())
     _write(beside, workbook(close, labels, sheets(close)))
     return path
 

@@ -13,7 +13,6 @@ from data_contracts.errors import InputError
 from data_contracts.settings.operations import Source
 from data_contracts.tables import RowsByTable
 from data_contracts.workspace import Workspace
-from reporting.report import write_report
 from tasks import valuation
 from tasks.backtest.cuts import BacktestData
 from tasks.backtest.outcomes import Cut
@@ -31,6 +30,7 @@ from tasks.planning.schedule import stale_reason
 from tasks.selection.blending import SELECTED
 from tasks.selection.choice import check_origins
 from tasks.step import step
+from tasks.summary.report import write_report
 from tasks.triangles import building
 from tasks.triangles.building import Triangles
 from tasks.triangles.restatement import Opening, read_opening

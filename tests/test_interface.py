@@ -5,14 +5,14 @@ import pkgutil
 import subprocess
 import sys
 import tomllib
-from argparse import _SubParsersAction
+from argparse import SUPPRESS, _SubParsersAction
 from dataclasses import fields
 
 from pydantic import BaseModel
 
 import reserving_engine
 from data_contracts.settings import Settings
-from flows.cli.arguments import build_parser
+from flows.cli import build_parser
 from reserving_engine.registry import MODELS
 from tests.reference import DATA
 
@@ -22,9 +22,9 @@ def commands(parser, name=""):
         if isinstance(action, _SubParsersAction):
             for command, subparser in action.choices.items():
                 yield from commands(subparser, f"{name} {command}".strip())
-    if parser.get_default("handler"):
+    if parser.get_default("handler") or not name:
         flags = [flag for action in parser._actions for flag in action.option_strings or [action.dest]]
-        yield name, sorted(set(flags) - {"-h", "--help"})
+        yield name or "reserving", sorted(set(flags) - {"-h", "--help", SUPPRESS})
 
 
 def sections(annotation):

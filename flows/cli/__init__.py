@@ -1,27 +1,79 @@
-"""The `reserving` command. Each handler is imported only when it runs, so that help answers at once."""
+"""The `reserving` command: one module a command, with its flags beside its handler.
+
+Building the parser imports every one of them, so they import anything heavy inside the functions that use it.
+"""
 
 import atexit
 import gc
 import os
 import sys
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
-from importlib import import_module
+from argparse import SUPPRESS, Action, ArgumentParser, Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 
 from data_contracts.errors import InputError
-from flows.cli.arguments import build_parser
-from flows.runtime.logs import log, show_progress
+from flows.cli import (
+    acknowledge,
+    approve,
+    backtest,
+    close,
+    demo,
+    export,
+    fit,
+    init,
+    load,
+    models,
+    monitor,
+    report,
+    runs,
+    serve,
+    simulate,
+    verify,
+    withdraw,
+)
+from flows.runtime.logs import log, show_progress, spinner
 
 REFUSED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
-_RUN_FLOWS = ("backtest.backtest", "close.close", "demo.demo", "sign_off.verify")
+_COMMANDS = (  # in the order of the help
+    *(demo, init, load, withdraw, simulate),
+    *(close, approve, verify, report, monitor, acknowledge),
+    *(fit, models, backtest),
+    *(runs, export, serve),
+)
 
 
-def _server_for(handler: str) -> AbstractContextManager[object]:
-    if handler not in _RUN_FLOWS:
-        return nullcontext()
-    from flows.runtime.server import prefect_server
+class _PrintVersion(Action):
+    """Looks the version up only when asked, which argparse's own action cannot."""
 
-    return prefect_server()
+    def __call__(self, parser: ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(parser.prog, version("reserving-pipeline"))
+        parser.exit()
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="reserving",
+        description="Claims reserves, their errors and the claims development result. Start with `reserving demo`.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_PrintVersion, nargs=0, default=SUPPRESS, help="show the version and exit")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in _COMMANDS:
+        module.add_command(commands)
+    return parser
+
+
+@contextmanager
+def _server_for(options: Namespace) -> Iterator[None]:
+    with ExitStack() as stack:
+        if options.runs_flows:
+            from flows.runtime.server import prefect_server
+
+            with spinner("Starting Prefect"):
+                stack.enter_context(prefect_server())
+        yield
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -32,13 +84,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The libraries make millions of objects and little garbage: collect seldom, and not at exit.
     gc.set_threshold(200_000, 20, 20)
     atexit.register(gc.freeze)
-    module, _, function = options.handler.rpartition(".")
-    if module == "demo":
+    if options.handler is demo.demo:
         # On tables this small, waking a second thread costs more than the work.
         os.environ.setdefault("POLARS_MAX_THREADS", "1")
     try:
-        with _server_for(options.handler):
-            status = getattr(import_module(f"flows.cli.{module}"), function)(options) or 0
+        with _server_for(options):
+            status = options.handler(options) or 0
             sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,31 +1,64 @@
 """`reserving backtest`."""
 
+from __future__ import annotations
+
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
-
-import polars as pl
+from typing import TYPE_CHECKING, Any
 
 from data_contracts.errors import InputError
-from data_contracts.settings.assumptions import parse_option
-from data_contracts.workspace import SETTINGS_FILE
-from flows.cli.output import log, say, show
-from flows.cli.reading import calendar_flags, read_options
-from tasks.backtest.plan import plan_backtest
+from flows.cli import flags
+from flows.cli.flags import given_calendar, read_options
+from flows.cli.output import say, show
+from flows.runtime.logs import log, spinner
+
+if TYPE_CHECKING:
+    import polars as pl
+
 
 _TITLES = {"ultimate": "The ultimate, up to the last age known at the cut", "one_year": "The one-year CDR"}
 
 
+def add_command(commands: flags.Commands) -> None:
+    parser = flags.command(
+        commands,
+        "backtest",
+        backtest,
+        "score models on what followed past valuation dates",
+        flags.workspace_flag,
+        flags.reading_flags,
+        flags.triangle_flags,
+        flags.calendar_flags,
+        flags.model_flags,
+        flags.format_flag,
+        runs_flows=True,
+    )
+    parser.add_argument("file", nargs="?", type=Path, help="a triangle file; default: the workspace's data")
+    parser.add_argument(
+        "--cut",
+        type=flags.day,
+        action="append",
+        default=[],
+        metavar="DATE",
+        help="a past valuation date; may be repeated",
+    )
+
+
 def backtest(options: Namespace) -> None:
+    import polars as pl
+
+    from reporting.formats import format_count
+    from tasks.backtest.plan import plan_backtest
+
     request = _request(options)
     # Planning here too turns a mistake down before Prefect has spent seconds on starting.
     plan = plan_backtest(**request)
     for note in plan.notes:
         log.info(note)
-    log.info("Starting Prefect for %d cut%s.", len(plan.settings), "s" * (len(plan.settings) > 1))
-    from flows.backtest import backtest as backtest_flow
+    with spinner(f"Starting Prefect for {format_count(len(plan.settings), 'cut')}", or_log=True):
+        from flows.backtest import backtest as backtest_flow
 
-    result = backtest_flow(**request)
+        result = backtest_flow(**request)
     overall = result.scores.filter(pl.col("line").is_null()).drop("line")
     if options.format == "table":
         _show_by_contest(overall)
@@ -41,8 +74,11 @@ def backtest(options: Namespace) -> None:
 
 
 def _request(options: Namespace) -> dict[str, Any]:
+    from data_contracts.settings.assumptions import parse_option
+    from data_contracts.workspace import SETTINGS_FILE
+
     has_workspace = not options.file or options.workspace != Path() or Path(SETTINGS_FILE).exists()
-    flags = vars(read_options(options)) | calendar_flags(options)
+    reading = vars(read_options(options)) | given_calendar(options)
     return {
         "workspace": str(options.workspace) if has_workspace else None,
         "file": options.file and str(options.file),
@@ -50,11 +86,13 @@ def _request(options: Namespace) -> dict[str, Any]:
         "models": options.model or [],
         "basis": options.basis,
         "options": {name: parse_option(value) for name, value in options.set},
-        "reading": {name: value for name, value in flags.items() if value and (options.file or name != "basis")},
+        "reading": {name: value for name, value in reading.items() if value and (options.file or name != "basis")},
     }
 
 
 def _show_by_contest(scores: pl.DataFrame) -> None:
+    import polars as pl
+
     for (target, basis), rows in scores.group_by("target", "basis", maintain_order=True):
         say(f"{_TITLES[target]}, on {basis}: {max(rows['cases']):,} cases")
         figures = rows.select("rank", pl.exclude("rank", "target", "basis", "cases", "with_range"))

@@ -1,29 +1,58 @@
 """`reserving close`."""
 
+from __future__ import annotations
+
 from argparse import Namespace
 from datetime import date
 from importlib import import_module
+from typing import TYPE_CHECKING
 
-from data_contracts.calendar import Grain
 from data_contracts.errors import InputError
-from data_contracts.workspace import Workspace, open_workspace
-from flows.cli.monitor import ALERTS_OPEN
-from flows.cli.output import log, say, show
-from flows.cli.sign_off import warn_of_changed_history
-from reporting.terminal.close import summary_table, summary_text
-from reporting.terminal.tables import Format
-from tasks.planning.valuation_dates import planned_closes
-from warehouse.connection import open_warehouse
-from warehouse.results.alerts import open_alerts
-from warehouse.results.runs import current_runs
+from flows.cli import flags
+from flows.cli.approve import warn_of_changed_history
+from flows.cli.flags import ALERTS_OPEN
+from flows.cli.output import say, show
+from flows.runtime.logs import log, spinner
+
+if TYPE_CHECKING:
+    from data_contracts.calendar import Grain
+    from data_contracts.workspace import Workspace
+
+
+def add_command(commands: flags.Commands) -> None:
+    parser = flags.command(
+        commands,
+        "close",
+        close,
+        "run one close, or every close of a range",
+        flags.workspace_flag,
+        flags.format_flag,
+        flags.verbose_flag,
+        runs_flows=True,
+    )
+    flags.as_of_flag(parser, "the end of the data")
+    flags.alert_flag(parser)
+    parser.add_argument("--dry-run", action="store_true", help="show what changed settings would do; store nothing")
+    parser.add_argument("--from", dest="start", type=flags.day, metavar="DATE", help="the first close of a range")
+    parser.add_argument(
+        "--every", choices=flags.GRAINS, help="the range's step; default: every date that can be closed"
+    )
+    parser.add_argument(
+        "--dask-address", type=flags.words, metavar="ADDRESS", help="fit on this Dask scheduler's workers"
+    )
 
 
 def close(options: Namespace) -> int | None:
+    from data_contracts.workspace import open_workspace
+    from warehouse.connection import open_warehouse
+    from warehouse.results.alerts import open_alerts
+
     workspace = open_workspace(options.workspace)
     if options.dry_run:
         _dry_run(workspace, options)
         return None
-    day = run_closes(workspace, options.as_of, options.start, options.every, options.format, options.dask_address)
+    day = run_closes(workspace, options.as_of, options.start, options.every, options.dask_address)
+    print_close(workspace, day, options)
     if not options.fail_on_alert:
         return None
     with open_warehouse(workspace) as database:
@@ -33,28 +62,22 @@ def close(options: Namespace) -> int | None:
     return ALERTS_OPEN if alerts else None
 
 
-def _import_validation() -> None:
-    """Great Expectations takes seconds to import, which cost nothing while the server is still starting."""
-    import_module("data_contracts.suite")
-
-
 def run_closes(
-    workspace: Workspace,
-    as_of: date | None,
-    start: date | None,
-    every: Grain | None,
-    form: Format,
-    dask_address: str | None = None,
+    workspace: Workspace, as_of: date | None, start: date | None, every: Grain | None, dask_address: str | None = None
 ) -> date:
+    """Run the closes, warn of any that do not become current, and return the last one's date."""
+    from reporting.formats import format_count
+    from tasks.planning.valuation_dates import planned_closes
+    from warehouse.connection import open_warehouse
+    from warehouse.results.runs import current_runs
+
     # Planning here too turns a wrong date down before Prefect has spent seconds on starting.
     days, _ = planned_closes(workspace, as_of, start, every)
-    log.info("Starting Prefect for %d close%s.", len(days), "s" * (len(days) > 1))
-    from flows.close import close as close_flow
-    from reporting.report import report_path
+    with spinner(f"Starting Prefect for {format_count(len(days), 'close')}", or_log=True):
+        from flows.close import close as close_flow
 
-    _import_validation()
-    closed = close_flow(str(workspace.folder), as_of, start, every, dask_address)
-    day = closed[-1].valuation_date  # data may have been loaded since the plan above
+        _import_validation()
+        closed = close_flow(str(workspace.folder), as_of, start, every, dask_address)
     with open_warehouse(workspace) as database:
         current = current_runs(database)
         for run in closed:
@@ -65,15 +88,41 @@ def run_closes(
                     *(current[run.valuation_date], run.valuation_date, run.run_id, run.run_id),
                 )
         warn_of_changed_history(database)
-        if form == "table":
-            say(summary_text(database, day, workspace.settings.report.units))
-        else:
-            show(summary_table(database, day), form)
-    (say if form == "table" else log.info)(f"Report: {report_path(workspace, day)}")
-    return day
+    return closed[-1].valuation_date  # data may have been loaded since the plan above
+
+
+def print_close(workspace: Workspace, day: date, options: Namespace) -> None:
+    """Print a close's summary, or for programs every series, and where its report is."""
+    from reporting.report import report_path
+    from reporting.terminal.close import close_text
+    from reporting.terminal.details import details_text
+    from tasks.summary.close import summarise_close
+    from warehouse.connection import open_warehouse
+    from warehouse.results.report import read_close, read_series
+
+    report = f"Report: {report_path(workspace, day)}"
+    with open_warehouse(workspace) as database:
+        stored = read_close(database, day) if options.format == "table" else None
+        series = read_series(database, day)
+    if stored is None:
+        show(series, options.format)
+        log.info(report)
+        return
+    summary = summarise_close(stored)
+    if options.verbose:
+        say(details_text(summary))
+    say(close_text(summary, workspace.settings.report.units))
+    say(report)
+
+
+def _import_validation() -> None:
+    """Import Great Expectations. That takes seconds, which cost nothing while the server is still starting."""
+    import_module("data_contracts.suite")
 
 
 def _dry_run(workspace: Workspace, options: Namespace) -> None:
+    from tasks.planning.valuation_dates import planned_closes
+
     if options.start:
         raise InputError("--dry-run looks at one date. Leave out --from.")
     if options.dask_address or options.fail_on_alert:
@@ -81,10 +130,11 @@ def _dry_run(workspace: Workspace, options: Namespace) -> None:
             "--dry-run fits on this machine and raises no alerts. Leave out --dask-address and --fail-on-alert."
         )
     (day,), _ = planned_closes(workspace, options.as_of, None, None)
-    from flows.dry_run import dry_run
+    with spinner(f"Dry run at {day}"):
+        from flows.dry_run import dry_run
 
-    _import_validation()
-    baseline, changes = dry_run(str(workspace.folder), options.as_of)
+        _import_validation()
+        baseline, changes = dry_run(str(workspace.folder), options.as_of)
     show(changes, options.format)
     before = (
         f"`reserve_before` has the settings of the close at {baseline}" if baseline else "There is no earlier close"

@@ -1,50 +1,75 @@
 """`reserving demo`."""
 
+from __future__ import annotations
+
 from argparse import Namespace
 from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from data_contracts.errors import InputError
-from data_contracts.readers import ReadOptions
-from data_contracts.workspace import SETTINGS_FILE, Workspace, create_workspace
-from flows.cli.close import run_closes
-from flows.cli.output import log
-from tasks.ingest.loading import load_claims, load_exposure, load_triangles
-from tasks.ingest.synthetic import Portfolio, write_portfolio
+from flows.cli import flags
+from flows.cli.close import print_close, run_closes
+from flows.runtime.logs import log, spinner
+
+if TYPE_CHECKING:
+    from data_contracts.workspace import Workspace
+    from tasks.ingest.synthetic import Portfolio
+
 
 DEMO_DATA = Path(__file__).parent.parent / "demo_data"
-QUARTERLY = Portfolio(
-    claims=120_000,
-    lines=3,
-    start=date(2008, 1, 1),
-    until=date(2025, 12, 31),
-    jump=0.2,
-    jump_from=date(2023, 1, 1),
-)
+
+
+def add_command(commands: flags.Commands) -> None:
+    parser = flags.command(
+        commands,
+        "demo",
+        demo,
+        "build a workspace from example data and run its closes",
+        flags.format_flag,
+        flags.verbose_flag,
+        runs_flows=True,
+    )
+    parser.add_argument(
+        "folder", nargs="?", type=Path, metavar="DIR", help="where to build it; default: reserving-demo"
+    )
+    parser.add_argument("--quarterly", action="store_true", help="six years of quarter closes from transactions")
 
 
 def demo(options: Namespace) -> None:
+    from data_contracts.readers import ReadOptions
+    from tasks.ingest.loading import load_claims, load_exposure, load_triangles
+    from tasks.ingest.synthetic import write_portfolio
+
     if options.quarterly:
-        workspace = _workspace(options.folder or Path("reserving-demo-quarterly"), "quarterly.toml")
-        log.info(
-            "Simulating claims; motor costs jump by %d%% on %s.",
-            round(100 * QUARTERLY.jump),
-            QUARTERLY.jump_from,
-        )
-        claims, exposure = write_portfolio(QUARTERLY, workspace.folder / "data", "csv")
-        load_claims(workspace, claims, ReadOptions())
-        load_exposure(workspace, exposure, ReadOptions())
+        workspace = _create_demo_workspace(options.folder or Path("reserving-demo-quarterly"), "quarterly.toml")
+        book = quarterly_portfolio()
+        log.info("Simulating claims; motor costs jump by %d%% on %s.", round(100 * book.jump), book.jump_from)
+        with spinner("Simulating and loading claims"):
+            claims, exposure = write_portfolio(book, workspace.folder / "data", "csv")
+            load_claims(workspace, claims, ReadOptions())
+            load_exposure(workspace, exposure, ReadOptions())
         start = date(2019, 12, 31)
     else:
-        workspace = _workspace(options.folder or Path("reserving-demo"), "schedule_p.toml")
+        workspace = _create_demo_workspace(options.folder or Path("reserving-demo"), "schedule_p.toml")
         log.info("Loading six Schedule P lines (NAIC filings; Glenn Meyers and Peng Shi, Casualty Actuarial Society).")
         load_triangles(workspace, DEMO_DATA / "schedule_p_lines_1988_2007.csv", ReadOptions())
         start = date(1997, 12, 31)
-    run_closes(workspace, None, start, None, options.format)
+    print_close(workspace, run_closes(workspace, None, start, None), options)
 
 
-def _workspace(folder: Path, settings_file: str) -> Workspace:
-    """Demo data must never land in a real workspace; the settings' first line tells them apart."""
+def quarterly_portfolio() -> Portfolio:
+    from tasks.ingest.synthetic import Portfolio
+
+    return Portfolio(
+        claims=120_000, lines=3, start=date(2008, 1, 1), until=date(2025, 12, 31), jump=0.2, jump_from=date(2023, 1, 1)
+    )
+
+
+def _create_demo_workspace(folder: Path, settings_file: str) -> Workspace:
+    """Create the workspace, unless the folder holds a real one. The settings' first line tells them apart."""
+    from data_contracts.workspace import SETTINGS_FILE, create_workspace
+
     settings = (DEMO_DATA / settings_file).read_text(encoding="utf-8")
     existing = folder / SETTINGS_FILE
     if existing.exists() and not existing.read_bytes().startswith(settings.splitlines()[0].encode()):

@@ -1,26 +1,47 @@
 """`reserving fit`."""
 
+from __future__ import annotations
+
 from argparse import Namespace
+from typing import TYPE_CHECKING
 
-import polars as pl
-
-from data_contracts.calendar import Calendar
 from data_contracts.errors import InputError
-from data_contracts.readers import read_triangles
-from data_contracts.schemas import SERIES_KEY
-from data_contracts.settings import Settings, settings_from
-from data_contracts.settings.assumptions import parse_option
-from flows.cli.output import log, say, show
-from flows.cli.reading import calendar_flags, read_options
-from reserving_engine import OptionError
-from reserving_engine.model import suggestion
-from reserving_engine.registry import model_named
-from tasks.fitting.quick_fit import fit_rows
+from flows.cli import flags
+from flows.cli.flags import given_calendar, read_options
+from flows.cli.output import say, show
+from flows.runtime.logs import log
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from data_contracts.settings import Settings
+
+
+def add_command(commands: flags.Commands) -> None:
+    parser = flags.command(
+        commands,
+        "fit",
+        fit,
+        "fit models to a triangle file, without a workspace",
+        flags.file_flags,
+        flags.triangle_flags,
+        flags.calendar_flags,
+        flags.format_flag,
+    )
+    flags.as_of_flag(parser, "each segment's latest diagonal")
+    flags.model_flags(parser)
+    parser.add_argument(
+        "--quantiles", type=flags.levels, default=(), metavar="P,...", help="of the reserve, such as 0.75,0.995"
+    )
 
 
 def fit(options: Namespace) -> None:
+    from data_contracts.calendar import Calendar
+    from data_contracts.readers import read_triangles
+    from tasks.fitting.quick_fit import fit_rows
+
     settings = _settings(options)
-    calendar = Calendar(**calendar_flags(options))
+    calendar = Calendar(**given_calendar(options))
     declared = calendar if options.origin_grain else None
     file = read_triangles(options.file, read_options(options), declared, calendar.year_end_month)
     for note in [*file.notes, *(f"Warning: {warning}" for warning in file.warnings)]:
@@ -39,6 +60,12 @@ def fit(options: Namespace) -> None:
 
 
 def _settings(options: Namespace) -> Settings:
+    from data_contracts.settings import settings_from
+    from data_contracts.settings.assumptions import parse_option
+    from reserving_engine import OptionError
+    from reserving_engine.model import suggestion
+    from reserving_engine.registry import model_named
+
     names = options.model or ["chain_ladder"]
     try:
         known = {name for model in map(model_named, names) for name in model.option_names} - {"quantiles"}
@@ -53,6 +80,8 @@ def _settings(options: Namespace) -> Settings:
 
 
 def _show_by_series(rows: pl.DataFrame) -> None:
+    from data_contracts.schemas import SERIES_KEY
+
     for series in rows.partition_by(SERIES_KEY):
         about = series.row(0, named=True)
         say(", ".join(f"{key} {about[key]}" for key in SERIES_KEY) + f": {about['status']}")

@@ -1,13 +1,16 @@
 """Results go to standard output; everything else goes to the log, which is standard error."""
 
-import logging
+from __future__ import annotations
+
 import sys
+from typing import TYPE_CHECKING
 
-import polars as pl
+from reporting.text import printable
 
-from reporting.terminal.tables import Format, printable, rendered
+if TYPE_CHECKING:
+    import polars as pl
 
-log = logging.getLogger("reserving")
+    from reporting.terminal.tables import Format
 
 
 def say(text: str = "") -> None:
@@ -15,7 +18,9 @@ def say(text: str = "") -> None:
 
 
 def show(frame: pl.DataFrame, form: Format = "table") -> None:
-    text = rendered(frame, form)
+    from reporting.terminal.tables import format_frame
+
+    text = format_frame(frame, form)
     # A file gets the exact text, in UTF-8 whatever the locale; a terminal gets nothing that could steer it.
     if form != "table" and not sys.stdout.isatty():
         sys.stdout.flush()

@@ -1,23 +1,42 @@
 """`reserving serve`."""
 
-import asyncio
+from __future__ import annotations
+
 import signal
 import sys
-from argparse import Namespace
+from argparse import ArgumentTypeError, Namespace
 from contextlib import suppress
 from importlib import import_module
+from typing import TYPE_CHECKING
 
-from data_contracts.settings.operations import ScheduleSettings
-from data_contracts.workspace import open_workspace
-from flows.cli.output import log, say
-from flows.runtime.server import ANY_PORT, prefect_server
-from warehouse.connection import open_warehouse
-from warehouse.inputs.scope import check_calendar
+from flows.cli import flags
+from flows.cli.output import say
+from flows.runtime.logs import log
+
+if TYPE_CHECKING:
+    from data_contracts.settings.operations import ScheduleSettings
+
 
 _USUAL_PORT = 4200
 
 
+def add_command(commands: flags.Commands) -> None:
+    parser = flags.command(
+        commands, "serve", serve, "run closes on the schedule in reserving.toml", flags.workspace_flag
+    )
+    parser.add_argument(
+        "--port", type=_port, metavar="N", help="of its own Prefect server; default: 4200, or else any that is free"
+    )
+
+
 def serve(options: Namespace) -> None:
+    import asyncio
+
+    from data_contracts.workspace import open_workspace
+    from flows.runtime.server import ANY_PORT, prefect_server
+    from warehouse.connection import open_warehouse
+    from warehouse.inputs.scope import check_calendar
+
     workspace = open_workspace(options.workspace)
     with open_warehouse(workspace) as database:
         check_calendar(database, workspace.settings.periods)
@@ -34,14 +53,20 @@ def serve(options: Namespace) -> None:
         with suppress(KeyboardInterrupt):
             # The runner takes SIGTERM over only once it has started; until then it stops us as Ctrl-C does.
             signal.signal(signal.SIGTERM, signal.default_int_handler)
-            say(f"Serving {name}: {_described(workspace.settings.schedule)}.")
+            say(f"Serving {name}: {_describe_schedule(workspace.settings.schedule)}.")
             say(f"Prefect UI: {own.address if own else get_current_settings().ui_url}")
             sys.stdout.flush()
             asyncio.run(runner.start())
     log.info("Stopped. A run that falls due meanwhile starts when `reserving serve` is back.")
 
 
-def _described(schedule: ScheduleSettings) -> str:
+def _describe_schedule(schedule: ScheduleSettings) -> str:
     if schedule.cron:
         return f"cron {schedule.cron} ({schedule.timezone}), closing the last {schedule.every}"
     return f"working day {schedule.working_day} after each {schedule.every}, {schedule.at:%H:%M} ({schedule.timezone})"
+
+
+def _port(text: str) -> int:
+    if not (text.isdecimal() and int(text) < 2**16):
+        raise ArgumentTypeError(f"{text!r} is not a port from 0 to 65535")
+    return int(text)

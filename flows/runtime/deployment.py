@@ -13,7 +13,7 @@ from prefect.types.entrypoint import EntrypointType
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.workspace import Workspace
-from flows.runtime.logs import Progress
+from flows.runtime.logs import StderrHandler
 from flows.scheduled import scheduled_close
 from tasks.planning.schedule import working_day_rule
 
@@ -44,7 +44,7 @@ def register(workspace: Workspace) -> tuple[Runner, str]:
     # Left unpaused, a run that falls due while nothing serves it starts late and is not lost.
     runner = Runner(name=name, limit=1, pause_on_shutdown=False)
     runner.add_deployment(deployment)
-    logging.getLogger("prefect.runner").addHandler(Progress(logging.WARNING))
+    logging.getLogger("prefect.runner").addHandler(StderrHandler(logging.WARNING))
     return runner, full_name
 
 

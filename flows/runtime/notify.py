@@ -1,16 +1,32 @@
-"""Telling Prefect about a published close's alerts."""
+"""Telling Prefect about a published close: its summary and its alerts."""
 
 import re
+from datetime import date
+from pathlib import Path
+from textwrap import indent
 
 from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 
 from data_contracts.workspace import Workspace
 from flows.runtime.logs import log
+from reporting.terminal.close import close_text
+from tasks.summary.report import read_summary
 from warehouse.connection import open_warehouse
 from warehouse.results.alerts import alerts_of_run
 
 EVENT = "reserving.alert.raised"
+
+
+def announce_close(workspace: Workspace, day: date, outcomes: list[str], report: Path) -> None:
+    """Leave the close's summary in Prefect's UI, as an artifact."""
+    figures = close_text(read_summary(workspace, day), workspace.settings.report.units)
+    # An indented block shows the names of lines and folders as the text they are.
+    block = indent("\n".join([*outcomes, "", figures, f"Report: {report}"]), "    ")
+    try:
+        create_markdown_artifact(f"# Close at {day}\n\n{block}", key="reserving-close", description=f"Close at {day}")
+    except Exception as error:
+        log.warning("Warning: the close at %s is published, but Prefect did not take its summary: %s", day, error)
 
 
 def announce_alerts(workspace: Workspace, run_id: int) -> None:

@@ -1,15 +1,14 @@
 """The workbook's sheets: each a table, with a sentence on how to read it."""
 
-import json
 from dataclasses import dataclass
 
 import polars as pl
 
 from data_contracts.schemas import BASIS_KEY, SERIES_KEY
+from data_contracts.tables import Kind
 from reporting.assumptions import assumption_table, run_facts
-from reporting.formats import Kind, model_name
-from reporting.overview import IS_PORTFOLIO, IS_SEGMENT
-from warehouse.results.report import StoredClose
+from reporting.formats import VERDICTS, model_name
+from reporting.summary import IS_PORTFOLIO, IS_SEGMENT, CloseSummary
 
 
 @dataclass(frozen=True)
@@ -20,16 +19,15 @@ class Sheet:
     grid: Kind | None = None  # of the numbers, where the sheet is a stack of triangles
 
 
-def sheets(close: StoredClose) -> list[Sheet]:
-    """Those that have rows."""
-    settings = json.loads(close.run["settings"])
-    every = [*_reserves(close), *_results(close), *_patterns(close), *_grounds(close)]
-    facts = pl.DataFrame(list(run_facts(close.run, settings).items()), schema=["item", "value"], orient="row")
+def sheets(close: CloseSummary) -> list[Sheet]:
+    """List the sheets that have rows."""
+    every = [*_reserves(close), *_results(close), *_patterns(close), *_judgement_and_data(close)]
+    facts = pl.DataFrame(list(run_facts(close.run, close.settings).items()), schema=["item", "value"], orient="row")
     every += [
         Sheet(
             "Assumptions",
             "As the close recorded them. Within a topic, a later row beats an earlier one.",
-            assumption_table(settings),
+            assumption_table(close.settings),
         ),
         Sheet("Loads", "The data that the close saw.", close.loads),
         Sheet("Run", "What identifies this close.", facts),
@@ -37,13 +35,13 @@ def sheets(close: StoredClose) -> list[Sheet]:
     return [sheet for sheet in every if sheet.rows.height]
 
 
-def _reserves(close: StoredClose) -> list[Sheet]:
+def _reserves(close: CloseSummary) -> list[Sheet]:
     levels = close.ranges.with_columns(level=pl.format("Quantile {}", "level"))
     models = (
         close.models.filter(IS_SEGMENT)
         .drop("segments_left_out")
         .join(
-            _across(levels, "level", (*SERIES_KEY, "source"), "quantile").rename({"source": "range_from"}),
+            _pivot(levels, "level", (*SERIES_KEY, "source"), "quantile").rename({"source": "range_from"}),
             on=SERIES_KEY,
             how="left",
             maintain_order="left",
@@ -63,12 +61,12 @@ def _reserves(close: StoredClose) -> list[Sheet]:
         Sheet(
             "Segments",
             "The selected reserve of each segment.",
-            close.totals.filter(IS_SEGMENT).drop("diversification", "^segments.*$"),
+            close.totals.filter(IS_SEGMENT).drop("diversification", "cdr_covers", "^segments.*$"),
         ),
         Sheet(
             "By origin",
             "The selected figures of each origin and their models. Developed is before any exclusion or tail.",
-            close.origins,
+            close.origins.drop("is_fallback"),
         ),
         Sheet(
             "Models",
@@ -83,12 +81,12 @@ def _reserves(close: StoredClose) -> list[Sheet]:
         Sheet(
             "Models by origin",
             "Every model's reserve for each origin.",
-            _across(by_model, "model", (*BASIS_KEY, "origin"), "reserve").sort("basis", "line", "segment", "origin"),
+            _pivot(by_model, "model", (*BASIS_KEY, "origin"), "reserve").sort("basis", "line", "segment", "origin"),
         ),
         Sheet(
             "Cash flows",
             "Expected payments of the selected reserve, for the portfolio, each line and each segment.",
-            _levelled(close.cash_flows),
+            _with_level(close.cash_flows),
         ),
         Sheet(
             "Claims development",
@@ -99,7 +97,7 @@ def _reserves(close: StoredClose) -> list[Sheet]:
     ]
 
 
-def _results(close: StoredClose) -> list[Sheet]:
+def _results(close: CloseSummary) -> list[Sheet]:
     changes = close.changes.filter(IS_SEGMENT | pl.col("origin").is_null()).with_columns(
         pl.col("origin").fill_null("total")
     )
@@ -108,11 +106,17 @@ def _results(close: StoredClose) -> list[Sheet]:
         Sheet(
             "Change",
             "From the last close's selected reserve to this one's. A positive step raises the reserve.",
-            _levelled(changes),
+            _with_level(changes),
         ),
-        Sheet("CDR by year", "A year of fewer than 12 months is unfinished.", _levelled(close.yearly_cdrs)),
-        Sheet("CDR by close", "Of the selected reserve, from each close to the next.", _levelled(close.close_cdrs)),
-        Sheet("Monitor", "The current run of same-sign CDRs and the verdict, for every series.", close.verdicts),
+        Sheet(
+            "CDR by year", "A year of fewer than 12 months is unfinished.", _with_level(close.yearly_cdrs.drop("sign"))
+        ),
+        Sheet("CDR by close", "Of the selected reserve, from each close to the next.", _with_level(close.close_cdrs)),
+        Sheet(
+            "Monitor",
+            "The current run of same-sign CDRs and the verdict, for every series.",
+            close.verdicts.with_columns(pl.col("verdict").replace(VERDICTS)),
+        ),
         Sheet(
             "Tests",
             "The likeliest calendar-year jump, and Mack's calendar-year and factor-correlation tests.",
@@ -132,7 +136,7 @@ def _results(close: StoredClose) -> list[Sheet]:
     ]
 
 
-def _patterns(close: StoredClose) -> list[Sheet]:
+def _patterns(close: CloseSummary) -> list[Sheet]:
     cells = close.triangles.filter(IS_SEGMENT).sort("age_months").with_columns(age=pl.format("{} months", "age_months"))
     place = ("line", "segment", "origin")
     ratios = pl.concat(
@@ -145,7 +149,7 @@ def _patterns(close: StoredClose) -> list[Sheet]:
             Sheet(
                 f"{basis.capitalize()} triangles",
                 f"Cumulative {basis} claims, as fitted. An empty cell is unknown or in the future.",
-                _across(cells.filter(basis=basis), "age", place, "amount").sort(place),
+                _pivot(cells.filter(basis=basis), "age", place, "amount").sort(place),
                 "amount",
             )
             for basis in ("paid", "reported")
@@ -153,13 +157,13 @@ def _patterns(close: StoredClose) -> list[Sheet]:
         Sheet(
             "Link ratios",
             "Each triangle's link ratios, with the chain ladder's factors below them. Exclusions lists those not used.",
-            _across(steps, "step", (*BASIS_KEY, "origin"), "link_ratio").sort("basis", *place),
+            _pivot(steps, "step", (*BASIS_KEY, "origin"), "link_ratio").sort("basis", *place),
             "ratio",
         ),
         Sheet(
             "Residuals",
             "Each link ratio's distance from its factor, in standard deviations.",
-            _across(steps.drop_nulls("residual"), "step", (*BASIS_KEY, "origin"), "residual").sort("basis", *place),
+            _pivot(steps.drop_nulls("residual"), "step", (*BASIS_KEY, "origin"), "residual").sort("basis", *place),
             "score",
         ),
         Sheet(
@@ -170,10 +174,10 @@ def _patterns(close: StoredClose) -> list[Sheet]:
     ]
 
 
-def _grounds(close: StoredClose) -> list[Sheet]:
+def _judgement_and_data(close: CloseSummary) -> list[Sheet]:
     return [
         Sheet("Overrides", "Ultimates set by hand, beside those of the models that they replace.", close.overrides),
-        Sheet("Data warnings", "Doubts about the data that did not block the close.", close.warnings),
+        Sheet("Data warnings", "Doubts about the data that did not block the close.", close.warnings.drop("severity")),
         Sheet(
             "Reconciliation",
             "The triangles and large claims against the loaded claims and control totals.",
@@ -193,12 +197,12 @@ def _grounds(close: StoredClose) -> list[Sheet]:
     ]
 
 
-def _across(rows: pl.DataFrame, on: str, index: tuple[str, ...], values: str) -> pl.DataFrame:
+def _pivot(rows: pl.DataFrame, on: str, index: tuple[str, ...], values: str) -> pl.DataFrame:
     return rows.pivot(on, index=index, values=values) if rows.height else rows.select(index)
 
 
-def _levelled(rows: pl.DataFrame) -> pl.DataFrame:
-    """Totals stand among the segments, so a column tells them apart; that of a lone segment would only repeat it."""
+def _with_level(rows: pl.DataFrame) -> pl.DataFrame:
+    """Add a column that tells totals from segments, and drop a line's total where it repeats a lone segment."""
     level = (
         pl.when(IS_SEGMENT)
         .then(pl.lit("segment"))
@@ -211,17 +215,17 @@ def _levelled(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _totals(rows: pl.DataFrame) -> pl.DataFrame:
-    """The lines, and below them the portfolio."""
+    """Keep the lines, and below them the portfolio."""
     ordered = rows.filter(~IS_SEGMENT).sort("basis", "line", nulls_last=True, maintain_order=True)
-    return _levelled(ordered).drop("segment")
+    return _with_level(ordered).drop("segment")
 
 
-def _development(close: StoredClose) -> pl.DataFrame:
+def _development(close: CloseSummary) -> pl.DataFrame:
     place = ("level", *BASIS_KEY, "origin")
-    rows = _levelled(close.development).sort("valuation_date")
+    rows = _with_level(close.development).sort("valuation_date")
     latest = rows.filter(valuation_date=close.run["valuation_date"]).select(*place, "reserve", paid_to_date="paid")
     return (
-        _across(rows.with_columns(pl.col("valuation_date").cast(pl.String)), "valuation_date", place, "ultimate")
+        _pivot(rows.with_columns(pl.col("valuation_date").cast(pl.String)), "valuation_date", place, "ultimate")
         .join(latest.select(*place, "paid_to_date", "reserve"), on=place, how="left", nulls_equal=True)
         .sort("basis", "line", "segment", "origin")
     )

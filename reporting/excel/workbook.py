@@ -17,11 +17,11 @@ from xlsxwriter import Workbook  # type: ignore[import-untyped]
 from xlsxwriter.utility import xl_col_to_name  # type: ignore[import-untyped]
 
 from data_contracts.settings import ReportSettings
-from reporting.assumptions import approval
+from data_contracts.tables import Kind
+from reporting.assumptions import describe_approval
 from reporting.excel.sheets import Sheet
-from reporting.formats import Kind, heading, kind, long_date
-from reporting.overview import amount_places
-from warehouse.results.report import StoredClose
+from reporting.formats import column_heading, column_kind, excel_formats, format_date
+from reporting.summary import CloseSummary
 
 _HEADER_ROW = 5  # counted from 1
 MAX_ROWS = 1_048_576 - _HEADER_ROW
@@ -29,16 +29,6 @@ _MAX_CHARACTERS = 32_767
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 _INK, _GREY, _RULE = "#1b2a38", "#5b6875", "#9aa5b1"
 _KEYS = ("level", "line", "segment", "basis", "model", "origin")
-_NUMBER_FORMATS: dict[Kind, str] = {
-    "count": "#,##0",
-    "plain": "0",
-    "percent": "0.0%",
-    "ratio": "0.0000",
-    "score": "0.00",
-    "chance": "0.0000",
-    "date": "yyyy-mm-dd",
-    "time": "yyyy-mm-dd hh:mm",
-}
 # XML cannot hold these characters, and Excel spells them as _xHHHH_.
 _ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"} | {
     chr(code): f"_x{code:04X}_" for code in (*range(9), *range(11, 32), 0xFFFE, 0xFFFF)
@@ -55,17 +45,17 @@ class _Styles:
     total_row: Any
 
 
-def workbook(close: StoredClose, labels: ReportSettings, sheets: Sequence[Sheet]) -> bytes:
+def workbook(close: CloseSummary, labels: ReportSettings, sheets: Sequence[Sheet]) -> bytes:
     layout = BytesIO()
     units = f" Amounts in {labels.units}." * bool(labels.units)
     subtitle = (
-        f"{labels.title}, at {long_date(close.run['valuation_date'])}. {approval(close.run)}.{units} "
+        f"{labels.title}, at {format_date(close.run['valuation_date'])}. {describe_approval(close.run)}.{units} "
         "A positive CDR is a release, a negative one a loss."
     )
     listed = [sheets[0], _contents(sheets), *sheets[1:]]
     with Workbook(layout, {"in_memory": True}) as book:
         book.set_properties({"title": labels.title, "created": close.run["finished_at"]})
-        styles = _styles(book, amount_places(close))
+        styles = _styles(book, close.places)
         for sheet in listed:
             _lay_out(book.add_worksheet(sheet.name), sheet, subtitle, styles)
     bodies = {f"xl/worksheets/sheet{number}.xml": sheet for number, sheet in enumerate(listed, 1)}
@@ -94,8 +84,7 @@ def _note(sheet: Sheet) -> str:
 
 def _styles(book: Any, places: int) -> _Styles:
     header = {"bold": True, "font_color": "white", "bg_color": _INK, "text_wrap": True, "valign": "top"}
-    numbers = _NUMBER_FORMATS.copy()
-    numbers["amount"] = "#,##0" + f".{'0' * places}" * bool(places)
+    numbers = excel_formats(places)
     # Of two equal formats only one gets an index, so kinds that look alike share theirs.
     distinct = {form: book.add_format({"num_format": form}) for form in numbers.values()}
     cells = {name: distinct[form] for name, form in numbers.items()}
@@ -116,7 +105,7 @@ def _styles(book: Any, places: int) -> _Styles:
 
 
 def _kinds(sheet: Sheet) -> list[Kind]:
-    return [sheet.grid if sheet.grid and column.dtype.is_float() else kind(column) for column in sheet.rows]
+    return [sheet.grid if sheet.grid and column.dtype.is_float() else column_kind(column) for column in sheet.rows]
 
 
 def _lay_out(page: Any, sheet: Sheet, subtitle: str, styles: _Styles) -> None:
@@ -127,7 +116,7 @@ def _lay_out(page: Any, sheet: Sheet, subtitle: str, styles: _Styles) -> None:
     page.write_string(2, 0, _note(sheet), styles.note)
     page.set_row(top, 48)
     for position, (column, as_kind) in enumerate(zip(sheet.rows, _kinds(sheet), strict=True)):
-        page.write_string(top, position, heading(column.name), styles.headings[as_kind == "text"])
+        page.write_string(top, position, column_heading(column.name), styles.headings[as_kind == "text"])
         page.set_column(position, position, _width(column, as_kind), styles.cells[as_kind])
     page.autofilter(top, 0, bottom, right)
     page.freeze_panes(_HEADER_ROW, next(position for position, name in enumerate(names) if name not in _KEYS))
@@ -170,7 +159,7 @@ def _with_rows(part: bytes, sheet: Sheet, styles: _Styles) -> bytes:
 
 
 def _cell(value: pl.Expr, as_kind: Kind, letter: str, style: int) -> pl.Expr:
-    """Null for a null value, which leaves the cell empty."""
+    """Write a column's cells as XML. A null value gives null, which leaves the cell empty."""
     start = f'<c r="{letter}{{}}" s="{style}"'
     if as_kind == "text":
         text = value.str.head(_MAX_CHARACTERS).str.replace_all("_(x[0-9A-Fa-f]{4}_)", "_x005F_${1}")

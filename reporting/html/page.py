@@ -1,6 +1,5 @@
 """The HTML page. Words and the portfolio's tables are set here; the script draws the charts and the lines."""
 
-import json
 from dataclasses import dataclass
 from functools import partial
 from importlib.resources import files
@@ -12,12 +11,12 @@ import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from data_contracts.settings import ReportSettings
-from reporting import formats as columns
-from reporting.assumptions import approval, assumption_table, run_facts
-from reporting.html.payload import packed, units
-from reporting.overview import IS_SEGMENT, amount_places, bases, counted, overview, warning_digest
-from reporting.terminal.tables import printable
-from warehouse.results.report import StoredClose
+from reporting import formats
+from reporting.assumptions import assumption_table, describe_approval, run_facts
+from reporting.html.payload import pack_payload, units
+from reporting.overview import overview, warning_digest
+from reporting.summary import IS_SEGMENT, RANGE_CAVEAT, CloseSummary
+from reporting.text import printable
 
 _SCRIPTS = ("basics", "charts", "result_charts", "diagnostic_charts", "grids", "panels", "diagnostic_panels", "main")
 
@@ -32,11 +31,10 @@ class Listing:
     height: int
 
 
-def page(close: StoredClose, labels: ReportSettings, workbook: str) -> str:
-    settings, places = json.loads(close.run["settings"]), amount_places(close)
-    order, known = bases(close, settings), units(close)
+def render_page(close: CloseSummary, labels: ReportSettings, workbook: str) -> str:
+    settings, known = close.settings, units(close)
     return (
-        _environment(places)
+        _environment(close)
         .get_template("report.html")
         .render(
             close=close,
@@ -44,15 +42,16 @@ def page(close: StoredClose, labels: ReportSettings, workbook: str) -> str:
             labels=labels,
             settings=settings,
             workbook=workbook,
-            approval=approval(close.run),
-            overviews=[overview(close, basis, settings) for basis in order],
+            approval=describe_approval(close.run),
+            range_caveat=RANGE_CAVEAT.replace("`", ""),
+            overviews=[overview(close, basis) for basis in close.bases],
             line_units=dict(
                 known.drop_nulls("line").group_by("line", maintain_order=True).first().drop("segment").rows()
             ),
             reviews=_reviews(close, known),
-            tables=_tables(close, settings),
+            tables=_tables(close),
             run_facts=run_facts(close.run, settings),
-            payload=packed(close, settings, labels.units),
+            payload=pack_payload(close, labels.units),
             style=_static("report.css"),
             script="\n".join(_static(f"{name}.js") for name in _SCRIPTS),
             plotly=_plotly_script(),
@@ -60,7 +59,7 @@ def page(close: StoredClose, labels: ReportSettings, workbook: str) -> str:
     )
 
 
-def _environment(places: int) -> Environment:
+def _environment(close: CloseSummary) -> Environment:
     environment = Environment(
         loader=PackageLoader("reporting.html"),
         autoescape=True,
@@ -69,14 +68,15 @@ def _environment(places: int) -> Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        amount=partial(columns.number, form=f",.{places}f"),
-        signed=partial(columns.number, form=f"+,.{places}f"),
-        number=columns.number,
-        long_date=columns.long_date,
-        model_name=columns.model_name,
+        amount=close.format_amount,
+        signed=partial(close.format_amount, signed=True),
+        number=formats.format_number,
+        long_date=formats.format_date,
+        model_name=formats.model_name,
+        verdict_name=formats.VERDICTS.get,
         printable=printable,
-        counted=counted,
-        listing=partial(_listing, places=places),
+        count_of=formats.format_count,
+        listing=partial(_listing, places=close.places),
     )
     return environment
 
@@ -87,42 +87,36 @@ def _listing(frame: pl.DataFrame, limit: int, places: int) -> Listing:
         for column in frame.head(limit)
         if column.count() and not (column.name == "segment" and (column.drop_nulls() == "all").all())
     ]
-    kinds = [columns.kind(column) for column in shown]
+    kinds = [formats.column_kind(column) for column in shown]
     cells = [
         [
-            columns.model_name(value) if value and column.name == "model" else columns.written(value, kind, places)
+            formats.model_name(value) if value and column.name == "model" else formats.format_value(value, kind, places)
             for value in column
         ]
         for column, kind in zip(shown, kinds, strict=True)
     ]
-    headings = [columns.heading(column.name) for column in shown]
+    headings = [formats.column_heading(column.name) for column in shown]
     return Listing(headings, [kind == "text" for kind in kinds], list(zip(*cells, strict=True)), frame.height)
 
 
-def _reviews(close: StoredClose, known: pl.DataFrame) -> list[list[dict[str, Any]]]:
-    """The alerts of each segment to review, in rank order."""
+def _reviews(close: CloseSummary, known: pl.DataFrame) -> list[list[dict[str, Any]]]:
+    """Group the alerts of each segment to review, in rank order."""
     alerts = close.alerts.join(known, on=("line", "segment"), maintain_order="left")
     return list(alerts.rows_by_key("review_rank", named=True, include_key=True).values())
 
 
-def _tables(close: StoredClose, settings: dict[str, Any]) -> dict[str, Any]:
-    selected = close.models.filter(IS_SEGMENT, model="selected")
-    left_out = (
-        close.totals.filter(IS_SEGMENT, pl.col("reserve").is_null())
-        .join(selected, on=("line", "segment", "basis"), how="left", maintain_order="left")
-        .select("line", "segment", "basis", pl.col("reason").fill_null("There is no data on this basis."))
-    )
+def _tables(close: CloseSummary) -> dict[str, Any]:
     fits = close.models.filter(IS_SEGMENT).group_by("model", maintain_order=True)
     overall = close.backtest_scores.filter(pl.col("line").is_null())
     return {
-        "assumptions": assumption_table(settings),
-        "fallbacks": close.origins.filter(pl.col("method").str.contains("(fallback)", literal=True)).select(
+        "assumptions": assumption_table(close.settings),
+        "fallbacks": close.origins.filter("is_fallback").select(
             "line", "segment", "basis", "origin", "method", "reserve"
         ),
         "exclusions": close.link_ratios.filter(~pl.col("used"))
         .group_by("line", "segment", "basis", "reason", maintain_order=True)
         .agg(ratios=pl.len(), first=pl.format("origin {}, from age {}", "origin", "age").first()),
-        "left_out": left_out,
+        "left_out": close.left_out,
         "warnings": warning_digest(close.warnings, ()),
         "fits": fits.agg(
             *((pl.col("status") == status).sum().alias(status) for status in ("ok", "warning", "refused")),
@@ -143,7 +137,7 @@ def _static(name: str) -> str:
 
 
 def _plotly_script() -> str:
-    """Found without importing the package, which is slow."""
+    """Read Plotly's script without importing the package, which is slow."""
     package = find_spec("plotly")
     assert package and package.origin
     return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")

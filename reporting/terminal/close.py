@@ -1,90 +1,112 @@
-"""What a close prints: the selected reserve by line, and the runs of same-sign results."""
+"""What a close prints: the selected reserve by line and what needs attention, on one screen whatever the book."""
 
-from datetime import date
+from textwrap import wrap
+from typing import Any
 
 import polars as pl
 
-from reporting.terminal.tables import table
-from warehouse.database import Database, sql
+from reporting.formats import column_heading, format_count
+from reporting.summary import IS_LINE, IS_PORTFOLIO, RANGE_CAVEAT, Attention, CloseSummary
+from reporting.terminal.tables import align_columns
+from reporting.text import one_line
 
-_ROWS_SHOWN = 40
-_SEGMENT_IF_ANY = pl.when((pl.col("segment") != "all").any()).then("segment")
+WIDTH, HEIGHT = 100, 29  # the command adds the line that names the report
+_MOST_LINES = 8
+_SHORTEST_NAME = 12
+_GLUE = "\N{NO-BREAK SPACE}"
 
 
-def summary_table(database: Database, day: date) -> pl.DataFrame:
-    """Every segment, basis and model, for programs."""
-    return database.frame(sql("close_summary"), day=day)
-
-
-def summary_text(database: Database, day: date, units: str) -> str:
-    parts = [
-        f"Selected reserves at {day}{f', in {units}' * bool(units)}. A positive CDR is a release.",
-        table(_without_empty_columns(database.frame(sql("line_summary"), day=day))),
-        *_ranges(database.frame(sql("range_summary"), day=day)),
-        *_runs(summary_table(database, day)),
-        *(f"{sentence}\n" for sentence in _doubts(database, day)),
+def close_text(close: CloseSummary, units: str) -> str:
+    """Write the summary, on the basis that the report opens on. It ends with an empty line."""
+    basis, run = close.bases[0], close.run
+    in_units = f", in {units}" * bool(units)
+    lines = [
+        *_wrap(f"Selected reserve at {run['valuation_date']} (run {run['run_id']}), from {basis} claims{in_units}", 2),
+        "",
+        *_reserve_table(close, basis),
+        "",
+        *(line for note in _notes(close, basis) for line in _wrap(note, 2)),
+        "",
     ]
-    return "\n".join(parts)
+    return "\n".join([*lines, *_attention(close, basis, HEIGHT - len(lines) - 1), ""])
 
 
-def _without_empty_columns(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.select(column for column in rows if column.count() or column.name in ("reserve", "se"))
+def _reserve_table(close: CloseSummary, basis: str) -> list[str]:
+    """List the lines, or of a large book the largest, above the total."""
+    totals = close.totals_with_range().filter(basis=basis)
+    every, total = totals.filter(IS_LINE), totals.filter(IS_PORTFOLIO).row(0, named=True)
+    largest = every.sort(-pl.col("reserve").abs(), nulls_last=True, maintain_order=True).head(_MOST_LINES)
+    rows = [*largest.sort("line").rows(named=True), total | {"line": "Total"}]
+    cdr = "cdr_since_last_close" if total["cdr_this_year"] is None else "cdr_this_year"
+    headings = dict(zip(("low", "high"), (f"{name} point" for name in close.range_names), strict=True))
+
+    def amounts(name: str) -> list[str]:
+        cells = (close.format_amount(row[name], signed=name in ("movement", cdr), plain=True) or "-" for row in rows)
+        return [headings.get(name) or column_heading(name), *cells]
+
+    shown = [name for name in ("low", "high", "movement", cdr) if any(row[name] is not None for row in rows)]
+    columns = [amounts(name) for name in ("reserve", *shown)]
+    if any(row["cdr_covers"] for row in rows) and cdr in shown:
+        columns.append(["CDR covers", *((row["cdr_covers"] or "").removesuffix(" segments") for row in rows)])
+    room = max(WIDTH - sum(max(map(len, column)) + 2 for column in columns), _SHORTEST_NAME)
+    names = ["Line", *(_name(row, room) for row in rows)]
+    *body, last = align_columns([names, *columns], [False, *[True] * len(columns)])
+    hidden = every.height - largest.height
+    return [*body, *([f"and {format_count(hidden, 'smaller line')}"] if hidden else []), last]
 
 
-def _ranges(ranges: pl.DataFrame) -> list[str]:
-    if not 0 < ranges.height <= _ROWS_SHOWN:
-        return []
-    heading = f"Ranges of the reserve, {ranges['range'][0]}. On past US data, all but `calibrated` proved too narrow."
-    return [heading, table(_without_empty_columns(ranges.drop("range").with_columns(_SEGMENT_IF_ANY)))]
+def _name(row: dict[str, Any], room: int) -> str:
+    name, mark = one_line(row["line"]), " *" * bool(row["segments_left_out"])
+    room -= len(mark)
+    return (name if len(name) <= room else f"{name[: room - 3]}...") + mark
 
 
-def _runs(series: pl.DataFrame) -> list[str]:
-    runs = series.filter(pl.col("model").is_in(("selected", "chain_ladder", "booked")), pl.col("length") > 0)
-    if runs.is_empty():
-        return []
-    heading = "Current runs of same-sign calendar-year CDRs. `chance` is that of a run as long, were signs coin tosses."
-    if runs.height > _ROWS_SHOWN:
-        heading += f" The {_ROWS_SHOWN} least likely of {runs.height:,}:"
-        runs = runs.sort("p_value", maintain_order=True).head(_ROWS_SHOWN)
-    kind = pl.when(pl.col("sign") > 0).then(pl.lit("release")).otherwise(pl.lit("loss"))
-    plural = (
-        pl.when(pl.col("length") == 1)
-        .then(pl.lit(""))
-        .when(pl.col("sign") > 0)
-        .then(pl.lit("s"))
-        .otherwise(pl.lit("es"))
-    )
-    shown = runs.select(
-        "line",
-        _SEGMENT_IF_ANY,
-        *("basis", "model", "reserve", "se"),
-        pl.format("{} {}{}", "length", kind, plural).alias("run"),
-        *("cumulative_cdr", pl.col("p_value").alias("chance"), "verdict"),
-    )
-    return [heading, table(_without_empty_columns(shown))]
+def _notes(close: CloseSummary, basis: str) -> list[str]:
+    total, notes = close.total(basis), []
+    for other in map(close.total, close.bases[1:]):
+        if other["reserve"] is not None:
+            left_out = other["segments_left_out"]
+            without = f", without {format_count(left_out, 'segment')}" * bool(left_out)
+            reserve = close.format_amount(other["reserve"], plain=True)
+            notes.append(f"From {other['basis']} claims instead, the total is {reserve}{without}.")
+    key = [
+        f"Movement is since {close.run['opening_date']}. A positive CDR is a release."
+        * (total["movement"] is not None),
+        "* Leaves out segments." * bool(total["segments_left_out"]),
+    ]
+    has_range = close.totals.filter(basis=basis)["se"].count() > 0
+    return [*notes, " ".join(filter(None, key)), RANGE_CAVEAT * has_range]
 
 
-def _doubts(database: Database, day: date) -> list[str]:
-    sentences = []
-    warned = (
-        "SELECT check_name, count(*) FROM validation_results "
-        "WHERE valuation_date = $day AND run_status = 'succeeded' GROUP BY 1 ORDER BY 1"
-    )
-    if counts := database.rows(warned, day=day):
-        listed = ", ".join(f"{name} {count:,}" for name, count in counts)
-        sentences.append(f"Data warnings: {listed}. See `reserving export validation_results`.")
-    for status, count, models, reason in database.rows(sql("fit_summary"), day=day):
-        sentences.append(
-            f"Fits with status {status}: {count:,}, of {models}. "
-            f"See `reserving export fit_status`. For one:\n  {reason}"
-        )
-    alerts = "SELECT count(*) FROM alerts WHERE valuation_date = $day AND is_open"
-    if count := database.value(alerts, day=day):
-        sentences.append(f"Open alerts: {count:,}. See `reserving monitor`.")
-    large = "SELECT sum(claims), sum(excess_paid) FROM large_claims WHERE valuation_date = $day HAVING count(*) > 0"
-    for claims, paid in database.rows(large, day=day):
-        sentences.append(
-            f"The reserves leave out the excess of {claims:,} large claims, {paid:,.0f} paid so far. "
-            "See `reserving export large_claims`."
-        )
-    return sentences
+def _attention(close: CloseSummary, basis: str, room: int) -> list[str]:
+    """Fit the items into so many lines: first by shortening them, then by leaving the last to the report."""
+    items = close.attention[basis]
+    if not items:
+        return ["Nothing needs attention."]
+    for most in (4, 3, 2):
+        blocks = [_item(close, item, most) for item in items]
+        if sum(map(len, blocks)) < room:
+            break
+    else:
+        while sum(map(len, blocks)) > room - 2:
+            blocks.pop()
+        blocks.append([f"- And {len(items) - len(blocks)} more, at the top of the report."])
+    return ["Needs attention", *(line for block in blocks for line in block)]
+
+
+def _item(close: CloseSummary, item: Attention, most: int) -> list[str]:
+    """Write an item in at most so many lines. Its amount and its command are never cut."""
+    ending = _unbroken(f"At stake: {close.format_amount(item.amount, plain=True)}.") * (item.amount is not None)
+    ending += _unbroken(f"See `reserving {item.command}`.") * bool(item.command)
+    words, cut = one_line(item.text)[: most * WIDTH].split(" "), ""
+    while len(lines := _wrap(f"- {' '.join(words)}{cut}{ending}", indent="  ")) > most:
+        words, cut = words[:-1], " ..."
+    return [line.replace(_GLUE, " ") for line in lines]
+
+
+def _unbroken(sentence: str) -> str:
+    return " " + sentence.replace(" ", _GLUE)
+
+
+def _wrap(text: str, most: int | None = None, indent: str = "") -> list[str]:
+    return wrap(one_line(text), WIDTH, subsequent_indent=indent, break_on_hyphens=False, max_lines=most)

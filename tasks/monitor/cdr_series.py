@@ -22,7 +22,12 @@ class PeriodCdrs:
     opening_reserve: Floats
 
     def threshold(self, materiality: float) -> Floats:
-        return np.fmax(materiality * np.abs(self.opening_reserve), _ROUNDING)
+        return materiality_threshold(self.opening_reserve, materiality)
+
+
+def materiality_threshold(opening_reserve: Floats, materiality: float) -> Floats:
+    """Give the size that a CDR must pass to have a sign."""
+    return np.fmax(materiality * np.abs(opening_reserve), _ROUNDING)
 
 
 def complete_years(cdrs: pl.DataFrame) -> pl.DataFrame:

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from reporting.formats import format_size
 from reserving_engine.monitor.verdict import LEAST_YEARS, NOTABLE, PLAUSIBLE, RECENT_YEARS
 
 Row = Mapping[str, Any]
@@ -100,7 +101,7 @@ def _no_finding(row: Row) -> str:
 def _results(row: Row) -> str:
     """'losses in 5 of the 6 years 2019-2024, 1,200 in all (12% of the opening reserve, 3.1 times the ...)'"""
     count, signed, loss = row["evidence_years"], row["evidence_signed_years"], row["evidence_sign"] < 0
-    amount, first = _amount(row["evidence_cdr"]), int(row["evidence_from"])
+    amount, first = format_size(row["evidence_cdr"]), int(row["evidence_from"])
     if signed == 0:
         return f"no material result since {first - 1}"
     if count == 1:
@@ -147,13 +148,7 @@ def _at_most(value: float | None, limit: float) -> bool:
 
 
 def _one(cdr: float) -> str:
-    return f"a {'loss' if cdr < 0 else 'release'} of {_amount(cdr)}"
-
-
-def _amount(value: float) -> str:
-    """Write an amount's size, to the unit or to three digits."""
-    size = abs(value)
-    return f"{size:,.0f}" if size >= 100 else f"{size:.3g}" if size >= 0.001 else "0"
+    return f"a {'loss' if cdr < 0 else 'release'} of {format_size(cdr)}"
 
 
 def _how_often(chance: float) -> str:

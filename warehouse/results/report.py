@@ -1,4 +1,4 @@
-"""All that the report and the workbook show of one close, read in one go."""
+"""The stored rows from which a close is summarised and reported, read in one go."""
 
 from dataclasses import dataclass, fields
 from datetime import date
@@ -6,13 +6,35 @@ from typing import Any
 
 import polars as pl
 
-from warehouse.database import Database, sql
+from data_contracts.tables import CLOSE_TABLES
+from warehouse.database import Database, quoted, sql
 from warehouse.results.runs import current_close
+
+# Frames that are one declared table: its name, and the columns to sort by before its key.
+_TABLES = {
+    "totals": ("totals", "basis"),
+    "ranges": ("ranges", "level"),
+    "selections": ("selections",),
+    "cdrs": ("cdrs",),
+    "changes": ("movements",),
+    "cash_flows": ("cash_flows",),
+    "triangle_tests": ("triangle_tests", "basis"),
+    "jump_posterior": ("jump_posterior", "basis"),
+    "jump_trail": ("jump_trail", "basis"),
+    "warnings": ("validations", "check_name"),
+    "reconciliation": ("reconciliations", "compared_to"),
+    "large_claims": ("large_claims",),
+}
+# Of these, most rows are of no use to a report.
+_ONLY = {"ranges": "origin IS NULL", "cdrs": "origin IS NULL", "changes": "model = 'selected'"}
 
 
 @dataclass(frozen=True)
 class StoredClose:
-    """Each frame is the query of its name. Where figures add up, no segment means a line, and no line the portfolio."""
+    """Each frame is a table in `_TABLES`, or else the query of its name in `sql/report`.
+
+    In a total, no segment means a line, and no line the portfolio.
+    """
 
     run: dict[str, Any]
     loads: pl.DataFrame
@@ -20,9 +42,12 @@ class StoredClose:
     models: pl.DataFrame
     ranges: pl.DataFrame
     origins: pl.DataFrame
+    selections: pl.DataFrame
     model_origins: pl.DataFrame
     changes: pl.DataFrame
+    cdrs: pl.DataFrame
     yearly_cdrs: pl.DataFrame
+    predicted_errors: pl.DataFrame
     close_cdrs: pl.DataFrame
     development: pl.DataFrame
     cash_flows: pl.DataFrame
@@ -46,11 +71,26 @@ class StoredClose:
 
 
 def read_close(database: Database, day: date) -> StoredClose:
+    """Read the current run of a date."""
     _, run_id = current_close(database, day)
 
     def read(name: str) -> pl.DataFrame:
-        query = sql(f"report/{name}")
+        query = _table_query(name) if name in _TABLES else sql(f"report/{name}")
         return database.frame(query, run_id=run_id) if "$run_id" in query else database.frame(query)
 
     frames = {entry.name: read(entry.name) for entry in fields(StoredClose)}
     return StoredClose(frames.pop("run").row(0, named=True), **frames)
+
+
+def read_series(database: Database, day: date) -> pl.DataFrame:
+    """Read the total and the current run of every segment, basis and model, which a close prints for programs."""
+    return database.frame(sql("close_summary"), day=day)
+
+
+def _table_query(frame: str) -> str:
+    """Write the query for one run's rows of a declared table, with each origin as its label."""
+    name, *first = _TABLES[frame]
+    table = CLOSE_TABLES[name]
+    columns = ", ".join(quoted("origin" if column == "origin_month" else column) for column in table.schema)
+    order = ", ".join(map(quoted, (*first, *(column.name for column in table.key))))
+    return f"SELECT {columns} FROM store.{name} WHERE run_id = $run_id AND {_ONLY.get(frame, 'true')} ORDER BY {order}"

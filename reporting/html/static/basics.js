@@ -42,7 +42,8 @@ function lookup(rows, first, second) {
 
 const formats = new Map();
 
-function written(value, places = 0, signed = false) {
+/** Writes every number of the page that is not on a chart's axis. */
+function formatNumber(value, places = 0, signed = false) {
   if (!known(value)) return "–";
   const key = `${places} ${signed}`;
   if (!formats.has(key)) {
@@ -52,10 +53,10 @@ function written(value, places = 0, signed = false) {
   return formats.get(key).format(value).replace("-", "−");
 }
 
-const amount = (value) => written(value, report.facts.places);
-const signed = (value) => written(value, report.facts.places, true);
-const percent = (value, places = 1, sign = false) => (known(value) ? `${written(100 * value, places, sign)}%` : "–");
-const chance = (value) => (value < 0.001 ? "p\u00a0<\u00a00.001" : `p\u00a0=\u00a0${written(value, 3)}`);
+const amount = (value) => formatNumber(value, report.facts.places);
+const signed = (value) => formatNumber(value, report.facts.places, true);
+const percent = (value, places = 1, sign = false) => (known(value) ? `${formatNumber(100 * value, places, sign)}%` : "–");
+const chance = (value) => (value < 0.001 ? "p\u00a0<\u00a00.001" : `p\u00a0=\u00a0${formatNumber(value, 3)}`);
 const dated = (day, parts) => new Date(day).toLocaleDateString("en-GB", { timeZone: "UTC", year: "numeric", ...parts });
 const longDate = (day) => dated(day, { day: "numeric", month: "long" });
 const shortDate = (day) => dated(day, { month: "short" }).replace("Sept", "Sep");
@@ -71,7 +72,7 @@ function element(name, ...children) {
 
 const withProperties = (node, properties) => Object.assign(node, properties);
 const note = (text) => text && element("p.note", text);
-const badge = (verdict) => element(`span.badge.${verdict}`, verdict.replace("_", " "));
+const badge = (verdict) => element(`span.badge.${verdict}`, report.facts.verdictNames[verdict]);
 const block = (title, text, ...content) => element("div.block", element("h3", title), note(text), content);
 const remarks = (items) => items.length > 0 && element("ul.remarks", items.map((item) => element("li", item)));
 

@@ -12,7 +12,7 @@ const level = (y) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y,
 
 /** Room for the amounts, and the name of their units above them. */
 function amountAxis(values) {
-  const margin = 14 + 6.5 * Math.max(written(largest(values)).length, 4);
+  const margin = 14 + 6.5 * Math.max(formatNumber(largest(values)).length, 4);
   const place = {
     xref: "paper", x: 0, xanchor: "left", xshift: -margin, yref: "paper", y: 1, yanchor: "bottom", yshift: 7,
   };

@@ -60,7 +60,7 @@ function residualChart(rows, by, title) {
     const values = pluck(rows.filter((row) => row[by] === label), "residual");
     return sum(values) / values.length;
   };
-  const told = rows.map((row) => `Origin ${row.origin}, from age ${row.age}: ${written(row.residual, 2)}`);
+  const told = rows.map((row) => `Origin ${row.origin}, from age ${row.age}: ${formatNumber(row.residual, 2)}`);
   const traces = [
     {
       x: pluck(rows, by).map(String),

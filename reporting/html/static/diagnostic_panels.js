@@ -3,12 +3,12 @@
 function calendarBlocks(unit) {
   const effects = rowsOf("effects", unit), posterior = rowsOf("posterior", unit), [tests] = rowsOf("tests", unit);
   const model = (effects.find((row) => known(row.observed)) ?? effects[0])?.model;
-  const isEstablished = known(tests?.jump_q_value) && tests.jump_q_value <= report.facts.falseDiscoveryRate;
   const shift = () =>
     sentences(
-      `${isEstablished ? "The triangle shows a shift" : "No shift is established"} (${chance(tests.jump_p_value)}).`,
+      `${tests.shift_established ? "The triangle shows a shift" : "No shift is established"}`,
+      `(${chance(tests.jump_p_value)}).`,
       `The likeliest is one of ${percent(tests.jump_size, 0, true)} in ${tests.jump_year}.`,
-      `Bars give each year's chance${isEstablished ? "" : ", if there was one"}.`,
+      `Bars give each year's chance${tests.shift_established ? "" : ", if there was one"}.`,
     );
   const own = effects.filter((row) => row.model === model);
   const effectBlock = () =>
@@ -48,7 +48,7 @@ function warningBlock(unit) {
   const rows = rowsOf("warnings", unit);
   const columns = [
     ["Finding", (row) => row.finding, true],
-    ["Cases", (row) => written(row.cases)],
+    ["Cases", (row) => formatNumber(row.cases)],
     ["For example", (row) => row.for_example, true],
   ];
   return rows.length > 0 && block("Data warnings", "", table("table.compact", columns, rows));

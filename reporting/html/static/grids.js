@@ -22,12 +22,12 @@ function grid(headings, rows, footer) {
 function fitting(values, columns) {
   const room = Math.floor(880 / columns / (columns > 13 ? 5.7 : 6.7));
   const scales = [[1, ""], [1e3, "thousands"], [1e6, "millions"], [1e9, "billions"]];
-  const [divisor, name] = scales.find(([by]) => written(largest(values) / by).length <= room) ?? scales.at(-1);
-  const spare = room - written(largest(values) / divisor).length - 1;
+  const [divisor, name] = scales.find(([by]) => formatNumber(largest(values) / by).length <= room) ?? scales.at(-1);
+  const spare = room - formatNumber(largest(values) / divisor).length - 1;
   const places = Math.max(Math.min(spare, name ? (largest(values) / divisor < 1000 ? 2 : 0) : report.facts.places), 0);
   return {
-    write: (value) => written(known(value) ? value / divisor : null, places),
-    words: name && ` Divided by ${written(divisor)} to fit.`,
+    write: (value) => formatNumber(known(value) ? value / divisor : null, places),
+    words: name && ` Divided by ${formatNumber(divisor)} to fit.`,
   };
 }
 
@@ -67,7 +67,7 @@ function linkRatioGrid(unit) {
   const ratio = (origin, age) =>
     stored(origin, age)?.link_ratio ??
     (at(origin, age)?.amount && at(origin, age + 1) ? at(origin, age + 1).amount / at(origin, age).amount : null);
-  const write = (value) => written(value, Math.abs(value) < 100 ? 3 : 0);
+  const write = (value) => formatNumber(value, Math.abs(value) < 100 ? 3 : 0);
   const steps = ages.filter((age) => origins.some((origin) => known(ratio(origin, age))));
   if (!steps.length) return null;
   const columns = steps.map((age) => {

@@ -7,13 +7,14 @@ function keyFigures(unit) {
   const cdr = total.cdr_this_year, outcome = !cdr ? "" : cdr < 0 ? "loss" : "release";
   const figure = (name, value, words, kind) =>
     element("div", element("dt", name), element(kind ? `dd.figure.${kind}` : "dd.figure", value), element("dd", words));
+  const cdrWords = sentences(outcome && `a ${outcome}`, total.cdr_covers && `(${total.cdr_covers})`);
   const coverage =
     total.segments_left_out ? `${total.segments} of ${total.segments + total.segments_left_out} segments` : "";
   return element(
     "dl.figures.small",
     figure("Selected reserve", amount(total.reserve), known(total.reserve) ? coverage : "no result on this basis"),
     known(total.movement) && figure("Movement", signed(total.movement), `since ${longDate(report.facts.opening)}`),
-    known(cdr) && figure("CDR this year", signed(cdr), outcome && `a ${outcome}`, outcome),
+    known(cdr) && figure("CDR this year", signed(cdr), cdrWords, outcome),
     figure(
       "Standard error",
       amount(total.se),
@@ -21,16 +22,6 @@ function keyFigures(unit) {
     ),
     known(total.present_value) && figure("Present value", amount(total.present_value)),
   );
-}
-
-/** The monitor judges segments alone, so the run of a sum of them is counted here, on the signs of the sign map. */
-function currentRun(rows) {
-  const [last, ...earlier] = rows.filter((row) => row.months === 12).reverse();
-  if (!last?.sign) return { length: 0 };
-  const broken = earlier.findIndex(
-    (row, at) => row.sign !== last.sign || row.calendar_year !== last.calendar_year - 1 - at,
-  );
-  return { length: 1 + (broken < 0 ? earlier.length : broken), sign: last.sign, last_year: last.calendar_year };
 }
 
 function cdrContent(unit, model) {
@@ -51,7 +42,7 @@ function cdrContent(unit, model) {
   );
   return [
     note(words),
-    cdrChart(rows, verdict ?? currentRun(rows), trail),
+    cdrChart(rows, rowsOf("signRuns", unit).find((row) => row.model === model) ?? { length: 0 }, trail),
     verdict && element("p.verdict", badge(verdict.verdict), " ", verdict.sentence),
   ];
 }
@@ -109,12 +100,7 @@ function changeBlocks(unit) {
 function modelBlock(unit) {
   const rows = rowsOf("models", unit);
   if (!rows.length) return null;
-  const ranges = rowsOf("ranges", unit), levels = ascending(distinct(ranges, "level"));
-  const quantile = lookup(ranges, "model", "level");
-  // The widest pair of stored levels that lie evenly about the middle, or else the outermost.
-  const paired = (low) => levels.find((level) => level > low && Math.abs(level + low - 1) < 1e-9);
-  const low = levels.find(paired) ?? levels[0], high = paired(low) ?? levels.at(-1);
-  const point = (level) => `${Number((100 * level).toFixed(4))}%`;
+  const [low, high] = report.facts.rangeNames, hasRange = rows.some((row) => known(row.low) && known(row.high));
   const columns = [
     [
       "Model",
@@ -124,10 +110,9 @@ function modelBlock(unit) {
     ["Reserve", (row) => amount(row.reserve)],
     ["Standard error", (row) => amount(row.se)],
     ["One-year error", (row) => amount(row.one_year_se)],
-    ...[...new Set([low, high])].filter(known).map((level) => [
-      `${point(level)} point`, (row) => amount(quantile(row.model, level)?.quantile),
-    ]),
-    ["Segments left out", (row) => (row.segments_left_out ? written(row.segments_left_out) : "")],
+    [`${low} point`, (row) => amount(row.low)],
+    [`${high} point`, (row) => amount(row.high)],
+    ["Segments left out", (row) => (row.segments_left_out ? formatNumber(row.segments_left_out) : "")],
   ];
   const doubted = rows.filter((row) => row.status && row.status !== "ok");
   const reasons = distinct(doubted, "reason").map((reason) => [
@@ -136,7 +121,7 @@ function modelBlock(unit) {
   ]);
   const words = sentences(
     "The dot is the reserve and the bar one standard error each way.",
-    low < high && `The line runs from the ${point(low)} to the ${point(high)} point.`,
+    hasRange && `The line runs from the ${low} to the ${high} point. ${report.facts.rangeCaveat}`,
     distinct(rows, "segments_left_out").length > 1 && "Totals that leave out different segments are not comparable.",
     doubted.some((row) => row.status === "warning") && "† has a warning.",
   );
@@ -146,8 +131,7 @@ function modelBlock(unit) {
     element(
       "div.models",
       table("table.compact", columns, rows, (row) => (row.model === "selected" ? ".chosen" : "")),
-      rows.some((row) => known(row.reserve)) &&
-        modelChart(rows, (row) => [low, high].map((level) => quantile(row.model, level)?.quantile)),
+      rows.some((row) => known(row.reserve)) && modelChart(rows),
     ),
     remarks(reasons),
   );
@@ -207,7 +191,7 @@ function originBlock(unit) {
     ...[
       ["Ultimate", "ultimate"], ["Reserve", "reserve"], ["IBNR", "ibnr"], ["Standard error", "se"],
     ].map(([heading, name]) => [heading, (row) => amount(row[name])]),
-    ["Rests on", (row) => row.method?.replace(/[a-z_]+/g, (word) => modelName(word) ?? word).replace(/^o/, "O"), true],
+    ["Rests on", (row) => row.method, true],
   ];
   const cut = rows.length < every.length
     ? `The latest ${rows.length} origins; the total covers all, and the workbook lists them.`
@@ -235,7 +219,7 @@ function segmentBlock(segments) {
     ["Standard error", (row) => amount(row.se)],
     ["To review", (row) => row.alert && [badge(row.alert.verdict), ` rank ${row.alert.review_rank}`], true],
   ];
-  const cut = shown.length < rows.length ? ` ${shown.length} of ${written(rows.length)}; the workbook has all.` : "";
+  const cut = shown.length < rows.length ? ` ${shown.length} of ${formatNumber(rows.length)}; the workbook has all.` : "";
   return block("Segments", `Those to review first, then the largest.${cut}`, table("table.compact", columns, shown));
 }
 

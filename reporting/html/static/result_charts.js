@@ -141,8 +141,8 @@ function emergenceChart(rows) {
   });
 }
 
-/** Stands beside a table with a row of 27 pixels for each model. `range` is a row's pair of quantiles. */
-function modelChart(rows, range) {
+/** Stands beside a table with a row of 27 pixels for each model. */
+function modelChart(rows) {
   const spans = (ends) =>
     rows.flatMap((row, at) => (ends(row).every(known) ? [...ends(row).map((x) => [x, at]), [null, null]] : []));
   const stroke = (points, line) => ({
@@ -150,7 +150,7 @@ function modelChart(rows, range) {
   });
   const selected = rows.find((row) => row.model === "selected")?.reserve;
   const traces = [
-    stroke(spans(range), { color: GREY, width: 1 }),
+    stroke(spans((row) => [row.low, row.high]), { color: GREY, width: 1 }),
     stroke(
       spans((row) => (known(row.se) ? [row.reserve - row.se, row.reserve + row.se] : [null])),
       { color: PALE, width: 7 },

@@ -2,12 +2,15 @@
 
 import csv
 import re
+from argparse import _SubParsersAction
+from importlib.metadata import version
 
 import pytest
 
 from data_contracts.calendar import Calendar
 from data_contracts.settings import Settings, read_settings
 from data_contracts.workspace import commented_settings
+from flows.cli import build_parser
 from tests.samples import TRIANGLE
 
 HOSTILE = ["=1+1", "<script>alert(1)</script>", "O'Brien; --", "-2+3", "[bold]x[/bold]"]
@@ -77,6 +80,21 @@ def test_a_mistake_gets_status_1_and_a_remedy(offline, arguments, said):
 )
 def test_wrong_usage_gets_status_2(offline, arguments):
     assert offline.run(*arguments).status == 2
+
+
+def test_the_version_is_the_installed_one(offline):
+    assert offline.ok("--version").out == f"reserving {version('reserving-pipeline')}\n"
+
+
+def test_every_flag_has_a_help_text():
+    def unexplained(parser):
+        for action in parser._actions:
+            if isinstance(action, _SubParsersAction):
+                yield from (found for command in action.choices.values() for found in unexplained(command))
+            elif not action.help:
+                yield parser.prog, action.dest
+
+    assert list(unexplained(build_parser())) == []
 
 
 def test_users_text_stays_text(offline):

@@ -78,6 +78,14 @@ def test_output_is_results_and_progress_only(demo):
     assert (demo.folder / "reports" / "close-2007-12-31.html").stat().st_size > 0
 
 
+def test_it_prints_one_screen_and_the_rest_on_request(demo):
+    assert len(demo.printed.out.splitlines()) <= 30
+    verbose = demo.ok("demo", ".", "--verbose").out
+    assert verbose.endswith(demo.printed.out)
+    assert "10 releases" in verbose and "10 releases" not in demo.printed.out
+    assert "medical_malpractice/all, additive_diagonal_risk on reported" in " ".join(verbose.split())
+
+
 def test_all_closes_are_one_flow_run_with_named_tasks(demo, prefect_server):
     flow_run = demo.value("SELECT DISTINCT flow_run_id FROM runs")
     query = {

@@ -142,10 +142,14 @@ def test_at_mid_year_an_older_origin_known_only_at_its_first_age_is_unknown(offl
 
 @pytest.mark.parametrize(
     ("arguments", "unused"),
-    [(["--help"], {"numpy", "polars", "pydantic"}), (["fit", str(DEMO_FILE)], {"duckdb", "scipy", "pandas"})],
+    [
+        (["--help"], {"numpy", "polars", "pydantic"}),
+        (["--version"], {"numpy", "polars", "pydantic"}),
+        (["fit", str(DEMO_FILE)], {"duckdb", "scipy", "pandas"}),
+    ],
 )
 def test_quick_commands_import_nothing_slow(arguments, unused):
     script = f"import sys, atexit, flows.cli; atexit.register(lambda: print(*sys.modules)); flows.cli.main({arguments})"
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert "flows.cli.arguments" in printed
-    assert not (unused | {"prefect", "great_expectations"}) & set(printed.splitlines()[-1].split())
+    assert "flows.cli.flags" in printed
+    assert not (unused | {"prefect", "great_expectations", "rich"}) & set(printed.splitlines()[-1].split())

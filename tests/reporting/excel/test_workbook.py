@@ -8,13 +8,13 @@ import openpyxl
 import polars as pl
 import pytest
 
+from data_contracts.tables.change import STEPS
 from data_contracts.workspace import open_workspace
 from reporting.excel import workbook
 from reporting.excel.sheets import Sheet, sheets
-from reporting.formats import STEPS
+from reporting.formats import column_heading
+from tasks.summary.report import read_summary
 from tests.reporting.book import CDR, FORMULA, OPENING, QUOTED, RESERVE, SCRIPT, SECOND
-from warehouse.connection import open_warehouse
-from warehouse.results.report import read_close
 
 
 def records(sheet, **wanted):
@@ -30,8 +30,7 @@ def saved(book):
 
 @pytest.fixture(scope="module")
 def close(book):
-    with open_warehouse(open_workspace(book.folder)) as database:
-        return read_close(database, date.fromisoformat(SECOND))
+    return read_summary(open_workspace(book.folder), date.fromisoformat(SECOND))
 
 
 def written(book, close, listed):
@@ -46,7 +45,9 @@ def test_totals_are_numbers_that_agree_from_sheet_to_sheet(saved):
     ]
     assert figures == pytest.approx([RESERVE, OPENING, CDR, RESERVE, 1])
     [change] = records(saved["Change"], **portfolio)
-    assert change["Opening reserve"] + sum(change[step] for step in STEPS.values()) == pytest.approx(RESERVE)
+    assert change["Opening reserve"] + sum(change[column_heading(step.name)] for step in STEPS) == pytest.approx(
+        RESERVE
+    )
     assert sum(row["Payment"] for row in records(saved["Cash flows"], **portfolio)) == pytest.approx(RESERVE)
     development = records(saved["Claims development"], **portfolio)
     assert [row["2022-12-31"] for row in development[:3]] == pytest.approx([3 * 220, 3 * 242, 3 * 346.5])

@@ -15,7 +15,7 @@ from data_contracts.calendar import month_end, month_number
 from data_contracts.readers import ReadOptions
 from data_contracts.settings import Settings, settings_from
 from data_contracts.workspace import open_workspace
-from flows.cli.demo import QUARTERLY
+from flows.cli.demo import quarterly_portfolio
 from flows.recording import new_run
 from tasks.fitting.result_rows import NO_FITS
 from tasks.fitting.stacks import blocks_by_line
@@ -162,7 +162,7 @@ def test_a_jump_does_not_excuse_a_bias_that_began_before_it():
 def test_the_quarterly_demos_jump_is_dated_at_every_quarter_end(offline):
     offline.ok("init")
     workspace = open_workspace(offline.folder)
-    claims, exposure = write_portfolio(QUARTERLY, offline.folder / "data", "parquet")
+    claims, exposure = write_portfolio(quarterly_portfolio(), offline.folder / "data", "parquet")
     load_claims(workspace, claims, ReadOptions())
     load_exposure(workspace, exposure, ReadOptions())
     settings, load_ids = workspace.settings, read_coverage(workspace).load_ids
@@ -178,7 +178,7 @@ def test_the_quarterly_demos_jump_is_dated_at_every_quarter_end(offline):
             ("motor", "paid", 2023),
             ("motor", "reported", 2023),
         ]
-        assert clear["jump_size"][0] == pytest.approx(QUARTERLY.jump, abs=2 * clear["jump_size_sd"][0])
+        assert clear["jump_size"][0] == pytest.approx(quarterly_portfolio().jump, abs=2 * clear["jump_size_sd"][0])
 
 
 @pytest.fixture

@@ -1,24 +1,35 @@
 """Flags that several commands share, and the types of their values."""
 
-from argparse import ArgumentParser, ArgumentTypeError, _SubParsersAction
+from __future__ import annotations
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace, _SubParsersAction
 from collections.abc import Callable
+from dataclasses import fields
 from datetime import date
 from pathlib import Path
-from typing import TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+if TYPE_CHECKING:
+    from data_contracts.readers import ReadOptions
 
 GRAINS = ("year", "half", "quarter", "month")
 BASES = ("paid", "reported")
-
+ALERTS_OPEN = 3  # the exit status under --fail-on-alert
 
 Commands: TypeAlias = "_SubParsersAction[ArgumentParser]"
 
 
 def command(
-    commands: Commands, name: str, handler: str, does: str, *shared: Callable[[ArgumentParser], None]
+    commands: Commands,
+    name: str,
+    handler: Callable[[Namespace], int | None],
+    does: str,
+    *shared: Callable[[ArgumentParser], None],
+    runs_flows: bool = False,
 ) -> ArgumentParser:
-    """`handler` is `module.function` within `flows.cli`."""
+    """Add a command with the shared flags named. One that `runs_flows` is given a Prefect server."""
     added = commands.add_parser(name, help=does, description=does, allow_abbrev=False)
-    added.set_defaults(handler=handler)
+    added.set_defaults(handler=handler, runs_flows=runs_flows)
     for add_flags in shared:
         add_flags(added)
     return added
@@ -49,11 +60,23 @@ def levels(text: str) -> tuple[float, ...]:
 
 
 def workspace_flag(parser: ArgumentParser) -> None:
-    parser.add_argument("-w", "--workspace", type=Path, default=Path(), metavar="DIR", help="default: this folder")
+    parser.add_argument(
+        "-w", "--workspace", type=Path, default=Path(), metavar="DIR", help="the workspace; default: this folder"
+    )
 
 
 def format_flag(parser: ArgumentParser) -> None:
-    parser.add_argument("--format", choices=("table", "csv", "json"), default="table")
+    parser.add_argument(
+        "--format", choices=("table", "csv", "json"), default="table", help="of the output; default: table"
+    )
+
+
+def verbose_flag(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--verbose",
+        action="store_true",
+        help="also print both bases, the models' ranges, runs of CDRs and doubtful fits",
+    )
 
 
 def as_of_flag(parser: ArgumentParser, default: str = "the latest close") -> None:
@@ -88,12 +111,12 @@ def alert_flag(parser: ArgumentParser) -> None:
 
 
 def author_flag(parser: ArgumentParser) -> None:
-    parser.add_argument("--by", type=words, metavar="NAME", help="default: your login name")
+    parser.add_argument("--by", type=words, metavar="NAME", help="who to record; default: your login name")
 
 
 def model_flags(parser: ArgumentParser) -> None:
     parser.add_argument("--model", action="append", metavar="NAME", help="may be repeated; see `reserving models`")
-    parser.add_argument("--basis", choices=BASES, help="default: those that the data has")
+    parser.add_argument("--basis", choices=BASES, help="what to project; default: those that the data has")
     parser.add_argument("--set", type=pair, action="append", default=[], metavar="OPTION=VALUE", help="a model option")
 
 
@@ -115,3 +138,16 @@ def reading_flags(parser: ArgumentParser) -> None:
 def triangle_flags(parser: ArgumentParser) -> None:
     parser.add_argument("--incremental", action="store_true", help="amounts are increments, not cumulative")
     parser.add_argument("--ages", choices=("from-0", "from-1", "months"), help="how the file counts ages")
+
+
+def read_options(options: Namespace) -> ReadOptions:
+    """Gather the flags that say how to read a file."""
+    from data_contracts.readers import ReadOptions
+
+    given = {entry.name: getattr(options, entry.name) for entry in fields(ReadOptions) if entry.name in options}
+    return ReadOptions(**given, mapping=dict(sorted(dict(options.map).items())))
+
+
+def given_calendar(options: Namespace) -> dict[str, Any]:
+    """Gather the parts of a calendar that were given."""
+    return {name: value for name in ("origin_grain", "year_end_month") if (value := getattr(options, name))}

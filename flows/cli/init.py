@@ -3,16 +3,22 @@
 from argparse import Namespace
 from dataclasses import replace
 
-from data_contracts.calendar import Calendar
 from data_contracts.errors import InputError
-from data_contracts.workspace import SETTINGS_FILE, commented_settings, create_workspace
+from flows.cli import flags
+from flows.cli.flags import given_calendar
 from flows.cli.output import say
-from flows.cli.reading import calendar_flags
-from warehouse.connection import open_warehouse
+
+
+def add_command(commands: flags.Commands) -> None:
+    flags.command(commands, "init", init, "make a folder a workspace", flags.workspace_flag, flags.calendar_flags)
 
 
 def init(options: Namespace) -> None:
-    wanted = calendar_flags(options)
+    from data_contracts.calendar import Calendar
+    from data_contracts.workspace import SETTINGS_FILE, commented_settings, create_workspace
+    from warehouse.connection import open_warehouse
+
+    wanted = given_calendar(options)
     existed = (options.workspace / SETTINGS_FILE).exists()
     workspace = create_workspace(options.workspace, commented_settings(Calendar(**wanted)))
     calendar = workspace.settings.periods

@@ -1,0 +1,58 @@
+"""`reserving approve`."""
+
+from __future__ import annotations
+
+import getpass
+from argparse import Namespace
+from typing import TYPE_CHECKING
+
+from flows.cli import flags
+from flows.cli.output import say
+from flows.runtime.logs import log
+
+if TYPE_CHECKING:
+    from warehouse.database import Database
+
+
+def add_command(commands: flags.Commands) -> None:
+    parser = flags.command(
+        commands,
+        "approve",
+        approve,
+        "sign a close off, which fixes it for its date",
+        flags.workspace_flag,
+        flags.run_flags,
+        flags.author_flag,
+    )
+    parser.add_argument("--replace", action="store_true", help="put it in the place of an approved run; needs --reason")
+    parser.add_argument("--reason", type=flags.words, help="why, for the record")
+
+
+def approve(options: Namespace) -> None:
+    from data_contracts.workspace import open_workspace
+    from tasks.summary.report import write_report
+    from warehouse.connection import open_warehouse
+    from warehouse.results import approvals
+
+    workspace, by = open_workspace(options.workspace), options.by or getpass.getuser()
+    with open_warehouse(workspace, write=True) as database:
+        run_id = approvals.latest_published(database, options.as_of) if options.run is None else options.run
+        approval = approvals.approve(database, run_id, by, options.replace, options.reason)
+        warn_of_changed_history(database)
+    replaced = f", in place of run {approval.replaced_run_id}" if approval.replaced_run_id else ""
+    state = f"is approved by {by}{replaced}" if approval.is_new else "was already approved"
+    say(f"Run {run_id}, the close at {approval.valuation_date}, {state}.")
+    say(f"Report: {write_report(workspace, approval.valuation_date)}")
+
+
+def warn_of_changed_history(database: Database) -> None:
+    from warehouse.results import approvals
+
+    if days := approvals.closes_on_changed_history(database):
+        log.warning(
+            "Warning: %d closes, from %s on, were measured against earlier runs that are no longer the current ones. "
+            "`reserving close --from %s` measures them again.",
+            len(days),
+            days[0],
+            days[0],
+        )

@@ -1,0 +1,69 @@
+"""`reserving verify`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from typing import TYPE_CHECKING
+
+from data_contracts.errors import InputError
+from flows.cli import flags
+from flows.cli.output import say, show
+from flows.runtime.logs import log, spinner
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+def add_command(commands: flags.Commands) -> None:
+    flags.command(
+        commands,
+        "verify",
+        verify,
+        "run a stored close again and compare the figures",
+        flags.workspace_flag,
+        flags.run_flags,
+        flags.format_flag,
+        runs_flows=True,
+    )
+
+
+def verify(options: Namespace) -> None:
+    from data_contracts.workspace import open_workspace
+    from warehouse.connection import open_warehouse
+    from warehouse.results import approvals
+    from warehouse.results.runs import current_close
+
+    workspace = open_workspace(options.workspace)
+    with open_warehouse(workspace) as database:
+        run_id = current_close(database, options.as_of)[1] if options.run is None else options.run
+        name = f"Run {run_id}, the close at {approvals.published_date(database, run_id)},"
+    with spinner(f"Verifying run {run_id}"):
+        from flows.verify import verify as verify_flow
+
+        compared, differences = verify_flow(str(workspace.folder), run_id)
+    if options.format != "table":
+        show(differences, options.format)
+    elif not differences.is_empty():
+        show(_merge_numbers_and_words(differences))
+    if not differences.is_empty():
+        raise InputError(f"{name} is not confirmed: {differences.height:,} figures differ.")
+    tell = say if options.format == "table" else log.info
+    tell(f"{name} is confirmed: all {compared:,} rows come out the same.")
+
+
+def _merge_numbers_and_words(differences: pl.DataFrame) -> pl.DataFrame:
+    """Give each side one column, with enough digits to show the least difference that counts."""
+    import polars as pl
+
+    from reporting.formats import format_number
+
+    sides = {
+        side: pl.Series(
+            [
+                word or format_number(number, ",.12g", plain=True) or "(none)"
+                for number, word in differences.select(side, f"{side}_text").rows()
+            ]
+        )
+        for side in ("stored", "now")
+    }
+    return differences.select("table", "place", "figure", **sides)

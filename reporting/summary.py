@@ -1,0 +1,63 @@
+"""What reporting is given to show. `tasks.summary` works it out."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from reporting.formats import format_number
+from warehouse.results.report import StoredClose
+
+IS_PORTFOLIO = pl.col("line").is_null()
+IS_LINE = ~IS_PORTFOLIO & pl.col("segment").is_null()
+IS_SEGMENT = pl.col("segment").is_not_null()
+RANGE_CAVEAT = "On past US data such ranges proved too narrow, except those of the model `calibrated`."
+
+
+@dataclass(frozen=True)
+class Attention:
+    """One thing that needs attention, with the amount at stake and the command that tells more, if any."""
+
+    text: str
+    amount: float | None = None
+    command: str | None = None
+
+
+@dataclass(frozen=True)
+class CloseSummary(StoredClose):
+    """A close whose frames are worked out for showing: those of amounts have rows for lines and the portfolio too.
+
+    Attributes:
+        bases: The terminal and the page open on the first.
+        places: The decimals of an amount.
+        range_ends: `low` and `high` of each row of `models`, at `range_levels`.
+        sign_runs: The current run of same-sign yearly CDRs of each segment, line and the portfolio.
+        left_out: The segments without a selected reserve on a basis, and why.
+        attention: By basis, most important first.
+    """
+
+    settings: dict[str, Any]
+    bases: list[str]
+    places: int
+    range_levels: tuple[float, float]
+    range_ends: pl.DataFrame
+    sign_runs: pl.DataFrame
+    left_out: pl.DataFrame
+    attention: dict[str, list[Attention]]
+
+    def total(self, basis: str) -> dict[str, Any]:
+        """Get the portfolio's row of `totals`."""
+        return self.totals.filter(IS_PORTFOLIO, basis=basis).row(0, named=True)
+
+    def totals_with_range(self) -> pl.DataFrame:
+        ends = self.range_ends.filter(model="selected").drop("model")
+        return self.totals.join(
+            ends, on=("line", "segment", "basis"), how="left", nulls_equal=True, maintain_order="left"
+        )
+
+    @property
+    def range_names(self) -> list[str]:
+        return [f"{format_number(100 * level, 'g')}%" for level in self.range_levels]
+
+    def format_amount(self, value: float | None, *, signed: bool = False, plain: bool = False) -> str:
+        return format_number(value, f"{'+' * signed},.{self.places}f", plain=plain)

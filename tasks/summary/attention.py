@@ -1,0 +1,142 @@
+"""What needs attention in a close. To add a kind of item, write a function and give it its place in `_KINDS`."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import polars as pl
+
+from data_contracts.schemas import BASIS_KEY
+from reporting.formats import format_count, format_list
+from reporting.summary import IS_LINE, IS_SEGMENT, Attention, CloseSummary
+
+_ALERTS_NAMED = 2
+
+
+def list_attention(close: CloseSummary, basis: str) -> list[Attention]:
+    """List what the reader of the totals on this basis should know, most important first."""
+    return [item for find in _KINDS for item in find(close, basis)]
+
+
+def _open_alerts(close: CloseSummary, basis: str) -> Iterator[Attention]:
+    """Name the leading alerts, of either basis. At stake is the CDR that each rests on."""
+    alerts = close.alerts.filter(pl.col("reason").is_null())
+    for alert in alerts.head(_ALERTS_NAMED).rows(named=True):
+        yield Attention(
+            f"Alert {alert['alert_id']}: {alert['verdict']} in {_name(alert)} ({alert['model']} on {alert['basis']}).",
+            alert["evidence_cdr"] and abs(alert["evidence_cdr"]),
+            "monitor" if alerts.height <= _ALERTS_NAMED else None,
+        )
+    if alerts.height > _ALERTS_NAMED:
+        yield Attention(f"{format_count(alerts.height - _ALERTS_NAMED, 'more open alert')}.", command="monitor")
+
+
+def _segments_left_out(close: CloseSummary, basis: str) -> Iterator[Attention]:
+    """Count the segments without a result. At stake is their reserve at the last close."""
+    rows = close.left_out.filter(basis=basis).join(close.totals, on=BASIS_KEY, maintain_order="left")
+    if rows.height:
+        every = format_count(rows.height + close.total(basis)["segments"], "segment")
+        yield Attention(
+            f"The totals leave out {rows.height:,} of {every} on {basis} claims. {_quote(rows, 'opening_reserve')}",
+            _size(rows["opening_reserve"]),
+            "export fit_status",
+        )
+
+
+def _doubtful_selections(close: CloseSummary, basis: str) -> Iterator[Attention]:
+    rows = close.models.filter(IS_SEGMENT, basis=basis, model="selected", status="warning")
+    if rows.height:
+        yield Attention(
+            f"The selected reserve has a warning in {format_count(rows.height, 'segment')}. {_quote(rows, 'reserve')}",
+            _size(rows["reserve"]),
+            "export fit_status",
+        )
+
+
+def _segments_without_error(close: CloseSummary, basis: str) -> Iterator[Attention]:
+    """Say what became of the totals' errors, which are stored unless too much of their reserve has none."""
+    lacking = close.totals.filter(pl.col("reserve").is_not_null(), pl.col("se").is_null(), basis=basis)
+    rows, lines = lacking.filter(IS_SEGMENT), lacking.filter(IS_LINE).height
+    if not rows.height:
+        return
+    if close.total(basis)["se"] is None:
+        outcome = "So the total has no standard error or range."
+    else:
+        outcome = "The total's standard error leaves out so small a part"
+        outcome += f"; {format_count(lines, 'line')} {'has' if lines == 1 else 'have'} none." if lines else "."
+    yield Attention(
+        f"The selected models give no error for {format_count(rows.height, 'segment')} "
+        f"({'such as ' * (rows.height > 1)}{_name(_largest(rows, 'reserve'))}). {outcome}",
+        _size(rows["reserve"]),
+    )
+
+
+def _partial_cdr(close: CloseSummary, basis: str) -> Iterator[Attention]:
+    if covers := close.total(basis)["cdr_covers"]:
+        yield Attention(f"The CDR covers {covers}: those valued at both dates.")
+
+
+def _changed_history(close: CloseSummary, basis: str) -> Iterator[Attention]:
+    if close.run["history_changed"]:
+        yield Attention(
+            "An earlier close was replaced after this one ran. The movement and CDRs rest on the replaced figures."
+        )
+
+
+def _data_warnings(close: CloseSummary, basis: str) -> Iterator[Attention]:
+    """Count the warnings by check, the rarest first, so that a common one does not bury it."""
+    if close.warnings.height:
+        counts = close.warnings.group_by("check_name").len().sort("len", "check_name").rows()
+        listed = ", ".join(f"{check.replace('_', ' ')} ({count:,})" for check, count in counts)
+        yield Attention(f"Data warnings: {listed}.", command="export validation_results")
+
+
+def _large_claims(close: CloseSummary, basis: str) -> Iterator[Attention]:
+    """Count the large claims. At stake is the part of their excess that is reported and not yet paid."""
+    rows = close.large_claims
+    if rows.height:
+        yield Attention(
+            f"The reserves leave out the excess of {format_count(int(rows['claims'].sum()), 'large claim')}, "
+            f"of which {close.format_amount(float(rows['excess_paid'].sum()))} is paid so far.",
+            float((rows["excess_reported"] - rows["excess_paid"]).sum()) or None,
+            "export large_claims",
+        )
+
+
+def _overrides_and_restatements(close: CloseSummary, basis: str) -> Iterator[Attention]:
+    counts = {
+        "override": close.selections.filter(basis=basis, model="override").height,
+        "restated cell": close.restated.height,
+    }
+    if told := [format_count(count, noun) for noun, count in counts.items() if count]:
+        yield Attention(f"This close has {format_list(told)}.")
+
+
+_KINDS = (
+    _open_alerts,
+    _segments_left_out,
+    _doubtful_selections,
+    _segments_without_error,
+    _partial_cdr,
+    _changed_history,
+    _data_warnings,
+    _large_claims,
+    _overrides_and_restatements,
+)
+
+
+def _name(row: Mapping[str, Any]) -> str:
+    return f"{row['line']}/{row['segment']}"
+
+
+def _largest(rows: pl.DataFrame, amount: str) -> dict[str, Any]:
+    return rows.sort(-pl.col(amount).abs(), nulls_last=True, maintain_order=True).row(0, named=True)
+
+
+def _quote(rows: pl.DataFrame, amount: str) -> str:
+    """Quote the reason of the largest segment."""
+    row = _largest(rows, amount)
+    return f"{'For one, ' * (rows.height > 1)}{_name(row)}: {row['reason']}"
+
+
+def _size(amounts: pl.Series) -> float | None:
+    return float(amounts.abs().sum()) or None
