@@ -14,26 +14,43 @@ _NAMED_AT_MOST = 6
 
 
 class Stack:
-    """Cumulative triangles `[segment, origin, age]`, or one triangle `[origin, age]`.
+    """Cumulative triangles of one shape, held together so that a model fits them at once.
 
     NaN is an unknown cell and zero is a true zero. Cell (i, j) lies on diagonal i + j; those beyond
     `diagonal` are the future, and whatever they hold is dropped here, before any model sees it.
 
     Args:
-        cumulative: The amounts.
+        cumulative: The amounts `[segment, origin, age]`, or one triangle `[origin, age]`.
         diagonal: The diagonal of the valuation date. By default that of the last origin's first
             age; later for a book in run-off.
-        premium, prior_ultimate, exposure: `[segment, origin]`, NaN where unknown.
+        premium: Earned premium `[segment, origin]`, NaN where unknown.
+        prior_ultimate: The ultimates expected before any claims, shaped like `premium`.
+        exposure: A measure of volume such as policy years, shaped like `premium`.
         paid_to_date: `[segment, origin]`, when `cumulative` is not paid. Reserves are net of it.
+            By default the latest amounts of `cumulative`.
         claim_count: Cumulative counts, shaped like `cumulative`.
         basis: What `cumulative` holds, `paid` or `reported`.
         other_basis: The other of the two, shaped like `cumulative`, for models that use both.
         periods_per_year: Diagonals in twelve months, which is the horizon of one-year errors.
-        elapsed_share: How much of its period the latest diagonal has run; `part_period` sets it.
-        periods: Names of periods 0 to `diagonal`, each an origin and a diagonal.
+        elapsed_share: How much of its period the latest diagonal has run. It rescales nothing: below 1,
+            the older origins' first age must already be divided by it, and the youngest origin's volumes
+            must be those earned so far.
+        periods: Names of periods 0 to `diagonal`, each an origin and a diagonal. By default 0, 1, ...
         segments: Names of the segments. A segment's random stream derives from its name.
         line: The sum of all the segments of the line, for `pattern_from="line"`. Its periods end with these.
-        data_ages: How many of the ages the data can hold; `with_ages` adds others.
+        data_ages: How many of the ages the data can hold; any later ones are room for a tail. By default all.
+
+    Raises:
+        ValueError: An array has the wrong shape or an infinite value, or the arguments do not fit together.
+
+    Example:
+        The second origin's 999 lies after the valuation date.
+
+        >>> stack = Stack([[100, 150], [200, 999]], periods=["2023", "2024"])
+        >>> stack.shape
+        (1, 2, 2)
+        >>> stack.latest.tolist()
+        [[150.0, 200.0]]
     """
 
     def __init__(
@@ -77,70 +94,70 @@ class Stack:
 
         self.cell_diagonal: Ints = np.add.outer(np.arange(n_origins), np.arange(n_ages))
         past = self.cell_diagonal <= self.diagonal
-        amounts = _checked("cumulative", np.where(past, amounts, np.nan), self.shape)
+        amounts = _as_array("cumulative", np.where(past, amounts, np.nan), self.shape)
         # With segments adjacent in memory, sums over the short origin and age axes are far faster.
         amounts = np.asfortranarray(amounts)
         self.observed: Mask = ~np.isnan(amounts)
         self.cumulative: Floats = np.where(self.observed, amounts, 0.0)
 
         by_origin = (n_segments, n_origins)
-        self.premium = _checked("premium", premium, by_origin)
-        self.prior_ultimate = _checked("prior_ultimate", prior_ultimate, by_origin)
-        self.exposure = _checked("exposure", exposure, by_origin)
-        self._paid_to_date = None if paid_to_date is None else _checked("paid_to_date", paid_to_date, by_origin)
-        self.claim_count: Floats = np.where(past, _checked("claim_count", claim_count, self.shape), np.nan)
-        self.other_basis: Floats = np.where(past, _checked("other_basis", other_basis, self.shape), np.nan)
+        self.premium = _as_array("premium", premium, by_origin)
+        self.prior_ultimate = _as_array("prior_ultimate", prior_ultimate, by_origin)
+        self.exposure = _as_array("exposure", exposure, by_origin)
+        self._paid_to_date = None if paid_to_date is None else _as_array("paid_to_date", paid_to_date, by_origin)
+        self.claim_count: Floats = np.where(past, _as_array("claim_count", claim_count, self.shape), np.nan)
+        self.other_basis: Floats = np.where(past, _as_array("other_basis", other_basis, self.shape), np.nan)
 
     @cached_property
     def has_data(self) -> Mask:
-        """[segment, origin]: at least one cell is known."""
+        """Mark the origins with at least one known cell, [segment, origin]."""
         return np.asarray(self.observed.any(axis=2))
 
     @cached_property
     def latest_age(self) -> Ints:
-        """[segment, origin]: the last known age, or -1."""
+        """The last known age [segment, origin], or -1."""
         counted = self.observed * np.arange(1, self.shape[2] + 1, dtype=np.int16)
         return np.asarray(counted.max(axis=2), dtype=np.intp) - 1
 
     @cached_property
     def latest(self) -> Floats:
-        """[segment, origin]: the last known amount, or 0."""
+        """The last known amount [segment, origin], or 0."""
         return np.take_along_axis(self.cumulative, self.latest_age[..., None], axis=2)[..., 0]
 
     @cached_property
     def paid_to_date(self) -> Floats:
-        """[segment, origin]: what a reserve is net of."""
+        """The amount that a reserve is net of, [segment, origin]."""
         return self.latest if self._paid_to_date is None else self._paid_to_date
 
     @cached_property
     def to_come(self) -> Mask:
-        """[segment, origin, age]: the cells to predict, which are those after the last known one."""
+        """Mark the cells to predict, those after the last known one, [segment, origin, age]."""
         return np.asarray((np.arange(self.shape[2])[:, None, None] > self.latest_age.T) & self.has_data.T).T
 
     @property
     def due_age(self) -> Ints:
-        """[origin]: the age at the valuation date, or the last age if that comes first."""
+        """Each origin's age at the valuation date, or the last age if that comes first, [origin]."""
         return np.minimum(self.diagonal - np.arange(self.shape[1]), self.shape[2] - 1)
 
     @cached_property
     def stale(self) -> Mask:
-        """[segment, origin]: the origin has data, but its cell at the valuation date is unknown."""
+        """Mark the origins that have data but none at the valuation date, [segment, origin]."""
         return np.asarray(self.has_data & (self.latest_age < self.due_age))
 
     @cached_property
     def increment_known(self) -> Mask:
-        """[segment, origin, age]: a cell and the one before it are known, or it is a known first age."""
+        """Mark the known cells that are a first age or follow a known one, [segment, origin, age]."""
         known = self.observed.copy(order="K")
         known[..., 1:] &= self.observed[..., :-1]
         return known
 
     @cached_property
     def increments(self) -> Floats:
-        """[segment, origin, age], 0 where not `increment_known`."""
+        """The incremental amounts [segment, origin, age], 0 where not `increment_known`."""
         return np.where(self.increment_known, np.diff(self.cumulative, axis=2, prepend=0.0), 0.0)
 
     def within_latest(self, diagonals: int | None) -> Mask:
-        """[origin, age]: the cell is on one of the latest so many diagonals. None means all."""
+        """Mark the cells [origin, age] on the latest so many diagonals. None means all."""
         return self.cell_diagonal > (-1 if diagonals is None else self.diagonal - diagonals)
 
     def with_ages(self, n_ages: int) -> "Stack":
@@ -155,7 +172,7 @@ class Stack:
         return self.replace(**{name: change(cells) for name, cells in self._cells().items()}, **others)
 
     def with_line(self, line: "Stack") -> "Stack":
-        """The same as `replace(line=line)`, but it shares the arrays."""
+        """Attach the line's triangle, like `replace(line=line)` but sharing the arrays."""
         twin = copy(self)
         twin.line = line
         return twin
@@ -194,16 +211,16 @@ class Stack:
         return Stack(**arguments)
 
     def name_origins(self, chosen: Mask) -> str:
-        """'origins 2001, 2003' from a mask [origin]."""
-        return _listed("origin", [self.periods[origin] for origin in np.flatnonzero(chosen)])
+        """Name the origins of a mask [origin], like 'origins 2001, 2003'."""
+        return _list_names("origin", [self.periods[origin] for origin in np.flatnonzero(chosen)])
 
     def name_ages(self, chosen: Mask) -> str:
-        """'ages 1, 2' from a mask [age]. Users count ages from 1."""
-        return _listed("age", [str(age + 1) for age in np.flatnonzero(chosen)])
+        """Name the ages of a mask [age], like 'ages 1, 2'. Users count ages from 1."""
+        return _list_names("age", [str(age + 1) for age in np.flatnonzero(chosen)])
 
     def name_cells(self, chosen: Mask) -> str:
-        """'cells 2001 age 2, 2003 age 1' from a mask [origin, age]."""
-        return _listed("cell", [f"{self.periods[origin]} age {age + 1}" for origin, age in np.argwhere(chosen)])
+        """Name the cells of a mask [origin, age], like 'cells 2001 age 2, 2003 age 1'."""
+        return _list_names("cell", [f"{self.periods[origin]} age {age + 1}" for origin, age in np.argwhere(chosen)])
 
     def _with_unknowns(self) -> Floats:
         return np.where(self.observed, self.cumulative, np.nan)
@@ -225,7 +242,7 @@ class Stack:
         }
 
 
-def _checked(name: str, values: ArrayLike | None, shape: tuple[int, ...]) -> Floats:
+def _as_array(name: str, values: ArrayLike | None, shape: tuple[int, ...]) -> Floats:
     array = np.array(np.nan if values is None else values, dtype=float)
     if np.isinf(array).any():
         raise ValueError(f"{name} holds an infinite value; use NaN for an unknown one")
@@ -241,6 +258,6 @@ def _names(name: str, given: Sequence[str] | None, count: int) -> tuple[str, ...
     return tuple(map(str, range(count) if given is None else given))
 
 
-def _listed(noun: str, names: list[str]) -> str:
+def _list_names(noun: str, names: list[str]) -> str:
     more = f" and {len(names) - _NAMED_AT_MOST} more" if len(names) > _NAMED_AT_MOST else ""
     return f"{noun}{'s' * (len(names) > 1)} {', '.join(names[:_NAMED_AT_MOST])}{more}"

@@ -3,7 +3,7 @@
 import polars as pl
 
 from data_contracts.calendar import Calendar
-from data_contracts.readers.files.source import Source, listed, shown
+from data_contracts.readers.files.source import InputSource, quote_value, quote_values
 from data_contracts.readers.files.table import ROW
 
 SEGMENT = ["line", "segment"]
@@ -14,8 +14,11 @@ _VALUATION = pl.col("valuation_month")
 AGE = _VALUATION - pl.col("origin_month") + 1
 
 
-def accumulate(cells: pl.DataFrame, step: int | None, calendar: Calendar, source: Source) -> pl.DataFrame:
-    """`step` is the months that an increment covers, if known. A missing increment is never taken as zero."""
+def accumulate(cells: pl.DataFrame, step: int | None, calendar: Calendar, source: InputSource) -> pl.DataFrame:
+    """Sum increments to cumulative amounts. A missing increment is never taken as zero.
+
+    `step` is the months that an increment covers, if known.
+    """
     ordered = cells.with_row_index().sort(CELL)
     if step is None:
         # The latest valuation may follow the one before sooner than usual.
@@ -30,7 +33,7 @@ def accumulate(cells: pl.DataFrame, step: int | None, calendar: Calendar, source
         for cell in known.filter(_VALUATION - previous > step).head(1).iter_rows(named=True):
             age = cell["valuation_month"] - cell["origin_month"] + 1
             raise source.error(
-                f"origin {calendar.label(cell['origin_month'])} of {shown(cell['line'])} lacks an "
+                f"origin {calendar.label(cell['origin_month'])} of {quote_value(cell['line'])} lacks an "
                 f"increment of {name} before the one at {age} months, so its cumulative amount is "
                 "unknown. Write 0 where nothing moved, or give cumulative amounts and leave out "
                 "--incremental.",
@@ -47,8 +50,11 @@ def accumulate(cells: pl.DataFrame, step: int | None, calendar: Calendar, source
     return ordered.with_columns(pl.col(ACCUMULATED).cum_sum().over(ORIGIN)).sort("index").drop("index")
 
 
-def doubt_kind(cells: pl.DataFrame, source: Source, *, incremental: bool) -> None:
-    """Cumulative amounts seldom end far below their peak, and increments seldom rise for ever."""
+def check_cumulative_or_incremental(cells: pl.DataFrame, source: InputSource, *, incremental: bool) -> None:
+    """Warn where amounts declared cumulative look incremental, or the reverse.
+
+    Cumulative amounts seldom end far below their peak, and increments seldom rise for ever.
+    """
     ordered = cells.filter(pl.struct(CELL).is_unique()).sort("valuation_month")
     for name in ("paid", "reported"):
         amount = pl.col(name)
@@ -67,9 +73,9 @@ def doubt_kind(cells: pl.DataFrame, source: Source, *, incremental: bool) -> Non
         )
         if names := lines.filter("odd")["line"].sort().to_list():
             source.warn(
-                f"The {name} amounts of {listed(names, 5)} look cumulative: they hardly ever fall. If they "
+                f"The {name} amounts of {quote_values(names, 5)} look cumulative: they hardly ever fall. If they "
                 "are, leave out --incremental."
                 if incremental
-                else f"The {name} amounts of {listed(names, 5)} look incremental: most origins end far below "
+                else f"The {name} amounts of {quote_values(names, 5)} look incremental: most origins end far below "
                 "their peak. If they are, add --incremental."
             )

@@ -10,12 +10,12 @@ import polars as pl
 from data_contracts.readers.fields import CLAIM_FIELDS, note_columns, recognised, require, resolve, unread
 from data_contracts.readers.files.opening import frame_table, open_table
 from data_contracts.readers.files.rows import Layout, data_batches
-from data_contracts.readers.files.source import Column, Source, listed, shown
+from data_contracts.readers.files.source import Column, InputSource, quote_value, quote_values
 from data_contracts.readers.files.table import CELLS, ROW, Table
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.values.amounts import EXACT, Amounts
 from data_contracts.readers.values.dates import Dates
-from data_contracts.readers.values.labels import Labels, claim_numbers
+from data_contracts.readers.values.labels import LabelParser, claim_numbers
 
 SCHEMA = pl.Schema(
     {
@@ -37,14 +37,14 @@ _TRANSACTION_TYPE = re.compile("(transaction|trans|txn|movement|entry|amount)?(t
 
 
 class ClaimsFile:
-    """`notes` and `warnings` are complete once `batches()` is exhausted."""
+    """An open claims file. `notes` and `warnings` are complete once `batches()` is exhausted."""
 
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self._table, self._source = table, table.source
         self._positions = _positions(table.headings, options.mapping, table.source)
         note_columns(table, self._positions)
         self._note_balances()
-        self._labels = Labels(table.source, options.line, self._positions)
+        self._labels = LabelParser(table.source, options.line, self._positions)
         self._dates = Dates(options.date_order, lambda: self._whole_columns(DATES))
         self._amounts = Amounts(options.decimal, lambda: self._whole_columns(AMOUNTS))
 
@@ -57,7 +57,7 @@ class ClaimsFile:
         return self._source.warnings
 
     def batches(self) -> Iterator[pl.DataFrame]:
-        """Frames of `SCHEMA`. A bad row raises InputError when its batch is reached."""
+        """Yield frames of `SCHEMA`. A bad row raises InputError when its batch is reached."""
         self._source.restart()
         layout = Layout(self._at(DATES[:2]), self._at(AMOUNTS), list(self._positions.values()))
         for batch in _read_ahead(data_batches(self._table, layout)):
@@ -75,7 +75,7 @@ class ClaimsFile:
         columns = {field: self._table.column(batch, position) for field, position in self._positions.items()}
         if CELLS in batch:
             for row in batch[ROW].filter(batch[CELLS] <= self._positions["paid"]).head(1):
-                problem = f"the row ends before its {shown(columns['paid'].heading)}. Complete or remove it."
+                problem = f"the row ends before its {quote_value(columns['paid'].heading)}. Complete or remove it."
                 raise self._source.error(problem, row)
         parsed = {field: self._dates.parse(columns[field]) for field in DATES if field in columns}
         columns["accident_date"].reject(parsed["accident_date"].is_null(), "is not a date. Fill it in.")
@@ -87,18 +87,18 @@ class ClaimsFile:
             pl.col(name) if name in parsed or name == ROW else pl.lit(None, dtype).alias(name)
             for name, dtype in SCHEMA.items()
         )
-        return self._dated(claims, columns["transaction_date"])
+        return self._fill_transaction_dates(claims, columns["transaction_date"])
 
     def _movements(self, column: Column) -> pl.Series:
         amounts = self._amounts.exact(column)
         if not amounts.has_nulls():
             return amounts
-        remark = f"{shown(column.heading)} has no amount on {{rows}}, which counts as 0."
+        remark = f"{quote_value(column.heading)} has no amount on {{rows}}, which counts as 0."
         self._source.count(column.rows.filter(amounts.is_null()), remark)
         return amounts.fill_null(pl.lit(0, EXACT))
 
-    def _dated(self, claims: pl.DataFrame, transaction_dates: Column) -> pl.DataFrame:
-        """An open claim with nothing paid has no payment date, yet it counts as a claim."""
+    def _fill_transaction_dates(self, claims: pl.DataFrame, transaction_dates: Column) -> pl.DataFrame:
+        """Date the rows without a payment date: an open claim with nothing paid still counts as a claim."""
         undated = claims["transaction_date"].is_null()
         if not undated.any():
             return claims
@@ -116,13 +116,13 @@ class ClaimsFile:
         balances = [self._table.headings[i] for i, name in others.items() if _BALANCE.fullmatch(name)]
         if balances and "case_change" not in self._positions:
             self._source.note(
-                f"Not used: {listed(balances)}. Today's balance is hindsight at earlier dates, so reported "
+                f"Not used: {quote_values(balances)}. Today's balance is hindsight at earlier dates, so reported "
                 "triangles need dated changes of case reserves (--map case_change=COLUMN)."
             )
 
 
 def _read_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    """The next batch is read while this one is parsed and stored."""
+    """Yield the batches, reading the next while this one is parsed and stored."""
     with ThreadPoolExecutor(1) as reader:
         coming = reader.submit(next, batches, None)
         while (batch := coming.result()) is not None:
@@ -136,16 +136,16 @@ def read_claims(path: Path | str, options: ReadOptions) -> ClaimsFile:
 
 
 def claims_from_frame(frame: pl.DataFrame, options: ReadOptions, source_name: str) -> ClaimsFile:
-    return ClaimsFile(frame_table(frame.lazy(), Source(source_name, "row")), options)
+    return ClaimsFile(frame_table(frame.lazy(), InputSource(source_name, "row")), options)
 
 
 def resolve_claim_columns(column_names: Sequence[str], mapping: Mapping[str, str]) -> dict[str, str]:
     """The column of each field that is present. Raises InputError if a required one is not."""
-    positions = _positions(column_names, mapping, Source("The claims table"))
+    positions = _positions(column_names, mapping, InputSource("The claims table"))
     return {field: column_names[position] for field, position in positions.items()}
 
 
-def _positions(headings: Sequence[str], mapping: Mapping[str, str], source: Source) -> dict[str, int]:
+def _positions(headings: Sequence[str], mapping: Mapping[str, str], source: InputSource) -> dict[str, int]:
     positions = resolve(headings, CLAIM_FIELDS, mapping, source)
     for field in ("accident_date", "transaction_date", "paid"):
         require([field], positions, headings, source)
@@ -153,7 +153,7 @@ def _positions(headings: Sequence[str], mapping: Mapping[str, str], source: Sour
     types = [headings[i] for i, name in unread(headings, positions).items() if _TRANSACTION_TYPE.fullmatch(name)]
     if types and "paid" not in mapping and not re.search("(?i)paid|payment", amount):
         raise source.error(
-            f"{shown(amount)} may mix payments with changes of reserves, told apart by {shown(types[0])}. "
+            f"{quote_value(amount)} may mix payments with changes of reserves, told apart by {quote_value(types[0])}. "
             "Put them in two columns, paid and case_change; if all are payments, say so with --map "
             "paid=COLUMN."
         )

@@ -18,7 +18,7 @@ from data_contracts.readers.fields import (
     unread,
 )
 from data_contracts.readers.files.rows import Layout, all_data
-from data_contracts.readers.files.source import ERROR_CELL, Column, listed, shown
+from data_contracts.readers.files.source import ERROR_CELL, Column, quote_value, quote_values
 from data_contracts.readers.files.table import CONVINCING, Table
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.valuations import age_of
@@ -31,14 +31,17 @@ WIDE_FIELDS = {name: TRIANGLE_FIELDS[name] for name in ("line", "segment", "orig
 
 
 @dataclass(frozen=True)
-class Cells:
+class CellColumns:
     columns: dict[str, Column]  # by field
     ignored: list[Column]
     wide: bool
 
 
 def recognise(cells: Sequence[str], mapping: Mapping[str, str]) -> int:
-    """Ages across score the same however many, so that no row of amounts can outdo the headings above it."""
+    """Score how much a row looks like a triangle's headings.
+
+    Ages across score the same however many, so that no row of amounts can outdo the headings above it.
+    """
     named = fields.recognised(cells, TRIANGLE_FIELDS, mapping)
     if _heads_wide(cells, named):
         return max(named, CONVINCING + 1)
@@ -63,7 +66,7 @@ def _heads_wide(cells: Sequence[str], named: int) -> bool:
     return ages[0] is not None and ages[0] <= 120 and bool(steps) and steps <= {1, 3, 6, 9, 12}
 
 
-def read_cells(table: Table, options: ReadOptions) -> Cells:
+def read_cells(table: Table, options: ReadOptions) -> CellColumns:
     mapped = {name: column for name, column in options.mapping.items() if column}
     taken = {simplified(column) for column in mapped.values()}
     across = [i for i in _across(table.headings) if simplified(table.headings[i]) not in taken]
@@ -76,7 +79,7 @@ def read_cells(table: Table, options: ReadOptions) -> Cells:
     return _long(table, options)
 
 
-def _long(table: Table, options: ReadOptions) -> Cells:
+def _long(table: Table, options: ReadOptions) -> CellColumns:
     mapping, headings, source = dict(options.mapping), table.headings, table.source
     for chosen, other in (("dev", "valuation"), ("valuation", "dev")):
         if mapping.get(chosen):
@@ -89,7 +92,7 @@ def _long(table: Table, options: ReadOptions) -> Cells:
         basis = options.basis or "paid"
         if found := UNNAMED_AMOUNT.candidates(unread(headings, positions)):
             positions[basis] = fields.only(found, basis, headings, source)
-            _note_basis(table, options, shown(headings[positions[basis]]))
+            _note_basis(table, options, quote_value(headings[positions[basis]]))
         if BULK not in positions:
             require(["paid", "reported"], positions, headings, source)
     for name in ("paid", "reported", "claim_count"):
@@ -100,16 +103,16 @@ def _long(table: Table, options: ReadOptions) -> Cells:
     amounts = [positions[name] for name in (*DEVELOPING, *BY_ORIGIN) if name in positions]
     data = all_data(table, Layout(keys, amounts, _to_read(table, list(positions.values()))))
     columns = {name: table.column(data, position) for name, position in positions.items()}
-    return Cells(columns, [table.column(data, i) for i in unread(headings, positions)], wide=False)
+    return CellColumns(columns, [table.column(data, i) for i in unread(headings, positions)], wide=False)
 
 
 def _to_read(table: Table, used: list[int]) -> list[int]:
-    """Ignored columns are needed too, as one of them may explain repeated cells."""
+    """List the columns to load. Ignored ones are needed too, as one of them may explain repeated cells."""
     return list(range(len(table.headings))) if table.typed else used
 
 
 def _separate_bulk_reserves(table: Table, positions: dict[str, int], mapping: Mapping[str, str]) -> None:
-    """Schedule P's incurred includes bulk and IBNR reserves: it is the booked ultimate, not reported."""
+    """Read Schedule P's incurred as the booked ultimate, not as reported: it includes bulk and IBNR reserves."""
     bulk = fields.BULK_RESERVES.candidates(unread(table.headings, positions))
     if len(bulk) != 1 or "reported" in mapping:
         return
@@ -120,7 +123,7 @@ def _separate_bulk_reserves(table: Table, positions: dict[str, int], mapping: Ma
     if "booked_ultimate" in positions and "reported" not in positions:
         positions[BULK] = bulk[0]
         incurred = table.headings[positions["booked_ultimate"]]
-        table.source.note(f"Reported is {shown(incurred)} less {shown(table.headings[bulk[0]])}.")
+        table.source.note(f"Reported is {quote_value(incurred)} less {quote_value(table.headings[bulk[0]])}.")
 
 
 def _check_kind(table: Table, field: str, heading: str, options: ReadOptions) -> None:
@@ -131,7 +134,7 @@ def _check_kind(table: Table, field: str, heading: str, options: ReadOptions) ->
         problem = "is headed as cumulative. Leave out --incremental"
     else:
         return
-    raise table.source.error(f"{shown(heading)} {problem}, or overrule the heading with --map {field}=COLUMN.")
+    raise table.source.error(f"{quote_value(heading)} {problem}, or overrule the heading with --map {field}=COLUMN.")
 
 
 def _note_basis(table: Table, options: ReadOptions, subject: str) -> None:
@@ -148,7 +151,7 @@ def _note_basis(table: Table, options: ReadOptions, subject: str) -> None:
 
 
 def _with_upper_headings(table: Table) -> Table:
-    """Headings merged over two rows have their text in the upper one."""
+    """Fill blank headings from the row above, where those merged over two rows have their text."""
     upper = [*(table.above[-1] if table.above else []), *[""] * len(table.headings)]
     headings = [
         heading or (above if fields.recognised([above], WIDE_FIELDS, {}) else "")
@@ -157,7 +160,7 @@ def _with_upper_headings(table: Table) -> Table:
     return replace(table, headings=headings)
 
 
-def _wide(table: Table, across: list[int], options: ReadOptions) -> Cells:
+def _wide(table: Table, across: list[int], options: ReadOptions) -> CellColumns:
     headings, source = table.headings, table.source
     for name in DEVELOPING:
         if options.mapping.get(name):
@@ -175,13 +178,15 @@ def _wide(table: Table, across: list[int], options: ReadOptions) -> Cells:
         require(["origin"], positions, headings, source)
     _check_across(table, across, others, positions["origin"])
     note_columns(table, positions, across)
-    span = f"the columns from {shown(headings[across[0]])} to {shown(headings[across[-1]])}"
+    span = f"the columns from {quote_value(headings[across[0]])} to {quote_value(headings[across[-1]])}"
     _note_basis(table, options, span)
     layout = Layout([positions["origin"]], across, _to_read(table, [*positions.values(), *across]), wide=True)
     data = all_data(table, layout)
     origin = table.column(data, positions["origin"])
     if fields.recognised([origin.heading], {"dev": TRIANGLE_FIELDS["dev"]}, {}) and plain_numbers(origin) is not None:
-        raise source.error(f"ages seem to run down, under {shown(origin.heading)}. Put origins down and ages across.")
+        raise source.error(
+            f"ages seem to run down, under {quote_value(origin.heading)}. Put origins down and ages across."
+        )
 
     # Cell k is row k // n under age k % n, so that cells stay in the order of the file.
     index = pl.int_range(data.height * len(across), eager=True)
@@ -200,14 +205,14 @@ def _wide(table: Table, across: list[int], options: ReadOptions) -> Cells:
     columns[options.basis or "paid"] = Column(
         source, "amounts", pl.concat(values).gather(order), columns["origin"].rows, numeric, labels
     )
-    return Cells(columns, [table.column(repeated, i) for i in others], wide=True)
+    return CellColumns(columns, [table.column(repeated, i) for i in others], wide=True)
 
 
 def _check_across(table: Table, across: list[int], others: list[int], origin: int) -> None:
     names = [table.headings[i] for i in across]
     if twice := sorted({name for name in names if names.count(name) > 1}):
         raise table.source.error(
-            f"several columns are headed {listed(twice, 3)}. Keep one triangle in a file or sheet.",
+            f"several columns are headed {quote_values(twice, 3)}. Keep one triangle in a file or sheet.",
             table.heading_row or None,
         )
     for position in others:
@@ -215,9 +220,9 @@ def _check_across(table: Table, across: list[int], others: list[int], origin: in
         beside = position in (across[0] - 1, across[-1] + 1)
         if (between and heading) or (beside and re.match(rf"\W*\d|{ERROR_CELL}", heading)):
             raise table.source.error(
-                f"the heading {shown(heading)} is neither an age nor a valuation date. Correct it, or remove "
+                f"the heading {quote_value(heading)} is neither an age nor a valuation date. Correct it, or remove "
                 "the column.",
                 table.heading_row or None,
             )
         if heading and origin < position == across[0] - 1:
-            table.source.warn(f"{shown(heading)} is ignored. If it is the first age, head it like the others.")
+            table.source.warn(f"{quote_value(heading)} is ignored. If it is the first age, head it like the others.")

@@ -7,17 +7,17 @@ import polars as pl
 
 from data_contracts.calendar import Calendar
 from data_contracts.limits import MAX_SEGMENTS
-from data_contracts.readers.accumulation import AGE, CELL, SEGMENT, accumulate, doubt_kind
+from data_contracts.readers.accumulation import AGE, CELL, SEGMENT, accumulate, check_cumulative_or_incremental
 from data_contracts.readers.files.opening import open_table
-from data_contracts.readers.files.source import Column, Source, printable, shown
+from data_contracts.readers.files.source import Column, InputSource, printable, quote_value
 from data_contracts.readers.files.table import ROW
-from data_contracts.readers.layouts import BULK, BY_ORIGIN, DEVELOPING, Cells, read_cells, recognise
+from data_contracts.readers.layouts import BULK, BY_ORIGIN, DEVELOPING, CellColumns, read_cells, recognise
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.origins import counted_origins, parse_origins, triangle_origins
 from data_contracts.readers.valuations import check_agreement, from_ages, from_dates, holds_ages
 from data_contracts.readers.values.amounts import Amounts, dashes
 from data_contracts.readers.values.dates import Dates
-from data_contracts.readers.values.labels import Labels
+from data_contracts.readers.values.labels import LabelParser
 from data_contracts.readers.values.periods import EXAMPLES, plain_numbers
 
 AMOUNTS = (*DEVELOPING, *BY_ORIGIN)
@@ -29,7 +29,10 @@ _NONZERO = pl.any_horizontal(pl.col(DEVELOPING).fill_nan(0).fill_null(0) != 0)
 
 @dataclass(frozen=True)
 class TriangleFile:
-    """`cells` has line, segment, origin_month, valuation_month, the `AMOUNTS` and source_row."""
+    """A triangle file as read.
+
+    `cells` has line, segment, origin_month, valuation_month, the `AMOUNTS` and source_row.
+    """
 
     cells: pl.DataFrame
     calendar: Calendar
@@ -40,14 +43,15 @@ class TriangleFile:
 def read_triangles(
     path: Path | str, options: ReadOptions, calendar: Calendar | None, year_end_month: int = 12
 ) -> TriangleFile:
-    """Without a calendar the grain is inferred, and origins may be plain numbers.
+    """Read a long or wide triangle file as cumulative cells.
 
-    Repeated cells, amounts that are not finite and valuations off the calendar are left for validation.
+    Without a calendar the grain is inferred, and origins may be plain numbers. Repeated cells, amounts that are
+    not finite and valuations off the calendar are left for validation.
     """
     table = open_table(path, options, lambda cells: recognise(cells, options.mapping))
     source, found = table.source, read_cells(table, options)
     columns, rows = found.columns, found.columns["origin"].rows
-    labels = Labels(source, options.line, columns).parse(columns, len(rows))
+    labels = LabelParser(source, options.line, columns).parse(columns, len(rows))
     origins, calendar, counted = _origins(columns, options, calendar, year_end_month)
     cells = pl.DataFrame({**labels, "origin_month": origins, ROW: rows})
     cells = cells.with_columns(**_amounts(columns, options))
@@ -61,7 +65,7 @@ def read_triangles(
     _check_repeats(cells, found, source, incremental=options.incremental)
     if cells.select(SEGMENT).n_unique() > MAX_SEGMENTS:
         raise source.error(f"there are more than {MAX_SEGMENTS:,} segments, which is the limit. Split the file.")
-    doubt_kind(cells, source, incremental=options.incremental)
+    check_cumulative_or_incremental(cells, source, incremental=options.incremental)
     if options.incremental:
         cells = accumulate(cells, step, calendar, source)
     source.finish()
@@ -114,18 +118,18 @@ def _valuations(
     column = columns.get("valuation") or columns["dev"]
     if not ages and "dev" in columns and "valuation" in columns:
         raise column.source.error(
-            f"valuation could be {shown(column.heading)} or {shown(columns['dev'].heading)}. Choose with "
+            f"valuation could be {quote_value(column.heading)} or {quote_value(columns['dev'].heading)}. Choose with "
             "--map valuation=COLUMN."
         )
     dates = Dates(options.date_order, lambda: [column, columns["origin"]])
     months = from_dates(column, origins, known, calendar, dates, counted=counted)
     if ages:
         check_agreement(ages, column, months - origins)
-    column.source.note(f"Cells are placed by the valuation dates in {shown(column.heading)}.")
+    column.source.note(f"Cells are placed by the valuation dates in {quote_value(column.heading)}.")
     return months, None
 
 
-def _without_padding(cells: pl.DataFrame, source: Source, *, wide: bool) -> pl.DataFrame:
+def _without_padding(cells: pl.DataFrame, source: InputSource, *, wide: bool) -> pl.DataFrame:
     """Leave out the blanks or zeros that only fill a triangle up to a rectangle."""
     known = _A_NUMBER if wide else _KNOWN  # programs fill a wide triangle up with NaN
     latest = _VALUATION.filter(known).max()
@@ -152,7 +156,7 @@ def _without_padding(cells: pl.DataFrame, source: Source, *, wide: bool) -> pl.D
     return cells
 
 
-def _warn_of_dashes(cells: pl.DataFrame, columns: dict[str, Column], source: Source) -> None:
+def _warn_of_dashes(cells: pl.DataFrame, columns: dict[str, Column], source: InputSource) -> None:
     for name in DEVELOPING:
         if name in columns and columns[name].values.dtype == pl.String and cells[name].has_nulls():
             source.count(
@@ -162,14 +166,16 @@ def _warn_of_dashes(cells: pl.DataFrame, columns: dict[str, Column], source: Sou
             )
 
 
-def _check_repeats(cells: pl.DataFrame, found: Cells, source: Source, *, incremental: bool) -> None:
+def _check_repeats(cells: pl.DataFrame, found: CellColumns, source: InputSource, *, incremental: bool) -> None:
     repeats = cells.filter(pl.struct(CELL).is_duplicated())
     if repeats.is_empty():
         return
     first = repeats.join(repeats.head(1), on=CELL, how="semi")[ROW].sort().to_list()
     problem = f"{source.places(first)} have the same line, segment, origin and age"
     column = next((column for column in found.ignored if _tells_apart(column, repeats)), None)
-    hint = column and (f"{shown(column.heading)} tells them apart: add --map segment={_argument(column.heading)}.")
+    hint = column and (
+        f"{quote_value(column.heading)} tells them apart: add --map segment={_argument(column.heading)}."
+    )
     if incremental:
         raise source.error(f"{problem}, and increments are never summed. {hint or 'Keep one row for each cell.'}")
     if hint:
@@ -177,7 +183,10 @@ def _check_repeats(cells: pl.DataFrame, found: Cells, source: Source, *, increme
 
 
 def _tells_apart(column: Column, repeats: pl.DataFrame) -> bool:
-    """Only labels count, which come back in many rows: an amount or a row number tells any rows apart."""
+    """Say whether a column of labels separates the repeated cells.
+
+    Labels come back in many rows; an amount or a row number would tell any rows apart.
+    """
     dtype = column.values.dtype
     if not (dtype.is_integer() or dtype in (pl.String, pl.Categorical, pl.Enum)):
         return False
@@ -189,4 +198,4 @@ def _tells_apart(column: Column, repeats: pl.DataFrame) -> bool:
 
 
 def _argument(heading: str) -> str:
-    return printable(heading) if heading.isidentifier() else shown(heading)
+    return printable(heading) if heading.isidentifier() else quote_value(heading)

@@ -8,7 +8,7 @@ import polars as pl
 
 from data_contracts.calendar import Calendar
 from data_contracts.limits import MAX_PERIODS
-from data_contracts.readers.files.source import Column, each_distinct, listed, shown
+from data_contracts.readers.files.source import Column, each_distinct, quote_value, quote_values
 from data_contracts.readers.values.dates import Dates
 from data_contracts.readers.values.periods import GRAINS, names_time, parse_periods, plain_numbers, spacing
 
@@ -23,13 +23,13 @@ CHOICES = "Say how they count with --ages from-0, --ages from-1 or --ages months
 
 
 def age_of(label: str) -> int | None:
-    """3 for '3', 'Dev 3' or '3 months'."""
+    """Read an age from a label: 3 for '3', 'Dev 3' or '3 months'."""
     match = _AGE.fullmatch(label.lower())
     return int(match[2]) if match else None
 
 
 def holds_ages(column: Column) -> bool:
-    """Some files keep calendar years or dates under a heading such as 'development'."""
+    """Say whether a column holds ages: some files keep years or dates under a heading such as 'development'."""
     labels = column.text().drop_nulls().unique().to_list()
     return 2 * sum(map(names_time, labels)) <= len(labels)
 
@@ -73,7 +73,7 @@ def _stated_unit(column: Column) -> int | None:
     words = words or set(re.findall("month|quarter|qtr|year", column.heading.lower()))
     units = {months for months, names in _UNITS.items() for word in words if re.fullmatch(names, word)}
     if len(units) > 1:
-        raise column.source.error(f"the ages mix units ({listed(sorted(words))}). Give all in one unit.")
+        raise column.source.error(f"the ages mix units ({quote_values(sorted(words))}). Give all in one unit.")
     return units.pop() if units else None
 
 
@@ -90,20 +90,20 @@ def _infer(column: Column, ages: pl.Series, unit: int | None, period: int) -> st
         return "from-1"
     advice = " If 0 is the end of the origin period, add its length to each." if first == 0 and step > 1 else ""
     raise column.source.error(
-        f"the ages in {shown(column.heading)} ({listed(distinct, 4)}) can be read in more than one way. "
+        f"the ages in {quote_value(column.heading)} ({quote_values(distinct, 4)}) can be read in more than one way. "
         f"{CHOICES}.{advice}"
     )
 
 
 def _check_shape(column: Column, origins: pl.Series, ages: pl.Series, unit: int, period: int) -> None:
-    """On the latest diagonal each origin is one period younger than the last: that shows the unit of age."""
+    """Check the unit of age: on the latest diagonal each origin is one period younger than the last."""
     latest = pl.DataFrame({"origin": origins, "age": ages}).group_by("origin").max().sort("origin")
     steps = (-latest["age"].diff()).filter(latest["origin"].diff() == period).to_list()
     for step, count in Counter(steps).most_common(1):
         regular = 2 * count > len(steps) and (count > 1 or step >= 4)
         if regular and step > 0 and 12 % step == 0 and step * unit != period:
             raise column.source.error(
-                f"the latest age in {shown(column.heading)} falls by {step} from one origin to the next, so "
+                f"the latest age in {quote_value(column.heading)} falls by {step} from one origin to the next, so "
                 f"the unit of age is not clear. {CHOICES}, or name the unit in the heading (dev_quarter)."
             )
 
@@ -111,7 +111,7 @@ def _check_shape(column: Column, origins: pl.Series, ages: pl.Series, unit: int,
 def from_dates(
     column: Column, origins: pl.Series, known: pl.Series, calendar: Calendar, dates: Dates, *, counted: bool
 ) -> pl.Series:
-    """A named period is valued at its end."""
+    """Read valuation months from dates or named periods. A named period is valued at its end."""
     if counted:
         numbers = plain_numbers(column)
         if numbers is None:
@@ -136,7 +136,10 @@ def from_dates(
 
 
 def _named_by_first_day(column: Column, months: pl.Series, origins: pl.Series, calendar: Calendar) -> pl.Series:
-    """1 January may mean the year that starts or the one just ended; only the first can equal an origin."""
+    """Read valuation dates that are all the first day of a month.
+
+    1 January may mean the year that starts or the one just ended; only the first can equal an origin.
+    """
     if (months == origins).any():
         length = min(spacing(months.unique().to_list()) or 12, calendar.period_months)
     else:
@@ -150,10 +153,10 @@ def _named_by_first_day(column: Column, months: pl.Series, origins: pl.Series, c
 
 
 def check_agreement(ages: Column, valuations: Column, months_old: pl.Series) -> None:
-    """A file with both must give one age to cells that are equally old. The date of an extract does not."""
+    """Check that cells which are equally old by their dates have one age. The date of an extract fails this."""
     cells = pl.DataFrame({"age": parse_ages(ages), "months": months_old})
     ages.reject(
         cells.select(pl.col("age") != pl.col("age").mode().min().over("months")).to_series(),
-        f"does not agree with the valuation in {shown(valuations.heading)}. Correct it, or choose one of the "
+        f"does not agree with the valuation in {quote_value(valuations.heading)}. Correct it, or choose one of the "
         "two with --map dev=COLUMN or --map valuation=COLUMN.",
     )

@@ -6,21 +6,24 @@ import numpy as np
 
 from reserving_engine.arrays import Floats, Ints, ratio
 from reserving_engine.monitor.baseline import Baseline
-from reserving_engine.monitor.jump import revalued
+from reserving_engine.monitor.jump import opening_case_reserves
 from reserving_engine.stack import Stack
 
 YEARS_AHEAD = 3
 
 
 class Trail(NamedTuple):
-    """Each `[segment, year]`, from the first diagonal to `YEARS_AHEAD` after the last; 0 before the jump."""
+    """The CDRs expected after a jump; 0 before it.
+
+    Each is `[segment, year]`, from the first diagonal to `YEARS_AHEAD` after the last.
+    """
 
     expected_cdr: Floats
     full_cost: Floats  # the cumulative result of a method that has priced the whole jump in
 
 
 def expected_results(due: Floats, later: Floats, unpriced: Floats) -> Floats:
-    """Saluz & Gisler (2014), equation (11), with volumes that may vary. All are `[..., year]`.
+    """Compute expected CDRs `[..., year]` by Saluz & Gisler (2014), (11), with volumes that may vary.
 
     Of the origins open at the start of a year, `due` is expected in it and `later` after it, at the old
     level. `unpriced` has one more entry: the part of the jump not in the reserves at each year's start.
@@ -28,8 +31,8 @@ def expected_results(due: Floats, later: Floats, unpriced: Floats) -> Floats:
     return np.asarray(np.diff(unpriced, axis=-1) * later - unpriced[..., :-1] * due)
 
 
-def trail(stack: Stack, base: Baseline, start: Ints, size: Floats) -> Trail:
-    """For a jump of `size` on diagonal `start`, both `[segment]`.
+def expected_cdr_trail(stack: Stack, base: Baseline, start: Ints, size: Floats) -> Trail:
+    """Compute the CDRs to expect after a jump of `size` on diagonal `start`, both `[segment]`.
 
     The reserves are taken to learn as a method that averages all its history does: the credibility of
     the new level (Proposition 3.3) is the share of the amounts seen so far that came after the jump.
@@ -58,7 +61,7 @@ def trail(stack: Stack, base: Baseline, start: Ints, size: Floats) -> Trail:
     unpriced = size[:, None] * (1 - np.pad(credibility, ((0, 0), (1, 0))))
     due, later = over_origins(by_age, 1), over_origins(1 - reached, 1)
     on_start = stack.cell_diagonal == start[:, None, None]
-    due += (years == start[:, None]) * (revalued(stack) * on_start).sum(axis=(1, 2))[:, None]
+    due += (years == start[:, None]) * (opening_case_reserves(stack) * on_start).sum(axis=(1, 2))[:, None]
     full_cost = -size[:, None] * ((due * after).cumsum(axis=1) + later)
     return Trail(expected_results(due, later, unpriced) * after, full_cost * after)
 

@@ -19,11 +19,11 @@ _ROUNDING = 1e-22  # a residual sum of squares this far below the raw one is a p
 
 
 def variance_shares(stack: Stack, prior: Floats, pattern: Pattern, sigma_given: bool) -> Floats:
-    """[segment, age]: eta^2, not yet scaled. The papers take gamma; a negative share needs its size.
+    """Compute each age's share of the noise, eta^2 [segment, age], not yet scaled.
 
-    Where rises and falls cancel, as in reported amounts, a share near zero says nothing of how much
-    moves, and dividing by it would blow sigma up. So the cancelled movement is added back, unless the
-    user has given a sigma, which refers to the pattern alone.
+    The papers take gamma; a negative share needs its size. Where rises and falls cancel, as in reported
+    amounts, a share near zero says nothing of how much moves, and dividing by it would blow sigma up. So the
+    cancelled movement is added back, unless the user has given a sigma, which refers to the pattern alone.
     """
     if sigma_given:
         return np.abs(pattern.shares)
@@ -34,14 +34,14 @@ def variance_shares(stack: Stack, prior: Floats, pattern: Pattern, sigma_given: 
 
 
 def by_group(values: Floats, group: Ints, n_groups: int) -> Floats:
-    """[segment, origin, age] to [segment, group], where `group` is [origin, age]."""
+    """Sum [segment, origin, age] to [segment, group], where `group` is [origin, age]."""
     n_segments = len(values)
     bins = np.arange(n_segments)[:, None, None] * n_groups + group
     totals = np.bincount(bins.ravel(), values.ravel(), n_segments * n_groups)
     return np.asarray(totals, dtype=float).reshape(n_segments, n_groups)
 
 
-class Levels(NamedTuple):
+class GroupLevels(NamedTuple):
     """One weighted regression through zero for each group of cells. All are `[segment, group]`."""
 
     level: Floats  # 0 for a group without cells
@@ -51,8 +51,8 @@ class Levels(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Cells:
-    """`mean` is mu gamma and `variance` is in units of sigma^2, both `[segment, origin, age]`."""
+class NoisyIncrements:
+    """Increments with their prior `mean`, mu gamma, and `variance` in units of sigma^2: `[segment, origin, age]`."""
 
     stack: Stack
     mean: Floats
@@ -67,7 +67,7 @@ class Cells:
     def used(self) -> Mask:
         return self.in_window & (self.variance > 0)
 
-    def levels(self, group: Ints, n_groups: int) -> Levels:
+    def levels(self, group: Ints, n_groups: int) -> GroupLevels:
         precision, increments = np.where(self.used, ratio(1.0, self.variance), 0.0), self.stack.increments
 
         def total(values: Floats) -> Floats:
@@ -77,19 +77,19 @@ class Cells:
         level = ratio(total(precision * self.mean * increments), weight)
         squares = total(precision * (increments - self.mean * level[:, group]) ** 2)
         squares = np.where(squares > _ROUNDING * total(precision * increments**2), squares, 0.0)
-        return Levels(level, weight, squares, total(self.used.astype(float)) - (weight > 0))
+        return GroupLevels(level, weight, squares, total(self.used.astype(float)) - (weight > 0))
 
-    def spare(self, levels: Levels) -> Floats:
-        """[segment]: the degrees of freedom left by the levels and by any shares that were fitted."""
+    def residual_freedom(self, levels: GroupLevels) -> Floats:
+        """Count the degrees of freedom [segment] left by the levels and by any fitted shares."""
         fitted_shares = np.maximum(np.count_nonzero(self.used.any(axis=1), axis=1) - 1, 0)
         spent = fitted_shares if self.options.pattern is None else 0
         # A group in which nothing moves always fits perfectly, so it cannot be the only evidence.
         moving = (levels.freedom * ((levels.level != 0) | (levels.squares > 0))).sum(axis=1)
         return np.where(moving > spent, levels.freedom.sum(axis=1) - spent, 0.0)
 
-    def noise_variance(self, levels: Levels) -> Floats:
+    def noise_variance(self, levels: GroupLevels) -> Floats:
         """sigma^2 [segment]; NaN without a spare cell."""
-        return ratio(levels.squares.sum(axis=1), self.spare(levels), otherwise=np.nan)
+        return ratio(levels.squares.sum(axis=1), self.residual_freedom(levels), otherwise=np.nan)
 
     def outside_pattern(self) -> Finding:
         expects_claims = self.variance.any(axis=2, keepdims=True)

@@ -15,7 +15,7 @@ from reserving_engine.stack import Stack
 _TOLERATED_VARIATION = 2
 
 
-class Tail(NamedTuple):
+class TailMeasures(NamedTuple):
     quantile: Floats  # [..., level]
     expected_shortfall: Floats  # [..., level]: the mean beyond the quantile
     is_lognormal: Mask
@@ -39,7 +39,7 @@ def with_fitted_ranges(estimate: Estimate, options: Options) -> Estimate:
 
 
 def _not_positive(mean: Floats, variance: Floats) -> Mask:
-    """A reserve that is rounding noise beside its error counts as zero."""
+    """Mark reserves that are not positive. One that is rounding noise beside its error counts as zero."""
     return mean <= 1e-9 * np.sqrt(np.nan_to_num(variance))
 
 
@@ -71,8 +71,11 @@ def _lognormal_findings(stack: Stack, reserve: Figures, msep: Figures) -> list[F
     ]
 
 
-def fitted_tail(mean: Floats, variance: Floats, levels: Floats, prefer_lognormal: bool = True) -> Tail:
-    """The law with these two moments: lognormal if that is preferred and the mean is positive, else normal."""
+def fitted_tail(mean: Floats, variance: Floats, levels: Floats, prefer_lognormal: bool = True) -> TailMeasures:
+    """Compute quantiles and expected shortfalls of the law with these two moments.
+
+    It is lognormal if that is preferred and the mean is positive, else normal.
+    """
     from scipy.special import ndtr, ndtri
 
     is_lognormal = prefer_lognormal & ~_not_positive(mean, variance)
@@ -82,4 +85,4 @@ def fitted_tail(mean: Floats, variance: Floats, levels: Floats, prefer_lognormal
     density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
     quantile = np.where(lognormal, mean * np.exp(spread * z - spread**2 / 2), mean + se * z)
     shortfall = np.where(lognormal, mean * ndtr(spread - z) / (1 - levels), mean + se * density / (1 - levels))
-    return Tail(quantile, shortfall, is_lognormal)
+    return TailMeasures(quantile, shortfall, is_lognormal)

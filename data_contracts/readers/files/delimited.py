@@ -13,7 +13,7 @@ from statistics import mode
 import polars as pl
 
 from data_contracts.readers.files.decoding import known_encoding, text_blocks
-from data_contracts.readers.files.source import Source
+from data_contracts.readers.files.source import InputSource
 from data_contracts.readers.files.table import (
     CELLS,
     HEAD_ROWS,
@@ -22,7 +22,7 @@ from data_contracts.readers.files.table import (
     Recogniser,
     Table,
     find_headings,
-    trimmed,
+    trim_cells,
 )
 
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
@@ -31,7 +31,7 @@ LONGEST_ROW = 1 << 20  # bytes; beyond it a quote was surely left open
 
 
 def split_records(block: bytes, separator: str, first_line: int) -> pl.DataFrame:
-    """A row per record: its first line, `text`, list of `values`, and whether it ends inside a quote."""
+    """Split a block into records: first line, `text`, list of `values`, and whether it ends inside a quote."""
     mark = f"\\x{ord(separator):02x}"
     cell = f'(?:{OPENED}" *|{OPENED}\\z|[^{mark}\\n]*)'
     texts = pl.Series("text", [block.decode()]).str.extract_all(f"{cell}(?:{mark}{cell})*(?:\\n|\\z)")
@@ -59,7 +59,7 @@ def _has_awkward_quotes(block: bytes, separator: str) -> bool:
 @dataclass(frozen=True)
 class DelimitedText:
     path: Path
-    source: Source
+    source: InputSource
     encoding: str | None
     separator: str
     skipped_lines: int
@@ -123,7 +123,7 @@ class DelimitedText:
         )
 
     def _refuse_swallowed_rows(self, records: pl.DataFrame) -> None:
-        """Two stray quotes make one valid cell of all the rows between them."""
+        """Refuse two stray quotes that make one valid cell of all the rows between them."""
         separators = pl.element().str.count_matches(self.separator, literal=True)
         lines = pl.col("text").str.head(-1).str.split("\n")
         full = lines.list.eval(separators >= self.width - 1).list.all()
@@ -137,8 +137,8 @@ class DelimitedText:
 
 
 def delimited_table(path: Path, start: bytes, encoding: str | None, recognise: Recogniser) -> Table:
-    """The separator is the one under which some row looks most like the headings."""
-    source = Source(str(path))
+    """Open delimited text, with the separator under which some row looks most like the headings."""
+    source = InputSource(str(path))
     encoding = known_encoding(start, encoding, source)
     head = _first_lines(text_blocks(path, encoding, source))
     if not head.strip():
@@ -148,7 +148,7 @@ def delimited_table(path: Path, start: bytes, encoding: str | None, recognise: R
     candidates = []
     for separator in [mark for mark in SEPARATORS if mark.encode() in head] or [","]:
         records = split_records(head, separator, 1)
-        rows = [trimmed(cells) for cells in records["values"].to_list()]
+        rows = [trim_cells(cells) for cells in records["values"].to_list()]
         score, index = find_headings(rows, recognise)
         candidates.append(((score, len(rows[index])), separator, records, rows, index))
     _, separator, records, rows, index = max(candidates, key=lambda candidate: candidate[0])

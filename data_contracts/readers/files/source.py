@@ -1,4 +1,4 @@
-"""Where values come from, and how a reader speaks of them."""
+"""The file and the column that values come from, and the notes, warnings and errors that point at them."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,17 +15,17 @@ ROWS_NAMED = 5
 
 
 def printable(text: str) -> str:
-    """Control characters are spelled out, so that a file cannot rewrite the terminal."""
+    """Spell out control characters, so that a file cannot rewrite the terminal."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
-def shown(value: object) -> str:
+def quote_value(value: object) -> str:
     text = str(value)
     return f"'{printable(text if len(text) <= 60 else text[:57] + '...')}'"
 
 
-def listed(values: Iterable[object], most: int = 30) -> str:
-    names = [shown(value) for value in values]
+def quote_values(values: Iterable[object], most: int = 30) -> str:
+    names = [quote_value(value) for value in values]
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
@@ -43,7 +43,7 @@ class Tally:
 
 
 @dataclass
-class Source:
+class InputSource:
     """A file, sheet or frame, with what has been said about reading it."""
 
     name: str
@@ -86,9 +86,9 @@ class Source:
 
 @dataclass(frozen=True)
 class Column:
-    """Cells, with what it takes to point at one of them."""
+    """A column's cells, with the file, heading and rows that an error message needs."""
 
-    source: Source
+    source: InputSource
     heading: str
     values: pl.Series
     rows: pl.Series
@@ -103,7 +103,7 @@ class Column:
         values = self.values
         if values.dtype.is_nested() or values.dtype in (pl.Binary, pl.Object):
             raise self.source.error(
-                f"column {shown(self.heading)} holds {values.dtype.base_type()} values, not text, numbers or "
+                f"column {quote_value(self.heading)} holds {values.dtype.base_type()} values, not text, numbers or "
                 "dates. Choose another with --map FIELD=COLUMN."
             )
         if values.dtype.is_float() or values.dtype.is_decimal():
@@ -114,8 +114,8 @@ class Column:
     def error(self, index: int, problem: str) -> InputError:
         heading = self.heading if self.headings is None else self.headings[index]
         value = self.values.slice(index, 1).cast(pl.String)[0]
-        subject = shown(value) if value and value.strip(SPACES) else "a blank cell"
-        place = f"{self.source.row_word} {self.rows[index]}, column {shown(heading)}"
+        subject = quote_value(value) if value and value.strip(SPACES) else "a blank cell"
+        place = f"{self.source.row_word} {self.rows[index]}, column {quote_value(heading)}"
         return InputError(f"{printable(self.source.name)}, {place}: {subject} {problem}")
 
     def reject(self, bad: pl.Series, problem: str) -> None:
@@ -125,7 +125,7 @@ class Column:
 
 
 def each_distinct(values: pl.Series, convert: Callable[[Any], object], dtype: type[pl.DataType]) -> pl.Series:
-    """Dates, periods and labels repeat, so each spelling is converted once however many rows there are."""
+    """Convert each distinct value once, however many rows repeat it."""
     distinct = values.drop_nulls().unique()
     if distinct.is_empty():
         return pl.repeat(None, len(values), dtype=dtype, eager=True)

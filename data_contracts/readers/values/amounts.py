@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import polars as pl
 
-from data_contracts.readers.files.source import BROKEN, ERROR_CELL, SPACES, Column, listed, shown
+from data_contracts.readers.files.source import BROKEN, ERROR_CELL, SPACES, Column, quote_value, quote_values
 from data_contracts.readers.values.conventions import EITHER, Convention
 
 EXACT = pl.Decimal(18, 6)
@@ -29,8 +29,8 @@ NUMBER = {"point": _number(".", ","), "comma": _number(",", ".")}
 _TEXT = pl.col("text")
 
 
-def _tidied(values: pl.Series) -> pl.DataFrame:
-    """As `text`: without currency, and with one kind of space, minus sign and apostrophe."""
+def _tidy_amounts(values: pl.Series) -> pl.DataFrame:
+    """Return the values as `text`, without currency and with one kind of space, minus sign and apostrophe."""
     odd = {**dict.fromkeys("\xa0\u2007\u2009\u202f", " "), **dict.fromkeys("\u2212\u2013\u2014", "-")}
     return values.to_frame("text").select(
         _TEXT.str.strip_chars(SPACES)
@@ -55,14 +55,14 @@ def _votes(column: Column) -> pl.Series:
         .when(point & _TEXT.str.contains("[.,]"))
         .then(pl.lit(EITHER))
     )
-    votes = _tidied(values.head(SAMPLE)).select(vote).to_series()
+    votes = _tidy_amounts(values.head(SAMPLE)).select(vote).to_series()
     if len(values) <= SAMPLE or (votes != EITHER).any():
         return votes
-    return _tidied(values).select(vote).to_series()
+    return _tidy_amounts(values).select(vote).to_series()
 
 
 def dashes(column: Column) -> pl.Series:
-    return _tidied(column.values.cast(pl.String))["text"].str.contains(DASH).fill_null(False)
+    return _tidy_amounts(column.values.cast(pl.String))["text"].str.contains(DASH).fill_null(False)
 
 
 class Amounts:
@@ -77,7 +77,7 @@ class Amounts:
         self._currencies: set[str] = set()
 
     def floats(self, column: Column) -> pl.Series:
-        """Null where there is no value. NaN and infinities stay as they are."""
+        """Parse a column as floats, null where there is no value. NaN and infinities stay as they are."""
         if column.values.dtype.is_numeric():
             # Through text, so that a single-precision 0.1 stays 0.1.
             return column.values.cast(pl.String).cast(pl.Float64)
@@ -89,7 +89,7 @@ class Amounts:
         return self._parse(column, pl.Float64())[1]
 
     def exact(self, column: Column) -> pl.Series:
-        """Decimals that never pass through binary floating point. Null where there is no value."""
+        """Parse a column as decimals, never through binary floating point. Null where there is no value."""
         if column.values.dtype.is_numeric():
             text = column.values.cast(pl.String)
             numbers = text.cast(EXACT, strict=False)
@@ -104,7 +104,7 @@ class Amounts:
         if text.str.contains(r"(?:\.[0-9]{7,}|[eE][-+]?[0-9]+)$").any():
             column.source.count(
                 column.rows.filter(text.cast(pl.Decimal(38, 24), strict=False) != numbers),
-                f"Amounts in {shown(column.heading)} are rounded to six decimal places on {{rows}}.",
+                f"Amounts in {quote_value(column.heading)} are rounded to six decimal places on {{rows}}.",
             )
         return numbers
 
@@ -133,7 +133,7 @@ class Amounts:
         self._watch_currencies(column, values)
         digits = _TEXT.str.strip_chars("()+- ").str.replace_all("[ ',]" if mark == "point" else "[ '.]", "")
         sign = pl.when(_TEXT.str.contains(r"^[-(]|-$")).then(pl.lit("-")).otherwise(pl.lit(""))
-        parsed = _tidied(values).with_columns(
+        parsed = _tidy_amounts(values).with_columns(
             plain=pl.when(_TEXT.str.contains(NUMBER[mark]))
             .then(sign + digits.str.replace(",", ".", literal=True))
             .when(_TEXT.str.contains("(?i)^[-+]?(?:nan|inf|infinity)$"))
@@ -150,7 +150,7 @@ class Amounts:
         self._currencies.update(values.str.extract_all(CURRENCY).list.first().drop_nulls().unique())
         if len(self._currencies) > max(known, 1):
             column.source.warn(
-                f"Amounts carry different currency signs ({listed(sorted(self._currencies))}) and are not "
+                f"Amounts carry different currency signs ({quote_values(sorted(self._currencies))}) and are not "
                 "converted. Each line must be in one currency."
             )
 

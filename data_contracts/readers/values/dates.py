@@ -9,7 +9,7 @@ from typing import NamedTuple
 import polars as pl
 
 from data_contracts.limits import FIRST_YEAR, LAST_YEAR
-from data_contracts.readers.files.source import Column, each_distinct, shown
+from data_contracts.readers.files.source import Column, each_distinct, quote_value
 from data_contracts.readers.values.conventions import EITHER, Convention
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -111,18 +111,18 @@ class Dates:
         self._layouts: dict[str, str] = {}
 
     def parse(self, column: Column) -> pl.Series:
-        """Null where blank. A time of day is dropped, in the zone that it is written in."""
+        """Parse a column of dates, null where blank. A time of day is dropped, in the zone that it is written in."""
         values = column.values
         if values.dtype in (pl.Date, pl.Datetime):
             days = values.dt.date()
-        elif (uniform := self._uniform(column)) is not None:
+        elif (uniform := self._parse_uniform(column)) is not None:
             days = uniform
         else:
-            days = self._spelled(column)
+            days = self._parse_spellings(column)
         column.reject(~days.is_between(date(FIRST_YEAR, 1, 1), date(LAST_YEAR, 12, 31)), RANGE)
         return days
 
-    def _uniform(self, column: Column) -> pl.Series | None:
+    def _parse_uniform(self, column: Column) -> pl.Series | None:
         """The fast path: every value is like 2021-03-04, or like 04/03/2021 once its order has been noted."""
         values = column.values
         if values.dtype != pl.String or (values.str.len_bytes() != len("2021-03-04")).any():
@@ -131,7 +131,7 @@ class Dates:
         days = values.str.to_date(layout, strict=False, cache=False)
         return days if days.null_count() == values.null_count() else None
 
-    def _spelled(self, column: Column) -> pl.Series:
+    def _parse_spellings(self, column: Column) -> pl.Series:
         order, text = self._order.of(column), day_text(column)
         remarks = set()
 
@@ -152,7 +152,7 @@ class Dates:
                 raise column.error(bad[0], "is not a date. Write it like 2021-03-04.")
         for remark in sorted(filter(None, remarks)):
             verb = "are read" if remark in ORDERS.values() else "include"
-            column.source.note(f"Dates in {shown(column.heading)} {verb} {remark}.")
+            column.source.note(f"Dates in {quote_value(column.heading)} {verb} {remark}.")
         if remarks & set(ORDERS.values()) and (match := _EITHER_ORDER.fullmatch(text.drop_nulls()[0])):
             parts = ("%d", "%m", "%Y") if order == "dmy" else ("%m", "%d", "%Y")
             self._layouts[column.heading] = match[2].join(parts)

@@ -12,34 +12,34 @@ from data_contracts.readers.files.source import (
     ERROR_CELL,
     SPACES,
     Column,
-    Source,
+    InputSource,
     each_distinct,
-    listed,
-    shown,
+    quote_value,
+    quote_values,
 )
 
 DEFAULT = "all"
 KEPT_AS_TEXT = r'^="(.*)"$'  # how exports stop a spreadsheet from dropping leading zeros
 
 
-def _tidied(label: str) -> str | None:
+def _tidy_label(label: str) -> str | None:
     label = re.sub(KEPT_AS_TEXT, r"\1", " ".join(label.strip(SPACES).split()))
     return unicodedata.normalize("NFC", label) or None
 
 
-class Labels:
+class LabelParser:
     """The line and segment of each row of one file, batch by batch."""
 
-    def __init__(self, source: Source, line: str | None, fields: Collection[str]) -> None:
+    def __init__(self, source: InputSource, line: str | None, fields: Collection[str]) -> None:
         if line is not None and "line" in fields:
             raise source.error(
                 "--line is for a file without a line column, and this one has one. Leave out --line, "
                 "or ignore the column with --map line=."
             )
-        self._defaults = {"line": _tidied(line or "") or DEFAULT, "segment": DEFAULT}
+        self._defaults = {"line": _tidy_label(line or "") or DEFAULT, "segment": DEFAULT}
         self._seen: dict[str, set[str]] = {"line": set(), "segment": set()}
         if "line" not in fields:
-            source.note(f"There is no line column: the line is {shown(self._defaults['line'])} (--line).")
+            source.note(f"There is no line column: the line is {quote_value(self._defaults['line'])} (--line).")
 
     def parse(self, columns: Mapping[str, Column], height: int) -> dict[str, pl.Series]:
         return {
@@ -54,12 +54,12 @@ class Labels:
         distinct = labels.unique().drop_nulls()
         if len(distinct) + len(self._seen[field] - set(distinct)) > MAX_SEGMENTS:
             raise column.source.error(
-                f"column {shown(column.heading)} has more than {MAX_SEGMENTS:,} different values, the limit "
+                f"column {quote_value(column.heading)} has more than {MAX_SEGMENTS:,} different values, the limit "
                 f"for segments. Choose a coarser column with --map {field}=COLUMN."
             )
         if distinct.str.contains(ERROR_CELL).any():
             column.reject(labels.str.contains(ERROR_CELL), BROKEN)
-        tidied = {label: _tidied(label) for label in distinct.to_list()}
+        tidied = {label: _tidy_label(label) for label in distinct.to_list()}
         if any(label != tidy for label, tidy in tidied.items()):
             labels = each_distinct(labels, tidied.get, pl.String)
         self._watch_case(field, column, set(filter(None, tidied.values())))
@@ -80,12 +80,12 @@ class Labels:
             spellings.setdefault(label.casefold(), []).append(label)
         for alike in [alike for alike in spellings.values() if len(alike) > 1][:5]:
             column.source.warn(
-                f"{listed(alike)} in {shown(column.heading)} differ only in case, and are kept apart. "
+                f"{quote_values(alike)} in {quote_value(column.heading)} differ only in case, and are kept apart. "
                 f"Spell them alike if they are one {field}."
             )
         for name in sorted(spellings.keys() & {"total", "grand total", "all lines"}):
             column.source.warn(
-                f"{listed(spellings[name])} is read as a {field} of its own. If its rows sum up the others, "
+                f"{quote_values(spellings[name])} is read as a {field} of its own. If its rows sum up the others, "
                 "remove them, or they count twice."
             )
 

@@ -11,8 +11,8 @@ from reserving_engine.models.calibrated.blend import (
     CONSTANTS,
     CalibratedOptions,
     blend,
+    blend_inputs,
     bounds,
-    evidence,
     one_year_laws,
 )
 from reserving_engine.models.calibrated.skewed_law import SkewedLaw
@@ -44,61 +44,68 @@ _NUDGE = 1e-5
 
 
 @dataclass(frozen=True)
-class Trial:
+class CalibrationCase:
     """Triangles at a past date, and by segment what followed. NaN is an outcome that is not known."""
 
     stack: Stack
     paid_since: Floats  # up to the stack's last age
     year_later: Stack | None = None  # the same segments from the same first origin, at the same ages
 
-    def take(self, chosen: Mask) -> "Trial":
+    def take(self, chosen: Mask) -> "CalibrationCase":
         positions = np.flatnonzero(chosen)
         later = self.year_later and self.year_later.take(positions)
-        return Trial(self.stack.take(positions), self.paid_since[positions], later)
+        return CalibrationCase(self.stack.take(positions), self.paid_since[positions], later)
 
 
 Forecasts = Callable[[CalibratedOptions], tuple[SkewedLaw, Floats]]
 
 
-def ultimate_forecasts(trial: Trial) -> Forecasts:
-    data = evidence(trial.stack, None)
+def ultimate_forecasts(trial: CalibrationCase) -> Forecasts:
+    data = blend_inputs(trial.stack, None)
     return lambda options: (blend(data, options).total, trial.paid_since)
 
 
-def one_year_forecasts(trial: Trial, fitted: CalibratedOptions) -> Forecasts:
-    """The result comes from re-reserving with `fitted`. Only the pace is left to vary."""
+def one_year_forecasts(trial: CalibrationCase, fitted: CalibratedOptions) -> Forecasts:
+    """Pair one-year laws with the losses from re-reserving with `fitted`. Only the pace is left to vary."""
     stack = trial.stack
-    opening, loss = blend(evidence(stack, None), fitted), np.full(stack.shape[0], np.nan)
+    opening, loss = blend(blend_inputs(stack, None), fitted), np.full(stack.shape[0], np.nan)
     if later := trial.year_later:
-        closing = (later.latest + blend(evidence(later, None), fitted).by_origin.mean)[:, : stack.shape[1]]
+        closing = (later.latest + blend(blend_inputs(later, None), fitted).by_origin.mean)[:, : stack.shape[1]]
         loss = (stack.has_data * (closing - stack.latest - opening.by_origin.mean)).sum(axis=1)
     return lambda options: (one_year_laws(stack, opening, options.one_year_pace)[1], loss)
 
 
-def without_reported(trial: Trial) -> Trial:
-    return Trial(trial.stack.replace(other_basis=None), trial.paid_since)
+def without_reported(trial: CalibrationCase) -> CalibrationCase:
+    return CalibrationCase(trial.stack.replace(other_basis=None), trial.paid_since)
 
 
-def without_volumes(trial: Trial) -> Trial:
-    return Trial(trial.stack.replace(premium=None, exposure=None, prior_ultimate=None), trial.paid_since)
+def without_volumes(trial: CalibrationCase) -> CalibrationCase:
+    return CalibrationCase(trial.stack.replace(premium=None, exposure=None, prior_ultimate=None), trial.paid_since)
 
 
-def fit_constants(trials: Sequence[Trial]) -> CalibratedOptions:
-    """First the constants for full data, then those for less, by hiding what they have to do without."""
+def fit_constants(trials: Sequence[CalibrationCase]) -> CalibratedOptions:
+    """Fit the constants: first those for full data, then those for less, by hiding what they do without."""
     for_less = {
         ("one_basis_noise_spread", "one_basis_systemic_spread"): without_reported,
         ("claims_drift",): without_volumes,
     }
     later = {"one_year_pace", *(name for names in for_less for name in names)}
     known = [trial for trial in trials if np.isfinite(trial.paid_since).any()]
-    fitted = _maximised(list(map(ultimate_forecasts, known)), START, [name for name in CONSTANTS if name not in later])
+    fitted = _maximise_likelihood(
+        list(map(ultimate_forecasts, known)), START, [name for name in CONSTANTS if name not in later]
+    )
     for names, hide in for_less.items():
-        fitted = _maximised([ultimate_forecasts(hide(trial)) for trial in known], fitted, names)
-    return _maximised([one_year_forecasts(trial, fitted) for trial in trials], fitted, ["one_year_pace"])
+        fitted = _maximise_likelihood([ultimate_forecasts(hide(trial)) for trial in known], fitted, names)
+    return _maximise_likelihood([one_year_forecasts(trial, fitted) for trial in trials], fitted, ["one_year_pace"])
 
 
-def _maximised(forecasts: Sequence[Forecasts], start: CalibratedOptions, names: Sequence[str]) -> CalibratedOptions:
-    """Newton steps in the logarithms, with the outer product of the cases' gradients as the curvature."""
+def _maximise_likelihood(
+    forecasts: Sequence[Forecasts], start: CalibratedOptions, names: Sequence[str]
+) -> CalibratedOptions:
+    """Maximise the penalised likelihood over the constants `names`.
+
+    Newton steps in the logarithms, with the outer product of the cases' gradients as the curvature.
+    """
     usable = [np.isfinite(outcome) & (law.spread > 0) for law, outcome in (each(start) for each in forecasts)]
 
     def options_at(logs: Floats) -> CalibratedOptions:

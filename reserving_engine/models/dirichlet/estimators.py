@@ -7,9 +7,9 @@ import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, ratio
 from reserving_engine.findings import Finding, refusal
-from reserving_engine.models.dirichlet.law import MAX_CONCENTRATION, Evidence, maximise
+from reserving_engine.models.dirichlet.law import MAX_CONCENTRATION, SufficientStatistics, maximise
 from reserving_engine.options import PriorOptions, option, require
-from reserving_engine.patterns.development import Factors, lent_steps
+from reserving_engine.patterns.development import Factors, borrowed_steps
 from reserving_engine.priors import cape_cod_ratio
 from reserving_engine.stack import Stack
 
@@ -49,8 +49,11 @@ class DirichletOptions(PriorOptions):
 
 
 @dataclass(frozen=True)
-class Fit:
-    """`errors` holds the estimation errors of the other fields' logs, as multiples of independent shocks."""
+class DirichletFit:
+    """The Dirichlet model's fitted parameters.
+
+    `errors` holds the estimation errors of the other fields' logs, as multiples of independent shocks.
+    """
 
     developed: Floats  # [segment, age]: beta
     concentration: Floats  # [segment]: the sum of the alphas
@@ -60,19 +63,19 @@ class Fit:
 
 
 def at_latest_age(stack: Stack, values: Floats) -> Floats:
-    """[segment, age, ...] to [segment, origin, ...]."""
+    """Pick each origin's latest age: [segment, age, ...] to [segment, origin, ...]."""
     return values[np.arange(len(values))[:, None], stack.latest_age]
 
 
 def link_shares(stack: Stack, factors: Factors) -> tuple[Floats, Floats]:
-    """[segment, origin, step]: opening over closing amounts, and weights that add up to 1 over origins."""
+    """Divide opening by closing amounts, with weights that add up to 1 over origins: [segment, origin, step]."""
     closing = np.where(factors.used, stack.cumulative[..., 1:], 0.0)
     sizes = np.abs(closing)
     return ratio(stack.cumulative[..., :-1], closing), ratio(sizes, sizes.sum(axis=1, keepdims=True))
 
 
 def moment_concentration(shares: Floats, weights: Floats, developed: Floats) -> tuple[Floats, Floats]:
-    """[segment]: alpha, NaN without evidence, and the standard error of its log.
+    """Estimate alpha [segment], NaN without evidence, and the standard error of its log.
 
     By part b, a link's share has a mean m and the variance m (1 - m) / (alpha beta + 1).
     """
@@ -93,7 +96,7 @@ def share_variation(developed: Floats, concentration: Floats) -> Floats:
 
 
 def pattern_errors(developed: Floats, concentration: Floats, link_weights: Floats) -> Floats:
-    """[segment, age, step]: beta is the product of the later steps' mean shares, which are uncorrelated."""
+    """Compute the errors of log beta [segment, age, step], a product of the later steps' uncorrelated shares."""
     one_link = share_variation(ratio(developed[:, :-1], developed[:, 1:]), concentration[:, None] * developed[:, 1:])
     n_ages = developed.shape[1]
     return np.asarray(np.tri(n_ages - 1, n_ages).T * np.sqrt(one_link * (link_weights**2).sum(axis=1))[:, None, :])
@@ -106,7 +109,7 @@ def moment_fit(
     developed: Floats,
     volumes: Floats,
     free_level: Mask,
-) -> tuple[Fit, list[Finding]]:
+) -> tuple[DirichletFit, list[Finding]]:
     """The chain ladder's pattern and the Cape Cod level, and the two spreads about them."""
     n_segments, _, n_ages = stack.shape
     reached = at_latest_age(stack, developed)
@@ -134,7 +137,7 @@ def moment_fit(
     variances = variation[:, None] + (1 + variation[:, None]) * noise
     if options.pattern is None:
         errors[:, :n_ages, :-3] = pattern_errors(developed, concentration, link_weights)
-        errors[:, :n_ages, :-3] *= ~lent_steps(stack, options)[:, None, :]
+        errors[:, :n_ages, :-3] *= ~borrowed_steps(stack, options)[:, None, :]
     errors[:, -3, -3] = concentration_se
     if options.ultimate_cv is None:
         errors[:, -2, -3] = -ratio((1 + variation) * explained * concentration_se, variation * divisor)
@@ -164,19 +167,19 @@ def moment_fit(
     ]
     no_variation = (no_level | no_concentration | (divisor == 0)) & (options.ultimate_cv is None)
     estimates = np.where([no_concentration, no_variation, no_level], np.nan, [concentration, 1 / variation, level])
-    return Fit(developed, estimates[0], estimates[1], estimates[2], errors), findings
+    return DirichletFit(developed, estimates[0], estimates[1], estimates[2], errors), findings
 
 
 def likelihood_fit(
-    stack: Stack, factors: Factors, start: Fit, volumes: Floats, free_level: Mask, wanted: Mask
-) -> tuple[Fit, list[Finding]]:
-    """Part d, for the segments `wanted`. Empty origins and ages without any change are left out."""
+    stack: Stack, factors: Factors, start: DirichletFit, volumes: Floats, free_level: Mask, wanted: Mask
+) -> tuple[DirichletFit, list[Finding]]:
+    """Maximise the likelihood (part d) of the segments `wanted`, without empty origins and flat ages."""
     opening, closing = stack.cumulative[..., :-1], stack.cumulative[..., 1:]
     moves = (factors.used & (closing != opening)).any(axis=1)
     links = factors.used & moves[:, None, :] & ((opening != 0) | (closing != 0))
     outside = links & ((opening <= 0) | (closing <= opening))
     kept = np.where(links & ~outside, ratio(opening, closing), 0.5)
-    evidence = Evidence(
+    evidence = SufficientStatistics(
         links.sum(axis=1, dtype=float),
         (np.log(kept) * links).sum(axis=1),
         (np.log1p(-kept) * links).sum(axis=1),
@@ -196,7 +199,7 @@ def likelihood_fit(
         merged[chosen] = values
         return merged
 
-    fit = Fit(
+    fit = DirichletFit(
         placed(start.developed, cumulative / cumulative[:, -1:]),
         placed(start.concentration, cumulative[:, -1]),
         placed(start.shape, best.shape),

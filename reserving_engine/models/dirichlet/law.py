@@ -32,7 +32,7 @@ class Posterior(NamedTuple):
 
 
 def posterior(b: Floats, power: Floats, z: Floats) -> Posterior:
-    """Part c for the density u^(b-1) (1+u)^power exp(-z u), with b and z positive.
+    """Evaluate the law of part c, with density u^(b-1) (1+u)^power exp(-z u), for positive b and z.
 
     The trapezoid rule in log u, on nodes that spread out like sinh: a small b has a very long left tail.
     """
@@ -56,8 +56,8 @@ def posterior(b: Floats, power: Floats, z: Floats) -> Posterior:
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """What the density of part d depends on. It is a Beta for each link, times the latest amount's."""
+class SufficientStatistics:
+    """The sufficient statistics of part d's density: a Beta for each link, times the latest amount's."""
 
     links: Floats  # [segment, step]: the number of links, 0 at a step without growth
     log_kept: Floats  # [segment, step]: the sum of log(opening / closing)
@@ -65,8 +65,8 @@ class Evidence:
     latest: Floats  # [segment, origin]: relative to the origin's mean at level 1; 0 if it is left out
     latest_age: Ints
 
-    def take(self, chosen: Ints) -> "Evidence":
-        return Evidence(*(getattr(self, entry.name)[chosen] for entry in fields(self)))
+    def take(self, chosen: Ints) -> "SufficientStatistics":
+        return SufficientStatistics(*(getattr(self, entry.name)[chosen] for entry in fields(self)))
 
 
 class Expansion(NamedTuple):
@@ -124,8 +124,8 @@ def integral_terms(a: Floats, b: Floats, shape: Floats, rate: Floats, amount: Fl
     return Expansion(law.log_mass, means, (centred * law.weights[..., None, :]) @ centred.swapaxes(-1, -2))
 
 
-def log_likelihood(evidence: Evidence, alphas: Floats, shape: Floats, rate: Floats) -> Expansion:
-    """Part d up to a constant, in the parameters (alphas [segment, age], shape, rate)."""
+def log_likelihood(evidence: SufficientStatistics, alphas: Floats, shape: Floats, rate: Floats) -> Expansion:
+    """Compute part d's log likelihood up to a constant, in (alphas [segment, age], shape, rate)."""
     n_ages = alphas.shape[1]
     unit, reached = np.eye(n_ages + 2), np.tri(n_ages, n_ages + 2)
     cumulative = np.cumsum(alphas, axis=1)
@@ -156,7 +156,10 @@ def log_likelihood(evidence: Evidence, alphas: Floats, shape: Floats, rate: Floa
 
 
 class Maximum(NamedTuple):
-    """`errors @ errors'` is the covariance of the logs of (alphas, shape / concentration, level)."""
+    """The likelihood's maximum.
+
+    `errors @ errors'` is the covariance of the logs of (alphas, shape / concentration, level).
+    """
 
     alphas: Floats
     shape: Floats
@@ -165,7 +168,7 @@ class Maximum(NamedTuple):
     converged: Mask
 
 
-def maximise(evidence: Evidence, alphas: Floats, shape: Floats, free_level: Mask) -> Maximum:
+def maximise(evidence: SufficientStatistics, alphas: Floats, shape: Floats, free_level: Mask) -> Maximum:
     """Newton's method on the logs, each segment with its own steps.
 
     The shape stays at most the concentration. An alpha that starts at zero stays there.
@@ -191,7 +194,7 @@ def maximise(evidence: Evidence, alphas: Floats, shape: Floats, free_level: Mask
     return Maximum(point[:, :-2], point[:, -2] * point[:, :-2].sum(axis=1), point[:, -1], errors, converged)
 
 
-def _newton_step(evidence: Evidence, point: Floats, free: Mask) -> tuple[Floats, Floats, Floats]:
+def _newton_step(evidence: SufficientStatistics, point: Floats, free: Mask) -> tuple[Floats, Floats, Floats]:
     """The log likelihood, the step in the logs of `point`, and a square root of their covariance."""
     alphas, concentration = point[:, :-2], point[:, :-2].sum(axis=1)
     shape = point[:, -2] * concentration
