@@ -102,3 +102,4 @@ def test_verify_compares_statuses_verdicts_and_alerts_but_not_their_wording(clos
     found = json.loads(outcome.out)
     assert (outcome.status, {row["table"] for row in found}) == (1, {table})
     assert {(row["stored_text"], row["now_text"]) for row in found if row["figure"] == figure} == {(stored, now)}
+    assert [figure, stored, now or "(none)"] in [line.split()[-3:] for line in closed.run("verify").out.splitlines()]
