@@ -13,7 +13,7 @@ import numpy as np
 
 from reserving_engine.arrays import Floats, Ints, Mask, ratio
 
-_CHANCE_OF_LATE_START, _CHANCE_OF_EARLY_END = 0.02, 0.01  # of empty slots that are taken for no business
+_CHANCE_OF_EMPTY_SLOTS = 0.02  # below which they are taken for a time without business
 _CHANCE_OF_SEASON = 0.005
 _CHANCE_OF_UNEVEN_PERIODS = 0.001
 _UNEVEN_BY = 0.015  # slots, in the mean date of a period's accidents: months of unequal length stay below it
@@ -84,7 +84,7 @@ class AccidentMonths:
         missing = range(first - first % self.per_period, first)
         seen = np.arange(first, np.flatnonzero(self._occupied[:, -1])[-1] + 1)
         chance = np.prod([self._chance_of_nothing(slot, seen, -1) for slot in missing])
-        return first if chance < _CHANCE_OF_LATE_START else first - len(missing)
+        return first if chance < _CHANCE_OF_EMPTY_SLOTS else first - len(missing)
 
     def _end(self, after_claims: int) -> int | None:
         """Find the slot after the last with business, if the book has stopped."""
@@ -100,7 +100,7 @@ class AccidentMonths:
         seen = np.arange(np.flatnonzero(self._occupied[:, -1])[0], after_claims)
         missing = range(after_claims, min(after_claims + self.per_year, self.n_slots))
         chance = np.prod([self._chance_of_nothing(slot, seen, self.n_slots - 1 - slot) for slot in missing])
-        return after_claims if chance < _CHANCE_OF_EARLY_END else None
+        return after_claims if chance < _CHANCE_OF_EMPTY_SLOTS else None
 
     def _chance_of_nothing(self, slot: int, seen: Ints, lag: int) -> float:
         """Estimate the chance that a slot has no claim by this lag, from the same place and all others."""

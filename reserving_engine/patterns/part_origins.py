@@ -29,12 +29,14 @@ class PartOrigins:
         same_months: Of every origin, the months that the latest one has. None where they are not known.
         position: That of the latest origin with business.
         findings: What was done, and on what grounds.
+        to_usual: `[segment, origin, age]`: what would restate each cell that is still to come.
     """
 
     restated: Stack
     same_months: Stack | None = None
     position: int = 0
     findings: Sequence[Finding] = ()
+    to_usual: Floats | None = None
 
     def take(self, positions: Sequence[int]) -> "PartOrigins":
         return PartOrigins(
@@ -42,6 +44,7 @@ class PartOrigins:
             self.same_months and self.same_months.take(positions),
             self.position,
             [finding.take(list(positions)) for finding in self.findings],
+            None if self.to_usual is None else self.to_usual[list(positions)],
         )
 
     def by_origin(self, work_out: Callable[[Stack], Floats]) -> Floats:
@@ -55,18 +58,25 @@ class PartOrigins:
 
 def fit_part_origins(fit: Callable[[Stack], Estimate], recorded: Stack, parts: PartOrigins) -> Estimate:
     """Fit the restated triangles and the same months, and give one estimate of the `recorded` ones."""
-    estimate = _as_recorded(fit(parts.restated), recorded)
+    estimate = _as_recorded(fit(parts.restated), recorded, parts.to_usual)
     estimate = replace(estimate, findings=[*estimate.findings, *parts.findings])
     return (
         estimate if parts.same_months is None else _with_latest_origin(estimate, fit(parts.same_months), parts.position)
     )
 
 
-def _as_recorded(estimate: Estimate, recorded: Stack) -> Estimate:
-    """Keep the ultimates. What restating added to an origin's latest amount is still to come."""
+def _as_recorded(estimate: Estimate, recorded: Stack, to_usual: Floats | None) -> Estimate:
+    """Undo the restating in the timing of what is to come. The ultimates stay."""
     stack, future = recorded.with_ages(estimate.stack.shape[2]), estimate.future
-    next_age = np.arange(future.shape[2]) == stack.latest_age[..., None] + 1
-    return replace(estimate, stack=stack, future=future + next_age * (estimate.stack.latest - stack.latest)[..., None])
+    to_come, factors = np.arange(future.shape[2]) > stack.latest_age[..., None], np.ones(future.shape)
+    if to_usual is not None:
+        factors[..., : to_usual.shape[2]] = to_usual
+    projected = (estimate.stack.latest[..., None] + future.cumsum(axis=2)) / factors
+    restored = np.diff(np.where(to_come, projected, stack.latest[..., None]), axis=2, prepend=stack.latest[..., None])
+    is_restated = (estimate.stack.latest != stack.latest)[..., None] | (to_come & (factors != 1)).any(
+        axis=2, keepdims=True
+    )
+    return replace(estimate, stack=stack, future=np.where(is_restated & ~np.isnan(future), restored, future))
 
 
 def _with_latest_origin(whole: Estimate, own: Estimate, position: int) -> Estimate:

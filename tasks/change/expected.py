@@ -11,6 +11,8 @@ from reserving_engine.patterns.part_period import credible_share
 from tasks.frames import IS_ORIGIN
 
 _PLACE = (*BASIS_KEY, "origin_month")
+_SEASON = (pl.col("origin_month") % 12).alias("season")
+_LIKE_CELLS = (*BASIS_KEY, "season", "age_months")
 _WITH_PARTS = pl.Schema({**CELLS.schema, **PART_PERIODS.schema})
 _AGE_MONTHS = (pl.col("valuation_month") - pl.col("origin_month") + 1).alias("age_months")
 
@@ -42,7 +44,7 @@ def expected_until(
     if months:
         shares = _shares_of_increments(cells, later_cells, months, calendar.period_months)
         age = month + 1 - pl.col("origin_month") + periods * calendar.period_months
-        rows = rows.with_columns(age_months=age.cast(pl.Int32)).join(shares, on=(*BASIS_KEY, "age_months"), how="left")
+        rows = rows.with_columns(_SEASON, age_months=age.cast(pl.Int32)).join(shares, on=_LIKE_CELLS, how="left")
         own_months = pl.when(pl.col("origin_month") == pl.col("part_origin")).then("same_months_share")
         share = pl.coalesce(own_months, "share", months / calendar.period_months)
         expected += share * future.get(periods, null_on_oob=True).fill_null(0.0)
@@ -65,11 +67,12 @@ def _shares_of_increments(cells: pl.DataFrame, later: pl.DataFrame, months: int,
         _amounts(cells, 0, "start")
         .join(_amounts(cells, period, "end"), on=(*_PLACE, "age_months"))
         .join(_amounts(later, months, "part"), on=(*_PLACE, "age_months"))
+        .with_columns(_SEASON)
         .drop_nulls(("start", "end", "part"))
         # An origin that is part of a period counts only where no whole one shows the age.
-        .filter(~pl.col("is_part") | pl.col("is_part").all().over(*BASIS_KEY, "age_months"))
+        .filter(~pl.col("is_part") | pl.col("is_part").all().over(_LIKE_CELLS))
     )
-    key = (*BASIS_KEY, "age_months")
+    key = _LIKE_CELLS
     pairs = pairs.sort(*key, "origin_month").with_columns(
         row=pl.struct(key).rle_id(), column=pl.int_range(pl.len()).over(key)
     )

@@ -58,8 +58,22 @@ def part_origins(stack: Stack, grids: Grids, by_claims: bool, calendar: Calendar
         claim_count=restate(stack.claim_count, "claim_count"),
         **volumes,
     ).with_period_ends(grids[f"period_end_{stack.basis}"][..., :n_ages])
-    parts = PartOrigins(restated, *_same_months(stack, restated, grids, other, calendar), findings)
+    parts = PartOrigins(
+        restated, *_same_months(stack, restated, grids, other, calendar), findings, _future_factors(stack, grids)
+    )
     return stack, parts, np.where(is_youngest, (earned * raised)[:, None], 1.0)
+
+
+def _future_factors(stack: Stack, grids: Grids) -> Floats | None:
+    """Take what restates the cells to come from the origin of a year earlier, which has the same season."""
+    if (year := stack.periods_per_year) == 1:
+        return None
+    factors = grids[f"{stack.basis}_to_usual"][..., : stack.shape[2]]
+    factors = np.where((factors > 0) & np.isnan(grids["first_month"])[..., None], factors, 1.0)
+    for origin in range(year, stack.shape[1]):
+        factors[:, origin] = np.where(stack.to_come[:, origin], factors[:, origin - year], factors[:, origin])
+    factors[..., -1] = 1.0
+    return np.asarray(factors)
 
 
 def _or(values: Floats, otherwise: Floats) -> Floats:
@@ -107,7 +121,7 @@ def _same_months(
 def _remarks_on_months(stack: Stack, grids: Grids, period: str) -> list[Finding]:
     """Say what was done with the accident months."""
     is_part, on_its_months = ~np.isnan(grids["first_month"]), ~np.isnan(grids["same_months_share"])
-    is_restated = ~np.isnan(grids[f"{stack.basis}_to_usual"][..., 1:]).all(axis=2)
+    is_restated = ~np.isnan(grids[f"{stack.basis}_to_usual"][..., int(stack.elapsed_share < 1) :]).all(axis=2)
     return [
         remark(
             "same_months",

@@ -92,10 +92,9 @@ def _parts_of_segment(cells: pl.DataFrame) -> dict[str, pl.Expr]:
     if "same_months_share" not in cells:
         return {"by_claims": pl.lit(False), "latest_part": pl.lit(0)}
     is_latest = pl.col("same_months_share").is_not_null()
-    restated = pl.col("paid_to_usual").is_not_null() & (pl.col("age") > 1)
     place = 10_000 * pl.col("origin_month") + 100 * pl.col("first_month") + pl.col("last_month")
     return {
-        "by_claims": (is_latest | restated | pl.col("earned_from").eq_missing("claims")).any(),
+        "by_claims": pl.col("earned_from").eq_missing("claims").any(),
         "latest_part": place.filter(is_latest).max(),
     }
 

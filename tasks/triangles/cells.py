@@ -133,10 +133,22 @@ def coverage_findings(cells: pl.DataFrame, earned: pl.DataFrame, calendar: Calen
     """Warn of business that the reserves may be missing because there are no cells for it."""
     alive = pl.any_horizontal(pl.col("paid", "reported", *VOLUMES) != 0)
     ends = cells.filter(alive).group_by(SEGMENT_KEY).agg(_ORIGIN.max())
+    stopped = cells.clear()
+    if "last_month" in cells:
+        stopped = cells.filter(
+            _ORIGIN + pl.col("last_month") <= month, age=1, origin_month=calendar.period_start(month)
+        )
     without_cells = (
         earned.filter(pl.any_horizontal(pl.col(VOLUMES) > 0)).join(cells, on=ORIGIN_KEY, how="anti").sort(ORIGIN_KEY)
     )
     return [
+        finding_rows(
+            stopped.drop("age"),
+            "run_off",
+            "warns",
+            "its last months have no accidents or premium, so the book is taken to have ended. If it has not, load "
+            "their claims, or their premium by month",
+        ),
         finding_rows(
             ends.filter(calendar.period_start(month) > _ORIGIN).sort(SEGMENT_KEY),
             "run_off",

@@ -39,7 +39,7 @@ def with_part_periods(
     cells: pl.DataFrame, detailed: Iterable[SlotClaims], volumes: pl.DataFrame, calendar: Calendar, month: int
 ) -> pl.DataFrame:
     """Add what is known of each segment's months to its cells. `volumes` are by month."""
-    if calendar.period_months == 1:
+    if calendar.period_months == 1 and volumes.is_empty():
         return cells
     by_segment = volumes.partition_by(SEGMENT_KEY, as_dict=True)
     priced = volumes.filter(pl.col("months") < calendar.period_months)
@@ -101,9 +101,9 @@ def _describe(data: SlotClaims, monthly: pl.DataFrame | None, calendar: Calendar
         return None
     rows = pl.DataFrame({"origin_month": data.start + period * origin, "age": age + 1, **columns}, nan_to_null=True)
     rows = conform(rows.with_columns(line=pl.lit(data.line), segment=pl.lit(data.segment)), _SCHEMA)
+    source = ("claims" if data.claims else "exposure") if by_cell else None
     return rows.with_columns(
-        pl.when(age=1).then("earned_by_month"),
-        earned_from=pl.when(pl.col("earned_share").is_not_null()).then(pl.lit("claims" if data.claims else "exposure")),
+        pl.when(age=1).then("earned_by_month"), earned_from=pl.when(age=1).then(pl.lit(source, pl.String))
     )
 
 
@@ -166,10 +166,14 @@ def _part_origins(
 ) -> dict[str, Floats]:
     """Work out the columns that have one value for an origin."""
     origins, spans = np.arange(months.n_origins), _spans(months)
-    if not spans:
+    has_ended = origins * months.per_period >= months.written.stop
+    if not (spans or has_ended.any()):
         return {}
     is_part = np.where(np.isin(origins, list(spans)), 1.0, np.nan)
-    columns = {name: is_part * months.by_origin(values).sum(axis=1) for name, (values, _) in volumes.items()}
+    columns = {
+        name: np.where(has_ended, 0.0, is_part * months.by_origin(values).sum(axis=1))
+        for name, (values, _) in volumes.items()
+    }
     for side, name in enumerate(("first_month", "last_month")):
         columns[name] = is_part * [spans.get(origin, (0, 0))[side] * step for origin in range(months.n_origins)]
     if months.elapsed < months.per_period:

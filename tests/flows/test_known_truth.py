@@ -1,15 +1,21 @@
 """Books without noise, closed each quarter through the whole pipeline, give their true reserve and no CDR."""
 
+import shutil
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 import pytest
 
 from data_contracts.calendar import month_end, month_number
 from data_contracts.settings import DEFAULT_MODELS
+from tests.product import Product
+from tests.samples import GAP, STEPS, TRIANGLE
 from tests.support.known_book import LOSS_RATIO, WINTER, Book, falling, load_books, month, seeded_book
 
 PRIOR = f"[[assumptions]]\nloss_ratio = {LOSS_RATIO}\n"
+# The reserve of `calibrated` is the mean of a skewed law, which lies above the truth even without noise.
+EXACT = [model for model in DEFAULT_MODELS if model != "calibrated"]
 NAMED = {
     "flat": Book(),
     "winter": Book(premium=80_000, season=WINTER, paid=(0.5, 0.3, 0.2), reported=(1.0,)),
@@ -71,8 +77,8 @@ def test_seeded_books(product, seed, grain, year_end):
     rng, closes = np.random.default_rng(seed), range(month(2023, year_end), month(2024, year_end) + 1, 3)
     books = {f"book {number}": seeded_book(rng, closes) for number in range(3 if grain == "month" else 6)}
     calendar = f"origin_grain = '{grain}'\nyear_end_month = {year_end}"
-    close_each_quarter(product, books, closes, models=DEFAULT_MODELS, calendar=calendar)
-    assert misses(product, books, DEFAULT_MODELS) == []
+    close_each_quarter(product, books, closes, models=EXACT, calendar=calendar)
+    assert misses(product, books, EXACT) == []
 
 
 @pytest.mark.parametrize("premium", ["none", "yearly"])
@@ -107,3 +113,44 @@ def test_a_long_tail_with_its_own_pattern_given(product):
     close_each_quarter(product, books, closes, PRIOR + given, models=models)
     assert misses(product, books, models) == []
     assert product.value("SELECT max(abs(new_age)) FROM analysis_of_change WHERE line = 'open'") < 1
+
+
+def test_triangles_of_quarters_show_the_same_months_too(product):
+    books, closes = (
+        {name: NAMED[name] for name in ("winter", "growing", "stops")},
+        range(month(2023, 12), month(2025, 1), 3),
+    )
+    product.settings(PRIOR, models=EXACT)
+    pl.concat(book.triangle(closes[-1], 3).with_columns(line=pl.lit(line)) for line, book in books.items()).write_csv(
+        product.folder / "quarters.csv"
+    )
+    assert "added up by year" in product.ok("load", "triangles", "quarters.csv").out
+    product.ok("close", "--from", month_end(closes[0]))
+    assert misses(product, books, EXACT) == []
+    assert "another length" in product.refused(
+        "load", "triangles", product.write("t.csv", TRIANGLE), "--line", "winter", "--supersede"
+    )
+
+
+def test_four_quarter_closes_and_one_year_close_agree(product, tmp_path_factory):
+    """On claims with noise, still developing at the triangle's last age. One line has a tail, and one its own picks."""
+    product.ok("simulate", ".", "--claims", 9000, "--from", "2018-01-01", "--until", "2024-12-31")
+    judgement = "[[assumptions]]\nline = 'liability'\ntail = 'exponential'\n[[assumptions]]\nline = 'property'\nfactors = [{age = 1, factor = 1.5}]"
+    product.settings(PRIOR + judgement, models=["chain_ladder", "bornhuetter_ferguson"])
+    for kind in ("claims", "exposure"):
+        product.ok("load", kind, f"{kind}.csv")
+    yearly = Product(shutil.copytree(product.folder, tmp_path_factory.mktemp("yearly") / "books"))
+    product.ok("close", "--from", "2022-12-31")
+    yearly.ok("close", "--from", "2022-12-31", "--every", "year")
+    steps = ", ".join(f"sum({name})" for name in (*STEPS, "actual", "expected"))
+    for query in (
+        "SELECT cdr, one_year_se FROM cdr_history ORDER BY calendar_year, line, basis, model",
+        f"""SELECT {steps} FROM analysis_of_change WHERE origin < year(valuation_date)::VARCHAR AND origin > '2018'
+        GROUP BY year(valuation_date), line, basis, model ORDER BY year(valuation_date), line, basis, model""",
+        """SELECT last_cdr, last_z, evidence_cdr, evidence_new_age_cdr FROM monitor
+        WHERE valuation_date = '2024-12-31' ORDER BY line, basis, model""",
+    ):
+        by_quarters, by_years = (np.array(each.rows(query), dtype=float) for each in (product, yearly))
+        assert np.nansum(np.abs(by_years)) > 0
+        assert by_quarters == pytest.approx(by_years, rel=1e-6, abs=1e-3, nan_ok=True)
+    assert product.value(GAP) < 1e-4

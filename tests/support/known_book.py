@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from data_contracts.calendar import month_end
+from data_contracts.calendar import Calendar, month_end
 
 LOSS_RATIO = 0.7
+GRAINS = {12: "year", 3: "quarter"}
 WINTER = (2.0, 2.0, 2.0, *[1.0] * 9)
 
 
@@ -73,6 +74,28 @@ class Book:
                 "case_change": rows["reported"].round(4) - rows["paid"].round(4),
             }
         ).with_columns(pl.col("case_change").round(4))
+
+    def triangle(self, until, origin_months, step=None):
+        """Cumulative cells of origins that are so many months long, valued every `step` months back from `until`."""
+        rows, (months, premiums) = self.increments(until), self.premiums(until + 11)
+        accidents, moved = rows["accident"].to_numpy(), rows["month"].to_numpy()
+        cells = [
+            {
+                "origin": Calendar(GRAINS[origin_months]).label(int(start)),
+                "valuation": month_end(at),
+                **{
+                    name: rows[name]
+                    .to_numpy()[(accidents // origin_months == start // origin_months) & (moved <= at)]
+                    .sum()
+                    .round(4)
+                    for name in ("paid", "reported")
+                },
+                "premium": premiums[months // origin_months == start // origin_months].sum(),
+            }
+            for start in np.unique(accidents // origin_months * origin_months)
+            for at in range(until, start - 1, -(step or origin_months))
+        ]
+        return pl.DataFrame(cells)
 
     def exposure(self, until):
         months, premiums = self.premiums(until)

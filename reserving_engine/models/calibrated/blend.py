@@ -105,6 +105,7 @@ class Blend:
     flat_steps: Mask  # [segment, step]: neither basis has a factor
     paid_at_last_age: Floats  # [segment]: as a share of reported
     timing: Floats  # [segment, origin, age]: each future cell's share of the origin's reserve
+    to_be_reported: Floats  # [segment, origin, age]: the increments that the reported triangle projects
     by_origin: SkewedLaw
     total: SkewedLaw
 
@@ -123,9 +124,9 @@ def blend(data: BlendInputs, options: CalibratedOptions) -> Blend:
 
     drift = np.where(data.has_volumes, options.loss_ratio_drift, options.claims_drift)
     from_paid = (1 - paid_share) * credible_ultimates(paid, paid_share, volumes, paid_noise.dispersion, drift)
-    ibnr = (1 - reported_share) * credible_ultimates(
-        reported, reported_share, volumes, reported_noise.dispersion, drift
-    )
+    level = credible_ultimates(reported, reported_share, volumes, reported_noise.dispersion, drift)
+    ibnr = (1 - reported_share) * level
+    to_be_reported = reported.to_come * level[..., None] * np.diff(reported_pattern, axis=1, prepend=0.0)[:, None]
     paid_at_last_age = _paid_at_last_age(data, options)
     from_reported = is_open * ((reported.latest + ibnr) * paid_at_last_age[:, None] - paid.latest)
     # Only payments can show that money comes back.
@@ -167,6 +168,7 @@ def blend(data: BlendInputs, options: CalibratedOptions) -> Blend:
         paid_flat & reported_flat,
         paid_at_last_age,
         timing,
+        to_be_reported,
         by_origin,
         total,
     )

@@ -64,7 +64,9 @@ def _future(stack: Stack, data: BlendInputs, blended: Blend) -> Floats:
     # Case reserves run off as claims are paid. Those at the last age leave in an age of their own.
     case = (stack.latest - data.paid.latest)[..., None]
     at_last_age = case * ~stack.to_come.any(axis=2, keepdims=True)
-    return np.concatenate([payments - case * blended.timing, -at_last_age], axis=2)
+    # Claims come to light by the reported pattern, and what the blend adds to that follows the payments.
+    rest = payments - (case + blended.to_be_reported.sum(axis=2, keepdims=True)) * blended.timing
+    return np.concatenate([blended.to_be_reported + rest, -at_last_age], axis=2)
 
 
 def _ranges(by_origin: SkewedLaw, total: SkewedLaw, quantiles: tuple[float, ...]) -> Ranges | None:
