@@ -110,10 +110,11 @@ def judged_factors(
     return np.where(replaced, now, np.where(overlaps(is_given), factors * ratio(now, was, 1.0), factors)), replaced
 
 
-def share_before_period_end(stack: Stack, pattern: tuple[float, ...] | None) -> Floats:
+def share_before_period_end(stack: Stack, pattern: tuple[float, ...] | None, index: Floats) -> Floats:
     """Give the share of each increment `[segment, origin, age]` that falls before the end of a period.
 
-    Part-way through a period, a diagonal holds the end of one period and the start of the next.
+    Part-way through a period, a diagonal holds the end of one period and the start of the next. The shares are net
+    of `index`, which is each cell's level in the period of its diagonal.
     """
     n_segments, n_origins, n_ages = stack.shape
     shares = np.zeros(stack.shape)
@@ -132,7 +133,8 @@ def share_before_period_end(stack: Stack, pattern: tuple[float, ...] | None) -> 
 
     usual = by_interpolation(stack.span)
     if is_whole:
-        usual = np.clip(credible_share((ends - cells)[..., :-1], np.diff(cells, axis=2), usual), 0.0, 1.0)
+        before, after = ((ends - cells) / index)[..., :-1], (cells[..., 1:] - ends[..., :-1]) / index[..., 1:]
+        usual = np.clip(credible_share(before, before + after, usual), 0.0, 1.0)
     shares[..., 1:] = usual[:, None, :]
     if is_whole and stack.diagonal == n_origins - 1:
         shares[:, -1, 1:] = by_interpolation((0.0, stack.elapsed_share))

@@ -63,7 +63,15 @@ def test_the_truth_by_hand():
 
 def test_books_that_grow_start_stop_or_have_a_season(product):
     close_each_quarter(product, NAMED, range(month(2023, 12), month(2025, 4), 3), models=DEFAULT_MODELS)
-    assert misses(product, NAMED, DEFAULT_MODELS) == []
+    assert misses(product, NAMED, EXACT) == []
+    for day, line, median, surprise in product.rows(
+        """SELECT valuation_date, line, reserve - value, coalesce(actual - expected, 0)
+        FROM reserve_totals JOIN parameters USING (valuation_date, line, basis, model)
+        LEFT JOIN (FROM analysis_of_change WHERE origin = 'total') USING (valuation_date, line, basis, model)
+        WHERE model = 'calibrated' AND name = 'mean_less_median' AND line <> 'paid at once'"""
+    ):
+        truth = NAMED[line].reserve(month_number(day))
+        assert (median, truth + surprise) == pytest.approx((truth, truth), rel=0.01)
     assert (
         product.value("SELECT max(se) FROM reserve_totals WHERE model = 'chain_ladder' AND line = 'paid at once'") == 0
     )
@@ -135,7 +143,13 @@ def test_triangles_of_quarters_show_the_same_months_too(product):
 def test_four_quarter_closes_and_one_year_close_agree(product, tmp_path_factory):
     """On claims with noise, still developing at the triangle's last age. One line has a tail, and one its own picks."""
     product.ok("simulate", ".", "--claims", 9000, "--from", "2018-01-01", "--until", "2024-12-31")
-    judgement = "[[assumptions]]\nline = 'liability'\ntail = 'exponential'\n[[assumptions]]\nline = 'property'\nfactors = [{age = 1, factor = 1.5}]"
+    judgement = """
+        [[assumptions]]
+        line = 'liability'
+        tail = 'exponential'
+        [[assumptions]]
+        line = 'property'
+        factors = [{age = 1, factor = 1.5}]"""
     product.settings(PRIOR + judgement, models=["chain_ladder", "bornhuetter_ferguson"])
     for kind in ("claims", "exposure"):
         product.ok("load", kind, f"{kind}.csv")

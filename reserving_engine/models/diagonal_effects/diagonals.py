@@ -19,6 +19,7 @@ from reserving_engine.models.diagonal_effects.recursion import (
 )
 from reserving_engine.patterns.development import Pattern, development_pattern
 from reserving_engine.patterns.inflation import deflate
+from reserving_engine.patterns.part_period import share_before_period_end
 from reserving_engine.priors import CompletedPrior, complete_prior
 from reserving_engine.stack import Stack
 from reserving_engine.uncertainty.cell_noise import GroupLevels, NoisyIncrements, by_group, variance_shares
@@ -36,11 +37,17 @@ class Diagonals:
     stack: Stack
     options: EffectOptions
     index: Floats
-    share_before: Floats  # [segment, origin, age]: of a cell's claims, those in the period before its diagonal's
+
+    @cached_property
+    def share_before(self) -> Floats:
+        """Of each cell's claims, [segment, origin, age], those in the period before its diagonal's."""
+        return share_before_period_end(self.stack, self.options.pattern, self._own_index)
 
     @cached_property
     def _cell_index(self) -> Floats:
         """The index of each cell. Part-way through a period, a diagonal mixes that of two periods."""
+        if (self.index == 1).all():
+            return self._own_index
         earlier = np.pad(self.index, ((0, 0), (1, 0)), mode="edge")[:, self.stack.cell_diagonal]
         return self._own_index + self.share_before * (earlier - self._own_index)
 

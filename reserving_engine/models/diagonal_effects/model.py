@@ -30,7 +30,6 @@ from reserving_engine.models.diagonal_effects.options import (
     on_diagonals,
 )
 from reserving_engine.models.diagonal_effects.result import EffectsFit, as_estimate, refit_until_stable
-from reserving_engine.patterns.part_period import share_before_period_end
 from reserving_engine.periods import diagonal_of
 from reserving_engine.stack import Stack
 
@@ -38,9 +37,7 @@ _NO_OPINION_SD = 100.0
 
 
 def _as_reported(stack: Stack, options: EffectOptions) -> Diagonals:
-    return Diagonals(
-        stack, options, np.ones((stack.shape[0], n_diagonals(stack))), share_before_period_end(stack, options.pattern)
-    )
+    return Diagonals(stack, options, np.ones((stack.shape[0], n_diagonals(stack))))
 
 
 def jump_fit(diagonals: Diagonals, jump: Ints, mean: float, sd: Floats) -> EffectsFit:

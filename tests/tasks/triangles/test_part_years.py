@@ -1,5 +1,7 @@
 """Annual origins between year ends: the share earned, judgement for whole years, dated changes and the error."""
 
+from datetime import date
+
 import numpy as np
 import polars as pl
 import pytest
@@ -65,11 +67,27 @@ def test_a_slower_pattern_raises_the_reserve_at_mid_year(offline):
         "--set",
         "loss_ratio=0.7",
     )
-    assert 240 < found["reserve"] < 300  # less, as the data's own shape within the year is steeper
+    # By June the data are 0.7108 / 0.85 of the way to the first year end, and 0.1447 / 0.1498 from there to the second.
+    youngest = 500 * (1 - (1 - unpaid[0]) * 0.7108 / 0.85)
+    assert found["reserve"] == pytest.approx(
+        youngest + 1000 * (unpaid[0] - (unpaid[0] - unpaid[1]) * 0.1447 / 0.1498), abs=1
+    )
 
 
 def test_the_december_average_picked_on_june_diagonals_changes_little(offline):
-    file = large_file("../cases/prism-auto-june.csv")
+    claims = pl.read_csv(large_file("prism_claims.csv"), try_parse_dates=True).filter(Line="Auto")
+    cells = [
+        (
+            origin,
+            12 * (year - origin) + 6,
+            claims.filter(pl.col("AccidentDate").dt.year() == origin, pl.col("PaymentDate") <= date(year, 6, 30))[
+                "Paid"
+            ].sum(),
+        )
+        for origin in range(2008, 2016)
+        for year in range(origin, 2016)
+    ]
+    pl.DataFrame(cells, ["origin", "dev", "paid"], orient="row").write_csv(file := offline.folder / "june.csv")
     plain, picked = (total_of_file(offline, file, *flags) for flags in ((), ("--set", "factors={age=1,factor=2.95}")))
     assert picked["reserve"] == pytest.approx(plain["reserve"], rel=0.01)
 
@@ -166,7 +184,7 @@ def test_a_jump_takes_effect_on_its_date(offline, at, kind):
         Jumping().triangle(at, 12, step=3).write_csv(offline.folder / "t.csv")
         offline.ok("load", "triangles", "t.csv")
     fits = fitted(offline, at, "jump_period = '2024'", ["one_jump"])
-    assert fits.parameters.filter(name="jump")["value"].item() == pytest.approx(1.2, abs=0.005)
+    assert fits.parameters.filter(name="jump")["value"].item() == pytest.approx(1.2, abs=0.001)
     assert totals(fits)["reserve"].item() == pytest.approx(1.2 * 1_225_000, rel=0.01)
 
 
@@ -208,5 +226,4 @@ def test_the_error_is_the_real_one_at_every_quarter_end(offline, days_to_settle)
         unpaid = pl.col("paid").filter(pl.col("accident_date") <= day, pl.col("transaction_date") > day).sum()
         found = totals(fitted(offline, at)).join(claims.group_by("segment").agg(truth=unpaid), on="segment")
         ratios.append(np.sqrt(found["msep"].mean() / ((found["reserve"] - found["truth"]) ** 2).mean()))
-    print(ratios)
     assert all(0.85 <= ratio <= 1.2 for ratio in ratios), ratios
