@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 import duckdb
 
-from benchmarks.measuring import Measured, Work, measured, print_header, print_row, verdict
+from benchmarks.measuring import Measured, Work, measured, print_header, print_row
 from data_contracts.calendar import Calendar, month_number
 from data_contracts.readers import ReadOptions
 from data_contracts.workspace import commented_settings, create_workspace, open_workspace
@@ -76,10 +76,10 @@ def bare_sql(folder: Path, with_ids: bool) -> Work:
     return group
 
 
-def _compare(work: str, rows: int, ours: Measured, theirs: Measured, limit: int) -> None:
+def _compare(work: str, rows: int, ours: Measured, theirs: Measured) -> None:
     ratio = ours.seconds / theirs.seconds
     times = f"{ours.seconds:.2f} s", f"{theirs.seconds:.2f} s", f"{ratio:.1f}", f"{ours.peak_mb:,.0f} MB"
-    print_row(work, f"{rows:,}", *times, f"{limit} times, 1 GB: {verdict(ratio <= limit and ours.peak_mb < 1024)}")
+    print_row(work, f"{rows:,}", *times)
 
 
 def run(folder: Path, size: int) -> None:
@@ -89,18 +89,18 @@ def run(folder: Path, size: int) -> None:
         load = measured(our_load, file, workspace, with_ids, repeats=1)
         if with_ids:
             theirs = measured(duckdb_load, file, folder / "own.duckdb", repeats=1)
-            _compare("Load the CSV", load.result, load, theirs, 3)
+            _compare("Load the CSV", load.result, load, theirs)
         ours, theirs = measured(our_triangles, workspace), measured(bare_sql, workspace, with_ids)
         if not math.isclose(ours.result, theirs.result, rel_tol=1e-12):
             raise SystemExit(f"The triangles hold {ours.result} and the bare query {theirs.result}")
-        _compare(work, load.result, ours, theirs, 2)
+        _compare(work, load.result, ours, theirs)
 
 
 if __name__ == "__main__":
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", type=int, default=[2_000_000, 20_000_000])
     sizes = parser.parse_args().rows
-    print_header("Work", "Rows", "Ours", "DuckDB alone", "Ratio", "Our peak", "Target")
+    print_header("Work", "Rows", "Ours", "DuckDB alone", "Ratio", "Our peak")
     for size in sizes:
         with TemporaryDirectory() as scratch:
             run(Path(scratch), size)

@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from benchmarks.measuring import Work, measured, print_header, print_row, verdict
+from benchmarks.measuring import Work, measured, print_header, print_row
 from benchmarks.triangles import portfolio, squares_flag
 
 COMMAND = str(Path(sys.executable).with_name("reserving"))
@@ -46,34 +46,19 @@ def run(squares: Path | None, folder: Path) -> None:
     # The first start creates Prefect's own database, which no later one pays for.
     empty = min(timed(sys.executable, "-c", EMPTY_FLOW)[0] for _ in range(3))
     print_row("An empty flow", f"{empty:.1f} s", "", "")
-    demo, peak = min(timed(COMMAND, "demo", folder / f"demo-{attempt}") for attempt in range(3))
-    print_row(
-        "`reserving demo`",
-        f"{demo:.1f} s",
-        f"{peak:,.0f} MB",
-        f"15 s more: {demo - empty:.1f} s, {verdict(demo - empty <= 15)}",
-    )
-    once, peak = close(1)
-    print_row(
-        "Default close of 779 segments, with report",
-        f"{once:.1f} s",
-        f"{peak:,.0f} MB",
-        f"twice the empty flow: {once / empty:.1f}, {verdict(once <= 2 * empty)}",
-    )
-    tenfold, peak = close(10)
-    growth = (tenfold - empty) / (once - empty)
-    print_row(
-        "The same with 7,790 segments",
-        f"{tenfold:.1f} s",
-        f"{peak:,.0f} MB",
-        f"ten times the added time, 4 GB: {growth:.1f}, {verdict(growth <= 10 and peak < 4096)}",
-    )
+
+    def report(work: str, seconds: float, peak: float) -> None:
+        print_row(work, f"{seconds:.1f} s", f"{seconds - empty:.1f} s", f"{peak:,.0f} MB")
+
+    report("`reserving demo`", *min(timed(COMMAND, "demo", folder / f"demo-{attempt}") for attempt in range(3)))
+    report("Default close of 779 segments, with report", *close(1))
+    report("The same with 7,790 segments", *close(10))
 
 
 if __name__ == "__main__":
     parser = ArgumentParser(description=__doc__)
     squares_flag(parser)
     given = parser.parse_args().squares
-    print_header("Work", "Time", "Peak memory", "Target")
+    print_header("Work", "Time", "Beyond the empty flow", "Peak memory")
     with TemporaryDirectory() as scratch:
         run(given, Path(scratch))

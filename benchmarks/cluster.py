@@ -2,7 +2,7 @@
 
     python benchmarks/cluster.py
 
-Prints a Markdown table for docs/operations.md, after checking that both ways give the same figures.
+Prints a Markdown table for docs/studies/performance.md, after checking that both ways give the same figures.
 """
 
 import argparse

@@ -58,7 +58,3 @@ def print_header(*names: str) -> None:
     print(f"\n{machine()}\n")
     print_row(*names)
     print_row(*["---"] * len(names))
-
-
-def verdict(is_met: bool) -> str:
-    return "met" if is_met else "**missed**"

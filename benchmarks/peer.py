@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks import claims, triangles
-from benchmarks.measuring import Measured, Work, measured, print_header, print_row, verdict
+from benchmarks.measuring import Measured, Work, measured, print_header, print_row
 from reserving_engine import Stack, fit
 
 CLASSIC = Path(__file__).parent.parent / "tests" / "data" / "classic_triangles.csv"
@@ -115,15 +115,9 @@ def _agree(work: str, ours: Any, theirs: Any, tolerance: float) -> None:
         raise SystemExit(f"{work}: the figures differ, so the times cannot be compared: {ours} and {theirs}")
 
 
-def _faster(work: str, ours: Measured, theirs: Measured, times: int) -> None:
+def _faster(work: str, ours: Measured, theirs: Measured) -> None:
     ratio = theirs.seconds / ours.seconds
-    print_row(
-        work,
-        f"{ours.seconds:.3g} s",
-        f"{theirs.seconds:.3g} s",
-        f"{ratio:.1f} times faster",
-        f"{times} times: {verdict(ratio >= times)}",
-    )
+    print_row(work, f"{ours.seconds:.3g} s", f"{theirs.seconds:.3g} s", f"{ratio:.1f} times faster")
 
 
 def run(squares: Path | None, folder: Path) -> None:
@@ -132,33 +126,27 @@ def run(squares: Path | None, folder: Path) -> None:
     paid = Stack(triangles.arrays(triangles.portfolio(squares))["paid"])
     plain = ((paid.increments > 0) | ~paid.observed).all(axis=(1, 2))
     _agree("Mack", ours.result[plain], theirs.result[plain], 1e-6)
-    _faster(f"Mack with errors, {len(plain)} triangles", ours, theirs, 20)
-    _faster("The same in a new process", *(measured(work, squares, repeats=20) for work in (our_mack, peer_mack)), 20)
+    _faster(f"Mack with errors, {len(plain)} triangles", ours, theirs)
+    _faster("The same in a new process", *(measured(work, squares, repeats=20) for work in (our_mack, peer_mack)))
 
     ours, theirs = measured(our_bootstrap, repeats=5), measured(peer_bootstrap)
     _agree("Bootstrap", ours.result, theirs.result, 0.05)
-    _faster(f"ODP bootstrap of Taylor & Ashe, {DRAWS:,} draws", ours, theirs, 10)
+    _faster(f"ODP bootstrap of Taylor & Ashe, {DRAWS:,} draws", ours, theirs)
     share = ours.added_mb / theirs.added_mb
-    print_row(
-        "Its added memory",
-        f"{ours.added_mb:.0f} MB",
-        f"{theirs.added_mb:.0f} MB",
-        f"{share:.1%}",
-        f"10%: {verdict(share <= 0.1)}",
-    )
+    print_row("Its added memory", f"{ours.added_mb:.0f} MB", f"{theirs.added_mb:.0f} MB", f"{share:.1%}")
 
     file = claims.synthetic_claims(folder, 4_500_000, lines=20)
     rows = measured(claims.our_load, file, folder / "workspace", False, repeats=1).result
     ours, theirs = measured(claims.our_triangles, folder / "workspace"), measured(peer_triangles, file, repeats=2)
     _agree("Triangles", ours.result, theirs.result, 1e-9)
-    _faster(f"{rows:,} transactions to 20 quarterly triangles", ours, theirs, 5)
+    _faster(f"{rows:,} transactions to 20 quarterly triangles", ours, theirs)
 
     _genins().select("origin", "dev", "paid").write_csv(folder / "one.csv")
     ours = measured(
         whole_process, str(Path(sys.executable).with_name("reserving")), "fit", str(folder / "one.csv"), repeats=5
     )
     theirs = measured(whole_process, sys.executable, "-c", "import chainladder")
-    _faster("`reserving fit`, whole process, against the peer's import", ours, theirs, 5)
+    _faster("`reserving fit`, whole process, against the peer's import", ours, theirs)
 
     for large, work in ((False, f"{len(plain)} triangles"), (True, "one of 120 x 120")):
         ours, mack = (
@@ -166,13 +154,13 @@ def run(squares: Path | None, folder: Path) -> None:
         )
         ratio = ours.seconds / mack.seconds
         times = f"{ours.seconds:.3g} s", f"our Mack: {mack.seconds:.3g} s", f"{ratio:.1f} times as long"
-        print_row(f"Additive diagonal risk, {work}", *times, f"25 times: {verdict(ratio < 25)}")
+        print_row(f"Additive diagonal risk, {work}", *times)
 
 
 if __name__ == "__main__":
     parser = ArgumentParser(description=__doc__)
     triangles.squares_flag(parser)
     given = parser.parse_args().squares
-    print_header("Work", "Ours", "chainladder-python", "Ratio", "Target")
+    print_header("Work", "Ours", "chainladder-python", "Ratio")
     with TemporaryDirectory() as scratch:
         run(given, Path(scratch))
