@@ -16,15 +16,16 @@ lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# SQUARES names the Schedule P file that docs/performance.md describes; without it triangles are simulated.
+# SQUARES names the Schedule P file that docs/studies/schedule-p.md describes; without it triangles are simulated.
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m compileall -q flows tasks reporting warehouse data_contracts reserving_engine
 	$(BIN)/python -m benchmarks.peer $(if $(SQUARES),--squares '$(SQUARES)')
 	$(BIN)/python -m benchmarks.close $(if $(SQUARES),--squares '$(SQUARES)')
 	$(BIN)/python -m benchmarks.claims
 
-docs: $(VENV)/.installed
-	$(BIN)/python -m reporting.catalogue docs
+docs: $(VENV)/.installed-test
+	$(BIN)/python -m flows.manual docs
+	RESERVING_RENEW_TUTORIAL=1 $(BIN)/pytest --quiet tests/test_manual.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
