@@ -5,6 +5,7 @@ from argparse import ArgumentParser
 from benchmarks.measuring import print_header, print_row
 from benchmarks.triangles import portfolio, squares_flag, stack
 from reserving_engine import fit
+from reserving_engine.options import PriorOptions
 from reserving_engine.registry import MODELS
 
 if __name__ == "__main__":
@@ -14,6 +15,6 @@ if __name__ == "__main__":
     stacks = [stack(rows, basis) for basis in ("paid", "reported")]
     print_header("Model", "Paid: ok", "warning", "refused", "Reported: ok", "warning", "refused")
     for name, model in MODELS.items():
-        options = {"loss_ratio": 0.7} if "loss_ratio" in model.option_names else {}
+        options = {"loss_ratio": 0.7} if issubclass(model.options, PriorOptions) else {}
         statuses = [fit(name, triangles, **options).status for triangles in stacks]
         print_row(f"`{name}`", *(found.count(status) for found in statuses for status in ("ok", "warning", "refused")))

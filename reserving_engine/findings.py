@@ -24,13 +24,15 @@ class Finding:
     """One fact about the segments where `flags` has any true entry.
 
     `flags` is `[segment, ...]`. `sentence` is given one segment's part of it, so that it can name the
-    origins, ages or cells; it is only called when somebody reads the reason.
+    origins, ages or cells; it is only called when somebody reads the reason. With `by_origin`, `flags` is
+    `[segment, origin]` and the other origins' results are not in doubt.
     """
 
     level: Level
     code: str
     flags: Mask
     sentence: Sentence
+    by_origin: bool = False
 
     @property
     def segments(self) -> Mask:
@@ -46,6 +48,11 @@ def remark(code: str, flags: Mask | np.bool_, sentence: Sentence) -> Finding:
 
 def warning(code: str, flags: Mask | np.bool_, sentence: Sentence) -> Finding:
     return Finding(Level.WARNING, code, np.asarray(flags), sentence)
+
+
+def origin_warning(code: str, flags: Mask, sentence: Sentence) -> Finding:
+    """Warn of the results of some origins alone. A selection that takes them from another model is not affected."""
+    return Finding(Level.WARNING, code, flags, sentence, by_origin=True)
 
 
 def refusal(code: str, flags: Mask | np.bool_, sentence: Sentence) -> Finding:

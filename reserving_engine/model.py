@@ -11,8 +11,10 @@ from reserving_engine.arrays import Floats, Mask
 from reserving_engine.estimate import Estimate, Figures, Parameter
 from reserving_engine.findings import Finding, refusal, refused_segments, warning
 from reserving_engine.options import OptionError, Options, PatternOptions
-from reserving_engine.patterns.development import ages_needed
+from reserving_engine.patterns.development import ages_needed, borrowed_steps
 from reserving_engine.patterns.inflation import at_constant_prices
+from reserving_engine.patterns.stray_movements import find_stray_movements
+from reserving_engine.sense import figure_findings, sense_findings
 from reserving_engine.stack import Stack
 from reserving_engine.uncertainty.ranges import with_fitted_ranges
 
@@ -37,7 +39,8 @@ class Model:
     assumes: str
     error: str
     source: str
-    follows_prices: bool = True  # its result depends on inflation
+    projects: bool = True  # its ultimates rest on development, and so on a pattern and on inflation
+    both_bases: bool = False  # it reads paid and reported together
 
     @property
     def option_names(self) -> tuple[str, ...]:
@@ -50,15 +53,36 @@ class Model:
         return self.options(**values)
 
     def fit(self, stack: Stack, options: Options) -> Estimate:
-        """Fit, then make sure that every figure is finite, or null with a reason."""
+        """Fit, then make sure that every figure is finite, or null with a reason, and check that it makes sense."""
         longer = stack.with_ages(ages_needed(stack, options)) if isinstance(options, PatternOptions) else stack
-        if isinstance(options, PatternOptions) and options.inflation_index and self.follows_prices:
-            estimate = at_constant_prices(longer, options, self.estimate)
-        else:
-            estimate = self.estimate(longer, options)
-        findings = [*_data_findings(stack, longer, estimate), *estimate.findings, *_result_findings(estimate)]
+        estimate = self._estimate_without_strays(longer, options)
+        findings = [
+            *_data_findings(stack, longer, estimate),
+            *(_development_findings(longer, options) if self.projects else []),
+            *estimate.findings,
+            *_result_findings(estimate),
+            *_option_findings(stack, options),
+        ]
         refused = refused_segments(findings, stack.shape[0])
-        return with_fitted_ranges(_null_unusable_figures(replace(estimate, findings=findings), refused), options)
+        estimate = with_fitted_ranges(_null_unusable_figures(replace(estimate, findings=findings), refused), options)
+        return self.with_sense_checks(estimate, options)
+
+    def with_sense_checks(self, estimate: Estimate, options: Options) -> Estimate:
+        found = sense_findings(estimate, options) if self.projects else figure_findings(estimate)
+        return replace(estimate, findings=[*estimate.findings, *found])
+
+    def _estimate_without_strays(self, stack: Stack, options: Options) -> Estimate:
+        strays = find_stray_movements(stack, self.both_bases)
+        rest, findings = strays.rest, []
+        if isinstance(options, PatternOptions) and options.pattern_from == "line" and stack.line is not None:
+            line = find_stray_movements(stack.line)
+            rest = rest.with_line(line.rest)
+            findings.append(line.finding(np.asarray(borrowed_steps(stack, options).any(axis=1))))
+        if isinstance(options, PatternOptions) and options.inflation_index and self.projects:
+            estimate = at_constant_prices(rest, options, self.estimate)
+        else:
+            estimate = self.estimate(rest, options)
+        return strays.put_back(replace(estimate, findings=[*findings, *estimate.findings]))
 
 
 def _data_findings(stack: Stack, longer: Stack, estimate: Estimate) -> list[Finding]:
@@ -106,12 +130,34 @@ def _data_findings(stack: Stack, longer: Stack, estimate: Estimate) -> list[Find
                 "reserve. Load the paid amounts."
             ),
         ),
+    ]
+
+
+def _development_findings(stack: Stack, options: Options) -> list[Finding]:
+    """Report that nothing is left to project, which in a book's first period does not mean that nothing is to come."""
+    on_latest_diagonal = stack.observed[:, stack.cell_diagonal == stack.diagonal].any(axis=1)
+    nothing = ~stack.to_come.any(axis=(1, 2)) & on_latest_diagonal
+    return [
+        refusal(
+            "one_age_only",
+            nothing & (stack.shape[2] == 1 and getattr(options, "pattern", None) is None),
+            "The data hold one age only, so they show no development to project. Give a pattern or a tail to a "
+            "model that takes one, borrow the line's with pattern_from=line, or use expected_loss with a prior.",
+        ),
         warning(
             "nothing_to_project",
-            ~longer.to_come.any(axis=(1, 2)) & on_latest_diagonal,
+            nothing,
             "Every origin is at the last age in the data, so no development is projected. "
             "Load older origins, or give a tail or a pattern to a model that takes one.",
         ),
+    ]
+
+
+def _option_findings(stack: Stack, options: Options) -> list[Finding]:
+    everywhere = np.ones(stack.shape[0], dtype=bool)
+    return [
+        warning("no_effect", everywhere, f"The option {name} has no effect {circumstance}.")
+        for name, circumstance in options.set_in_vain().items()
     ]
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields
+from types import UnionType
 from typing import Any, ClassVar, Literal, TypeVar, Union, get_args, get_origin
 
 T = TypeVar("T")
@@ -51,6 +52,31 @@ def _is_finite(value: object) -> bool:
     if isinstance(value, tuple):
         return all(map(_is_finite, value))
     return not isinstance(value, float) or math.isfinite(value)
+
+
+def _has_type(value: object, annotation: Any) -> bool:
+    """Check a value against an option's type. Entries and choices are checked where they are declared."""
+    kind, parts = get_origin(annotation), get_args(annotation)
+    if kind in (Union, UnionType):
+        return any(_has_type(value, part) for part in parts)
+    if kind is Literal:
+        return isinstance(value, str)
+    if kind is tuple:
+        holds_entries = isinstance(parts[0], type) and issubclass(parts[0], Entry)
+        return holds_entries or (isinstance(value, tuple) and all(_has_type(item, parts[0]) for item in value))
+    # A period may be named by its number.
+    accepted = {float: int | float, str: int | str}.get(annotation, annotation)
+    return isinstance(value, accepted) and isinstance(value, bool) == (annotation is bool)
+
+
+def _describe_type(annotation: Any) -> str:
+    kind, parts = get_origin(annotation), get_args(annotation)
+    if kind in (Union, UnionType):
+        return " or ".join(_describe_type(part) for part in parts if part is not type(None))
+    if kind is tuple:
+        return f"a list, each item {_describe_type(parts[0])}"
+    names = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
+    return " or ".join(parts) if kind is Literal else names[annotation]
 
 
 def _is_count(value: object, least: int) -> bool:
@@ -140,11 +166,15 @@ def _entries(name: str, kind: type[T], given: object) -> tuple[T, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    latest_periods: int | None = option(None, "Estimate development from the latest n diagonals only.")
+    latest_periods: int | None = option(
+        None, "Estimate the factors from the latest n diagonals, and the noise from all."
+    )
     quantiles: tuple[float, ...] = option((), "Levels at which to give quantiles and expected shortfall.")
     range_fit: Literal["lognormal", "normal"] = option(
         "lognormal", "The law fitted to the reserve and its MSEP for quantiles, when nothing is simulated."
     )
+
+    lone_values: ClassVar[tuple[str, ...]] = ()  # lists that may be given as one value, and check their own items
 
     def __post_init__(self) -> None:
         for entry in fields(self):
@@ -155,8 +185,20 @@ class Options:
                 not allowed or value in (*allowed, entry.default),
                 f"{entry.name} must be one of {', '.join(map(str, allowed))}, not {value!r}",
             )
+            if entry.name not in self.lone_values and not _has_type(value, entry.type):
+                raise OptionError(f"{entry.name} must be {_describe_type(entry.type)}, not {value!r}")
         require(self.latest_periods is None or self.latest_periods >= 1, "latest_periods must be 1 or more")
         require(all(0 < level < 1 for level in self.quantiles), "quantiles must lie between 0 and 1, like 0.95")
+
+    def idle_options(self) -> dict[str, str]:
+        """Name the options that can have no effect beside the others, each with the circumstance."""
+        return {}
+
+    def set_in_vain(self) -> dict[str, str]:
+        """Keep those of `idle_options` that are not at their default."""
+        idle = self.idle_options()
+        changed = (entry.name for entry in fields(self) if getattr(self, entry.name) != entry.default)
+        return {name: idle[name] for name in changed if name in idle}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -212,6 +254,8 @@ class PatternOptions(FactorOptions):
         (), "With inflation_index: the annual rate in each year after the valuation date. The last one repeats."
     )
 
+    lone_values: ClassVar[tuple[str, ...]] = ("future_inflation",)
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.pattern is not None:
@@ -229,6 +273,14 @@ class PatternOptions(FactorOptions):
         require(len({pick.age for pick in self.factors}) == len(self.factors), "factors picks an age twice")
         self._check_tail()
         self._check_inflation()
+
+    def idle_options(self) -> dict[str, str]:
+        idle = super().idle_options()
+        if self.tail is None:
+            idle |= dict.fromkeys(("tail_years", "tail_fit_from"), "without a tail")
+        if self.pattern is not None:
+            idle |= dict.fromkeys(("average", "latest_periods"), "beside a given pattern")
+        return idle
 
     def _check_tail(self) -> None:
         require(

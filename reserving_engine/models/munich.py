@@ -189,5 +189,6 @@ MODELS = (
         assumes="an origin that has paid little of what is reported catches up",
         error="none",
         source="Quarg & Mack (2004)",
+        both_bases=True,
     ),
 )

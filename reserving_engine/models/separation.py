@@ -8,6 +8,7 @@ share of its age. The index is projected at a constant rate of inflation. Tables
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from reserving_engine.arrays import Floats, Ints, Mask, net_sum, ratio
 from reserving_engine.estimate import Estimate, Parameter
@@ -107,14 +108,27 @@ def linked_to_latest(known: Mask, index: Floats, shares: Floats) -> tuple[Mask, 
         diagonals = reached
 
 
-def index_trend(index: Floats) -> tuple[Floats, Floats]:
-    """Fit the index's growth 1 + delta (part d) and the standard deviation about it; NaN without a pair."""
-    pairs = ~np.isnan(index[:, :-1] + index[:, 1:])
-    earlier, later = np.where(pairs, index[:, :-1], 0.0), np.where(pairs, index[:, 1:], 0.0)
-    growth = ratio((earlier * later).sum(axis=1), (earlier**2).sum(axis=1), otherwise=np.nan)
-    squares = ((later - growth[:, None] * earlier) ** 2).sum(axis=1)
-    count = pairs.sum(axis=1)
-    return growth, np.sqrt(ratio(squares, count * (count > 1), otherwise=np.nan))
+def growth_over(index: Floats, span: int) -> Floats:
+    """Regress the index's sums over `span` periods on those just before, through zero (part d); NaN without a pair."""
+    sums = sliding_window_view(index, span, axis=1).sum(axis=2)
+    products = sums[:, :-span] * sums[:, span:]
+    squares = np.where(np.isnan(products), 0.0, sums[:, :-span] ** 2)
+    return ratio(np.nansum(products, axis=1), squares.sum(axis=1), otherwise=np.nan)
+
+
+def index_trend(index: Floats, per_year: int) -> tuple[Floats, Floats]:
+    """Fit the index's growth 1 + delta in a period, and the standard deviation about it; NaN without a pair.
+
+    Noise in the earlier index biases the regression towards zero, and month on month that bias would compound
+    twelve times. So whole years are compared, or the longest spans that the index allows.
+    """
+    growth = np.full(len(index), np.nan)
+    for span in range(1, min(per_year, index.shape[1] // 2) + 1):
+        over_span = growth_over(index, span)
+        growth = np.where(np.isnan(over_span), growth, np.sign(over_span) * np.abs(over_span) ** (1 / span))
+    misses = index[:, 1:] - growth[:, None] * index[:, :-1]
+    count = np.isfinite(misses).sum(axis=1)
+    return growth, np.sqrt(ratio(np.nansum(misses**2, axis=1), count * (count > 1), otherwise=np.nan))
 
 
 def projected_index(index: Floats, growth: Floats, n_diagonals: int) -> Floats:
@@ -140,7 +154,7 @@ def separation(stack: Stack, options: SeparationOptions) -> Estimate:
     linked_diagonals, linked_ages = linked_to_latest(known > 0, index, shares)
     index, unlinked = np.where(linked_diagonals, index, np.nan), ~linked_ages & (shares != 0)
 
-    trend, index_sigma = index_trend(index)
+    trend, index_sigma = index_trend(index, per_year)
     trend = np.where((trend > 0) & (trend <= _MAX_GROWTH), trend, np.nan)
     given = options.inflation
     growth = trend if given is None else np.full_like(trend, (1 + given) ** (1 / per_year))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reserving_engine.arrays import Floats, Ints, Mask, ratio
+from reserving_engine.arrays import Floats, Ints, Mask, net_sum, ratio
 from reserving_engine.findings import Finding, warning
 from reserving_engine.options import PatternOptions
 from reserving_engine.patterns.development import Pattern
@@ -18,19 +18,41 @@ from reserving_engine.stack import Stack
 _ROUNDING = 1e-22  # a residual sum of squares this far below the raw one is a perfect fit
 
 
+def gross_shares(stack: Stack, volumes: Floats, shares: Floats) -> Floats:
+    """Compute the pattern [segment, age] with rises and falls both counted as movement.
+
+    It is the chain ladder's own pattern when that is the one given and no increment is negative.
+    """
+    known = stack.increment_known & (volumes > 0)[..., None]
+    movement = np.abs(stack.increments) * known
+    size = ratio(movement.sum(axis=2), (np.abs(shares)[:, None, :] * known).sum(axis=2))
+    return ratio(movement.sum(axis=1), (size[..., None] * known).sum(axis=1))
+
+
+def noise_shares(shares: Floats, gross: Floats) -> Floats:
+    """Choose each age's share of the noise [segment, age]: |gamma|, unless over three times as much moves.
+
+    Real movement over a tiny share would blow up sigma^2 for the whole triangle. The noise there
+    approaches the gross share gradually, so that the error does not jump from one close to the next.
+    """
+    return np.asarray(np.maximum(np.abs(shares), gross - 2 * np.abs(shares)))
+
+
 def variance_shares(stack: Stack, prior: Floats, pattern: Pattern, sigma_given: bool) -> Floats:
     """Compute each age's share of the noise, eta^2 [segment, age], not yet scaled.
 
     The papers take gamma; a negative share needs its size. Where rises and falls cancel, as in reported
     amounts, a share near zero says nothing of how much moves, and dividing by it would blow sigma up. So the
     cancelled movement is added back, unless the user has given a sigma, which refers to the pattern alone.
+    So is most of the net movement at an age where judgement or a window has left a far smaller share.
     """
     if sigma_given:
         return np.abs(pattern.shares)
     known = stack.increment_known & (prior > 0)[..., None]
     increments = np.where(known, stack.increments, 0.0)
-    cancelled = np.abs(increments).sum(axis=1) - np.abs(increments.sum(axis=1))
-    return np.abs(pattern.shares) + ratio(cancelled, (known * prior[..., None]).sum(axis=1))
+    gross, net = np.abs(increments).sum(axis=1), np.abs(increments.sum(axis=1))
+    observed = gross_shares(stack, prior, pattern.shares) * ratio(net, gross)
+    return noise_shares(pattern.shares, observed) + ratio(gross - net, (known * prior[..., None]).sum(axis=1))
 
 
 def by_group(values: Floats, group: Ints, n_groups: int) -> Floats:
@@ -60,12 +82,9 @@ class NoisyIncrements:
     options: PatternOptions
 
     @property
-    def in_window(self) -> Mask:
-        return self.stack.increment_known & self.stack.within_latest(self.options.latest_periods)
-
-    @property
     def used(self) -> Mask:
-        return self.in_window & (self.variance > 0)
+        """Mark the cells that show the noise. A window chooses the pattern only, so it leaves none out."""
+        return self.stack.increment_known & (self.variance > 0)
 
     def levels(self, group: Ints, n_groups: int) -> GroupLevels:
         precision, increments = np.where(self.used, ratio(1.0, self.variance), 0.0), self.stack.increments
@@ -92,12 +111,14 @@ class NoisyIncrements:
         return ratio(levels.squares.sum(axis=1), self.residual_freedom(levels), otherwise=np.nan)
 
     def outside_pattern(self) -> Finding:
-        expects_claims = self.variance.any(axis=2, keepdims=True)
+        stack, expects_claims = self.stack, self.variance.any(axis=2, keepdims=True)
+        moves = (stack.increments != 0) & stack.within_latest(self.options.latest_periods) & expects_claims
+        on_balance = net_sum(stack.increments * moves, axis=1)[:, None] != 0
         return warning(
             "outside_pattern",
-            self.in_window & expects_claims & (self.variance == 0) & (self.stack.increments != 0),
+            moves & ((self.variance == 0) | ((self.mean == 0) & on_balance)),
             lambda at: (
-                f"The pattern allows no movement at {self.stack.name_cells(at)}, so the error leaves out "
+                f"The pattern allows no movement at {stack.name_cells(at)}, so the result leaves out "
                 "what happened there. Give a pattern with a share at those ages."
             ),
         )

@@ -30,6 +30,10 @@ class SimulationOptions(Options):
         require(100 <= self.draws <= MAX_DRAWS, f"draws must be from 100 to {MAX_DRAWS:,}")
         require(self.seed >= 0, "seed must not be negative")
 
+    def idle_options(self) -> dict[str, str]:
+        simulates = getattr(self, "bootstrap", None) is not None
+        return super().idle_options() | ({"range_fit": "with a bootstrap"} if simulates else {})
+
 
 class Draws(NamedTuple):
     """Simulated outcomes of one segment."""

@@ -49,6 +49,9 @@ class CalibratedOptions(Options):
     skew: float = option(2.06, "How fast the upper tail outgrows the lower as the spread nears the reserve.")
     one_year_pace: float = option(1.3, "How much faster than the reserve is paid its uncertainty is resolved.")
 
+    def idle_options(self) -> dict[str, str]:
+        return super().idle_options() | {"range_fit": "in a model whose ranges have a law of their own"}
+
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in CONSTANTS:
@@ -118,8 +121,8 @@ def blend(data: BlendInputs, options: CalibratedOptions) -> Blend:
     paid_share, reported_share = to_date(paid, paid_pattern), to_date(reported, reported_pattern)
     volumes, sizes = _volumes_and_sizes(reported, reported_share, data.volumes)
     activity = np.abs(np.diff(paid_pattern, axis=1))
-    paid_noise = noise(paid, paid_used, sizes, activity, options.variance_smoothing)
-    reported_noise = noise(reported, reported_used, sizes, activity, options.variance_smoothing)
+    paid_noise = noise(paid, used_steps(paid, None), sizes, activity, options.variance_smoothing)
+    reported_noise = noise(reported, used_steps(reported, None), sizes, activity, options.variance_smoothing)
 
     drift = np.where(data.has_volumes, options.loss_ratio_drift, options.claims_drift)
     from_paid = (1 - paid_share) * credible_ultimates(paid, paid_share, volumes, paid_noise.dispersion, drift)

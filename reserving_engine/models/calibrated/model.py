@@ -119,7 +119,7 @@ def _input_findings(stack: Stack, data: BlendInputs) -> list[Finding]:
 
 
 def _fit_findings(stack: Stack, data: BlendInputs, blended: Blend, options: CalibratedOptions) -> list[Finding]:
-    used, needed = used_steps(stack, options.latest_periods), needed_steps(stack)
+    used, needed = used_steps(stack, None), needed_steps(stack)
     has_claims = (data.paid.cumulative != 0) | (data.reported.cumulative != 0)
     origins_with_claims = has_claims.any(axis=2).sum(axis=1)
     with_claims = used & has_claims[..., 1:]
@@ -215,5 +215,6 @@ MODELS = (
         assumes="outcomes stray from a blend of paid, reported and case reserves as they did in US Schedule P lines",
         error="process, parameter, model and systemic risk; one-year",
         source="this project: docs/models/calibrated.md",
+        both_bases=True,
     ),
 )

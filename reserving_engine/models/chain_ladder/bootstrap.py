@@ -104,6 +104,7 @@ class LadderSampler:
     stack: Stack
     options: LadderBootstrapOptions
     fitted: Factors  # see `recentre_link_ratios`
+    history: Factors  # the link ratios of every diagonal, whose residuals are resampled
     variances: Variances
     precision: Floats  # [1, step]
     in_tail: Mask  # [step]
@@ -131,7 +132,7 @@ class LadderSampler:
     @cached_property
     def residuals(self) -> Floats:
         """The residuals to resample, centred and scaled to variance 1; raw ones would understate the error."""
-        values, informative = standard_residuals(self.fitted, self.sigma2)
+        values, informative = standard_residuals(self.history, self.sigma2)
         pool = values[informative]
         return ratio(pool - pool.mean(), pool.std()) if len(pool) else np.zeros(1)
 
@@ -200,7 +201,12 @@ class LadderSampler:
                 degenerate |= (drawn < 0).any(axis=1)
         opening, closing = net_sum(weights, axis=1), net_sum(weights * links, axis=1)
         refit = Factors(np.broadcast_to(self.fitted.used, weights.shape), links, weights, opening, closing)
-        variances = estimate_variances(refit, self.variances.form, self.options).values
+        refitted = estimate_variances(refit, self.variances.form, self.options)
+        variances = refitted.values
+        if rolling_window(self.stack, self.options.latest_periods) is not None:
+            # The link ratios before the window keep their part in sigma.
+            share = np.minimum(ratio(refitted.freedom, np.minimum(self.variances.freedom, 1e9)), 1.0)
+            variances = self.sigma2 + share * (variances - self.sigma2)
         factors = np.where(opening != 0, refit.values, self.fitted.values)
         if self.in_tail.any():
             # A tail has no link ratios to resample.
@@ -289,11 +295,13 @@ def with_ladder_bootstrap(
 ) -> Estimate:
     """Add simulated errors to the estimate, for the segments whose sigmas are `known`."""
     factors, variances = recentre_link_ratios(selection), steps.variances
+    history = replace(steps.history, weights=steps.history.weights * ~selection.in_tail)
 
     def sampler(segment: int) -> LadderSampler | None:
         if not known[segment]:
             return None
-        alone = _take_segment(factors, segment), _take_segment(variances, segment), steps.precision[[segment]]
+        ratios = _take_segment(factors, segment), _take_segment(history, segment)
+        alone = *ratios, _take_segment(variances, segment), steps.precision[[segment]]
         return LadderSampler(estimate.stack.take([segment]), options, *alone, selection.in_tail)
 
     estimation_only = options.bootstrap_variant == "estimation_only"
@@ -310,7 +318,7 @@ def with_ladder_bootstrap(
             "The parametric bootstrap always rests on the observed amounts, so conditional is the full one.",
         )
         return replace(result, findings=[*result.findings, same])
-    pool = standard_residuals(factors, np.nan_to_num(variances.values))[1].sum(axis=(1, 2))
+    pool = standard_residuals(history, np.nan_to_num(variances.values))[1].sum(axis=(1, 2))
     few = warning(
         "few_residuals",
         (pool > 0) & (pool < _FEW_RESIDUALS),

@@ -13,7 +13,7 @@ import numpy as np
 
 from reserving_engine.arrays import Floats, Mask
 from reserving_engine.estimate import Estimate, Figures, Parameter
-from reserving_engine.findings import Finding, refusal, warning
+from reserving_engine.findings import Finding, origin_warning, refusal, warning
 from reserving_engine.model import Model
 from reserving_engine.models.chain_ladder.bootstrap import LadderBootstrapOptions, with_ladder_bootstrap
 from reserving_engine.models.chain_ladder.mack import MackError, link_variances, project, rolling_window
@@ -40,10 +40,22 @@ class ChainLadderOptions(LadderBootstrapOptions):
         "mack", "Without a bootstrap: Mack's linear parameter error, or the time-series model's product form."
     )
 
+    def idle_options(self) -> dict[str, str]:
+        idle = super().idle_options()
+        idle.pop("average", None)  # beside a given pattern, it still sets the form of the variance
+        if self.bootstrap is not None:
+            idle["estimation_error"] = "with a bootstrap"
+        if self.distribution == "gamma" and self.bootstrap is None and self.variance_estimator == "unbiased":
+            idle["distribution"] = "without bootstrap=parametric or variance_estimator=maximum_likelihood"
+        return idle
+
 
 def chain_ladder(stack: Stack, options: ChainLadderOptions) -> Estimate:
-    selection = select_factors(with_origin_weights(stack, options), options)
-    factors, steps = selection.estimated, step_errors(selection, options)
+    unwindowed, weighted = replace(options, latest_periods=None), with_origin_weights(stack, options)
+    options = options if options.pattern is None else unwindowed
+    selection = select_factors(weighted, options)
+    history = selection if options.latest_periods is None else select_factors(weighted, unwindowed)
+    factors, steps = selection.estimated, step_errors(selection, history, options)
     variances = steps.variances
     future, opening = _projection(stack, selection.values)
     error = MackError(
@@ -69,7 +81,7 @@ def chain_ladder(stack: Stack, options: ChainLadderOptions) -> Estimate:
         *_findings(stack, selection, opening, no_variance),
         *selection.findings,
         *steps.findings,
-        *_law_findings(error, selection, variances, options),
+        *_law_findings(error, history, variances, options),
     ]
     shown = partial(link_ratios, stack, options, selection, variances.values)
     estimate = Estimate(stack, future, parameters=parameters, findings=findings, link_ratios=shown)
@@ -158,7 +170,7 @@ def _findings(stack: Stack, selection: SelectedFactors, opening: Floats, no_vari
                 "factor. Use a model with a prior, such as cape_cod."
             ),
         ),
-        warning(
+        origin_warning(
             "nothing_to_develop",
             stack.to_come[..., : stack.data_ages].any(axis=2) & (stack.latest == 0),
             lambda at: (

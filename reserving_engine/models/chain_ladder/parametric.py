@@ -5,7 +5,7 @@ they share his error formulas, and differ in how sigma^2 is estimated and in the
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -50,6 +50,8 @@ class LinkOptions(PatternOptions):
     )
     tail_se: float | None = option(None, "The standard error of the tail factor. Default: extrapolated.")
     tail_sigma: float | None = option(None, "Mack's sigma for the tail as one step. Default: extrapolated.")
+
+    lone_values: ClassVar[tuple[str, ...]] = (*PatternOptions.lone_values, *_SEQUENCES)
 
     def __post_init__(self) -> None:
         super().__post_init__()

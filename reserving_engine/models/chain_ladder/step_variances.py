@@ -1,7 +1,7 @@
 """The variances of the chain ladder's steps, once factors have been picked, borrowed or added as a tail.
 
 A picked factor keeps the sigma and the estimation error of the average that it replaces: judgement
-moves the reserve, and does not make it safer.
+moves the reserve, and does not make it safer. Nor does a window: sigma comes from every diagonal.
 """
 
 from dataclasses import dataclass, replace
@@ -24,7 +24,8 @@ class StepErrors:
     """The process and estimation errors of each step.
 
     `precision` [segment, step] is sigma^2 / Var(f), and 0 where a factor is taken as known. `noise_scale`
-    [segment] is the segment's sigma^2 over its line's, at the steps that it borrows.
+    [segment] is the segment's sigma^2 over its line's, at the steps that it borrows. `history` holds the
+    segment's link ratios behind sigma.
     """
 
     variances: Variances
@@ -32,20 +33,22 @@ class StepErrors:
     noise_scale: Floats
     parameters: dict[str, Parameter]
     findings: list[Finding]
+    history: Factors
 
 
-def step_errors(selection: SelectedFactors, options: LinkOptions) -> StepErrors:
-    factors, tail = selection.estimated, selection.tail
+def step_errors(selection: SelectedFactors, history: SelectedFactors, options: LinkOptions) -> StepErrors:
+    """Estimate sigma from `history`, the selection without a window, and each factor's error from its own ratios."""
+    factors, tail = history.estimated, selection.tail
     variances = estimate_variances(factors, variance_form(factors, options), options)
-    precision, scale = factor_precision(factors), np.ones(len(selection.borrowed))
+    precision, scale = factor_precision(selection.estimated), np.ones(len(selection.borrowed))
     rate, weight = (scale, scale) if tail is None else _late_noise(factors, variances.values)
     if selection.borrowed.any() and options.distribution != "compound_poisson":
-        scale = _noise_scale(selection, variances)
+        scale = _noise_scale(history, variances)
         by_step = np.where(selection.borrowed, scale[:, None], 1.0)
         variances, precision = replace(variances, values=variances.values * by_step), precision * by_step
         rate, weight = rate * scale, weight * scale
     if tail is None:
-        return StepErrors(variances, precision, scale, {}, [])
+        return StepErrors(variances, precision, scale, {}, [], history.own)
 
     given_sigma, given_se = options.tail_sigma, options.tail_se
     sigma2 = rate * np.abs(np.log(tail.factor)) if given_sigma is None else np.full_like(rate, given_sigma**2)
@@ -82,6 +85,7 @@ def step_errors(selection: SelectedFactors, options: LinkOptions) -> StepErrors:
             "tail_se": Parameter(np.sqrt(se2)),
         },
         [estimated],
+        history.own,
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from reserving_engine.arrays import Floats, ratio
 from reserving_engine.estimate import Estimate, Parameter
-from reserving_engine.findings import Finding, refusal, remark, warning
+from reserving_engine.findings import Finding, origin_warning, refusal, remark
 from reserving_engine.model import Model
 from reserving_engine.models.credibility.errors import Cohorts, with_errors
 from reserving_engine.models.credibility.structure import StructureOptions
@@ -110,7 +110,7 @@ def expected_loss(stack: Stack, options: PriorOptions) -> Estimate:
     shares = np.maximum(pattern.spread(stack, np.ones_like(rest)), 0.0)
     timing = np.pad(ratio(shares, shares.sum(axis=2, keepdims=True)), ((0, 0), (0, 0), (0, 1)))
     next_age = np.arange(timing.shape[2]) == stack.latest_age[..., None] + 1
-    exceeded = warning(
+    exceeded = origin_warning(
         "prior_exceeded",
         rest < 0,
         lambda at: (
@@ -168,6 +168,6 @@ MODELS = (
         assumes="the prior is the ultimate, whatever has happened",
         error="none",
         source="common practice",
-        follows_prices=False,
+        projects=False,
     ),
 )

@@ -47,7 +47,8 @@ class Bootstrap:
     @cached_property
     def residuals(self) -> Floats:
         """The residuals to resample, centred and of variance 1. A cell that must fit exactly gives none."""
-        fit = self.fit
+        history = self.fit.history
+        fit = self.fit if history is None or history.refused[0] else history
         r, m = fit.ratios_and_values
         leverage = ratio(fit.family.information(m) * fit.value_variances(), fit.spread)
         raw = (np.sqrt(fit.weights) * fit.family.residuals(r, m))[(fit.weights > 0) & (leverage < 1 - 1e-6)]

@@ -19,6 +19,7 @@ from reserving_engine.models.cross_classified.options import ShapeOptions
 from reserving_engine.models.cross_classified.table import TwoWayTable
 from reserving_engine.models.cross_classified.table_fit import TableFit
 from reserving_engine.models.cross_classified.triangles import (
+    on_recent_pattern,
     projection,
     projection_findings,
     triangle_table,
@@ -77,16 +78,23 @@ def compound_variances(frequency: TableFit, severity: TableFit) -> Floats:
     return frequency.means * severity.rates**2 * relative[:, None, None]
 
 
-def frequency_severity(stack: Stack, options: ShapeOptions) -> Estimate:
+def _fit_both(stack: Stack, counted: Stack, family: Family) -> tuple[TableFit, TableFit, list[Finding]]:
     # An origin's volume would only rescale its frequency level, so a missing one need not stop the fit.
     ones = np.ones(1)
-    amounts = triangle_table(stack, options.latest_periods, ones, ones)
-    counted = stack.replace(cumulative=np.where(stack.has_data[..., None], stack.claim_count, np.nan))
-    known = counted.increment_known & stack.within_latest(options.latest_periods)
-    counts = replace(amounts, totals=counted.increments, known=known)
+    amounts = triangle_table(stack, ones, ones)
+    counts = replace(amounts, totals=counted.increments, known=counted.increment_known)
     frequency = fit_frequency(counts)
-    severity = fit_severity(amounts, frequency, options.family)
-    statistics, test_findings = gamma_statistics(severity)
+    return frequency, fit_severity(amounts, frequency, family), count_findings(amounts, counts)
+
+
+def frequency_severity(stack: Stack, options: ShapeOptions) -> Estimate:
+    counted = stack.replace(cumulative=np.where(stack.has_data[..., None], stack.claim_count, np.nan))
+    recent, recently_counted = (on_recent_pattern(each, options.latest_periods) for each in (stack, counted))
+    frequency, severity, findings = _fit_both(recent, recently_counted, options.family)
+    if recent is not stack:
+        all_counts, all_amounts, _ = _fit_both(stack, counted, options.family)
+        frequency, severity = frequency.with_noise_of(all_counts), severity.with_noise_of(all_amounts)
+    statistics, test_findings = gamma_statistics(severity.history or severity)
     no_counts = refusal(
         "no_claim_count",
         stack.to_come.any(axis=2) & ~counted.has_data,
@@ -103,7 +111,7 @@ def frequency_severity(stack: Stack, options: ShapeOptions) -> Estimate:
         },
         findings=[
             no_counts,
-            *count_findings(amounts, counts),
+            *findings,
             *frequency.findings,
             *severity.findings,
             *projection_findings(stack, severity),

@@ -28,7 +28,13 @@ from reserving_engine.models.cross_classified.options import (
 )
 from reserving_engine.models.cross_classified.table import TwoWayTable
 from reserving_engine.models.cross_classified.table_fit import TableFit
-from reserving_engine.models.cross_classified.triangles import next_year, projection, triangle_table, with_errors
+from reserving_engine.models.cross_classified.triangles import (
+    next_year,
+    on_recent_pattern,
+    projection,
+    triangle_table,
+    with_errors,
+)
 from reserving_engine.priors import Volumes, prior_ultimates, relative_volumes
 from reserving_engine.stack import Stack
 from reserving_engine.uncertainty.simulation import Sampler, with_simulated_errors
@@ -55,17 +61,19 @@ def lognormal(stack: Stack, options: LogNormalOptions) -> Estimate:
 def bailey_simon(stack: Stack, options: BaileySimonOptions) -> Estimate:
     """Project by minimum chi-square. That is a criterion without a law, so it gives no errors."""
     exposure = _exposure(stack, options)
-    table = triangle_table(stack, options.latest_periods, exposure.values, np.ones(1))
+    table = triangle_table(on_recent_pattern(stack, options.latest_periods), exposure.values, np.ones(1))
     estimate = projection(stack, fit_table(table, options.family, options.additive))
     levels = {name: value for name, value in estimate.parameters.items() if not name.endswith("_se")}
     return replace(estimate, parameters=levels, findings=[*exposure.findings, *estimate.findings])
 
 
 def _fit_with_errors(model: str, stack: Stack, options: StochasticOptions) -> Estimate:
-    table, input_findings = _table(stack, options)
-    fit = fit_table(table, options.family, options.additive)
+    recent = on_recent_pattern(stack, options.latest_periods)
+    table, input_findings = _table(recent, options)
+    tables = [table] if recent is stack else [table, _table(stack, options)[0]]
+    fit = _fit(tables, options)
     points = projection(stack, fit)
-    statistics, test_findings = gamma_statistics(fit)
+    statistics, test_findings = gamma_statistics(fit.history or fit)
     scalars = {"dispersion": fit.dispersion, "degrees_of_freedom": fit.freedom, **statistics}
     scalars |= _coefficients(fit)
     levels = "pattern" if options.row_levels == "known" else "level and pattern"
@@ -78,7 +86,13 @@ def _fit_with_errors(model: str, stack: Stack, options: StochasticOptions) -> Es
     estimate = with_errors(estimate, fit.variances, [(fit, fit.table.exposure)])
     if options.bootstrap is None:
         return estimate
-    return _with_bootstrap(model, estimate, table, options, options.bootstrap, levels)
+    return _with_bootstrap(model, estimate, tables, options, options.bootstrap, levels)
+
+
+def _fit(tables: list[TwoWayTable], options: StochasticOptions) -> TableFit:
+    """Fit the first table. Under a window, a second one holds the cells as they are."""
+    fit, *history = (fit_table(table, options.family, options.additive) for table in tables)
+    return fit.with_noise_of(*history) if history else fit
 
 
 def _exposure(stack: Stack, options: ExposureOptions) -> Volumes:
@@ -99,7 +113,7 @@ def _table(stack: Stack, options: StochasticOptions) -> tuple[TwoWayTable, list[
         findings = [refusal("covariates_length", np.ones(n_segments, dtype=bool), sentence), *findings]
         covariates = None
     age_weights = np.pad(np.array(options.age_weights, dtype=float), (0, n_ages), mode="edge")[:n_ages]
-    table = triangle_table(stack, options.latest_periods, exposure, age_weights)
+    table = triangle_table(stack, exposure, age_weights)
     by_segment = None if covariates is None else np.tile(covariates, (n_segments, 1, 1))
     return replace(table, known_levels=known_levels, covariates=by_segment), findings
 
@@ -125,7 +139,7 @@ def _coefficients(fit: TableFit) -> dict[str, Floats]:
 def _with_bootstrap(
     model: str,
     closed_form: Estimate,
-    table: TwoWayTable,
+    tables: list[TwoWayTable],
     options: StochasticOptions,
     method: BootstrapMethod,
     levels: str,
@@ -138,7 +152,7 @@ def _with_bootstrap(
         if np.isnan(msep[segment]):
             return None
         alone = np.array([segment])
-        fit = fit_table(table.take(alone), options.family, options.additive)
+        fit = _fit([table.take(alone) for table in tables], options)
         if method == "residual" and msep[segment] and not fit.freedom[0]:
             return None
         general = Bootstrap(fit, soon[alone], method, with_process)

@@ -111,6 +111,11 @@ class StochasticOptions(ExposureOptions, SimulationOptions):
             "bootstrap_variant needs a bootstrap: set it to parametric or residual",
         )
 
+    def idle_options(self) -> dict[str, str]:
+        return super().idle_options() | (
+            {} if self.row_levels == "known" else {"loss_ratio": "without row_levels=known"}
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class OdpOptions(MeanStructureOptions, StochasticOptions):

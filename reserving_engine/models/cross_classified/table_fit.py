@@ -23,6 +23,7 @@ class TableFit:
     levels: TableLevels
     findings: list[Finding]
     given_dispersion: Floats | None = None
+    history: "TableFit | None" = None  # under a window: the fit to the cells as they are, which shows the noise
 
     @property
     def family(self) -> Family:
@@ -134,6 +135,12 @@ class TableFit:
         jacobian = own[..., None] * np.eye(levels.shape[1]) + by_base[..., None] * base[:, None, :]
         jacobian *= (live & ~base)[..., None]
         return live * rebased, jacobian @ self.covariance @ jacobian.mT
+
+    def with_noise_of(self, history: "TableFit") -> "TableFit":
+        """Take the dispersion from `history` or, where that is refused, from the cells that both tables hold."""
+        restated = ((self.table.totals != history.table.totals) & (self.weights > 0)).sum(axis=(1, 2))
+        own = self.dispersion * ratio(self.freedom, np.maximum(self.freedom - restated, 0), otherwise=np.nan)
+        return replace(self, given_dispersion=np.where(history.refused, own, history.dispersion), history=history)
 
     def with_findings(self, *findings: Finding) -> "TableFit":
         return replace(self, findings=[*self.findings, *findings])

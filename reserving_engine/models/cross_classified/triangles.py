@@ -8,13 +8,36 @@ import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, ratio
 from reserving_engine.estimate import Estimate, Figures, Parameter, sum_origins
-from reserving_engine.findings import Finding, remark, warning
+from reserving_engine.findings import Finding, origin_warning, remark, warning
 from reserving_engine.models.cross_classified.table import Names, TwoWayTable
 from reserving_engine.models.cross_classified.table_fit import TableFit
+from reserving_engine.options import FactorOptions
+from reserving_engine.patterns.development import development_factors
 from reserving_engine.stack import Stack
 
 
-def triangle_table(stack: Stack, latest_periods: int | None, exposure: Floats, age_weights: Floats) -> TwoWayTable:
+def on_recent_pattern(stack: Stack, latest_periods: int | None) -> Stack:
+    """Spread what each origin had reached when the window opens over its earlier ages, by the window's factors.
+
+    The window then sets the pattern, and an origin keeps its level. Leaving the earlier cells out would
+    rest that level on a few late increments. Marginal totals become the chain ladder with this window.
+    """
+    if latest_periods is None or latest_periods >= stack.diagonal:
+        return stack
+    factors = development_factors(stack, FactorOptions(latest_periods=latest_periods))
+    earlier = stack.increment_known[..., 1:] & ~factors.used & (factors.opening * factors.closing > 0)[:, None]
+    amounts = np.where(stack.observed, stack.cumulative, np.nan)
+    for step in reversed(range(stack.shape[2] - 1)):
+        # Where the window has no factor, the origin's own link ratio stays.
+        own = ratio(stack.cumulative[..., step], stack.cumulative[..., step + 1], otherwise=np.nan)
+        backwards = np.where(earlier[..., step], ratio(factors.opening, factors.closing)[:, [step]], own)
+        restated = amounts[..., step + 1] * backwards
+        changes = ~np.isnan(restated) & stack.increment_known[..., step + 1] & ~factors.used[..., step]
+        amounts[..., step] = np.where(changes, restated, amounts[..., step])
+    return stack.replace(cumulative=amounts)
+
+
+def triangle_table(stack: Stack, exposure: Floats, age_weights: Floats) -> TwoWayTable:
     """Lay out a stack's increments as tables. `exposure` is [segment, origin] and `age_weights` [age]."""
     by_cell = np.broadcast_to((exposure * stack.has_data)[..., None], stack.shape)
     # Amounts summed in another order differ in their last digits; that is no movement.
@@ -23,7 +46,7 @@ def triangle_table(stack: Stack, latest_periods: int | None, exposure: Floats, a
         totals=np.where(is_noise, 0.0, stack.increments),
         exposure=by_cell,
         weights=by_cell * age_weights,
-        known=stack.increment_known & stack.within_latest(latest_periods),
+        known=stack.increment_known,
         wanted=stack.to_come,
         names=Names(stack.name_origins, stack.name_ages, stack.name_cells),
     )
@@ -91,7 +114,7 @@ def projection_findings(stack: Stack, fit: TableFit) -> list[Finding]:
     expects_no_negative = (not fit.family.signed) | (table.ratios >= 0).all(axis=(1, 2), keepdims=True)
     rounding = 1e-9 * np.abs(table.totals).max(axis=(1, 2), keepdims=True)
     return [
-        warning(
+        origin_warning(
             "nothing_to_develop",
             ~support.rows & (stack.to_come & (table.exposure > 0) & develops[:, None, :]).any(axis=2),
             lambda at: (

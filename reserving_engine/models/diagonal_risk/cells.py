@@ -56,26 +56,6 @@ def by_diagonal(values: Floats, n_diagonals: int) -> Floats:
     return shifted[..., :n_diagonals]
 
 
-def gross_shares(stack: Stack, volumes: Floats, shares: Floats) -> Floats:
-    """Compute the pattern [segment, age] with rises and falls both counted as movement.
-
-    It is the chain ladder's own pattern when that is the one given and no increment is negative.
-    """
-    known = stack.increment_known & (volumes > 0)[..., None]
-    movement = np.abs(stack.increments) * known
-    size = ratio(movement.sum(axis=2), (np.abs(shares)[:, None, :] * known).sum(axis=2))
-    return ratio(movement.sum(axis=1), (size[..., None] * known).sum(axis=1))
-
-
-def noise_shares(shares: Floats, gross: Floats) -> Floats:
-    """Choose each age's share of the noise [segment, age]: |gamma|, unless over three times as much moves.
-
-    Real movement over a tiny share would blow up sigma^2 for the whole triangle. The noise there
-    approaches the gross share gradually, so that the error does not jump from one close to the next.
-    """
-    return np.asarray(np.maximum(np.abs(shares), gross - 2 * np.abs(shares)))
-
-
 def dominant_ages(cells: CellMoments) -> Mask:
     """Mark the ages [segment, age] that alone, with a noise of |gamma|, would outweigh all of the squares."""
     level = ratio((cells.weights * cells.loss_ratios).sum(axis=2), cells.weights.sum(axis=2))

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask
-from reserving_engine.models.diagonal_risk.cells import CellMoments, gross_shares, noise_shares
+from reserving_engine.models.diagonal_risk.cells import CellMoments
 from reserving_engine.models.diagonal_risk.components import Components, Estimator, GivenComponents, variance_components
 from reserving_engine.models.diagonal_risk.predictor import Predictor
 from reserving_engine.options import PatternOptions
 from reserving_engine.patterns.development import Pattern, development_pattern
 from reserving_engine.stack import Stack
+from reserving_engine.uncertainty.cell_noise import gross_shares, noise_shares
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Estimates of the Dirichlet model's parameters (Paulsen 2016, Problem 1.1), by moments or by likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -9,7 +9,7 @@ from reserving_engine.arrays import Floats, Mask, ratio
 from reserving_engine.findings import Finding, refusal
 from reserving_engine.models.dirichlet.law import MAX_CONCENTRATION, SufficientStatistics, maximise
 from reserving_engine.options import PriorOptions, option, require
-from reserving_engine.patterns.development import Factors, borrowed_steps
+from reserving_engine.patterns.development import Factors, borrowed_steps, development_factors
 from reserving_engine.priors import cape_cod_ratio
 from reserving_engine.stack import Stack
 
@@ -113,9 +113,10 @@ def moment_fit(
     """The chain ladder's pattern and the Cape Cod level, and the two spreads about them."""
     n_segments, _, n_ages = stack.shape
     reached = at_latest_age(stack, developed)
-    shares, link_weights = link_shares(stack, factors)
+    link_weights = link_shares(stack, factors)[1]
+    history = development_factors(stack, replace(options, latest_periods=None))
     level = np.where(free_level, cape_cod_ratio(stack, volumes, reached), 1.0)
-    concentration, concentration_se = moment_concentration(shares, link_weights, developed)
+    concentration, concentration_se = moment_concentration(*link_shares(stack, history), developed)
     if options.concentration is not None:
         concentration, concentration_se = np.full(n_segments, options.concentration), np.zeros(n_segments)
     no_level, no_concentration = ~(level > 0), ~(concentration > 0)

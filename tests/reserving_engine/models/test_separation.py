@@ -132,3 +132,12 @@ def test_findings(stack, status, code):
 def test_inflation_is_not_a_percentage():
     with pytest.raises(OptionError, match=r"0\.03 for 3%"):
         fit("separation", stack_of(exact()), inflation=3)
+
+
+@pytest.mark.parametrize("per_year", [1, 4, 12])
+def test_noise_in_a_monthly_index_does_not_lower_the_inflation(per_year):
+    months = 1.075 ** (np.arange(240) / 12) * np.random.default_rng(1).gamma(100, 0.01, 240)
+    index = months.reshape(-1, 12 // per_year).sum(axis=1)
+    increments = index[np.add.outer(np.arange(10 * per_year), np.arange(len(SHARES)))] * SHARES
+    estimate = fit("separation", Stack(increments.cumsum(axis=1), exposure=1, periods_per_year=per_year))
+    assert parameter(estimate, "inflation") == pytest.approx(0.075, abs=0.015)

@@ -124,7 +124,9 @@ def test_compound_poisson_msep_matches_simulated_claims():
 def test_claim_moments_in_the_wrong_unit_are_doubted():
     assert fit("chain_ladder", Stack(SMALL), **CLAIMS).status == ["ok"]
     in_cents = CLAIMS | {"claim_mean": 1000, "claim_second_moment": 2e6}
-    assert fit("chain_ladder", Stack(SMALL), **in_cents).codes == [("variance_form_doubtful",)]
+    assert fit("chain_ladder", Stack(SMALL), **in_cents).codes == [
+        ("variance_form_doubtful", "error_out_of_proportion")
+    ]
 
 
 def test_a_falling_step_keeps_its_own_sigma_and_a_flat_one_has_none():

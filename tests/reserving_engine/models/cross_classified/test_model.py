@@ -268,13 +268,20 @@ def test_least_squares_fits_an_age_that_develops_downwards():
     assert fit("normal", of_increments(means)).ultimate.by_origin[0] == pytest.approx([10, 20, 30, 40])
 
 
-def test_a_window_and_a_hole_leave_cells_out():
-    used = KNOWN & (BM.cell_diagonal > 4)
+@pytest.mark.parametrize("window", [1, 5])
+def test_marginal_totals_in_a_window_are_the_chain_ladder_in_it(window):
+    assert fit("odp", BM, latest_periods=window).future == pytest.approx(
+        fit("chain_ladder", BM, latest_periods=window).future
+    )
+
+
+def test_a_hole_leaves_cells_out():
+    used = KNOWN.copy()
     used[6, 1:3] = False
     reference = sm.GLM(X[used], dummies(used), sm.families.Poisson()).fit(tol=1e-12, tol_criterion="params")
     cumulative = BM.cumulative[0].copy()
     cumulative[6, 1] = nan
-    estimate = fit("odp", Stack(cumulative), latest_periods=5)
+    estimate = fit("odp", Stack(cumulative))
     assert estimate.future[0][~KNOWN] == pytest.approx(reference.predict(dummies(~KNOWN)))
     assert (estimate.status[0], estimate.codes[0]) == ("ok", ("increment_unknown",))
 
@@ -297,7 +304,13 @@ SMALL = [[9, 5, 2], [8, 3, nan], [7, nan, nan]]
         ("gamma", [[9, 5, 2], [8, 0, nan], [7, nan, nan]], {}, "cell_not_positive", "1 age 2"),
         ("lognormal", [[9, 5], [8, nan]], {}, "no_mean_correction", "gamma"),
         ("odp", [[0, 5], [8, nan]], {}, "no_solution", "another model"),
-        ("odp", SMALL, {"latest_periods": 1}, "not_identified", "Add cells"),
+        (
+            "odp",
+            SMALL,
+            {"row_levels": "covariates", "covariates": [[1, 1, 1], [2, 2, 2]]},
+            "not_identified",
+            "Add cells",
+        ),
         ("odp", [[9, 5, nan], [8, 3, nan], [7, nan, nan]], {}, "column_unobserved", "age 3"),
         ("odp", SMALL, {"row_levels": "known"}, "no_prior", "prior_ultimate"),
         ("gamma", SMALL, {"cell_exposure": "volume"}, "no_volume", "premium"),
@@ -325,17 +338,17 @@ def test_refusals(model, increments, options, code, named):
 
 
 @pytest.mark.parametrize(
-    ("model", "options", "code"),
+    ("model", "options", "codes"),
     [
-        ("bailey_simon", {}, "negative_cell"),
-        ("lognormal", {"age_weights": [1, 1, 1, 1, 1, 1, 1, 1, 1, 0.01]}, "large_mean_correction"),
-        ("gamma", {"structure": "additive"}, "negative_mean"),
+        ("bailey_simon", {}, ("negative_cell",)),
+        ("lognormal", {"age_weights": [1, 1, 1, 1, 1, 1, 1, 1, 1, 0.01]}, ("large_mean_correction",)),
+        ("gamma", {"structure": "additive"}, ("negative_mean", "ultimate_below_paid")),
     ],
 )
-def test_warnings(model, options, code):
+def test_warnings(model, options, codes):
     stack = Stack(classic_triangle("raa")) if model == "bailey_simon" else BM
     estimate = fit(model, stack, **options)
-    assert (estimate.status[0], estimate.codes[0]) == ("warning", (code,))
+    assert (estimate.status[0], estimate.codes[0]) == ("warning", codes)
 
 
 @pytest.mark.parametrize(

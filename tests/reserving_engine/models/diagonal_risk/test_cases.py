@@ -208,7 +208,7 @@ def test_a_negative_share_is_ordinary():
 def test_a_negative_origin_effect_is_a_warning():
     stack = Stack([[50, 100], [-80, nan]], prior_ultimate=100)
     estimate = fit("buhlmann_straub", stack, tau=1, sigma=1)
-    assert estimate.codes == [("negative_level",)]
+    assert estimate.codes == [("negative_level", "negative_ultimate")]
     assert estimate.future[0, 1, 1] == pytest.approx(50 * (1 + 50 / 51 * (-1.6 - 1)))
 
 
