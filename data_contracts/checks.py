@@ -17,7 +17,10 @@ ALL_LINES = pl.DataFrame({"line": [None]})  # the place of a finding about the c
 
 @dataclass(frozen=True)
 class Check:
-    """A cell fails when its `measure` lies outside the bounds; a null measure passes."""
+    """A cell fails when its `measure` lies outside the bounds; a null measure passes.
+
+    `doubts` names the bases whose results a warning puts in doubt.
+    """
 
     name: str
     severity: Severity
@@ -25,6 +28,7 @@ class Check:
     message: str
     low: float | None = None
     high: float | None = None
+    doubts: tuple[str, ...] = ()
 
     @property
     def fails(self) -> pl.Expr:
@@ -82,6 +86,7 @@ CHECKS = (
         pl.min_horizontal("paid", "reported"),
         "the cumulative amount is negative",
         low=-_ROUNDING,
+        doubts=("paid", "reported"),
     ),
     Check(
         "paid_above_reported",
@@ -89,6 +94,7 @@ CHECKS = (
         pl.col("reported") - pl.col("paid"),
         "paid is above reported, so case reserves are negative",
         low=-_ROUNDING,
+        doubts=("reported",),
     ),
     Check(
         "missing_premium",

@@ -9,7 +9,7 @@ from data_contracts.calendar import Calendar
 from data_contracts.readers.fields import EXPOSURE_FIELDS, note_columns, recognised, require, resolve
 from data_contracts.readers.files.opening import open_table
 from data_contracts.readers.files.rows import Layout, all_data
-from data_contracts.readers.files.source import Column
+from data_contracts.readers.files.source import Column, InputSource
 from data_contracts.readers.files.table import ROW
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.origins import (
@@ -26,6 +26,7 @@ from data_contracts.readers.values.periods import GRAINS, PeriodColumn
 
 VOLUMES = ("premium", "exposure", "prior_ultimate")
 SEGMENT = ["line", "segment"]
+_PART_OF_A_YEAR = 0.8
 NAME_THEM = "Name the periods instead, like 2021, 2021H2 or 2021Q3."
 
 
@@ -65,9 +66,23 @@ def read_exposure(path: Path | str, options: ReadOptions, calendar: Calendar) ->
     _refuse_overlaps(rows, columns["origin"])
     blank = rows.filter(pl.all_horizontal(pl.col(VOLUMES).is_null()))
     source.count(blank[ROW], "There is no premium, exposure or prior on {rows}.", warning=True)
+    _warn_of_year_to_date(rows, source)
     source.note(f"Periods go by {' and '.join(GRAINS[n] for n in rows['months'].unique().sort())}.")
     source.finish()
     return ExposureFile(rows, source.notes, source.warnings)
+
+
+def _warn_of_year_to_date(rows: pl.DataFrame, source: InputSource) -> None:
+    """Warn where the last year holds so much less than the one before that it may be the year to date."""
+    volume, start = pl.coalesce("premium", "exposure"), pl.col("origin_month")
+    years = rows.filter(pl.col("months") == 12).sort("origin_month", "known_from")
+    last = years.filter(start == start.max(), volume > 0, volume < _PART_OF_A_YEAR * volume.shift().over(SEGMENT))
+    source.count(
+        last[ROW].sort(),
+        "The last year is far below the one before on {rows}. It is taken as a whole year, of which a close "
+        "part-way through counts a share. If it is the year to date, give it by quarter or by month.",
+        warning=True,
+    )
 
 
 def _volumes(columns: dict[str, Column], options: ReadOptions) -> dict[str, pl.Series | pl.Expr]:

@@ -14,6 +14,7 @@ from data_contracts.readers.files.table import ROW
 from data_contracts.readers.layouts import BULK, BY_ORIGIN, DEVELOPING, CellColumns, read_cells, recognise
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.origins import counted_origins, parse_origins, triangle_origins
+from data_contracts.readers.part_origins import check_financial_years, with_whole_volumes
 from data_contracts.readers.valuations import check_agreement, from_ages, from_dates, holds_ages
 from data_contracts.readers.values.amounts import Amounts, dashes
 from data_contracts.readers.values.dates import Dates
@@ -60,6 +61,8 @@ def read_triangles(
     known = cells.select(_NONZERO).to_series()
     valuations, step = _valuations(columns, origins, known, calendar, options, counted=counted)
     cells = cells.with_columns(valuation_month=valuations.cast(pl.Int32)).with_row_index("cell")
+    if not counted:
+        check_financial_years(columns["origin"], cells.filter(_KNOWN), calendar)
     cells = _without_padding(cells, source, wide=found.wide)
     _warn_of_dashes(cells, columns, source)
     _check_repeats(cells, found, source, incremental=options.incremental)
@@ -68,6 +71,9 @@ def read_triangles(
     check_cumulative_or_incremental(cells, source, incremental=options.incremental)
     if options.incremental:
         cells = accumulate(cells, step, calendar, source)
+    for name in ("premium", "exposure"):
+        if name in columns:
+            cells = with_whole_volumes(cells, name, columns[name], calendar)
     source.finish()
     return TriangleFile(cells.select(*CELL, *AMOUNTS, ROW), calendar, source.notes, source.warnings)
 

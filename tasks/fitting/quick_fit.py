@@ -1,13 +1,15 @@
 """A quick look at a triangle file: the close's own steps, without a workspace, Prefect or Great Expectations."""
 
+from dataclasses import replace
 from datetime import date
 from functools import reduce
 
 import polars as pl
 
 from data_contracts.calendar import Calendar, month_end, month_number
-from data_contracts.checks import BLOCKING_CHECKS, failed_checks
+from data_contracts.checks import BLOCKING_CHECKS, CHECKS, failed_checks
 from data_contracts.errors import InputError
+from data_contracts.measures import VOLUMES
 from data_contracts.schemas import RESULT_KEY, SEGMENT_KEY, SERIES_KEY
 from data_contracts.settings import CalendarSettings, Settings
 from tasks.fitting.models import BOOKED
@@ -16,6 +18,7 @@ from tasks.triangles.cells import file_cells, on_grid
 from tasks.triangles.validation import blocking_reason
 from tasks.valuation import fit_models
 
+_NAMED_AT_MOST = 6
 _HAS_AMOUNT = pl.any_horizontal(pl.col("paid", "reported").is_not_null())
 
 
@@ -35,8 +38,42 @@ def fit_rows(rows: pl.DataFrame, calendar: Calendar, settings: Settings, as_of: 
     for part in known.partition_by("month"):
         month = part["month"][0]
         cells = on_grid(part.drop("month", "age"), calendar, month)
-        parts.append(fit_models(cells, settings, month, details=["ranges"]).fits)
+        fits = fit_models(cells, settings, month, details=["ranges"]).fits
+        parts.append(replace(fits, status=_with_data_warnings(fits.status, cells, calendar)))
     return _wide(reduce(Fits.plus, parts), calendar, settings)
+
+
+def _with_data_warnings(status: pl.DataFrame, cells: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
+    """Add what a close's data checks warn of to each code and reason, and to the status of the bases in doubt."""
+    # A file with no premium at all is ordinary here, and a model that needs it says so.
+    has_volume = pl.any_horizontal(pl.col(VOLUMES).is_not_null()).any().over(SEGMENT_KEY)
+    for check in (check for check in CHECKS if check.severity == "warns"):
+        failed = failed_checks(cells.filter(has_volume) if check.name == "missing_premium" else cells, [check])
+        place = pl.format("{} age {}", calendar.labels(failed["origin_month"]), "age")
+        named = failed.with_columns(place=place).group_by(SEGMENT_KEY).agg("place")
+        more = pl.col("place").list.len() - _NAMED_AT_MOST
+        places = pl.concat_str(
+            pl.col("place").list.head(_NAMED_AT_MOST).list.join(", "),
+            pl.when(more > 0).then(pl.format(" and {} more", more)),
+            ignore_nulls=True,
+        )
+        found = pl.col("place").is_not_null() & (pl.col("status") != "refused")
+        doubted = found & pl.col("basis").is_in(list(check.doubts))
+
+        def joined(name: str, text: pl.Expr, separator: str, found: pl.Expr = found) -> pl.Expr:
+            both = pl.concat_str(name, text, separator=separator, ignore_nulls=True)
+            return pl.when(found).then(both).otherwise(name).alias(name)
+
+        status = (
+            status.join(named, on=SEGMENT_KEY, how="left", maintain_order="left")
+            .with_columns(
+                joined("code", pl.lit(check.name), ","),
+                joined("reason", pl.format("At {}: {}.", places, pl.lit(check.message)), " "),
+                status=pl.when(doubted).then(pl.lit("warning")).otherwise("status"),
+            )
+            .drop("place")
+        )
+    return status
 
 
 def _checked_month(as_of: date, valuations: pl.Series) -> int:

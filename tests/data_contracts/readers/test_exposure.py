@@ -61,3 +61,8 @@ def test_uneven_dates_are_pointed_out(files):
 def test_is_refused(files, text, message):
     with pytest.raises(InputError, match=message):
         files.exposure(text)
+
+
+def test_a_last_year_that_looks_to_date_is_pointed_out(files):
+    assert said(files.exposure("origin,premium\n2023,1000\n2024,500\n").warnings, "year to date", "line 3")
+    assert files.exposure("origin,premium\n2023,1000\n2024,900\n").warnings == []

@@ -153,3 +153,41 @@ def test_quick_commands_import_nothing_slow(arguments, unused):
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "flows.cli.flags" in printed
     assert not (unused | {"prefect", "great_expectations", "rich"}) & set(printed.splitlines()[-1].split())
+
+
+@pytest.mark.parametrize("name", ["reported-below-paid.csv", "heading-meaning.csv"])
+def test_the_data_checks_of_a_close_are_run(offline, name):
+    totals = {row["basis"]: row for row in offline.json("fit", DATA / "cases" / name) if row["origin"] == "total"}
+    assert (totals["paid"]["status"], totals["reported"]["status"]) == ("ok", "warning")
+    assert {"ultimate_below_paid", "paid_above_reported"} <= set(totals["reported"]["code"].split(","))
+    assert "paid is above reported" in totals["paid"]["reason"]
+
+
+def test_financial_years_need_their_year_end(offline):
+    file = DATA / "cases" / "fiscal-year-unsaid.csv"
+    assert "year_end_month in reserving.toml, or --year-end-month 6" in offline.refused("fit", file)
+    assert offline.json("fit", file, "--year-end-month", 6)[-1]["reserve"] == pytest.approx(80.24, abs=0.005)
+    offline.ok("fit", offline.write("t.csv", file.read_text().replace("FY", "")))
+
+
+@pytest.mark.parametrize(
+    ("heading", "youngest", "reserve", "said"),
+    [
+        ("Earned premium", 500, 250, "taken as earned to the valuation date"),
+        ("Earned premium", 1000, 250, "taken as that of the whole origin"),
+        ("whole premium", 500, 125, "taken as that of the whole origin"),
+        ("premium to date", 1000, 500, "taken as earned to the valuation date"),
+    ],
+)
+def test_premium_part_way_through_the_youngest_origin(offline, heading, youngest, reserve, said):
+    text = (DATA / "cases" / "midyear-earned-premium.csv").read_text()
+    file = offline.write("t.csv", text.replace("Earned premium", heading).replace("2024,500", f"2024,{youngest}"))
+    command = ("fit", file, "--model", "bornhuetter_ferguson", "--set", "loss_ratio=0.7", "--map", f"premium={heading}")
+    assert offline.json(*command)[-2]["reserve"] == pytest.approx(reserve)
+    assert said in offline.ok(*command).err
+
+
+def test_earlier_origins_show_that_premium_is_to_date(offline):
+    text = "origin,dev,paid,premium\n2023,6,100,500\n2023,18,700,1000\n2024,6,200,1000"
+    flags = ("--model", "expected_loss", "--set", "loss_ratio=0.7", "--ages", "months")
+    assert ultimates(offline, text, *flags)["2024"] == pytest.approx(700)
