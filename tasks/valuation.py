@@ -5,12 +5,14 @@ for the valuations between two closes. `reserving fit` and the backtest stop aft
 """
 
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
+from data_contracts.calendar import month_end
 from data_contracts.settings import Settings
 from data_contracts.tables import RowsByTable
+from reserving_engine.patterns.stray_movements import find_stray_movements
 from tasks.fitting.models import FitJob, booked_rows, run_fit, split_into_chunks
 from tasks.fitting.result_rows import FitRows, Fits, combine_fits
 from tasks.fitting.stacks import Block, blocks_by_line
@@ -77,8 +79,14 @@ def fit_models(
 
 
 def select_ultimates(fitted: Fitted, settings: Settings) -> Valuation:
-    origins = origin_facts(fitted.blocks)
-    selected = select(origins, fitted.fits, settings)
+    origins = origin_facts(map(_as_models_see_it, fitted.blocks))
+    selected = select(origins, fitted.fits, settings, fitted.blocks, month_end(fitted.month))
     return Valuation(
         fitted.month, fitted.cells, fitted.blocks, fitted.fits.plus(selected.fits), origins, selected.choices
     )
+
+
+def _as_models_see_it(block: Block) -> Block:
+    """Keep stray movements out of the pattern that says how developed each origin is."""
+    rest = find_stray_movements(block.stack).rest
+    return block if rest is block.stack else replace(block, stack=rest.replace(paid_to_date=block.stack.paid_to_date))

@@ -30,7 +30,10 @@ def add_command(commands: flags.Commands) -> None:
 
 def approve(options: Namespace) -> None:
     from data_contracts.workspace import open_workspace
-    from tasks.summary.report import write_report
+    from reporting.report import write_files
+    from reporting.terminal.close import format_doubts
+    from tasks.summary.attention import doubtful_selections
+    from tasks.summary.report import read_summary
     from warehouse.connection import open_warehouse
     from warehouse.results import approvals
 
@@ -42,7 +45,10 @@ def approve(options: Namespace) -> None:
     replaced = f", in place of run {approval.replaced_run_id}" if approval.replaced_run_id else ""
     state = f"is approved by {by}{replaced}" if approval.is_new else "was already approved"
     say(f"Run {run_id}, the close at {approval.valuation_date}, {state}.")
-    say(f"Report: {write_report(workspace, approval.valuation_date)}")
+    close = read_summary(workspace, approval.valuation_date)
+    if doubts := [item for basis in close.bases for item in doubtful_selections(close, basis)]:
+        say(format_doubts(close, doubts))
+    say(f"Report: {write_files(workspace, close)}")
 
 
 def warn_of_changed_history(database: Database) -> None:

@@ -78,6 +78,11 @@ def _notes(close: CloseSummary, basis: str) -> list[str]:
     return [*notes, " ".join(filter(None, key)), RANGE_CAVEAT * has_range]
 
 
+def format_doubts(close: CloseSummary, items: list[Attention]) -> str:
+    """List the warnings on the selected reserve, for whoever signs it off."""
+    return "\n".join(["Warnings on the selected reserve", *(line for item in items for line in _item(close, item, 8))])
+
+
 def _attention(close: CloseSummary, basis: str, room: int) -> list[str]:
     """Fit the items into so many lines: first by shortening them, then by leaving the last to the report."""
     items = close.attention[basis]

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -121,4 +122,18 @@ def _split_by_rules(block: Block, model: str, settings: Settings) -> Iterator[tu
         groups[tuple(covering)].append(position)
     for numbers, positions in groups.items():
         chosen = [rules[number] for number in numbers]
-        yield block.take(positions), settings.options(model, chosen), chosen
+        yield block.take(positions), _own_options(model, chosen, settings), chosen
+
+
+def _own_options(model: str, rules: Sequence[Assumption], settings: Settings) -> Options:
+    """Build the model's options, without those that are of no use to it and were meant for another model."""
+    options = settings.options(model, rules)
+    named = {name for rule in rules if rule.model == model for name in rule.options}
+    for_others = {
+        name
+        for name in options.set_in_vain().keys() - named
+        for other in settings.close.models
+        if name in MODELS[other].option_names and name not in settings.options(other, rules).idle_options()
+    }
+    defaults: dict[str, Any] = {entry.name: entry.default for entry in fields(options) if entry.name in for_others}
+    return replace(options, **defaults) if defaults else options

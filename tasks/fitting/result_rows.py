@@ -13,6 +13,7 @@ from data_contracts.tables.reserves import FITS, LINK_RATIOS, PARAMETERS, RANGES
 from reserving_engine import Estimate, Stack
 from reserving_engine.arrays import Floats, Ints
 from reserving_engine.estimate import Figures, LinkRatios
+from reserving_engine.findings import Level
 from reserving_engine.options import Options
 from tasks.fitting.columns import Columns, Labels, to_frame
 from tasks.fitting.stacks import Block
@@ -31,7 +32,8 @@ _FORECASTS = pl.Schema(
         **dict.fromkeys(("quantiles", "one_year_quantiles"), pl.List(pl.Float64())),
     }
 )
-SCHEMAS = {"status": FITS.schema, "results": RESULTS.schema, **_CODED, "forecasts": _FORECASTS}
+_DOUBTS = pl.Schema({name: RESULTS.schema[name] for name in (*SERIES_KEY, "origin_month")})
+SCHEMAS = {"status": FITS.schema, "results": RESULTS.schema, "doubts": _DOUBTS, **_CODED, "forecasts": _FORECASTS}
 # The rows of each of the tables of `Fits`, for one model on one block.
 FitRows = dict[str, Columns]
 
@@ -40,15 +42,17 @@ FitRows = dict[str, Columns]
 class Fits:
     """The rows of many fits. In `results` and `ranges`, a null origin is the segment's total.
 
-    The tables after `results` are details, which are empty unless they were asked for.
+    The tables after `doubts` are details, which are empty unless they were asked for.
 
     Attributes:
+        doubts: The origins of each series that a warning bears on.
         forecasts: For a backtest, a row a series: the amount projected beyond the data's ages, and the quantiles
             of the total reserve and of the one-year loss.
     """
 
     status: pl.DataFrame
     results: pl.DataFrame
+    doubts: pl.DataFrame
     parameters: pl.DataFrame
     ranges: pl.DataFrame
     link_ratios: pl.DataFrame
@@ -72,7 +76,11 @@ def tabulate_estimate(
     block: Block, model: str, estimate: Estimate, options: Options | None, details: Collection[str] = ()
 ) -> FitRows:
     """Turn an estimate into its status, its results and the `details` asked for that it has."""
-    tables = {"status": _status(estimate, options), "results": _results(block, estimate)}
+    tables = {
+        "status": _status(estimate, options),
+        "results": _results(block, estimate),
+        "doubts": _doubts(block, estimate),
+    }
     if "parameters" in details and estimate.parameters:
         tables["parameters"] = _parameters(estimate)
     if "ranges" in details and estimate.ranges:
@@ -101,6 +109,15 @@ def _status(estimate: Estimate, options: Options | None) -> tuple[Ints, Columns]
         "error_includes": Labels([estimate.error_includes], np.zeros_like(segment)),
         "options": Labels([None if options is None else _changed_options(options)], np.zeros_like(segment)),
     }
+
+
+def _doubts(block: Block, estimate: Estimate) -> tuple[Ints, Columns]:
+    doubted = np.zeros(block.latest.shape, dtype=bool)
+    for finding in estimate.findings:
+        if finding.level is Level.WARNING:
+            doubted |= finding.flags if finding.by_origin else finding.segments[:, None]
+    segment, origin = np.nonzero(doubted)
+    return segment, {"origin_month": block.origin_months[origin]}
 
 
 @lru_cache(maxsize=256)

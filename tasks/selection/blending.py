@@ -5,7 +5,9 @@ is the weighted sum of theirs. Origins are then added with the correlation that 
 imply, which returns a model's own total error when it is chosen throughout.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -15,8 +17,10 @@ from data_contracts.settings import Settings
 from reserving_engine.uncertainty.aggregation import evenly_correlated_se, implied_correlation
 from reserving_engine.uncertainty.ranges import fitted_tail
 from tasks.fitting.result_rows import NO_FITS, SCHEMAS, Fits
+from tasks.fitting.stacks import Block
 from tasks.frames import IS_ORIGIN, whole_sum
-from tasks.selection.choice import PLACE, chosen_models, overrides_by_origin
+from tasks.selection.choice import PLACE, chosen_models, overrides_by_origin, rules_without_effect
+from tasks.selection.sense import check_selection
 from tasks.selection.status import selection_status
 
 SELECTED = "selected"
@@ -29,8 +33,13 @@ class Selected:
     choices: pl.DataFrame  # rows of the view `selection`
 
 
-def select(origins: pl.DataFrame, fits: Fits, settings: Settings) -> Selected:
-    """Blend each origin's chosen models, apply the overrides, and add up to the segments' totals."""
+def select(
+    origins: pl.DataFrame, fits: Fits, settings: Settings, blocks: Sequence[Block] = (), day: date = date.min
+) -> Selected:
+    """Blend each origin's chosen models, apply the overrides, and add up to the segments' totals.
+
+    `blocks` and the valuation `day` serve the warnings alone.
+    """
     results = fits.results.with_columns(se=pl.col("msep").sqrt())
     chosen, overrides = chosen_models(origins, results, settings), overrides_by_origin(origins, settings.overrides)
     parts = chosen.join(
@@ -38,6 +47,7 @@ def select(origins: pl.DataFrame, fits: Fits, settings: Settings) -> Selected:
     )
     by_origin = _by_origin(origins, parts, overrides)
     rows = pl.concat([by_origin, _totals(by_origin, parts, results)], how="diagonal")
+    findings = pl.concat([check_selection(blocks, origins, rows), rules_without_effect(origins, settings)])
     rows = conform(rows.with_columns(model=pl.lit(SELECTED), msep=pl.col("se") ** 2), SCHEMAS["results"])
     # An override's own row has the weight; the models beside it show what it replaced.
     replaced = chosen.join(overrides.select(*PLACE, overridden=True), on=PLACE, how="left")
@@ -48,9 +58,8 @@ def select(origins: pl.DataFrame, fits: Fits, settings: Settings) -> Selected:
         ],
         how="diagonal",
     )
-    status = conform(
-        selection_status(by_origin, choices, fits.status).with_columns(model=pl.lit(SELECTED)), SCHEMAS["status"]
-    )
+    status = selection_status(by_origin, choices, fits.doubts, findings, day)
+    status = conform(status.with_columns(model=pl.lit(SELECTED)), SCHEMAS["status"])
     return Selected(replace(NO_FITS, status=status, results=rows, ranges=_ranges(rows, settings)), choices)
 
 

@@ -48,14 +48,14 @@ def chosen_models(origins: pl.DataFrame, results: pl.DataFrame, settings: Settin
 
 def overrides_by_origin(origins: pl.DataFrame, overrides: Sequence[Override]) -> pl.DataFrame:
     given = pl.DataFrame(
-        [(number, rule.ultimate, rule.reason, rule.author) for number, rule in enumerate(overrides)],
-        schema={"rule": pl.Int32, "ultimate": pl.Float64, "reason": pl.String, "author": pl.String},
+        [(number, rule.ultimate, rule.reason, rule.author, rule.start) for number, rule in enumerate(overrides)],
+        schema={"rule": pl.Int32, "ultimate": pl.Float64, "reason": pl.String, "author": pl.String, "start": pl.Date},
         orient="row",
     )
     rule = strongest([in_scope(rule) & (pl.col("origin") == rule.origin) for rule in overrides])
     matched = origins.filter(pl.col("latest").is_not_null()).with_columns(rule=rule).join(given, on="rule")
     return matched.select(
-        *PLACE, "origin", "developed", "reason", "author", ultimate=pl.col("ultimate") * pl.col("earned_share")
+        *PLACE, "origin", "developed", "reason", "author", "start", ultimate=pl.col("ultimate") * pl.col("earned_share")
     )
 
 
@@ -66,12 +66,39 @@ def check_origins(origins: pl.DataFrame, settings: Settings) -> None:
         *(("overrides", rule, [rule.origin]) for rule in settings.overrides),
     ]
     for block, rule, names in named:
+        if not _lacking_basis(origins, rule).is_empty():
+            continue
         known = set(origins.filter(in_scope(rule), pl.col("latest").is_not_null())["origin"])
         for name in set(names) - known:
             raise InputError(
                 f"reserving.toml, {block}: {rule.line or 'the data'} has no origin {name!r} at this close. "
                 f"{suggestion(name, known)} If it begins later, set `from`."
             )
+
+
+def rules_without_effect(origins: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Give a `code` and a `reason` to the segments that a rule names, if none of them is valued on its basis."""
+    blocks: dict[str, Sequence[Rule]] = {
+        "An assumption": settings.assumptions,
+        "A selection": settings.selection,
+        "An override": settings.overrides,
+    }
+    segments = origins.select(BASIS_KEY).unique(maintain_order=True)
+    found = [
+        _lacking_basis(segments, rule).with_columns(
+            code=pl.lit("no_effect"),
+            reason=pl.lit(f'{noun} for basis = "{rule.basis}" has no effect: nothing here is valued on that basis.'),
+        )
+        for noun, rules in blocks.items()
+        for rule in rules
+        if rule.basis is not None
+    ]
+    return pl.concat([segments.clear().with_columns(code=pl.lit(""), reason=pl.lit("")), *found])
+
+
+def _lacking_basis(rows: pl.DataFrame, rule: Rule) -> pl.DataFrame:
+    """Keep the rows of the rule's line and segment, unless one of them is on its basis."""
+    return rows.filter(in_scope(rule.model_copy(update={"basis": None})), ~in_scope(rule).any())
 
 
 def _covers(rule: Selection) -> pl.Expr:

@@ -5,11 +5,12 @@ from typing import Any
 
 import polars as pl
 
-from data_contracts.schemas import BASIS_KEY
+from data_contracts.schemas import BASIS_KEY, SERIES_KEY
 from reporting.formats import format_count, format_list
 from reporting.summary import IS_LINE, IS_SEGMENT, Attention, CloseSummary
+from tasks.selection.status import SEE_MODELS
 
-_ALERTS_NAMED = 2
+_ALERTS_NAMED, _DOUBTS_NAMED = 2, 5
 
 
 def list_attention(close: CloseSummary, basis: str) -> list[Attention]:
@@ -42,12 +43,37 @@ def _segments_left_out(close: CloseSummary, basis: str) -> Iterator[Attention]:
         )
 
 
-def _doubtful_selections(close: CloseSummary, basis: str) -> Iterator[Attention]:
-    rows = close.models.filter(IS_SEGMENT, basis=basis, model="selected", status="warning")
-    if rows.height:
+def doubtful_selections(close: CloseSummary, basis: str) -> Iterator[Attention]:
+    """Quote the warnings of `selected` and of the models that it rests on, by the reserve that each bears on."""
+    warned = close.models.filter(IS_SEGMENT, basis=basis, status="warning")
+    pointer = rf"{SEE_MODELS} ([^.]*)\. ?"
+    selected = warned.filter(model="selected").select(
+        *BASIS_KEY,
+        "model",
+        pl.col("reason").str.replace(pointer, "").str.strip_chars(),
+        amount=pl.col("reserve").abs(),
+        relied_on=pl.col("reason").str.extract(pointer).str.split(", "),
+    )
+    carried = (
+        close.selections.filter(pl.col("weight") > 0)
+        .join(close.origins.select(*BASIS_KEY, "origin", "reserve"), on=(*BASIS_KEY, "origin"))
+        .group_by(SERIES_KEY)
+        .agg(amount=(pl.col("weight") * pl.col("reserve").abs()).sum())
+    )
+    models = (
+        selected.select(*BASIS_KEY, model="relied_on")
+        .explode("model")
+        .join(warned.select(*SERIES_KEY, "reason"), on=SERIES_KEY)
+        .join(carried, on=SERIES_KEY, how="left")
+    )
+    rows = pl.concat([selected.drop("relied_on").filter(pl.col("reason") != ""), models])
+    rows = rows.sort(-pl.col("amount"), *SERIES_KEY, nulls_last=True)
+    for row in rows.head(_DOUBTS_NAMED).rows(named=True):
+        yield Attention(f"{_name(row)} ({row['model']} on {basis}): {row['reason']}", row["amount"] or None)
+    if (rest := rows.slice(_DOUBTS_NAMED)).height:
         yield Attention(
-            f"The selected reserve has a warning in {format_count(rows.height, 'segment')}. {_quote(rows, 'reserve')}",
-            _size(rows["reserve"]),
+            f"{format_count(rest.height, 'smaller warning')} on the selected reserve.",
+            _size(rest.group_by(BASIS_KEY).agg(pl.col("amount").max())["amount"]),
             "export fit_status",
         )
 
@@ -114,7 +140,7 @@ def _overrides_and_restatements(close: CloseSummary, basis: str) -> Iterator[Att
 _KINDS = (
     _open_alerts,
     _segments_left_out,
-    _doubtful_selections,
+    doubtful_selections,
     _segments_without_error,
     _partial_cdr,
     _changed_history,

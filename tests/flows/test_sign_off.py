@@ -103,3 +103,28 @@ def test_verify_compares_statuses_verdicts_and_alerts_but_not_their_wording(clos
     assert (outcome.status, {row["table"] for row in found}) == (1, {table})
     assert {(row["stored_text"], row["now_text"]) for row in found if row["figure"] == figure} == {(stored, now)}
     assert [figure, stored, now or "(none)"] in [line.split()[-3:] for line in closed.run("verify").out.splitlines()]
+
+
+def test_warnings_on_the_selected_reserve_are_listed_by_amount(product):
+    product.settings("[[assumptions]]\nbasis = 'paid'\nfactors = [{ age = 1, factor = 8 }]")
+    product.load("triangles", BOTH_YEARS, "--line", "a")
+    product.load("triangles", BOTH_YEARS.replace("2023,1,100", "2023,1,190"), "--line", "b")
+    printed = [product.ok("close").out, product.ok("approve").out]
+    for text in (*printed, (product.folder / "reports" / "close-2023-12-31.html").read_text(encoding="utf-8")):
+        larger, smaller = (text.index(f"{line}/all (chain_ladder on paid): From age 1, the picked") for line in "ba")
+        assert larger < smaller
+
+
+def test_one_late_claim_of_a_tiny_year_leaves_the_selected_reserve(product):
+    """700 a year, paid 50%, 30% and 20%, leaves 350 + 140."""
+    payments = [
+        f"{year}-06-01,{year + lag}-06-30,{paid}"
+        for year in range(2018, 2025)
+        for lag, paid in enumerate((350, 210, 140))
+        if year + lag < 2025
+    ]
+    product.settings("[claims]\ncomplete_to = 2024-12-31", models=("chain_ladder", "cape_cod", "calibrated"))
+    product.load("claims", "\n".join(["accident_date,transaction_date,paid", "2017-12-05,2024-02-10,40", *payments]))
+    assert "2017 age 8" in " ".join(product.ok("close", "--as-of", "2024-12-31").out.split())
+    assert product.value(RESERVE.replace("2022", "2024")) == pytest.approx(490)
+    assert product.value("SELECT latest FROM reserves WHERE model = 'selected' AND origin = '2017'") == 40

@@ -100,3 +100,59 @@ def test_a_blends_error_is_the_weighted_sum_of_its_models():
     ours, ladder, cod = (results(valuation, model)["msep"].sqrt() for model in ("selected", "chain_ladder", "cape_cod"))
     assert ours[:-1].to_list() == pytest.approx((0.25 * ladder + 0.75 * cod)[:-1].to_list())
     assert (ours[:-1] ** 2).sum() ** 0.5 < ours[-1] < ours[:-1].sum()
+
+
+def test_the_selection_passes_the_sense_checks():
+    _, status = selected(OVERRIDE + 'origin = "2022"\nultimate = 34650')
+    assert (status["status"], status["code"]) == ("warning", "reserve_out_of_proportion,overridden")
+    _, status = selected("[[assumptions]]\ntail = 0.02", models=("chain_ladder",))
+    assert status["code"] == "ultimate_below_paid,rests_on_warning"
+
+
+@pytest.mark.parametrize(
+    ("start", "ultimate", "code"),
+    [
+        ("2021-12-31", 260, "overridden"),
+        ("2021-12-31", 240, "override_below_reported,overridden"),
+        ("2021-09-30", 260, "override_old,overridden"),
+    ],
+)
+def test_an_override_that_is_overtaken_or_old(start, ultimate, code):
+    assert (
+        selected(OVERRIDE.replace("2022-12-31", start) + f'origin = "2021"\nultimate = {ultimate}')[1]["code"] == code
+    )
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        "[[assumptions]]\ntail = 1.1\n",
+        '[[selection]]\nuse = "cape_cod"\norigins = ["2022"]\n',
+        OVERRIDE + 'origin = "2021"\nultimate = 260\n',
+    ],
+)
+def test_a_rule_for_a_basis_that_the_line_lacks(rule):
+    rule += 'basis = "reported"'
+    assert selected(rule, frame(TRIANGLE).drop("reported"))[1]["code"] == "no_effect"
+    assert selected(rule)[1]["code"] is None
+
+
+def test_an_option_for_every_model_warns_only_if_none_uses_it():
+    def code(toml, *models):
+        return valued(frame(TRIANGLE), toml, models)[0].fits.status.filter(model="odp", basis="paid")["code"].item()
+
+    assert code(LOSS_RATIO, "odp", "bornhuetter_ferguson") is None
+    assert code(LOSS_RATIO + 'model = "odp"', "odp", "bornhuetter_ferguson") == "no_effect"
+    assert code(LOSS_RATIO, "odp") == "no_effect"
+
+
+def test_a_warning_on_an_origin_that_another_model_serves_is_no_doubt():
+    rows = frame(TRIANGLE.replace("2022,1,150", "2022,1,0"))
+    assert selected(LOSS_RATIO, rows)[1]["status"] == "ok"
+    assert selected(LOSS_RATIO, rows, models=("chain_ladder",))[1]["code"] == "rests_on_warning"
+
+
+def test_a_first_year_takes_the_prior_or_is_refused():
+    rows, models = frame("origin,dev,paid,premium 2022,1,150,500"), ("chain_ladder", "cape_cod", "expected_loss")
+    assert selected(LOSS_RATIO, rows, models=models)[0] == pytest.approx([300])
+    assert selected("", rows, models=models)[1]["status"] == "refused"
