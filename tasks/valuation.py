@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from data_contracts.calendar import month_end
 from data_contracts.settings import Settings
 from data_contracts.tables import RowsByTable
 from tasks.fitting.models import FitJob, booked_rows, run_fit, split_into_chunks
@@ -78,7 +79,7 @@ def fit_models(
 
 def select_ultimates(fitted: Fitted, settings: Settings) -> Valuation:
     origins = origin_facts(fitted.blocks)
-    selected = select(origins, fitted.fits, settings)
+    selected = select(origins, fitted.fits, settings, fitted.blocks, month_end(fitted.month))
     return Valuation(
         fitted.month, fitted.cells, fitted.blocks, fitted.fits.plus(selected.fits), origins, selected.choices
     )

@@ -5,6 +5,7 @@ origin to the valuation date. Claims are cumulative `[accident slot, slot at who
 unknown.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,8 @@ import numpy as np
 
 from reserving_engine.arrays import Floats, Ints, Mask, ratio
 
-_CHANCE_OF_EMPTY_SLOTS = 0.02  # below which they are taken for a time without business
+# Empty slots are taken for a time without business if one is so unlikely, or all of them together.
+_CHANCE_OF_ONE, _CHANCE_OF_ALL = 0.02, 1e-6
 _CHANCE_OF_SEASON = 0.005
 _CHANCE_OF_UNEVEN_PERIODS = 0.001
 _UNEVEN_BY = 0.015  # slots, in the mean date of a period's accidents: months of unequal length stay below it
@@ -83,8 +85,8 @@ class AccidentMonths:
             return int(priced[0])
         missing = range(first - first % self.per_period, first)
         seen = np.arange(first, np.flatnonzero(self._occupied[:, -1])[-1] + 1)
-        chance = np.prod([self._chance_of_nothing(slot, seen, -1) for slot in missing])
-        return first if chance < _CHANCE_OF_EMPTY_SLOTS else first - len(missing)
+        chances = [self._chance_of_nothing(slot, seen, -1) for slot in missing]
+        return first if _is_beyond_chance(chances) else first - len(missing)
 
     def _end(self, after_claims: int) -> int | None:
         """Find the slot after the last with business, if the book has stopped."""
@@ -99,8 +101,8 @@ class AccidentMonths:
             return after_claims
         seen = np.arange(np.flatnonzero(self._occupied[:, -1])[0], after_claims)
         missing = range(after_claims, min(after_claims + self.per_year, self.n_slots))
-        chance = np.prod([self._chance_of_nothing(slot, seen, self.n_slots - 1 - slot) for slot in missing])
-        return after_claims if chance < _CHANCE_OF_EMPTY_SLOTS else None
+        chances = [self._chance_of_nothing(slot, seen, self.n_slots - 1 - slot) for slot in missing]
+        return after_claims if _is_beyond_chance(chances) else None
 
     def _chance_of_nothing(self, slot: int, seen: Ints, lag: int) -> float:
         """Estimate the chance that a slot has no claim by this lag, from the same place and all others."""
@@ -228,6 +230,10 @@ class AccidentMonths:
         return factors[:-1] / factors[-1] if factors[-1] > 0 else np.ones(len(times))
 
 
+def _is_beyond_chance(chances: list[float]) -> bool:
+    return min(chances, default=1.0) < _CHANCE_OF_ONE or math.prod(chances) < _CHANCE_OF_ALL
+
+
 def _critical_t(count: int, chance: float) -> float:
     from scipy.special import stdtrit
 
@@ -245,6 +251,9 @@ def _season(amounts: Floats, volumes: Floats) -> Floats:
     gaps = np.cumsum(amounts - expected, axis=1)[:, :-1]
     mean = gaps.sum(axis=0) / totals.sum()
     variance = ((gaps - mean * totals) ** 2).sum(axis=0) / totals.sum() ** 2 * count / (count - 1)
+    # Pooled as for a random walk tied at both ends: in a sparse book some shares agree by accident.
+    elapsed = (expected.sum(axis=0).cumsum() / totals.sum())[:-1]
+    variance = np.maximum(variance, elapsed * (1 - elapsed) * ratio(variance.sum(), (elapsed * (1 - elapsed)).sum()))
     by_chance = ratio(variance, np.where(np.abs(mean) > 1e-9, mean**2, 0.0), otherwise=np.inf).min(initial=np.inf)
     weight = max(1 - _critical_t(count, _CHANCE_OF_SEASON) ** 2 * by_chance, 0.0)
     return 1 + weight * (ratio(amounts.sum(axis=0), expected.sum(axis=0), otherwise=1.0) - 1)

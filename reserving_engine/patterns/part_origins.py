@@ -100,11 +100,16 @@ def _with_latest_origin(whole: Estimate, own: Estimate, position: int) -> Estima
         f"The same months of the earlier origins are too thin to project origin {whole.stack.periods[position]}, "
         "so it follows the whole origins, and its error may be too wide.",
     )
+    doubts = [
+        warning(found.code, found.segments & taken.any(axis=1), _of_same_months(found))
+        for found in own.findings
+        if found.code == "tiny_cell"
+    ]
     spliced = replace(
         whole,
         future=np.where(taken[..., None], own.future, whole.future),
         parameters={**whole.parameters, **shown},
-        findings=[*whole.findings, too_thin],
+        findings=[*whole.findings, too_thin, *doubts],
         **changes,
     )
     ranges = one_year = None
@@ -115,6 +120,13 @@ def _with_latest_origin(whole: Estimate, own: Estimate, position: int) -> Estima
         stretch, no_loss = _stretch(whole.one_year_msep, spliced.one_year_msep), np.zeros(n_segments)
         one_year = _splice_ranges(whole.one_year_ranges, own.one_year_ranges, taken, no_loss, no_loss, stretch)
     return replace(spliced, ranges=ranges, one_year_ranges=one_year)
+
+
+def _of_same_months(finding: Finding) -> tuple[str, ...]:
+    flagged = enumerate(finding.segments)
+    return tuple(
+        f"In the latest origin's months: {finding.text(segment)}" if holds else "" for segment, holds in flagged
+    )
 
 
 def _splice_variance(whole: Figures, own: Figures, taken: Mask) -> Figures:

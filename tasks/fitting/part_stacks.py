@@ -9,7 +9,7 @@ from data_contracts.calendar import Calendar
 from data_contracts.measures import VOLUMES
 from reserving_engine import Stack
 from reserving_engine.arrays import Floats, Mask, ratio
-from reserving_engine.findings import Finding, remark, warning
+from reserving_engine.findings import Finding, origin_warning, remark
 from reserving_engine.patterns.part_origins import PartOrigins
 from reserving_engine.patterns.part_period import cells_at_period_ends
 
@@ -148,6 +148,7 @@ def _doubts_on_earning(stack: Stack, is_even: Mask, earned: Floats, least: Float
     """Say what share of the youngest origin was taken as earned, where no accident months show it."""
     if stack.elapsed_share == 1 or stack.diagonal >= stack.shape[1]:
         return []
+    is_youngest = np.arange(stack.shape[1]) == stack.diagonal
     misfit, is_quick = least > earned + 1e-9, ratio(least, earned) > _MOSTLY_DEVELOPED
 
     def with_share(text: str) -> tuple[str, ...]:
@@ -159,22 +160,22 @@ def _doubts_on_earning(stack: Stack, is_even: Mask, earned: Floats, least: Float
 
     by_exposure = with_share(", by the loaded exposure. Its error includes the chance of claims still to happen.")
     return [
-        warning(
+        origin_warning(
             "even_earning",
-            is_even & ~misfit,
+            (is_even & ~misfit)[:, None] & is_youngest,
             with_share(
                 ", evenly. Its reserve is off if claims are seasonal, and its error includes the chance of claims "
                 "still to happen."
             ),
         ),
-        warning(
+        origin_warning(
             "earning_does_not_fit",
-            misfit,
+            misfit[:, None] & is_youngest,
             with_share(
                 ", the least that the earlier origins' claims allow: even earning, or that of any loaded exposure, "
                 "does not fit them. Its reserve may be too low. Check the financial year's end."
             ),
         ),
-        warning("earned_by_exposure", ~is_even & ~misfit & is_quick, by_exposure),
+        origin_warning("earned_by_exposure", (~is_even & ~misfit & is_quick)[:, None] & is_youngest, by_exposure),
         remark("earned_by_exposure", ~is_even & ~misfit & ~is_quick, by_exposure),
     ]

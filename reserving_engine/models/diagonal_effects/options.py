@@ -81,6 +81,10 @@ class OneJumpOptions(EffectOptions):
     def named_periods(self) -> dict[str, tuple[str, ...]]:
         return {**super().named_periods, "jump_period": _as_list(self.jump_period)}
 
+    @property
+    def dates_a_change(self) -> bool:
+        return self.jump_period is not None or self.find_jump
+
 
 @dataclass(frozen=True, kw_only=True)
 class NormalNormalOptions(EffectOptions):
@@ -123,6 +127,10 @@ class NormalNormalOptions(EffectOptions):
     @property
     def named_periods(self) -> dict[str, tuple[str, ...]]:
         return {**super().named_periods, "step_periods": self.step_periods}
+
+    @property
+    def dates_a_change(self) -> bool:
+        return bool(self.step_periods)
 
 
 def _as_list(period: str | None) -> tuple[str, ...]:

@@ -124,15 +124,15 @@ def test_chain_ladder_grosses_up_by_a_given_pattern():
 
 @pytest.mark.parametrize("share", [0.25, 0.5, 0.75])
 def test_between_year_ends_picks_and_a_tail_keep_their_whole_ages(share):
-    """Claims emerge evenly within each year, to 40%, 70%, 90% and 100%; the data stop short of the last."""
-    reached = np.interp(np.arange(3) + share, range(5), [0, 0.4, 0.7, 0.9, 1])
-    stack = Stack(np.tile(1000 * reached, (3, 1)), elapsed_share=share)
-    picks = [{"age": 2, "factor": 0.9 / 0.7}]
-    estimate = fit("chain_ladder", stack, factors=[{"age": 1, "factor": 0.7 / 0.4}, *picks], tail=1 / 0.9)
-    assert estimate.ultimate.by_origin[0, :2] == pytest.approx([1000, 1000])
-    # The youngest origin's way to its first year end comes from the data, by a straight line.
-    first = 1 + (1 - share) * (reached[1] / reached[0] - 1)
-    assert estimate.ultimate.by_origin[0, 2] == pytest.approx(1000 * reached[0] * first / 0.4)
+    """Accidents are even and delays have a mean of a year, so the share unpaid at each age is an integral of exp(-t)."""
+
+    def reached(age):
+        return 1 - (np.exp(-np.maximum(age - 1, 0)) - np.exp(-age)) / np.minimum(age, 1)
+
+    stack = Stack(np.tile(1000 * reached(np.arange(6) + share), (6, 1)), elapsed_share=share)
+    picks = [{"age": age, "factor": reached(age + 1) / reached(age)} for age in (1, 2, 5, 6)]
+    estimate = fit("chain_ladder", stack, factors=picks, tail=1 / reached(7))
+    assert estimate.ultimate.by_origin[0] == pytest.approx([1000] * 6, rel=0.005)
 
 
 @pytest.mark.parametrize("name", WITH_PATTERN)
