@@ -68,10 +68,9 @@ def _has_type(value: object, annotation: Any) -> bool:
     if annotation is bool:
         return value in (0, 1)
     # A period may be named by its number, and 3.0 is a whole number.
+    is_whole = annotation is not int or (isinstance(value, Real) and value % 1 == 0)
     accepted = {float: Real, int: Real, str: int | str}.get(annotation, annotation)
-    return (
-        isinstance(value, accepted) and not isinstance(value, bool) and (annotation is not int or value == int(value))
-    )  # type: ignore[call-overload]
+    return isinstance(value, accepted) and not isinstance(value, bool) and is_whole
 
 
 def _describe_type(annotation: Any) -> str:

@@ -73,8 +73,10 @@ class AccidentMonths:
 
     @cached_property
     def _occupied(self) -> Mask:
-        """[slot, lag]: the accident slot had claims so many slots after its own."""
-        has_claims = np.logical_or.accumulate(np.any([np.nan_to_num(each) != 0 for each in self.claims.values()], 0), 1)
+        """Mark, by [slot, lag], the accident slots that had an amount so many slots after their own."""
+        # Not by counts: in a listing of settled claims, those of old slots are known with hindsight.
+        amounts = [np.nan_to_num(cells) != 0 for name, cells in self.claims.items() if name != "claim_count"]
+        has_claims = np.logical_or.accumulate(np.any([np.zeros((self.n_slots,) * 2), *amounts], axis=0), axis=1)
         slots = np.arange(self.n_slots)
         return np.asarray(has_claims[slots[:, None], np.minimum(slots[:, None] + slots, self.n_slots - 1)])
 

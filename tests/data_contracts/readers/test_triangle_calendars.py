@@ -51,7 +51,7 @@ def test_the_grain_is_inferred_from_the_origins(files, labels, year_end, grain, 
 @pytest.mark.parametrize(
     ("labels", "calendar", "message"),
     [
-        ("2021Q1|2021Q2", Calendar(), "origin_grain in reserving.toml"),
+        ("2021H1|2021H2", Calendar("quarter"), "origin_grain in reserving.toml"),
         ("2020|2021", Calendar("quarter"), "origin_grain"),
         ("2020-01-01|2021-01-01", Calendar("quarter"), "origin_grain"),
         ("1|2", Calendar(), "plain number.*origin_grain"),

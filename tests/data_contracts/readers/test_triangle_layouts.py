@@ -133,7 +133,7 @@ def test_columns_and_types_are_always_the_same(files):
     cells = files.triangles("Title\n\n" + wide()).cells
     assert dict(cells.schema) == {
         **dict.fromkeys(["line", "segment"], pl.String),
-        **dict.fromkeys(["origin_month", "valuation_month"], pl.Int32),
+        **dict.fromkeys(["origin_month", "valuation_month", "origin_length"], pl.Int32),
         **dict.fromkeys(amounts, pl.Float64),
         "source_row": pl.Int64,
     }

@@ -124,7 +124,7 @@ def test_chain_ladder_grosses_up_by_a_given_pattern():
 
 @pytest.mark.parametrize("share", [0.25, 0.5, 0.75])
 def test_between_year_ends_picks_and_a_tail_keep_their_whole_ages(share):
-    """Accidents are even and delays have a mean of a year, so the share unpaid at each age is an integral of exp(-t)."""
+    """Accidents are even and delays have a mean of a year, so the share unpaid is an integral of exp(-t)."""
 
     def reached(age):
         return 1 - (np.exp(-np.maximum(age - 1, 0)) - np.exp(-age)) / np.minimum(age, 1)

@@ -4,6 +4,7 @@ import csv
 from decimal import Decimal
 
 import duckdb
+import polars as pl
 import pytest
 
 from tests.reference import DATA, large_file, rows
@@ -164,6 +165,20 @@ def test_a_wrong_company_query_gets_a_clear_error(product, query, said):
     assert said in product.refused("close")
 
 
+def first_half_of_2017(listing, line):
+    """Its ultimate at June by the chain ladder on the accidents of January to June."""
+    claims = pl.read_csv(listing, try_parse_dates=True).filter(pl.col("AccidentDate").dt.month() <= 6, Line=line)
+
+    def paid(origins, age):
+        year = pl.col("AccidentDate").dt.year()
+        return claims.filter(year.is_in(origins), pl.col("PaymentDate") <= pl.date(year + age, 6, 30))["Paid"].sum()
+
+    ultimate = paid([2017], 0)
+    for age in range(9) if ultimate else ():
+        ultimate *= paid(range(2008, 2017 - age), age + 1) / paid(range(2008, 2017 - age), age)
+    return ultimate
+
+
 @pytest.mark.parametrize("grain", ["year", "quarter"])
 def test_prism_matches_an_independent_chain_ladder_to_a_cent(product, grain):
     listing = large_file("prism_claims.csv")
@@ -174,8 +189,9 @@ def test_prism_matches_an_independent_chain_ladder_to_a_cent(product, grain):
     expected = [row for row in rows(DATA / "expected_prism_chain_ladder.csv") if row["origin_grain"] == grain]
     assert len(expected) == 4
     for row in expected:
-        unearned = 0.5 if (grain, row["valuation_date"]) == ("year", "2017-06-30") else 0
-        ultimate = float(row["ultimate_whole_origins"]) - unearned * float(row["ultimate_youngest_origin"])
+        ultimate = float(row["ultimate_whole_origins"])
+        if (grain, row["valuation_date"]) == ("year", "2017-06-30"):
+            ultimate += first_half_of_2017(listing, row["line"]) - float(row["ultimate_youngest_origin"])
         [(*figures, code)] = product.rows(
             """SELECT latest, ultimate, code FROM reserve_totals
             JOIN fit_status USING (valuation_date, line, basis, model)
