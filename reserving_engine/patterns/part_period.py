@@ -13,6 +13,7 @@ from reserving_engine.arrays import Floats, Mask, product_from, ratio
 from reserving_engine.patterns.delays import developed_at
 from reserving_engine.stack import Stack
 
+_SLOWEST_DECAY = 0.9
 _DOUBT = 0.15  # how far, as a standard deviation, a true position lies from one that is only interpolated
 
 
@@ -55,8 +56,9 @@ def cells_at_period_ends(stack: Stack) -> Floats:
     is_known = ~np.isnan(stack.period_ends).all(axis=(1, 2), keepdims=True)
     if is_known.all():
         return stack.period_ends
-    developed = _plain_pattern(cells)
-    at_ends = developed_at(developed, stack.elapsed_share, np.arange(1.0, stack.shape[2]))
+    continued = _continued(_plain_pattern(cells[..., : stack.data_ages]), stack.shape[2] + 1)
+    developed = continued[:, :-1]
+    at_ends = developed_at(continued, stack.elapsed_share, np.arange(1.0, stack.shape[2]))
     steps = np.diff(developed, axis=1)
     done = np.clip(ratio(at_ends - developed[:, :-1], steps, otherwise=1 - stack.elapsed_share), 0.0, 1.0)
     interpolated = cells[..., :-1] + done[:, None, :] * np.diff(cells, axis=2)
@@ -141,6 +143,15 @@ def _plain_pattern(cells: Floats) -> Floats:
     paired = ~np.isnan(np.diff(cells, axis=2))
     opening, closing = (np.where(paired, side, 0.0).sum(axis=1) for side in (cells[..., :-1], cells[..., 1:]))
     return product_from(np.where((opening >= 0) & (closing > 0), ratio(opening, closing), 1.0))
+
+
+def _continued(developed: Floats, n_ages: int) -> Floats:
+    """Carry a pattern on at the pace of its last two increments: cut off, it would seem to end abruptly."""
+    before, last = np.diff(developed, axis=1, prepend=np.zeros((len(developed), 2)))[:, -2:].T[..., None]
+    decay = np.where(last > 0, np.clip(ratio(last, before), 0.0, _SLOWEST_DECAY), 0.0)
+    rest = last * decay / (1 - decay)
+    later = 1 + rest * (1 - decay ** np.arange(1, n_ages - developed.shape[1] + 1))
+    return np.asarray(np.hstack([developed, later]) / (1 + rest))
 
 
 def _padded(developed: Floats, n_ages: int) -> Floats:

@@ -9,7 +9,7 @@ from scipy import stats
 from reserving_engine import OptionError, Stack, fit
 from reserving_engine.models.calibrated.blend import CalibratedOptions, blend, blend_inputs
 from reserving_engine.models.calibrated.calibration import START, CalibrationCase, fit_constants
-from reserving_engine.models.calibrated.credible_projection import credible_ultimates, noise, used_steps
+from reserving_engine.models.calibrated.credible_projection import credible_ultimates, noise, recent_pattern, used_steps
 from reserving_engine.models.calibrated.skewed_law import SkewedLaw
 from tests.reference import classic_triangle
 
@@ -179,3 +179,29 @@ def test_the_fit_recovers_the_constants_that_made_the_outcomes():
     assert fitted.systemic_spread == pytest.approx(0.25, rel=0.15)
     assert fitted.tail_weight == pytest.approx(0.4, abs=0.15)
     assert fitted.one_year_pace == START.one_year_pace
+
+
+def test_the_weight_of_a_diagonal_falls_by_the_year_at_any_grain():
+    """Link ratios of 2, then four quarters of nothing but the last, 3. The older one counts half."""
+    triangle = np.full((6, 2), np.nan)
+    triangle[0], triangle[4], triangle[5, 0] = (100, 200), (100, 300), 100
+    stack = Stack(triangle, periods_per_year=4)
+    developed, _ = recent_pattern(stack, used_steps(stack, None), yearly_weight=0.5)
+    assert developed[0, 0] == pytest.approx((50 + 100) / (100 + 300))
+
+
+def test_the_drift_is_that_of_a_year_at_any_grain():
+    """Against the posterior mean by matrices. A quarter's step has a quarter of a year's variance, and the mean of
+    four quarters' own deviations that of a year's."""
+    claims, developed, drift, dispersion = np.array([130.0, 60, 45]), np.array([1, 0.8, 0.3]), 0.2, 2.0
+    stack = Stack([[130, 130, 130], [60, 60, np.nan], [45, np.nan, np.nan]], periods_per_year=4)
+    expected = claims.sum() / developed.sum()
+    signal = 1e6 + drift**2 / 4 * np.minimum.outer(range(3), range(3)) + 4 * drift**2 * np.eye(3)
+    level = signal @ np.linalg.solve(signal + np.diag(dispersion / (expected * developed)), claims / developed)
+    found = credible_ultimates(stack, developed[None], np.ones((1, 3)), np.array([dispersion]), np.array([drift]))
+    assert found[0] == pytest.approx(level, rel=1e-6)
+
+
+def test_a_year_resolves_all_of_a_quarterly_triangle_of_five_ages():
+    estimate = fit("calibrated", Stack(classic_triangle("genins")[:, :5], periods_per_year=4))
+    assert estimate.one_year_msep.total == pytest.approx(estimate.msep.total)

@@ -71,3 +71,21 @@ def test_the_error_is_that_of_inflating_each_simulated_payment():
 def test_an_index_must_cover_the_triangle_once(levels):
     with pytest.raises(OptionError, match="inflation_index"):
         fit("chain_ladder", Stack(inflated(np.ones(7)), periods=YEARS), inflation_index=levels, future_inflation=0)
+
+
+def test_the_one_year_error_and_its_range_are_inflated():
+    """All that is left falls in the next year, whose mean price is 1.1 at 21% a year. The draws are the same."""
+    stack = Stack(classic_triangle("genins")[:, :2], periods=range(2014, 2024))
+    simulated = {"bootstrap": "parametric", "draws": 500, "quantiles": [0.9]}
+    real = fit("chain_ladder", stack, **simulated)
+    nominal = fit("chain_ladder", stack, **simulated, inflation_index=index([1] * 10, 2014), future_inflation=0.21)
+    assert nominal.one_year_msep.total == pytest.approx(1.21 * real.one_year_msep.total)
+    assert nominal.one_year_ranges.quantile.total == pytest.approx(1.1 * real.one_year_ranges.quantile.total)
+
+
+def test_the_lines_triangle_is_deflated_too():
+    past = [1.0, 1.2, 1.5, 1.5]
+    square = inflated([*past, 1.5, 1.5, 1.5])
+    stack = Stack(square, periods=YEARS, line=Stack(3 * square, periods=YEARS))
+    estimate = fit("chain_ladder", stack, pattern_from="line", inflation_index=index(past), future_inflation=0)
+    np.testing.assert_allclose(estimate.ultimate.by_origin[0], square[:, -1])

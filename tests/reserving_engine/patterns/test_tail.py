@@ -113,3 +113,27 @@ def test_the_credibility_bootstrap_refits_with_the_same_judgement():
     drawn = fit("additive", stack, **options, bootstrap="parametric", draws=1000)
     assert abs(drawn.parameters["simulated_bias"].values) < 0.02 * drawn.reserve.total
     assert drawn.se.by_origin[0, 0] == pytest.approx(fit("additive", stack, **options).se.by_origin[0, 0], rel=0.2)
+
+
+@pytest.mark.parametrize("share", [0.25, 0.5, 0.75])
+def test_a_tail_curve_holds_through_the_year(share):
+    """Delays have a mean of two years. The curve is that of the last year end, where it gives the same ultimate."""
+
+    def stack(share, n_origins):
+        ages = np.arange(n_origins) + share
+        unpaid = 2 * (np.exp(-np.maximum(ages - 1, 0) / 2) - np.exp(-ages / 2)) / np.minimum(ages, 1)
+        return Stack(np.tile(1000 * (1 - unpaid), (n_origins, 1)), elapsed_share=share)
+
+    curve = {"tail": "exponential", "tail_fit_from": 3}
+    at_year_end = fit("chain_ladder", stack(1, 7), **curve).ultimate.by_origin[0, 0]
+    assert at_year_end == pytest.approx(1000, rel=0.01)
+    assert fit("chain_ladder", stack(share, 8), **curve).ultimate.by_origin[0] == pytest.approx(at_year_end, rel=0.002)
+
+
+def test_a_thin_segments_tail_is_as_noisy_for_its_size_as_its_link_ratios():
+    """The segment has its line's link ratios at a hundredth of the size, and its oldest origin only a tail to come."""
+    whole = fit("chain_ladder", Stack(GENINS), tail=1.05)
+    thin = fit("chain_ladder", Stack(GENINS / 100, line=Stack(GENINS)), tail=1.05, pattern_from="line")
+    # About the line's factors, its 44 ratios at the 8 ages with a sigma leave 36 degrees of freedom.
+    expected = whole.process_variance.by_origin[0, 0] / 100**2 * 36 / 44
+    assert thin.process_variance.by_origin[0, 0] == pytest.approx(expected, rel=1e-3)
