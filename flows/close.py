@@ -6,6 +6,7 @@ import polars as pl
 from prefect import flow
 
 from data_contracts.calendar import Grain
+from data_contracts.errors import InputError
 from data_contracts.tables import RowsByTable
 from data_contracts.workspace import Workspace, open_workspace
 from flows.recording import BlockedError, Closed, recording, sole_close
@@ -40,9 +41,13 @@ def close(
 def close_dates(workspace: Workspace, days: list[date], loads: list[int], cluster: str | None = None) -> list[Closed]:
     closed, options = [], workspace.settings.run
     with fitting_on(cluster or options.dask_address, options.wait_seconds), progress("Closing", len(days)) as step_done:
-        for day in days:
-            closed.append(_close_at(plan_close(workspace, day, loads)))
-            step_done(str(closed[-1]))
+        try:
+            for day in days:
+                closed.append(_close_at(plan_close(workspace, day, loads)))
+                step_done(str(closed[-1]))
+        except InputError:
+            steps.rewrite_reports(workspace)  # the closes before the one that stopped are published
+            raise
     with spinner("Writing the report"):
         announce_close(workspace, days[-1], list(map(str, closed)), steps.report(workspace, days[-1]))
     return closed
@@ -52,9 +57,10 @@ def _close_at(plan: ClosePlan) -> Closed:
     with recording(plan) as run:
         triangles = steps.build_triangles(plan, steps.extract(plan))
         opening = steps.read_earlier_closes(plan)
-        if unchanged := run.find_unchanged(triangles, opening):
+        load_faults = steps.check_loads(plan)
+        if (unchanged := run.find_unchanged(triangles, opening)) and load_faults.is_empty():
             return unchanged
-        run.stop_if_blocked(steps.validate(plan, triangles))
+        run.stop_if_blocked(pl.concat([load_faults, steps.validate(plan, triangles)]))
         return run.publish(triangles.tables | work_out_results(plan, triangles.cells, opening))
 
 

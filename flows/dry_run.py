@@ -32,7 +32,8 @@ def dry_run(workspace: str = ".", as_of: date | None = None) -> tuple[date | Non
     def reserves(settings: Settings, name: str) -> pl.DataFrame:
         plan = ClosePlan(opened, settings, day, load_ids, earlier_run_ids=[])
         triangles = steps.build_triangles(plan, steps.extract(plan))
-        if reason := blocking_reason(steps.validate(plan, triangles), settings.periods):
+        findings = pl.concat([steps.check_loads(plan), steps.validate(plan, triangles)])
+        if reason := blocking_reason(findings, settings.periods):
             raise InputError(f"The close at {day} would be blocked.\n{reason}")
         results = steps.select_ultimates(plan, steps.fit_models(plan, triangles.cells)).fits.results
         return results.filter(~IS_ORIGIN).select(*SERIES_KEY, pl.col("reserve").alias(name))
@@ -43,7 +44,7 @@ def dry_run(workspace: str = ".", as_of: date | None = None) -> tuple[date | Non
         before = after.select(*SERIES_KEY, reserve_before=pl.lit(None, pl.Float64))
     else:
         # Where the claims are and what they must add up to are facts of today, not assumptions.
-        then = recorded_settings(baseline).without_ranges()
+        then = recorded_settings(baseline).with_renames(now.renamed_lines).without_ranges()
         claims = then.claims.model_copy(update={"database": now.claims.database})
         before = reserves(then.model_copy(update={"claims": claims, "control_totals": ()}), "reserve_before")
     both = before.join(after, on=SERIES_KEY, how="full", coalesce=True).sort(SERIES_KEY)

@@ -12,6 +12,7 @@ from prefect.runtime import flow_run
 
 from data_contracts.errors import InputError
 from data_contracts.tables import RowsByTable
+from data_contracts.tables.data import RENAMED_LINES
 from data_contracts.workspace import Workspace
 from flows.runtime.logs import logged_with_flow_run
 from flows.runtime.notify import announce_alerts
@@ -85,7 +86,9 @@ class Recorder:
 
     def publish(self, tables: RowsByTable) -> Closed:
         """Store the run with its results and findings in one transaction, and announce its alerts."""
-        run_id = self._store("succeeded", None, tables | {"validations": pl.concat(self.findings)})
+        renames = pl.DataFrame(list(self.plan.settings.new_names.items()), RENAMED_LINES.schema, orient="row")
+        notes = {"validations": pl.concat(self.findings), "renamed_lines": renames}
+        run_id = self._store("succeeded", None, tables | notes)
         if not tables["alerts"].is_empty():
             announce_alerts(self.plan.workspace, run_id)
         return Closed(self.plan.day, run_id, is_new=True)

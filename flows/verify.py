@@ -9,12 +9,14 @@ from flows.close import work_out_results
 from flows.runtime.logs import log
 from flows.runtime.task_runners import one_thread
 from tasks import steps
+from tasks.corrections import RunFacts, name_corrections
 from tasks.planning.close_plan import ClosePlan, plan_of_run
 from tasks.triangles.part_periods import join_part_periods
 from tasks.triangles.restatement import Opening, read_closes_before
-from tasks.verification import find_differences
+from tasks.verification import PLACE_PARTS, find_differences
 from warehouse.connection import open_warehouse
 from warehouse.results.runs import stored_rows, stored_run
+from warehouse.schema import added_since
 
 _FROM_THE_SOURCE = ("cells", "reconciliations", "large_claims", "restatements")
 _FROM_THE_OPENING = ("movements", "cdrs", "sign_runs", "triangle_tests", "alerts")
@@ -22,10 +24,14 @@ _FROM_THE_OPENING = ("movements", "cdrs", "sign_runs", "triangle_tests", "alerts
 
 @flow(name="verify", task_runner=one_thread())
 def verify(workspace: str, run_id: int) -> tuple[int, pl.DataFrame]:
-    """Work a run out again. Return the number of rows compared, and the figures, statuses and verdicts that differ."""
+    """Work a run out again. Return the number of rows compared, and the figures, statuses and verdicts that differ.
+
+    For a run of an earlier release, `correction` names the correction that explains a difference, if one does.
+    """
     opened = open_workspace(workspace)
     with open_warehouse(opened) as database:
-        plan = plan_of_run(opened, stored_run(database, run_id))
+        run = stored_run(database, run_id)
+        plan = plan_of_run(opened, run)
         stored = {name: stored_rows(database, name, run_id) for name, table in CLOSE_TABLES.items() if table.verified}
         parts = stored_rows(database, "part_periods", run_id)
     if plan.settings.claims.database:
@@ -33,7 +39,10 @@ def verify(workspace: str, run_id: int) -> tuple[int, pl.DataFrame]:
     else:
         triangles = steps.build_triangles(plan, steps.extract(plan))
         again = triangles.tables | work_out_results(plan, triangles.cells, steps.read_earlier_closes(plan))
-    return sum(rows.height for rows in stored.values()), find_differences(stored, again, plan.settings.periods)
+    calendar, release = plan.settings.periods, run.package_version
+    differences = find_differences(stored, again, calendar, added_since(release))
+    facts = RunFacts(release, plan.month, calendar, read_closes_before(plan), stored, again)
+    return sum(rows.height for rows in stored.values()), name_corrections(differences, facts).drop(*PLACE_PARTS)
 
 
 def _from_stored_triangles(
@@ -44,4 +53,4 @@ def _from_stored_triangles(
     # The last close's triangles as they stood at this one are gone, if they had changed.
     gone = (*_FROM_THE_SOURCE, *(_FROM_THE_OPENING if stored["restatements"].height else ()))
     again = work_out_results(plan, join_part_periods(stored["cells"], parts), Opening(read_closes_before(plan)))
-    return {name: rows for name, rows in stored.items() if name not in gone}, again
+    return {name: rows for name, rows in stored.items() if name not in gone}, again | {"cells": stored["cells"]}

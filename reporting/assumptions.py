@@ -29,6 +29,8 @@ def _assumptions(settings: Recorded) -> Iterator[tuple[str, str, str]]:
         "Discounting": settings["discount"],
         "Risk adjustment": settings["risk_adjustment"][-1:],
         "Large claims": settings["claims"]["large"],
+        "No transactions": settings["claims"].get("quiet", []),
+        "Renamed lines": settings.get("renamed_lines", []),
         "Correlation": [settings["correlation"]],
         "Monitor": [settings["monitor"]],
     }

@@ -77,11 +77,12 @@ def _other_views(close: CloseSummary, total: Row) -> Iterator[str]:
         IS_PORTFOLIO, pl.col("reserve").is_not_null(), segments_left_out=total["segments_left_out"]
     )
     for row in others.filter(pl.col("basis") != total["basis"], model="selected").rows(named=True):
-        reserve = close.format_amount(row["reserve"])
+        reserve = close.format_amount(close.total(row["basis"])["reserve_with_large"])
         yield f"Projected from {row['basis']} claims instead, the selected reserve is {reserve}."
     for row in others.filter(pl.col("model").is_in(("booked", "calibrated")), basis=total["basis"]).rows(named=True):
         error = "" if row["se"] is None else f", with a standard error of {close.format_amount(row['se'])}"
-        yield f"The {model_name(row['model']).lower()} reserve is {close.format_amount(row['reserve'])}{error}."
+        reserve = close.format_amount(row["reserve"]) + " before large claims" * bool(close.large_claims.height)
+        yield f"The {model_name(row['model']).lower()} reserve is {reserve}{error}."
 
 
 def _standing(close: CloseSummary, basis: str) -> pl.DataFrame:

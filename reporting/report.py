@@ -1,5 +1,7 @@
 """The report of a close: one HTML page, and a workbook beside it."""
 
+import re
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -9,6 +11,9 @@ from reporting.excel.sheets import sheets
 from reporting.excel.workbook import workbook
 from reporting.html.page import render_page
 from reporting.summary import CloseSummary
+from warehouse.results.report import ReportState
+
+_HEAD_BYTES = 1024
 
 
 def report_path(workspace: Workspace, day: date) -> Path:
@@ -19,9 +24,26 @@ def write_files(workspace: Workspace, close: CloseSummary) -> Path:
     """Write the page and return its path. The workbook has the same name, ending in .xlsx."""
     path, labels = report_path(workspace, close.run["valuation_date"]), workspace.settings.report
     beside = path.with_suffix(".xlsx")
+    try:
+        _write(beside, workbook(close, labels, sheets(close)))
+    except InputError:
+        # The page's stamp speaks for both files, so it is left empty until the workbook can be written too.
+        _write(path, render_page(replace(close, run=close.run | {"stamp": ""}), labels, beside.name).encode())
+        raise
     _write(path, render_page(close, labels, beside.name).encode())
-    _write(beside, workbook(close, labels, sheets(close)))
     return path
+
+
+def is_outdated(workspace: Workspace, day: date, state: ReportState) -> bool:
+    """Tell whether a date has a report on disk that may show other runs than the current ones."""
+    path = report_path(workspace, day)
+    if not path.is_file():
+        return path.with_suffix(".xlsx").is_file()
+    with path.open("rb") as page:
+        if stamp := re.search(rb'<meta name="rests-on" content="(.*?)">', page.read(_HEAD_BYTES)):
+            return stamp[1] != state.stamp.encode()
+        # Pages of release 0.1.0 have no stamp, but name their run.
+        return state.history_changed or f"reserving verify --run {state.run_id}<".encode() not in page.read()
 
 
 def _write(path: Path, content: bytes) -> None:

@@ -23,6 +23,7 @@ from tasks.finance.totals import totals
 from tasks.fitting.models import FitJob, run_fit
 from tasks.fitting.result_rows import FitRows
 from tasks.frames import IS_ORIGIN
+from tasks.ingest import deliveries
 from tasks.ingest.sources import pick_up
 from tasks.monitor.verdicts import monitor
 from tasks.planning.close_plan import ClosePlan
@@ -30,7 +31,7 @@ from tasks.planning.schedule import stale_reason
 from tasks.selection.blending import SELECTED
 from tasks.selection.choice import check_origins
 from tasks.step import step
-from tasks.summary.report import write_report
+from tasks.summary.report import rewrite_outdated_reports, write_report
 from tasks.triangles import building
 from tasks.triangles.building import Triangles
 from tasks.triangles.restatement import Opening, read_opening
@@ -48,6 +49,12 @@ def load_source(workspace: Workspace, source: Source, name: str) -> None:
 def check_freshness(plan: ClosePlan) -> str | None:
     """Say why the data is stale for the close, if it is."""
     return stale_reason(plan.day, *last_dates(plan.workspace, plan.day, plan.load_ids), plan.workspace.settings)
+
+
+@step("check loads", retried=True)
+def check_loads(plan: ClosePlan) -> pl.DataFrame:
+    """Find what blocks the close in the loads as a whole: gaps between them, and lines that they hold twice."""
+    return deliveries.check_deliveries(plan)
 
 
 @step("extract", retried=True)
@@ -113,7 +120,7 @@ def explain_change(plan: ClosePlan, valued: Valuation, opening: Opening) -> Rows
     """Work out the analysis of change and the CDRs. A first close has neither."""
     if (last_close := opening.history.last_close) is None:
         return {}
-    movements = analyse_change(opening.history, opening.restated_cells, valued, plan.settings)
+    movements = analyse_change(opening.history, opening.restated_cells, valued, plan.settings, opening.moves)
     cdrs = development_results(opening.history, valued, movements, plan.settings.periods)
     return {"movements": movements.with_columns(opening_run_id=last_close.run_id), "cdrs": cdrs}
 
@@ -128,6 +135,11 @@ def monitor_cdrs(plan: ClosePlan, valued: Valuation, opening: Opening, change: R
 @step("report", "{day}", retried=True)
 def report(workspace: Workspace, day: date) -> Path:
     return write_report(workspace, day)
+
+
+@step("rewrite reports", "that are outdated", retried=True)
+def rewrite_reports(workspace: Workspace) -> None:
+    rewrite_outdated_reports(workspace)
 
 
 @step("cut", "{day}")

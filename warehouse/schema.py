@@ -1,9 +1,13 @@
 """The schema's version, and the numbered migrations that bring a warehouse up to it."""
 
+import re
 from functools import cache
 from importlib.resources import files
 
 from warehouse.database import Database, now, quoted
+
+# The version of the schema that each release wrote.
+RELEASED_VERSIONS = {"0.1.0": 7}
 
 
 @cache
@@ -14,6 +18,13 @@ def migrations() -> dict[int, str]:
 
 def latest_version() -> int:
     return max(migrations())
+
+
+def added_since(release: str) -> set[tuple[str, str]]:
+    """List the tables and columns that a release could not store. A whole table has an empty name for its column."""
+    version = RELEASED_VERSIONS.get(release, latest_version())
+    later = "\n".join(script for number, script in migrations().items() if number > version)
+    return set(re.findall(r"(?:CREATE|ALTER) TABLE store\.(\w+) (?:\(|ADD COLUMN (\w+))", later))
 
 
 def stored_version(database: Database) -> int | None:

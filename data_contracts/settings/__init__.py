@@ -17,6 +17,7 @@ from data_contracts.settings.finance import CorrelationSettings, Discount, RiskA
 from data_contracts.settings.judgement import Override, Selection
 from data_contracts.settings.monitor import MonitorSettings
 from data_contracts.settings.operations import RunSettings, ScheduleSettings, Source
+from data_contracts.settings.renames import RenamedLine, latest_names
 from reserving_engine.model import suggestion
 from reserving_engine.options import Options
 from reserving_engine.registry import MODELS
@@ -70,6 +71,7 @@ class Settings(Section):
     correlation: CorrelationSettings = CorrelationSettings()
     claims: ClaimsSettings = ClaimsSettings()
     control_totals: tuple[ControlTotal, ...] = ()
+    renamed_lines: tuple[RenamedLine, ...] | None = None
     monitor: MonitorSettings = MonitorSettings()
     report: ReportSettings = ReportSettings()
     run: RunSettings = Field(default=RunSettings(), exclude=True)
@@ -90,6 +92,38 @@ class Settings(Section):
                     raise ValueError(f"selection entry {number} names {name}: add it to `models` under [close]")
         return self
 
+    @model_validator(mode="after")
+    def _renames_lead_to_one_name(self) -> Self:
+        latest_names(self.renamed_lines or ())
+        return self
+
+    @property
+    def new_names(self) -> dict[str, str]:
+        """The present name of each line that had another."""
+        return latest_names(self.renamed_lines or ())
+
+    def with_renames(self, renames: tuple[RenamedLine, ...] | None) -> Self:
+        """Adopt these renames, and point every block that names a renamed line to its present name."""
+        if not (names := latest_names(renames or ())):
+            return self.model_copy(update={"renamed_lines": None})
+
+        def blocks(rules: tuple[Any, ...] | None) -> tuple[Any, ...] | None:
+            return rules and tuple(rule.model_copy(update={"line": names.get(rule.line, rule.line)}) for rule in rules)
+
+        def listed(section: Section, key: str) -> Section:
+            return section.model_copy(update={key: tuple(names.get(line, line) for line in getattr(section, key))})
+
+        claims = {name: blocks(getattr(self.claims, name)) for name in ("large", "quiet")}
+        return self.model_copy(
+            update={
+                **{name: blocks(getattr(self, name)) for name in (*_SCOPED, "control_totals")},
+                "claims": self.claims.model_copy(update=claims),
+                "correlation": listed(self.correlation, "lines"),
+                "schedule": listed(self.schedule, "dormant_lines"),
+                "renamed_lines": renames,
+            }
+        )
+
     @property
     def periods(self) -> Calendar:
         return Calendar(self.calendar.origin_grain, self.calendar.year_end_month)
@@ -99,7 +133,7 @@ class Settings(Section):
         return self.model_copy(
             update={
                 **{name: in_force(getattr(self, name), day) for name in (*_SCOPED, "risk_adjustment")},
-                "claims": self.claims.model_copy(update={"complete_to": None}),
+                "claims": self.claims.on(day),
                 "control_totals": tuple(total for total in self.control_totals if total.as_of == day),
                 "report": ReportSettings(),
                 "run": RunSettings(),
@@ -143,23 +177,26 @@ class Settings(Section):
         blocks: dict[str, tuple[Any, ...]] = {
             **{name: getattr(self, name) for name in _SCOPED},
             "claims.large": self.claims.large,
+            "claims.quiet": self.claims.quiet or (),
             "control_totals": self.control_totals,
         }
         for name, rules in blocks.items():
             for number, rule in enumerate(rules, 1):
                 yield f"{name} entry {number}", rule.line, getattr(rule, "segment", None)
+        yield from (("renamed_lines", line, None) for line in self.new_names.values())
         yield from (("correlation", line, None) for line in self.correlation.lines)
         yield from (("schedule dormant_lines", line, None) for line in self.schedule.dormant_lines)
 
 
 def settings_from(values: dict[str, Any], source: str) -> Settings:
     try:
-        return Settings.model_validate(values)
+        settings = Settings.model_validate(values)
     except ValidationError as error:
         problem = error.errors()[0]
         place = " ".join(f"entry {part + 1}" if isinstance(part, int) else part for part in problem["loc"])
         message = problem["msg"].removeprefix("Value error, ")
         raise InputError(f"{source}{', ' * bool(place)}{place}: {message}") from None
+    return settings.with_renames(settings.renamed_lines)
 
 
 def read_settings(path: Path) -> Settings:

@@ -1,11 +1,11 @@
 """Settings for claim transactions: where they come from, large claims, and totals to reconcile to."""
 
 from datetime import date
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StringConstraints, model_validator
 
-from data_contracts.settings.base import Section
+from data_contracts.settings.base import Dated, Section
 
 
 class ClaimsDatabase(Section):
@@ -29,17 +29,31 @@ class LargeClaims(Section):
     treatment: Literal["cap", "set_apart"] = "cap"
 
 
+class QuietSpell(Dated):
+    """The user's word that a line, or every line, had no transactions between two dates."""
+
+    start: date = Field(alias="from")
+    line: str | None = None
+    reason: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+
+
 class ClaimsSettings(Section):
     history_starts: date | None = None
     complete_to: date | None = None
     database: ClaimsDatabase | None = None
     large: tuple[LargeClaims, ...] = ()
+    quiet: tuple[QuietSpell, ...] | None = None
 
     @model_validator(mode="after")
     def _one_threshold_a_line(self) -> Self:
         if len({rule.line for rule in self.large}) < len(self.large):
             raise ValueError("two [[claims.large]] blocks cover the same lines; keep one")
         return self
+
+    def on(self, day: date) -> Self:
+        """Keep what bears on a close at this date."""
+        begun = tuple(spell for spell in self.quiet or () if spell.start <= day)
+        return self.model_copy(update={"complete_to": None, "quiet": begun or None})
 
 
 class ControlTotal(Section):

@@ -84,7 +84,12 @@ VIEWS = (
         "series and close, measured from the close before",
         BY_YEAR_AND_SERIES,
         [CDRS],
-        [_OPENING_DATE, CALENDAR_YEAR, _OPENING_REPLACED],
+        [
+            _OPENING_DATE,
+            CALENDAR_YEAR,
+            _OPENING_REPLACED,
+            Column("overlapping", "flag", "A later close's CDR covers this time too: leave this row out of sums."),
+        ],
     ),
     View(
         "analysis_of_change",

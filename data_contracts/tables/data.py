@@ -93,8 +93,14 @@ RESTATEMENTS = Table(
         Column("now", "amount", "The same cell as the data now gives it."),
     ),
 )
+RENAMED_LINES = Table(
+    "renamed_lines",
+    (Column("old_name", "text", "A name that the line had in earlier loads or closes."),),
+    (LINE,),
+    verified=False,  # it repeats the settings, for the views
+)
 
-TABLES = (CELLS, PART_PERIODS, VALIDATIONS, RECONCILIATIONS, LARGE_CLAIMS, RESTATEMENTS)
+TABLES = (CELLS, PART_PERIODS, VALIDATIONS, RECONCILIATIONS, LARGE_CLAIMS, RESTATEMENTS, RENAMED_LINES)
 VIEWS = (
     View("triangles", "cell that a close fitted", (*BY_SEGMENT, "origin", "age"), [CELLS], [AGE_MONTHS]),
     View(

@@ -25,6 +25,27 @@ _DIVERSIFICATION = Column(
     "The sum of the segments' standard errors less that of their total.",
     "Diversification between segments",
 )
+_BEYOND_THE_MODELS = (
+    Column(
+        "segments_ibnr_only",
+        "count",
+        "Segments in the total without paid data, whose case reserves it lacks.",
+        "Segments with IBNR only",
+    ),
+    Column(
+        "large_case_reserve",
+        "amount",
+        "Reported less paid of the large claims' excess, as far as known; null if none of it is.",
+        "Large claims, at case reserves",
+    ),
+    Column(
+        "large_claims_without_case",
+        "count",
+        "Large claims whose case reserves are unknown, and in no figure.",
+        "Large claims without case reserves",
+    ),
+    Column("reserve_with_large", "amount", "`reserve` plus `large_case_reserve`.", "Reserve with large claims"),
+)
 
 CASH_FLOWS = Table(
     "cash_flows",
@@ -69,10 +90,22 @@ VIEWS = (
         "line, basis and model",
         ("valuation_date", "line", "basis", "model"),
         [TOTALS],
-        [LINE, _DIVERSIFICATION],
+        [LINE, _DIVERSIFICATION, *_BEYOND_THE_MODELS],
     ),
-    View("portfolio_totals", "basis and model", ("valuation_date", "basis", "model"), [TOTALS], [_DIVERSIFICATION]),
-    View("finance", "segment, line or portfolio, of the selected reserve", (*BY_TRIANGLE, "level"), [TOTALS]),
+    View(
+        "portfolio_totals",
+        "basis and model",
+        ("valuation_date", "basis", "model"),
+        [TOTALS],
+        [_DIVERSIFICATION, *_BEYOND_THE_MODELS],
+    ),
+    View(
+        "finance",
+        "segment, line or portfolio, of the selected reserve",
+        (*BY_TRIANGLE, "level"),
+        [TOTALS],
+        _BEYOND_THE_MODELS,
+    ),
     View(
         "cash_flows",
         "origin and future period with a payment",

@@ -99,7 +99,18 @@ SELECTIONS = Table(
 TABLES = (FITS, RESULTS, PARAMETERS, RANGES, LINK_RATIOS, SELECTIONS)
 VIEWS = (
     View("reserves", "series and origin", (*BY_SERIES, "origin"), [RESULTS], [SE]),
-    View("reserve_totals", "series: the total of its origins", BY_SERIES, [RESULTS, FITS], [SE]),
+    View(
+        "reserve_totals",
+        "series: the total of its origins",
+        BY_SERIES,
+        [RESULTS, FITS],
+        [
+            SE,
+            Column(
+                "ibnr_only", "flag", "The segment has no paid data, so `reserve` lacks its case reserves.", "IBNR only"
+            ),
+        ],
+    ),
     View("fit_status", "series", BY_SERIES, [FITS]),
     View("parameters", "series, parameter and position", (*BY_SERIES, "name", "position"), [PARAMETERS]),
     View(

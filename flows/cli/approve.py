@@ -56,3 +56,11 @@ def warn_of_changed_history(database: Database) -> None:
             days[0],
             days[0],
         )
+        if inside := approvals.overlapping_closes(database):
+            log.warning(
+                "Warning: the CDR at %s overlaps that of a later close, so `cdr_by_close` marks it as `overlapping` "
+                "and sums leave it out. Run `reserving close --from %s`, then for each later date that was approved "
+                "`reserving approve --as-of DATE --replace --reason TEXT`, and close from the next date again.",
+                ", ".join(map(str, inside)),
+                days[0],
+            )

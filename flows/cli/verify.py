@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from data_contracts.errors import InputError
@@ -41,14 +42,32 @@ def verify(options: Namespace) -> None:
         from flows.verify import verify as verify_flow
 
         compared, differences = verify_flow(str(workspace.folder), run_id)
+    unexplained = differences.filter(differences["correction"].is_null())
     if options.format != "table":
         show(differences, options.format)
-    elif not differences.is_empty():
-        show(_merge_numbers_and_words(differences))
-    if not differences.is_empty():
-        raise InputError(f"{name} is not confirmed: {differences.height:,} figures differ.")
+    elif not unexplained.is_empty():
+        show(_merge_numbers_and_words(unexplained))
     tell = say if options.format == "table" else log.info
-    tell(f"{name} is confirmed: all {compared:,} rows come out the same.")
+    if differences.is_empty():
+        tell(f"{name} is confirmed: all {compared:,} rows come out the same.")
+        return
+    if has_explained := unexplained.height < differences.height:
+        tell("\n".join(_describe_corrections(name, compared, differences)))
+    if not unexplained.is_empty():
+        why = ", and no correction explains them" * has_explained
+        raise InputError(f"{name} is not confirmed: {unexplained.height:,} figures differ{why}.")
+
+
+def _describe_corrections(name: str, compared: int, differences: pl.DataFrame) -> Iterator[str]:
+    from reporting.formats import format_count
+    from tasks.corrections import CORRECTIONS
+
+    confirmed = compared - differences.filter(is_new_row=False).n_unique(("table", "place"))
+    yield f"{name} is from an earlier release: {confirmed:,} of {compared:,} rows are confirmed."
+    yield "Corrections since then bear on these figures, which differ and so are not confirmed:"
+    for correction in CORRECTIONS:
+        if count := differences.filter(correction=correction.name).height:
+            yield f"- {correction.name} ({correction.release}), {format_count(count, 'figure')}. {correction.sentence}"
 
 
 def _merge_numbers_and_words(differences: pl.DataFrame) -> pl.DataFrame:

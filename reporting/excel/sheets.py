@@ -8,7 +8,7 @@ from data_contracts.schemas import BASIS_KEY, SERIES_KEY
 from data_contracts.tables import Kind
 from reporting.assumptions import assumption_table, run_facts
 from reporting.formats import VERDICTS, model_name
-from reporting.summary import IS_PORTFOLIO, IS_SEGMENT, CloseSummary
+from reporting.summary import IBNR_ONLY_NOTE, IS_PORTFOLIO, IS_SEGMENT, CloseSummary
 
 
 @dataclass(frozen=True)
@@ -51,17 +51,18 @@ def _reserves(close: CloseSummary) -> list[Sheet]:
     by_model = close.model_origins.with_columns(
         pl.col("model").replace({name: model_name(name) for name in close.models["model"].unique()})
     )
+    totals, caveats = _totals_with_caveats(close)
     return [
         Sheet(
             "Summary",
             "The selected reserve by line, with its movement, errors and finance figures. "
-            "Totals omit the segments counted as left out.",
-            _totals(close.totals),
+            f"Totals omit the segments counted as left out.{caveats}",
+            _totals(totals),
         ),
         Sheet(
             "Segments",
-            "The selected reserve of each segment.",
-            close.totals.filter(IS_SEGMENT).drop("diversification", "cdr_covers", "^segments.*$"),
+            f"The selected reserve of each segment.{caveats}",
+            totals.filter(IS_SEGMENT).drop("diversification", "cdr_covers", "^segments(_left.*|_with.*)?$"),
         ),
         Sheet(
             "By origin",
@@ -97,6 +98,19 @@ def _reserves(close: CloseSummary) -> list[Sheet]:
     ]
 
 
+def _totals_with_caveats(close: CloseSummary) -> tuple[pl.DataFrame, str]:
+    """Put first the columns on large claims and on segments with IBNR only, if the close has any, and explain them."""
+    large = ["reserve_with_large", "large_case_reserve", "large_claims_without_case"]
+    first, caveats = [], ""
+    if close.large_claims.height:
+        first += large
+        caveats += " The other figures are before large claims."
+    if close.totals["segments_ibnr_only"].sum():
+        first.append("segments_ibnr_only")
+        caveats += f" {IBNR_ONLY_NOTE}"
+    return close.totals.select(*BASIS_KEY, *first, pl.exclude(*BASIS_KEY, *large, "segments_ibnr_only")), caveats
+
+
 def _results(close: CloseSummary) -> list[Sheet]:
     changes = close.changes.filter(IS_SEGMENT | pl.col("origin").is_null()).with_columns(
         pl.col("origin").fill_null("total")
@@ -111,7 +125,11 @@ def _results(close: CloseSummary) -> list[Sheet]:
         Sheet(
             "CDR by year", "A year of fewer than 12 months is unfinished.", _with_level(close.yearly_cdrs.drop("sign"))
         ),
-        Sheet("CDR by close", "Of the selected reserve, from each close to the next.", _with_level(close.close_cdrs)),
+        Sheet(
+            "CDR by close",
+            "Of the selected reserve, from each close to the next. A close that a later one spans is left out.",
+            _with_level(close.close_cdrs),
+        ),
         Sheet(
             "Monitor",
             "The current run of same-sign CDRs and the verdict, for every series.",
@@ -183,7 +201,11 @@ def _judgement_and_data(close: CloseSummary) -> list[Sheet]:
             "The triangles and large claims against the loaded claims and control totals.",
             close.reconciliation,
         ),
-        Sheet("Large claims", "The excess that the triangles and reserves leave out.", close.large_claims),
+        Sheet(
+            "Large claims",
+            "The excess that the triangles leave out. The summary adds reported less paid to the total.",
+            close.large_claims,
+        ),
         Sheet(
             "Restated history", "Cells of the last close that have changed since, largest change first.", close.restated
         ),

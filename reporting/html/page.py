@@ -15,7 +15,7 @@ from reporting import formats
 from reporting.assumptions import assumption_table, describe_approval, run_facts
 from reporting.html.payload import pack_payload, units
 from reporting.overview import overview, warning_digest
-from reporting.summary import IS_SEGMENT, RANGE_CAVEAT, CloseSummary
+from reporting.summary import IBNR_ONLY_NOTE, IS_SEGMENT, RANGE_CAVEAT, CloseSummary
 from reporting.text import printable
 
 _SCRIPTS = ("basics", "charts", "result_charts", "diagnostic_charts", "grids", "panels", "diagnostic_panels", "main")
@@ -44,6 +44,7 @@ def render_page(close: CloseSummary, labels: ReportSettings, workbook: str) -> s
             workbook=workbook,
             approval=describe_approval(close.run),
             range_caveat=RANGE_CAVEAT.replace("`", ""),
+            ibnr_only_note=IBNR_ONLY_NOTE,
             overviews=[overview(close, basis) for basis in close.bases],
             line_units=dict(
                 known.drop_nulls("line").group_by("line", maintain_order=True).first().drop("segment").rows()

@@ -6,13 +6,14 @@ from typing import Any
 import polars as pl
 
 from reporting.formats import column_heading, format_count
-from reporting.summary import IS_LINE, IS_PORTFOLIO, RANGE_CAVEAT, Attention, CloseSummary
+from reporting.summary import IBNR_ONLY_NOTE, IS_LINE, IS_PORTFOLIO, RANGE_CAVEAT, Attention, CloseSummary
 from reporting.terminal.tables import align_columns
 from reporting.text import one_line
 
 WIDTH, HEIGHT = 100, 29  # the command adds the line that names the report
 _MOST_LINES = 8
 _SHORTEST_NAME = 12
+_MARKS = {"segments_left_out": "*", "segments_ibnr_only": "^"}
 _GLUE = "\N{NO-BREAK SPACE}"
 
 
@@ -36,7 +37,8 @@ def _reserve_table(close: CloseSummary, basis: str) -> list[str]:
     totals = close.totals_with_range().filter(basis=basis)
     every, total = totals.filter(IS_LINE), totals.filter(IS_PORTFOLIO).row(0, named=True)
     largest = every.sort(-pl.col("reserve").abs(), nulls_last=True, maintain_order=True).head(_MOST_LINES)
-    rows = [*largest.sort("line").rows(named=True), total | {"line": "Total"}]
+    sums = _sum_rows(total, has_large=not close.large_claims.is_empty())
+    rows = [*largest.sort("line").rows(named=True), *sums]
     cdr = "cdr_since_last_close" if total["cdr_this_year"] is None else "cdr_this_year"
     headings = dict(zip(("low", "high"), (f"{name} point" for name in close.range_names), strict=True))
 
@@ -50,13 +52,28 @@ def _reserve_table(close: CloseSummary, basis: str) -> list[str]:
         columns.append(["CDR covers", *((row["cdr_covers"] or "").removesuffix(" segments") for row in rows)])
     room = max(WIDTH - sum(max(map(len, column)) + 2 for column in columns), _SHORTEST_NAME)
     names = ["Line", *(_name(row, room) for row in rows)]
-    *body, last = align_columns([names, *columns], [False, *[True] * len(columns)])
+    table = align_columns([names, *columns], [False, *[True] * len(columns)])
+    body, last = table[: -len(sums)], table[-len(sums) :]
     hidden = every.height - largest.height
-    return [*body, *([f"and {format_count(hidden, 'smaller line')}"] if hidden else []), last]
+    return [*body, *([f"and {format_count(hidden, 'smaller line')}"] if hidden else []), *last]
+
+
+def _sum_rows(total: dict[str, Any], has_large: bool) -> list[dict[str, Any]]:
+    """End the table with the total. Large claims have no range or CDR, so they come after the figures that do."""
+    if not has_large:
+        return [total | {"line": "Total"}]
+    blank, marks = dict.fromkeys(total), {name: total[name] for name in _MARKS}
+    unknown = ", some unknown" if total["large_case_reserve"] is not None else ", unknown"
+    large = f"Large claims, at case{unknown * bool(total['large_claims_without_case'])}"
+    return [
+        total | {"line": "Before large claims"},
+        blank | {"line": large, "reserve": total["large_case_reserve"]},
+        blank | marks | {"line": "Total", "reserve": total["reserve_with_large"]},
+    ]
 
 
 def _name(row: dict[str, Any], room: int) -> str:
-    name, mark = one_line(row["line"]), " *" * bool(row["segments_left_out"])
+    name, mark = one_line(row["line"]), "".join(f" {mark}" for count, mark in _MARKS.items() if row[count])
     room -= len(mark)
     return (name if len(name) <= room else f"{name[: room - 3]}...") + mark
 
@@ -67,7 +84,8 @@ def _notes(close: CloseSummary, basis: str) -> list[str]:
         if other["reserve"] is not None:
             left_out = other["segments_left_out"]
             without = f", without {format_count(left_out, 'segment')}" * bool(left_out)
-            reserve = close.format_amount(other["reserve"], plain=True)
+            reserve = close.format_amount(other["reserve_with_large"], plain=True)
+            reserve += " ^" * bool(other["segments_ibnr_only"])
             notes.append(f"From {other['basis']} claims instead, the total is {reserve}{without}.")
     key = [
         f"Movement is since {close.run['opening_date']}. A positive CDR is a release."
@@ -75,7 +93,8 @@ def _notes(close: CloseSummary, basis: str) -> list[str]:
         "* Leaves out segments." * bool(total["segments_left_out"]),
     ]
     has_range = close.totals.filter(basis=basis)["se"].count() > 0
-    return [*notes, " ".join(filter(None, key)), RANGE_CAVEAT * has_range]
+    ibnr_only = f"^ {IBNR_ONLY_NOTE}" * bool(close.totals["segments_ibnr_only"].sum())
+    return [*notes, " ".join(filter(None, key)), ibnr_only, RANGE_CAVEAT * has_range]
 
 
 def _attention(close: CloseSummary, basis: str, room: int) -> list[str]:

@@ -30,6 +30,7 @@ def _lines(close: CloseSummary) -> list[str]:
         pl.col("line").fill_null("total"),
         *("basis", "ultimate", "reserve", "se", "one_year_se", "cdr_this_year", "cdr_covers"),
         *("present_value", "risk_adjustment", pl.col("segments_left_out").replace(0, None)),
+        pl.col("segments_ibnr_only", "large_case_reserve").replace(0, None),
     )
     return ["The selected reserve on each basis.", _table(shown)]
 

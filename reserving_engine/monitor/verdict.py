@@ -17,6 +17,7 @@ RECENT_YEARS = 5  # after which a jump is only reported while the results still 
 _RUN_WEIGHT = 0.1  # of the run of signs in a series' test; the rest goes to the sizes
 _FELT = 0.5  # standard errors: results since a jump that are smaller need no explanation
 _MARGIN = 2.0  # standard deviations
+_TAIL_SHARE = 0.01  # of the opening reserve: what a new age must cost in a year to speak for a missing tail
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,24 @@ def measure_leaning(results: YearlyCdrs) -> Leaning:
     p_value = np.where(sign * results.total(span) > 0, np.minimum(np.minimum(by_size, by_sign), 1.0), 1.0)
     tested = (results.years >= LEAST_YEARS) & results.signs.any(axis=1)
     return Leaning(span, sign, np.where(tested, p_value, np.nan))
+
+
+def missing_tail_years(published: YearlyCdrs, new_age_cdr: Floats, opening_reserve: Floats) -> Ints:
+    """Count the latest years [series] whose losses came from new ages, where they show a missing tail; else 0.
+
+    They must be enough for a verdict, and new ages must be most of their losses and beyond their error.
+    """
+    from_new_age = (published.signs < 0) & (new_age_cdr < -_TAIL_SHARE * np.abs(opening_reserve))
+    span = np.cumprod(from_new_age[:, ::-1], axis=1).sum(axis=1)
+    total, new_ages = published.total(span), np.where(published.latest(span), new_age_cdr, 0.0).sum(axis=1)
+    beyond_error = -new_ages >= _MARGIN * np.nan_to_num(published.total_se(span))
+    return np.where((span >= LEAST_YEARS) & (new_ages < total / 2) & beyond_error, span, 0)
+
+
+def opposes(results: YearlyCdrs, published: YearlyCdrs, span: Ints) -> Mask:
+    """Mark the series whose last `span` results add up to a release where the published ones do not, or to a loss."""
+    material = (results.latest(span) & (results.signs != 0)).any(axis=1)
+    return np.asarray(material & (np.sign(results.total(span)) != np.sign(published.total(span))))
 
 
 def follows(results: YearlyCdrs, shift: Shift) -> Mask:

@@ -158,7 +158,6 @@ def movement_steps(
             **{name: pl.when(continues).then(step).otherwise(0.0) for name, step in steps.items()},
             entered_or_left=pl.when(continues).then(0.0).otherwise(closing_reserve - opening_reserve),
             closing_reserve=closing_reserve,
-            restated_ultimate=pl.when(continues).then(restated - pl.col("opening").fill_null(0.0)).otherwise(0.0),
             actual=actual,
             expected=foreseen,
         )

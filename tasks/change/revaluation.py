@@ -9,7 +9,7 @@ from data_contracts.calendar import Calendar
 from data_contracts.checks import BLOCKING_CHECKS, failed_checks
 from data_contracts.errors import InputError
 from data_contracts.measures import AMOUNTS, VOLUMES
-from data_contracts.schemas import CELL_KEY, RESULT_KEY, SEGMENT_KEY
+from data_contracts.schemas import CELL_KEY, RESULT_KEY
 from data_contracts.settings import Settings
 from tasks.change.expected import expected_until, share_earned_by
 from tasks.change.movements import (
@@ -24,17 +24,19 @@ from tasks.fitting.models import FitJob, run_fit
 from tasks.fitting.result_rows import FitRows
 from tasks.selection.blending import select
 from tasks.triangles.part_periods import join_part_periods
+from tasks.triangles.restatement import Move
 from tasks.valuation import Valuation, value
 from warehouse.results.history import EarlierClose, History
 
 
 def analyse_change(
-    history: History, restated: pl.DataFrame | None, closing: Valuation, settings: Settings
+    history: History, restated: pl.DataFrame | None, closing: Valuation, settings: Settings, moves: Sequence[Move] = ()
 ) -> pl.DataFrame:
     """Split the change in reserve since the last close into its causes, by origin and in total.
 
     `restated` holds the last close's cells as they now stand, if they can have changed. The closes of a year add up
-    to the steps of one close for the whole of it.
+    to the steps of one close for the whole of it. `transfer` is what the `moves` to or from the large claims did to
+    the opening ultimate.
     """
     last, year_end = history.last_close, history.year_end
     assert last is not None
@@ -42,12 +44,23 @@ def analyse_change(
     steps = _steps_since(last, restated, closing, settings, within_year)
     if within_year and settings.periods.ends(closing.month, 12):
         steps = _settle_new_age(steps, _steps_since(within_year, None, closing, settings), last)
-    steps = with_totals(steps)
-    if restated is None:
-        return steps.with_columns(transfer=0.0)
-    marks = restated.select(*SEGMENT_KEY, "transferred").unique()
-    transfer = pl.when("transferred").then("restated_ultimate").otherwise(0.0)
-    return steps.join(marks, on=SEGMENT_KEY, how="left").with_columns(transfer=transfer)
+    steps = steps.with_columns(transfer=0.0)
+    for before, after in moves:
+        steps = _add_transfer(steps, before, after, last)
+    return with_totals(steps)
+
+
+def _add_transfer(steps: pl.DataFrame, before: pl.DataFrame, after: pl.DataFrame, last: EarlierClose) -> pl.DataFrame:
+    """Value the last close on both sides of a move, and add the difference in ultimates to `transfer`."""
+    was, now = (
+        _revalue(_changed_lines(other, cells), last.settings, last.month)
+        for other, cells in ((after, before), (before, after))
+    )
+    if was is None or now is None:
+        return steps
+    moved = now.join(was, on=RESULT_KEY).select(*RESULT_KEY, moved=pl.col("ultimate") - pl.col("ultimate_right"))
+    steps = steps.join(moved, on=RESULT_KEY, how="left", maintain_order="left")
+    return steps.with_columns(pl.col("transfer") + pl.col("moved").fill_null(0.0)).drop("moved")
 
 
 def _steps_since(

@@ -86,7 +86,7 @@ def _load(
 
     `picked_up_as` is the name under which a scheduled run found it. Such a run meets the same files every time.
     """
-    calendar = workspace.settings.periods
+    calendar, new_names = workspace.settings.periods, workspace.settings.new_names
     with open_warehouse(workspace, write=True) as database:
         check_calendar(database, calendar)
         if picked_up_as and (earlier := picked_up_before(database, kind, picked_up_as, hashes)):
@@ -99,6 +99,6 @@ def _load(
                 f"new file a name of its own. If it corrects that load, run `reserving withdraw {earlier}` first."
             )
         depends_on = calendar if kind == "triangles" else None
-        with loads.loading(database, kind, picked_up_as or path.name, hashes, mode, depends_on) as load:
+        with loads.loading(database, kind, picked_up_as or path.name, hashes, mode, depends_on, new_names) as load:
             add(database, load)
     return load

@@ -29,6 +29,8 @@ def _sentence(row: Row, rate: float) -> str:
             ]
         case "change":
             parts = _change(row)
+        case "bias" if row["tail_cdr"] is not None:
+            parts = _missing_tail(row)
         case "bias":
             parts = _bias(row)
         case _:
@@ -67,6 +69,15 @@ def _bias(row: Row) -> list[str]:
         f"Chance alone does that {_how_often(row['drift_p_value'])}.",
         f"{cause}: review the method.",
         _new_age(row),
+    ]
+
+
+def _missing_tail(row: Row) -> list[str]:
+    return [
+        "The reserves have been too low: the tail is missing.",
+        f"There were {_results(row)}.",
+        f"Each year the triangle reached a later age and claims were still developing, which cost "
+        f"{format_size(row['tail_cdr'])}: set a `tail` under [[assumptions]], or a longer one.",
     ]
 
 

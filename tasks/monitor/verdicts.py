@@ -1,6 +1,7 @@
 """The monitor: for each series of CDRs, its runs, their sizes, the jump that may explain them, and a verdict."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,16 @@ from data_contracts.settings import Settings
 from reserving_engine.arrays import Ints, ratio
 from reserving_engine.monitor.sign_runs import runs
 from reserving_engine.monitor.significance import q_values
-from reserving_engine.monitor.verdict import LEAST_YEARS, NOTABLE, Shift, YearlyCdrs, measure_leaning, verdicts
+from reserving_engine.monitor.verdict import (
+    LEAST_YEARS,
+    NOTABLE,
+    Shift,
+    YearlyCdrs,
+    measure_leaning,
+    missing_tail_years,
+    opposes,
+    verdicts,
+)
 from tasks.fitting.result_rows import Fits
 from tasks.fitting.stacks import Block
 from tasks.monitor.alerts import HELD, alerts, with_review_rank
@@ -41,7 +51,11 @@ def monitor(
 
     borrowed = series["se_source"].is_not_null().to_numpy()
     results = YearlyCdrs(years.cdr - years.new_age_cdr, years.one_year_se, years.threshold(materiality), borrowed)
+    published = replace(results, cdr=years.cdr)
     leans = measure_leaning(results)
+    # What leans one way only once new ages are left out is no finding.
+    unfounded = opposes(results, published, leans.span) & ~np.isnan(leans.p_value)
+    leans = leans._replace(p_value=np.where(unfounded, 1.0, leans.p_value))
     series = _with(series, years=results.years, drift_p_value=leans.p_value)
     series, tests = _with_q_values(series, triangles.tests)
     series = _with_jumps(series, tests, rate)
@@ -56,12 +70,22 @@ def monitor(
     span = np.select(
         [verdict == "change", (verdict == "bias") | (leans.p_value <= NOTABLE)], [shift.span, leans.span], run["length"]
     )
+    verdict = np.where((verdict == "change") & opposes(results, published, span), "noise", verdict)
+    tail_years = missing_tail_years(published, years.new_age_cdr, years.opening_reserve)
+    lacks_tail = tail_years > 0
+    verdict, span = np.where(lacks_tail, "bias", verdict), np.where(lacks_tail, tail_years, span)
+    # Evidence that would tell a year otherwise than `cdr_history` does is given as published.
+    misleads = (results.latest(span) & (results.signs != 0) & (results.signs != published.signs)).any(axis=1)
+    left_out = np.where((lacks_tail | misleads | opposes(results, published, span))[:, None], 0.0, years.new_age_cdr)
+    evidence = replace(results, cdr=years.cdr - left_out)
     series = _with(
         series,
         verdict=verdict,
+        tail_cdr=np.where(lacks_tail, (years.new_age_cdr * results.latest(span)).sum(axis=1), np.nan),
         **run,
         **_quarterly_runs(quarters, materiality),
-        **_sizes(results, years, span, last_year),
+        **_last_year(results),
+        **_sizes(evidence, replace(years, new_age_cdr=left_out), span, last_year),
     )
     series = with_review_rank(series.with_columns(sentence=sentences(series, rate)))
     return {
@@ -143,17 +167,22 @@ def _quarterly_runs(quarters: PeriodCdrs, materiality: float) -> dict[str, Any]:
     return {"quarters": count, **found}
 
 
-def _sizes(results: YearlyCdrs, years: PeriodCdrs, span: Ints, last_year: int) -> dict[str, Any]:
-    """Size the last year, and the last `span` years together, against their errors and the opening reserve."""
-    inside = results.latest(span)
-    first, known = inside.argmax(axis=1), np.where(inside.any(axis=1), 1.0, np.nan)
-    total, se = results.total(span) * known, results.total_se(span) * known
-    sign, opening = np.sign(results.total(span)).astype(int), years.opening_reserve[np.arange(len(span)), first]
+def _last_year(results: YearlyCdrs) -> dict[str, Any]:
     return {
         "last_cdr": results.cdr[:, -1],
         "last_se": results.se[:, -1],
         "last_z": ratio(results.cdr[:, -1], results.se[:, -1], np.nan),
         "z_scatter": results.scatter,
+    }
+
+
+def _sizes(results: YearlyCdrs, years: PeriodCdrs, span: Ints, last_year: int) -> dict[str, Any]:
+    """Size the last `span` years together against their errors and the opening reserve."""
+    inside = results.latest(span)
+    first, known = inside.argmax(axis=1), np.where(inside.any(axis=1), 1.0, np.nan)
+    total, se = results.total(span) * known, results.total_se(span) * known
+    sign, opening = np.sign(results.total(span)).astype(int), years.opening_reserve[np.arange(len(span)), first]
+    return {
         "evidence_from": (last_year + 1 - inside.shape[1] + first) * known,
         "evidence_years": inside.sum(axis=1),
         "evidence_sign": sign,

@@ -57,6 +57,8 @@ def stale_reason(day: date, diagonals: LastDates, transactions: LastDates, setti
     since = date.min if vouched_for else day - timedelta(schedule.stale_after_days)
     fresh = {line for line, last in diagonals.items() if last == day}
     fresh |= {line for line, last in transactions.items() if last >= since}
+    quiet = {spell.line for spell in settings.claims.quiet or () if spell.holds_on(day)}
+    fresh |= {line for line in transactions if quiet & {line, None}}
     stale = sorted({*diagonals, *transactions} - fresh - set(schedule.dormant_lines))
     if fresh and not stale:
         return None

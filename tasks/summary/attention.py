@@ -78,7 +78,7 @@ def _partial_cdr(close: CloseSummary, basis: str) -> Iterator[Attention]:
 def _changed_history(close: CloseSummary, basis: str) -> Iterator[Attention]:
     if close.run["history_changed"]:
         yield Attention(
-            "An earlier close was replaced after this one ran. The movement and CDRs rest on the replaced figures."
+            "An earlier close was replaced or added after this one ran. The movement and CDRs rest on the old ones."
         )
 
 
@@ -90,14 +90,31 @@ def _data_warnings(close: CloseSummary, basis: str) -> Iterator[Attention]:
         yield Attention(f"Data warnings: {listed}.", command="export validation_results")
 
 
-def _large_claims(close: CloseSummary, basis: str) -> Iterator[Attention]:
-    """Count the large claims. At stake is the part of their excess that is reported and not yet paid."""
-    rows = close.large_claims
+def _ibnr_only(close: CloseSummary, basis: str) -> Iterator[Attention]:
+    rows = close.totals.filter(IS_SEGMENT, pl.col("segments_ibnr_only") > 0, basis=basis)
     if rows.height:
         yield Attention(
-            f"The reserves leave out the excess of {format_count(int(rows['claims'].sum()), 'large claim')}, "
-            f"of which {close.format_amount(float(rows['excess_paid'].sum()))} is paid so far.",
-            float((rows["excess_reported"] - rows["excess_paid"]).sum()) or None,
+            f"The total lacks the case reserves of {format_count(rows.height, 'segment')} without paid data "
+            f"({'such as ' * (rows.height > 1)}{_name(_largest(rows, 'latest'))}), and holds only their IBNR of "
+            f"{close.format_amount(float(rows['reserve'].sum()))}. Load paid amounts, or add those case reserves.",
+            command="export finance",
+        )
+
+
+def _large_claims(close: CloseSummary, basis: str) -> Iterator[Attention]:
+    """Count the large claims, with and without case reserves. At stake are those reserves."""
+    total = close.total(basis)
+    if unknown := total["large_claims_without_case"]:
+        yield Attention(
+            f"The case reserves of {format_count(unknown, 'large claim')} are unknown, so the total has nothing for "
+            "the excess still to be paid. Load claims with case_change.",
+            command="export large_claims",
+        )
+    if known := int(close.large_claims["claims"].sum()) - unknown:
+        yield Attention(
+            f"The total holds the excess of {format_count(known, 'large claim')} at case reserves, with no IBNR, "
+            "error or discount.",
+            total["large_case_reserve"] or None,
             "export large_claims",
         )
 
@@ -114,6 +131,7 @@ def _overrides_and_restatements(close: CloseSummary, basis: str) -> Iterator[Att
 _KINDS = (
     _open_alerts,
     _segments_left_out,
+    _ibnr_only,
     _doubtful_selections,
     _segments_without_error,
     _partial_cdr,

@@ -37,6 +37,7 @@ def selected_totals(stored: StoredClose) -> pl.DataFrame:
             (pl.col("undiversified_se") - pl.col("se")).alias("diversification"),
             *("one_year_se", "present_value", "risk_adjustment", "reserve_risk"),
             *("segments", "segments_left_out", "segments_without_error", "segments_with_cdr"),
+            *("segments_ibnr_only", "reserve_with_large", "large_case_reserve", "large_claims_without_case"),
             cdr_covers=pl.when(pl.col("covered").is_between(0, every, "none")).then(
                 pl.format("{} of {} segments", "covered", every)
             ),

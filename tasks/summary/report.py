@@ -1,14 +1,17 @@
 """From the warehouse to a close's summary and report."""
 
+import logging
 from datetime import date
 from pathlib import Path
 
 from data_contracts.workspace import Workspace
-from reporting.report import write_files
+from reporting.report import is_outdated, write_files
 from reporting.summary import CloseSummary
 from tasks.summary.close import summarise_close
 from warehouse.connection import open_warehouse
-from warehouse.results.report import read_close
+from warehouse.results.report import read_close, report_states
+
+log = logging.getLogger("reserving")
 
 
 def read_summary(workspace: Workspace, day: date) -> CloseSummary:
@@ -18,5 +21,16 @@ def read_summary(workspace: Workspace, day: date) -> CloseSummary:
 
 
 def write_report(workspace: Workspace, day: date) -> Path:
-    """Write the page and the workbook of a date's current run, and return the page's path."""
-    return write_files(workspace, read_summary(workspace, day))
+    """Write the page and the workbook of a date's current run, and any outdated report. Return the page's path."""
+    path = write_files(workspace, read_summary(workspace, day))
+    rewrite_outdated_reports(workspace)
+    return path
+
+
+def rewrite_outdated_reports(workspace: Workspace) -> None:
+    """Write again each report on disk whose run, or whose earlier closes, are no longer the current ones."""
+    with open_warehouse(workspace) as database:
+        states = report_states(database)
+    for day, state in states.items():
+        if is_outdated(workspace, day, state):
+            log.info("Brought up to date: %s", write_files(workspace, read_summary(workspace, day)))

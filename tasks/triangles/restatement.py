@@ -1,5 +1,6 @@
 """History that has changed since the last close: back-dated entries, corrections and withdrawn loads."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -10,8 +11,10 @@ from data_contracts.tables import RowsByTable
 from tasks.planning.close_plan import ClosePlan
 from tasks.triangles.building import build_triangles
 from warehouse.connection import open_warehouse
-from warehouse.inputs.extract import read_inputs
-from warehouse.results.history import EarlierClose, History, read_history
+from warehouse.inputs.extract import Inputs, read_inputs
+from warehouse.results.history import EarlierClose, History, read_history, recorded_settings
+
+Move = tuple[pl.DataFrame, pl.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -21,11 +24,13 @@ class Opening:
     Attributes:
         restated_cells: The last close's cells as they stand now. None where they cannot have changed.
         changes: The amounts among them that differ from what it saw. None if there are none.
+        moves: Its cells before and after each move of amounts to or from the large claims.
     """
 
     history: History
     restated_cells: pl.DataFrame | None = None
     changes: pl.DataFrame | None = None
+    moves: Sequence[Move] = ()
 
     @property
     def tables(self) -> RowsByTable:
@@ -42,7 +47,7 @@ class Opening:
 
 def read_closes_before(plan: ClosePlan) -> History:
     with open_warehouse(plan.workspace) as database:
-        return read_history(database, plan.settings.periods, plan.month, plan.earlier_run_ids)
+        return read_history(database, plan.settings, plan.month, plan.earlier_run_ids)
 
 
 def read_opening(plan: ClosePlan) -> Opening:
@@ -52,12 +57,15 @@ def read_opening(plan: ClosePlan) -> Opening:
         return Opening(history)
     before, claims = last.settings, plan.settings.claims
     can_move = claims.database or any(rule.treatment == "set_apart" for rule in claims.large)
-    if last.run.load_ids == plan.load_ids and before.claims == claims and not can_move:
+    same_names = recorded_settings(last.run).new_names == plan.settings.new_names
+    if last.run.load_ids == plan.load_ids and before.claims == claims and same_names and not can_move:
         return Opening(history)
     settings, day = before.model_copy(update={"claims": claims}), last.run.valuation_date
-    then = build_triangles(read_inputs(plan.workspace, settings, day, plan.load_ids, large_by=plan.day), settings, day)
-    cells = _mark_transfers(then.cells, last.large_claims, then.large_claims)
-    return Opening(history, cells, _changed_amounts(last, cells))
+    inputs = read_inputs(plan.workspace, settings, day, plan.load_ids, large_by=plan.day)
+    then = build_triangles(inputs, settings, day)
+    has_moved = _excess_differs(last.large_claims, then.large_claims)
+    moves = _large_claim_moves(plan, last, inputs, then.cells) if has_moved else []
+    return Opening(history, then.cells, _changed_amounts(last, then.cells), moves)
 
 
 def _changed_amounts(opening: EarlierClose, now: pl.DataFrame) -> pl.DataFrame | None:
@@ -70,10 +78,28 @@ def _changed_amounts(opening: EarlierClose, now: pl.DataFrame) -> pl.DataFrame |
     return None if changes.is_empty() else changes.with_columns(opening_run_id=opening.run_id)
 
 
-def _mark_transfers(cells: pl.DataFrame, excess_then: pl.DataFrame, excess_now: pl.DataFrame) -> pl.DataFrame:
-    """Mark as `transferred` the segments in which past amounts have moved to or from the large claims."""
-    columns = (*ORIGIN_KEY, pl.col("excess_paid", "excess_reported").fill_null(0.0))
-    both = pl.concat([excess_then.select(columns), excess_now.select(columns)])
-    moved = both.filter(both.is_unique(), (pl.col("excess_paid") != 0) | (pl.col("excess_reported") != 0))
-    marks = moved.select(*SEGMENT_KEY, transferred=True).unique()
-    return cells.join(marks, on=SEGMENT_KEY, how="left").with_columns(pl.col("transferred").fill_null(False))
+def _excess_differs(then: pl.DataFrame, now: pl.DataFrame) -> bool:
+    columns = (*ORIGIN_KEY, "claims", "excess_paid", "excess_reported")
+    return bool(pl.concat([then.select(columns), now.select(columns)]).is_unique().any())
+
+
+def _large_claim_moves(plan: ClosePlan, last: EarlierClose, now: Inputs, cells: pl.DataFrame) -> list[Move]:
+    """Build the last close's cells before and after each move of amounts to or from the large claims.
+
+    Claims that have become large, and changed rules, move the amounts that the last close saw. A claim that was
+    corrected to a small one moves back with the amounts that it has now. All else that changed is development.
+    """
+    day, claims = last.run.valuation_date, plan.settings.claims
+    new_rules = last.settings.model_copy(update={"claims": claims})
+    old_rules = new_rules.model_copy(update={"claims": claims.model_copy(update={"large": last.settings.claims.large})})
+
+    def cells_of(inputs: Inputs) -> pl.DataFrame:
+        return build_triangles(inputs, new_rules, day).cells
+
+    seen = read_inputs(plan.workspace, old_rules, day, last.run.load_ids)
+    moved_out = read_inputs(plan.workspace, new_rules, day, last.run.load_ids, plan.day, now.set_apart)
+    moves = [(cells_of(seen), cells_of(moved_out))]
+    if moved_out.set_apart - now.set_apart:
+        kept_out = read_inputs(plan.workspace, new_rules, day, plan.load_ids, plan.day, moved_out.set_apart)
+        moves.append((cells_of(kept_out), cells))
+    return moves

@@ -1,6 +1,6 @@
 """Claims in the company's own DuckDB file, presented as the same `reserving_claims` view as loaded ones."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from data_contracts.readers import resolve_claim_columns
 from data_contracts.settings.claims import ClaimsDatabase
 from warehouse.connection import connect
 from warehouse.database import Database, quoted
+from warehouse.inputs.scope import choose_names
 
 _AMOUNT = "DECIMAL(18, 6)"
 # Each field's type, and its value when the source has no such column.
@@ -28,12 +29,15 @@ _FIELDS = {
 
 
 @contextmanager
-def open_company_claims(folder: Path, source: ClaimsDatabase, wait_seconds: float) -> Iterator[Database]:
+def open_company_claims(
+    folder: Path, source: ClaimsDatabase, wait_seconds: float, new_names: Mapping[str, str]
+) -> Iterator[Database]:
     path = folder / source.path
     if not path.is_file():
         raise InputError(f"reserving.toml, claims.database: there is no file {path}. Correct `path`.")
     with connect(path, wait_seconds) as database:
         try:
+            choose_names(database, new_names)
             _define_transactions(database, source)
             yield database
         except (duckdb.ProgrammingError, duckdb.DataError) as error:
@@ -55,7 +59,9 @@ def _define_transactions(database: Database, source: ClaimsDatabase) -> None:
 
     fields = ", ".join(f"{typed(field)} AS {field}" for field in _FIELDS)
     database.execute(
-        f"CREATE TEMP VIEW reserving_claims AS SELECT {fields}, row_number() OVER () AS row_id FROM reserving_source"
+        "CREATE TEMP VIEW reserving_claims AS SELECT r.* REPLACE (coalesce(new_name, r.line) AS line), 0 AS load_id "
+        f"FROM (SELECT {fields}, row_number() OVER () AS row_id FROM reserving_source) r "
+        "LEFT JOIN new_names USING (line)"
     )
     bad = database.frame(
         "SELECT * EXCLUDE (row_id) FROM reserving_claims WHERE line IS NULL OR segment IS NULL OR NOT coalesce("

@@ -20,11 +20,11 @@ def last_dates(workspace: Workspace, day: date, load_ids: Sequence[int]) -> tupl
     """Find each line's last diagonal and last transaction up to `day`."""
     settings, query = workspace.settings, sql("inputs/last_transactions")
     with open_warehouse(workspace) as database:
-        choose_loads(database, load_ids)
+        choose_loads(database, load_ids, settings.new_names)
         months = database.frame(sql("inputs/triangle_coverage")).select("line", month=pl.col("valuation_months"))
         transactions = database.rows(query, day=day)
     if company := settings.claims.database:
-        with open_company_claims(workspace.folder, company, settings.run.wait_seconds) as database:
+        with open_company_claims(workspace.folder, company, settings.run.wait_seconds, settings.new_names) as database:
             transactions += database.rows(query, day=day)
     diagonals = months.explode("month").filter(pl.col("month") <= month_number(day)).group_by("line").max()
     return {line: month_end(month) for line, month in diagonals.rows()}, dict(sorted(transactions))

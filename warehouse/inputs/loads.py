@@ -1,6 +1,6 @@
 """Adding a file's rows, all or none, so that nothing is ever counted twice."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
@@ -13,6 +13,7 @@ from data_contracts.errors import InputError
 from warehouse.database import Database, now, sql
 from warehouse.inputs.batches import read_ahead
 from warehouse.inputs.fingerprint import Fingerprint
+from warehouse.inputs.repeats import find_repeats
 from warehouse.inputs.scope import choose_loads, live_load_ids
 
 Mode = Literal["append", "supersede"]
@@ -59,12 +60,18 @@ def _settle_other_readings(database: Database, load: Load, fingerprint: Fingerpr
 
 @contextmanager
 def loading(
-    database: Database, kind: str, source: str, fingerprint: Fingerprint, mode: Mode | None, calendar: Calendar | None
+    database: Database,
+    kind: str,
+    source: str,
+    fingerprint: Fingerprint,
+    mode: Mode | None,
+    calendar: Calendar | None,
+    new_names: Mapping[str, str],
 ) -> Iterator[Load]:
     with database.transaction():
         load = Load(database.next_id("loads", "load_id"), kind, source, mode)
         _settle_other_readings(database, load, fingerprint)
-        choose_loads(database, live_load_ids(database))
+        choose_loads(database, live_load_ids(database), new_names)
         yield load
         database.append_row(
             "loads",
@@ -80,6 +87,18 @@ def loading(
                 "notes": "\n".join(load.notes + load.warnings),
             },
         )
+        _refuse_repeats(database, load, new_names)
+
+
+def _refuse_repeats(database: Database, load: Load, new_names: Mapping[str, str]) -> None:
+    """Refuse a load that brings, under another name, amounts that would still count under their old one."""
+    choose_loads(database, live_load_ids(database), new_names)
+    for repeat in find_repeats(database, load.kind):
+        if repeat.new_load == load.load_id:
+            raise InputError(
+                f"In {load.source}, {repeat}, so they would count twice. Nothing was loaded. "
+                f"{repeat.remedy(new_names)}."
+            )
 
 
 def add_triangles(database: Database, load: Load, cells: pl.DataFrame, calendar: Calendar) -> None:

@@ -1,6 +1,6 @@
 """Which loads a query sees. A close records them, so that it can see the same ones again."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from data_contracts.calendar import Calendar
 from data_contracts.errors import InputError
@@ -11,12 +11,23 @@ def live_load_ids(database: Database) -> list[int]:
     return [load_id for (load_id,) in database.rows("SELECT load_id FROM loads WHERE withdrawn_at IS NULL")]
 
 
-def choose_loads(database: Database, load_ids: Sequence[int]) -> None:
+def choose_names(database: Database, new_names: Mapping[str, str]) -> None:
+    """Define the temporary table `new_names`, by which rows of a renamed line take its present name."""
+    database.execute(
+        "CREATE OR REPLACE TEMP TABLE new_names AS "
+        "SELECT unnest($old::VARCHAR[]) AS line, unnest($new::VARCHAR[]) AS new_name",
+        old=list(new_names),
+        new=list(new_names.values()),
+    )
+
+
+def choose_loads(database: Database, load_ids: Sequence[int], new_names: Mapping[str, str]) -> None:
     """Define the temporary views `triangle_values`, `exposure_values` and `reserving_claims` over these loads."""
     database.execute(
         "CREATE OR REPLACE TEMP TABLE chosen_loads AS SELECT unnest($ids::INTEGER[]) AS load_id",
         ids=list(load_ids),
     )
+    choose_names(database, new_names)
     database.execute(sql("inputs/scope"))
 
 

@@ -47,6 +47,12 @@ def approve(database: Database, run_id: int, by: str, replace: bool, reason: str
     return Approval(run_id, day, is_new=True, replaced_run_id=approved)
 
 
+def overlapping_closes(database: Database) -> list[date]:
+    """List the dates whose CDR since the close before is also part of a later close's."""
+    query = "SELECT DISTINCT valuation_date FROM cdr_by_close WHERE overlapping ORDER BY valuation_date"
+    return [day for (day,) in database.rows(query)]
+
+
 def closes_on_changed_history(database: Database) -> list[date]:
     query = "SELECT valuation_date FROM runs WHERE is_current AND history_changed ORDER BY valuation_date"
     return [day for (day,) in database.rows(query)]

@@ -1,12 +1,13 @@
 """The earlier closes that a close is measured against."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
-from data_contracts.calendar import Calendar, month_number
+from data_contracts.calendar import month_number
+from data_contracts.errors import InputError
 from data_contracts.settings import Settings, settings_from
 from warehouse.database import Database, sql
 from warehouse.results.runs import Run, stored_rows, stored_run
@@ -16,6 +17,7 @@ from warehouse.results.runs import Run, stored_rows, stored_run
 class EarlierClose:
     run_id: int
     run: Run
+    settings: Settings
     results: pl.DataFrame
     cells: pl.DataFrame
     part_periods: pl.DataFrame
@@ -26,32 +28,38 @@ class EarlierClose:
     def month(self) -> int:
         return month_number(self.run.valuation_date)
 
-    @property
-    def settings(self) -> Settings:
-        return recorded_settings(self.run)
-
 
 @dataclass(frozen=True)
 class History:
     last_close: EarlierClose | None
     year_end: EarlierClose | None  # the one that opens the current financial year
     cdrs: pl.DataFrame  # the totals of all earlier closes
+    has_overlaps: bool = False  # one of them lies within the time that another's CDR covers
 
 
 def recorded_settings(run: Run) -> Settings:
     return settings_from(json.loads(run.settings), f"The settings of the close at {run.valuation_date}")
 
 
-def read_history(database: Database, calendar: Calendar, month: int, run_ids: Sequence[int]) -> History:
+def under_new_names(rows: pl.DataFrame, new_names: Mapping[str, str]) -> pl.DataFrame:
+    return rows.with_columns(pl.col("line").replace(new_names)) if new_names else rows
+
+
+def read_history(database: Database, settings: Settings, month: int, run_ids: Sequence[int]) -> History:
+    """Read the earlier closes, with each line under the name that `settings` give it."""
+    calendar, names = settings.periods, settings.new_names
+    if names:
+        _check_one_name_a_close(database, run_ids, names)
     dates = database.rows(sql("results/run_dates"), run_ids=list(run_ids))
     by_month = {month_number(day): run_id for run_id, day in dates}
     last, year_end = max(by_month, default=None), calendar.year_start(calendar.year_of(month)) - 1
     closes = {
         at: EarlierClose(
             run_id,
-            stored_run(database, run_id),
+            run := stored_run(database, run_id),
+            recorded_settings(run).with_renames(settings.renamed_lines),
             *(
-                stored_rows(database, table, run_id)
+                under_new_names(stored_rows(database, table, run_id), names)
                 for table in ("results", "cells", "part_periods", "cdrs", "large_claims")
             ),
         )
@@ -59,4 +67,16 @@ def read_history(database: Database, calendar: Calendar, month: int, run_ids: Se
         if at in (last, year_end)
     }
     cdrs = database.frame(sql("results/earlier_cdrs"), run_ids=list(run_ids))
-    return History(None if last is None else closes[last], closes.get(year_end), cdrs)
+    overlaps = database.value(sql("results/count_overlaps"), run_ids=list(run_ids))
+    return History(
+        None if last is None else closes[last], closes.get(year_end), under_new_names(cdrs, names), overlaps > 0
+    )
+
+
+def _check_one_name_a_close(database: Database, run_ids: Sequence[int], new_names: Mapping[str, str]) -> None:
+    lines = under_new_names(database.frame(sql("results/lines_of_runs"), run_ids=list(run_ids)), new_names)
+    for day, line in lines.filter(lines.is_duplicated()).head(1).rows():
+        raise InputError(
+            f"The close at {day} has {line} under two of its names. If they are two lines, correct [[renamed_lines]]. "
+            f"Otherwise run `reserving close --from {day}`; an approved close also needs `reserving approve --replace`."
+        )

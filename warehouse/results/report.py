@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass, fields
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from data_contracts.tables import CLOSE_TABLES
 from warehouse.database import Database, quoted, sql
-from warehouse.results.runs import current_close
+from warehouse.results.history import under_new_names
+from warehouse.results.runs import current_close, stored_rows
 
 # Frames that are one declared table: its name, and the columns to sort by before its key.
 _TABLES = {
-    "totals": ("totals", "basis"),
     "ranges": ("ranges", "level"),
     "selections": ("selections",),
     "cdrs": ("cdrs",),
@@ -27,6 +27,15 @@ _TABLES = {
 }
 # Of these, most rows are of no use to a report.
 _ONLY = {"ranges": "origin IS NULL", "cdrs": "origin IS NULL", "changes": "model = 'selected'"}
+_WITH_EARLIER_CLOSES = ("yearly_cdrs", "predicted_errors", "close_cdrs", "development")
+
+
+class ReportState(NamedTuple):
+    """A date's current run. `stamp` changes whenever the runs or the approval that its report shows do."""
+
+    run_id: int
+    history_changed: bool
+    stamp: str
 
 
 @dataclass(frozen=True)
@@ -79,7 +88,14 @@ def read_close(database: Database, day: date) -> StoredClose:
         return database.frame(query, run_id=run_id) if "$run_id" in query else database.frame(query)
 
     frames = {entry.name: read(entry.name) for entry in fields(StoredClose)}
-    return StoredClose(frames.pop("run").row(0, named=True), **frames)
+    new_names = dict(stored_rows(database, "renamed_lines", run_id).rows())
+    frames |= {name: under_new_names(frames[name], new_names) for name in _WITH_EARLIER_CLOSES}
+    run = frames.pop("run").row(0, named=True) | {"stamp": report_states(database)[day].stamp}
+    return StoredClose(run, **frames)
+
+
+def report_states(database: Database) -> dict[date, ReportState]:
+    return {day: ReportState(*state) for day, *state in database.rows(sql("results/report_states"))}
 
 
 def read_series(database: Database, day: date) -> pl.DataFrame:

@@ -8,8 +8,12 @@ function keyFigures(unit) {
   const figure = (name, value, words, kind) =>
     element("div", element("dt", name), element(kind ? `dd.figure.${kind}` : "dd.figure", value), element("dd", words));
   const cdrWords = sentences(outcome && `a ${outcome}`, total.cdr_covers && `(${total.cdr_covers})`);
-  const coverage =
-    total.segments_left_out ? `${total.segments} of ${total.segments + total.segments_left_out} segments` : "";
+  const coverage = [
+    total.segments_left_out && `${total.segments} of ${total.segments + total.segments_left_out} segments`,
+    total.segments_ibnr_only && `IBNR only${total.segments > 1 ? " in part" : ""}: case reserves are missing`,
+    total.large_case_reserve && `before ${amount(total.large_case_reserve)} for large claims`,
+    total.large_claims_without_case && "without large claims whose case reserves are unknown",
+  ].filter(Boolean).join("; ");
   return element(
     "dl.figures.small",
     figure("Selected reserve", amount(total.reserve), known(total.reserve) ? coverage : "no result on this basis"),

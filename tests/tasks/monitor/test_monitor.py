@@ -101,10 +101,24 @@ def test_years_follow_the_financial_calendar():
     assert (row["length"], row["last_year"], row["unfinished_months"]) == (6, 2020, 9)
 
 
-def test_what_a_new_age_causes_is_no_bias():
+def test_repeated_losses_on_new_ages_are_a_missing_tail():
     row = judged(cdrs(LOSSES, new_age_cdr=np.add(LOSSES, [30, -40, 20, -10, 50, -20])))
+    assert (row["verdict"], row["evidence_sign"], row["evidence_cdr"]) == ("bias", -1, -1620)
+    assert "too low: the tail is missing" in row["sentence"]
+
+
+def test_what_new_ages_caused_is_no_bias_once_they_have_stopped():
+    row = judged(cdrs([*LOSSES[:4], -20, -10], new_age_cdr=[*LOSSES[:4], 0, 0]))
     assert (row["verdict"], row["length"], row["evidence_cdr"]) == ("noise", 6, -30)
     assert "reached later ages" in row["sentence"]
+
+
+@pytest.mark.parametrize(("sign", "verdict"), [(1, "noise"), (-1, "bias")])
+def test_evidence_never_goes_against_the_published_cdrs(sign, verdict):
+    published = sign * np.array([20, 30, 25, 20, 30, 25])
+    row = judged(cdrs(published, new_age_cdr=published + sign * 300))
+    assert (row["verdict"], row["evidence_sign"], row["evidence_cdr"]) == (verdict, sign, sign * 150)
+    assert ("loss" if sign > 0 else "release") not in row["sentence"]
 
 
 def test_months_add_up_to_quarters_and_a_longer_span_is_a_gap():

@@ -1,7 +1,7 @@
 -- Values of a new load that differ from the latest ones for the same months and the same date of knowledge.
 SELECT line, segment, new.origin_month, field, old.value AS old, new.value AS new, new.source_row
 FROM (
-    SELECT * FROM (SELECT * FROM store.exposure_rows WHERE load_id = $load_id)
+    SELECT * FROM (SELECT * FROM named_exposure_rows WHERE load_id = $load_id)
     UNPIVOT (value FOR field IN ({volumes}))
 ) new
 JOIN exposure_values old USING (line, segment, field)

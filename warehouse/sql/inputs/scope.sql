@@ -1,23 +1,38 @@
+-- The rows of every load under their lines' present names. `loaded_line` is the name in the file.
+CREATE OR REPLACE TEMP VIEW named_triangle_rows AS
+SELECT r.* REPLACE (coalesce(new_name, r.line) AS line), r.line AS loaded_line
+FROM store.triangle_rows r LEFT JOIN new_names USING (line);
+
+CREATE OR REPLACE TEMP VIEW named_exposure_rows AS
+SELECT r.* REPLACE (coalesce(new_name, r.line) AS line) FROM store.exposure_rows r LEFT JOIN new_names USING (line);
+
+CREATE OR REPLACE TEMP VIEW named_claim_spans AS
+SELECT load_id, coalesce(new_name, line) AS line, min(first_date) AS first_date, max(last_date) AS last_date
+FROM store.claim_spans LEFT JOIN new_names USING (line) GROUP BY ALL;
+
 -- For each cell and field, the value or values of the latest chosen load that gives one.
 CREATE OR REPLACE TEMP VIEW triangle_values AS
 SELECT *
-FROM (SELECT * FROM store.triangle_rows SEMI JOIN chosen_loads USING (load_id))
+FROM (SELECT * FROM named_triangle_rows SEMI JOIN chosen_loads USING (load_id))
 UNPIVOT (value FOR field IN ({measures}))
 QUALIFY load_id = max(load_id) OVER (PARTITION BY line, segment, origin_month, valuation_month, field);
 
 CREATE OR REPLACE TEMP VIEW exposure_values AS
 SELECT *
-FROM (SELECT * FROM store.exposure_rows SEMI JOIN chosen_loads USING (load_id))
+FROM (SELECT * FROM named_exposure_rows SEMI JOIN chosen_loads USING (load_id))
 UNPIVOT (value FOR field IN ({volumes}));
 
 CREATE OR REPLACE TEMP TABLE superseding_spans AS
 SELECT load_id, line, first_date, last_date
-FROM store.claim_spans JOIN store.loads USING (load_id) SEMI JOIN chosen_loads USING (load_id)
+FROM named_claim_spans JOIN store.loads USING (load_id) SEMI JOIN chosen_loads USING (load_id)
 WHERE supersedes;
 
 CREATE OR REPLACE TEMP VIEW reserving_claims AS
-SELECT c.* EXCLUDE (source_row), c.rowid AS row_id
-FROM store.claim_rows c
+SELECT c.*
+FROM (
+    SELECT r.* EXCLUDE (source_row) REPLACE (coalesce(new_name, r.line) AS line), r.line AS loaded_line, r.rowid AS row_id
+    FROM store.claim_rows r LEFT JOIN new_names USING (line)
+) c
 SEMI JOIN chosen_loads USING (load_id)
 ANTI JOIN superseding_spans s
     ON s.line = c.line AND s.load_id > c.load_id AND c.transaction_date BETWEEN s.first_date AND s.last_date;

@@ -1,0 +1,47 @@
+"""Verifying a run of an earlier release, and the manual's list of corrections."""
+
+import json
+
+import duckdb
+import pytest
+
+from tasks.corrections import CORRECTIONS, is_before
+from tests.reference import ROOT
+from tests.support.known_book import Book, load_books, month
+from warehouse.schema import added_since
+
+
+def test_the_manual_lists_every_correction():
+    lines = (ROOT / "docs" / "corrections.md").read_text(encoding="utf-8").splitlines()
+    listed = [line for line in lines if line.startswith("| 0.")]
+    assert listed == [f"| {each.release} | {each.name} | {each.sentence} |" for each in CORRECTIONS]
+
+
+@pytest.mark.parametrize(("release", "older"), [("0.1.0", True), ("0.2.0", False), ("0.10.0", False)])
+def test_releases_compare_by_number(release, older):
+    assert is_before(release, "0.2.0") == older
+
+
+def test_what_a_release_did_not_store():
+    assert {("part_periods", ""), ("triangle_rows", "origin_length")} <= added_since("0.1.0")
+
+
+def test_a_correction_explains_only_what_it_touches_and_only_in_an_older_run(product):
+    def verified(change):
+        with duckdb.connect(product.folder / "warehouse.duckdb") as connection:
+            connection.execute(change)
+        outcome = product.run("verify", "--format", "json")
+        return outcome.status, {(row["table"], row["correction"]) for row in json.loads(outcome.out)}
+
+    product.settings()
+    load_books(product, {"full": Book(), "may": Book(first=month(2020, 5))}, month(2023, 12))
+    product.ok("close")
+    alter = "UPDATE store.results SET reserve = reserve + 1 WHERE origin = '2023' AND model = 'selected' AND line = "
+    assert verified(f"UPDATE store.runs SET package_version = '0.2.0'; {alter} 'may'") == (1, {("results", None)})
+    assert verified("UPDATE store.runs SET package_version = '0.1.0'") == (0, {("results", "part years")})
+    printed = product.ok("verify").out
+    confirmed, rows = (int(word.replace(",", "")) for word in printed.split(": ")[1].split()[:3:2])
+    assert rows - confirmed == 2
+    assert "- part years (0.2.0), 2 figures." in printed
+    assert verified(f"{alter} 'full'") == (1, {("results", "part years"), ("results", None)})
+    assert ("cells", None) in verified("UPDATE store.cells SET paid = paid + 1 WHERE line = 'may'")[1]

@@ -1,0 +1,56 @@
+"""Finding the same business under two names, as when a line is renamed and its history is loaded again."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from warehouse.database import Database, sql
+
+_ROWS = {"claims": "claim_rows", "triangles": "triangle_rows"}
+
+
+@dataclass(frozen=True)
+class Repeat:
+    """Two names with the same amounts, as the files gave them. No segment means the whole line."""
+
+    old_line: str
+    old_segment: str | None
+    new_line: str
+    new_segment: str | None
+    old_load: int
+    new_load: int
+
+    def __str__(self) -> str:
+        old, new = (
+            line if segment in (None, "all") else f"{line}/{segment}"
+            for line, segment in ((self.old_line, self.old_segment), (self.new_line, self.new_segment))
+        )
+        return f"{new} repeats the amounts that load {self.old_load} has under the name {old}"
+
+    def remedy(self, new_names: Mapping[str, str]) -> str:
+        """Say how to have it counted once."""
+        if self.old_line == self.new_line:
+            return (
+                f"Give the segment its old name, or run `reserving withdraw {self.old_load}` and load all that it "
+                "held under the new names"
+            )
+        if len({new_names.get(line, line) for line in (self.old_line, self.new_line)}) == 1:
+            return "Load the file with --supersede"
+        return (
+            "If the line was renamed, add this to reserving.toml:\n"
+            f"[[renamed_lines]]\nold = {toml_text(self.old_line)}\nnew = {toml_text(self.new_line)}\n"
+            "and load the file with --supersede. If both lines are real, load them in one file"
+        )
+
+
+def toml_text(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
+def find_repeats(database: Database, kind: str) -> list[Repeat]:
+    """List what the chosen loads of one kind hold twice."""
+    count = "SELECT count(*) FROM store.loads SEMI JOIN chosen_loads USING (load_id) WHERE kind = $kind"
+    if kind not in _ROWS or database.value(count, kind=kind) < 2:
+        return []
+    query = sql("inputs/repeats").format(marks=sql(f"inputs/{kind}_marks"), rows=_ROWS[kind])
+    return [Repeat(*row) for row in database.rows(query)]
