@@ -122,21 +122,16 @@ def share_before_period_end(stack: Stack, pattern: tuple[float, ...] | None, ind
         return shares
     ends, cells, ages = cells_at_period_ends(stack), stack.with_unknowns(), np.arange(n_ages, dtype=float)
     whole = _plain_pattern(ends) if pattern is None else np.tile(np.cumsum(pattern), (n_segments, 1))
-    reached = developed_at(whole, 1.0, ages + stack.elapsed_share, stack.span)
-    if is_whole := stack.span == (0.0, 1.0):
-        reached = np.where(ages < stack.data_ages, at_own_ages(stack, _padded(whole, n_ages)), reached)
+    reached = at_own_ages(stack, _padded(whole, n_ages))
 
     def by_interpolation(span: tuple[float, float]) -> Floats:
         done = developed_at(whole, 1.0, ages[1:], span) - reached[:, :-1]
         steps = np.diff(reached, axis=1)
         return np.clip(ratio(done, steps * (np.abs(steps) > 1e-9), otherwise=1 - stack.elapsed_share), 0.0, 1.0)
 
-    usual = by_interpolation(stack.span)
-    if is_whole:
-        before, after = ((ends - cells) / index)[..., :-1], (cells[..., 1:] - ends[..., :-1]) / index[..., 1:]
-        usual = np.clip(credible_share(before, before + after, usual), 0.0, 1.0)
-    shares[..., 1:] = usual[:, None, :]
-    if is_whole and stack.diagonal == n_origins - 1:
+    before, after = ((ends - cells) / index)[..., :-1], (cells[..., 1:] - ends[..., :-1]) / index[..., 1:]
+    shares[..., 1:] = np.clip(credible_share(before, before + after, by_interpolation((0.0, 1.0))), 0.0, 1.0)[:, None]
+    if stack.diagonal == n_origins - 1:
         shares[:, -1, 1:] = by_interpolation((0.0, stack.elapsed_share))
     return shares
 

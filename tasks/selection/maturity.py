@@ -8,7 +8,8 @@ import polars as pl
 from reserving_engine import Stack
 from reserving_engine.arrays import Floats
 from reserving_engine.options import PatternOptions
-from reserving_engine.patterns.development import development_pattern
+from reserving_engine.patterns.development import Pattern, development_pattern
+from reserving_engine.patterns.stray_movements import find_stray_movements
 from tasks.fitting.result_rows import by_future_period
 from tasks.fitting.stacks import Block
 
@@ -25,7 +26,7 @@ def origin_facts(blocks: Iterable[Block]) -> pl.DataFrame:
 def _facts(block: Block) -> pl.DataFrame:
     stack = block.stack
     n_segments, n_origins, _ = stack.shape
-    developed = block.fitted.by_origin(lambda each: development_pattern(each, PatternOptions()).developed_to_date(each))
+    developed = block.fitted.by_origin(lambda each: _plain_pattern(each).developed_to_date(each))
     has_paid = stack.basis == "paid" or not np.isnan(stack.other_basis).all()
     nothing_yet = (stack.latest == 0) & stack.to_come.any(axis=2)
     shares = block.fitted.by_origin(lambda each: _future_shares(each.on_basis("paid") if has_paid else each))
@@ -47,6 +48,10 @@ def _facts(block: Block) -> pl.DataFrame:
     )
 
 
+def _plain_pattern(stack: Stack) -> Pattern:
+    return development_pattern(find_stray_movements(stack).rest, PatternOptions())
+
+
 def _future_shares(stack: Stack) -> Floats:
-    shares = development_pattern(stack, PatternOptions()).spread(stack, np.ones(stack.shape[:2]))
+    shares = _plain_pattern(stack).spread(stack, np.ones(stack.shape[:2]))
     return np.maximum(by_future_period(stack, shares), 0.0)

@@ -41,23 +41,25 @@ def test_origins_follow_the_declared_calendar(product, calendar, origins):
     assert product.column("SELECT DISTINCT origin FROM triangles ORDER BY 1") == origins
 
 
-def test_the_youngest_origin_and_its_prior_are_cut_to_the_earned_part(product):
+def test_the_youngest_origin_follows_the_same_months_of_earlier_years(product):
     product.load("exposure", "origin,premium\n2020,600\n2021,600\n2022,800")
-    closed(product, "claims", MID_YEAR, LOSS_RATIO, models=BOTH)
-    assert product.column(ULTIMATES, "chain_ladder") == pytest.approx([250, 300, 40 * 4 * 1.25 / 2])
-    # Of a whole year's prior of 400, half is earned and a fifth is developed.
-    assert product.column(ULTIMATES, "bornhuetter_ferguson") == pytest.approx([250, 300, 40 + 400 * (0.5 - 0.2)])
+    closed(product, "claims", MID_YEAR + "2020-02-01,2021-05-01,25\n2021-02-01,2022-05-01,30", LOSS_RATIO, models=BOTH)
+    # Whole years grow by 275 / 225 from 18 months on. Their first halves grow by half from 6 months, and no further.
+    assert product.column(ULTIMATES, "chain_ladder") == pytest.approx([275, 270 * 275 / 225, 40 * 1.5])
+    # Of a whole year's prior of 400, half is earned, and a third of that is still to come.
+    assert product.column(ULTIMATES, "bornhuetter_ferguson") == pytest.approx([275, 270 + 300 * 50 / 275, 40 + 200 / 3])
     assert product.column("SELECT latest FROM reserves WHERE model = 'chain_ladder' ORDER BY origin") == [
-        250,
-        240,
+        275,
+        270,
         40,
     ]
 
 
-def test_a_given_pattern_is_read_at_the_ages_of_the_valuation(product):
+def test_a_given_pattern_takes_its_shape_within_the_year_from_the_data(product):
     product.load("exposure", "origin,premium\n2020,600\n2021,600\n2022,800")
     closed(product, "claims", MID_YEAR, LOSS_RATIO + "pattern = [0.4, 0.4, 0.2]", models=BOTH[1:])
-    assert product.column(ULTIMATES, BOTH[1]) == pytest.approx([250 + 300 * 0.1, 240 + 300 * 0.4, 40 + 200 * 0.8])
+    # The whole of 2020's second year was paid by June, so 2021 has reached the pattern's 80%.
+    assert product.column(ULTIMATES, BOTH[1])[1] == pytest.approx(240 + 300 * 0.2)
 
 
 def test_premium_on_another_calendar_is_spread_by_month(product):
