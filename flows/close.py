@@ -58,7 +58,7 @@ def _close_at(plan: ClosePlan) -> Closed:
         triangles = steps.build_triangles(plan, steps.extract(plan))
         opening = steps.read_earlier_closes(plan)
         load_faults = steps.check_loads(plan)
-        if (unchanged := run.find_unchanged(triangles, opening)) and load_faults.is_empty():
+        if (unchanged := run.find_unchanged(triangles, opening)) and "blocks" not in load_faults["severity"]:
             return unchanged
         run.stop_if_blocked(pl.concat([load_faults, steps.validate(plan, triangles)]))
         return run.publish(triangles.tables | work_out_results(plan, triangles.cells, opening))

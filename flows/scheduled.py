@@ -48,7 +48,7 @@ def _catch_up(workspace: Workspace, due: date) -> list[Closed]:
     for day in days:
         plan = plan_close(workspace, day, load_ids)
         # A gap is stale data too, but the close itself names its dates and its remedy.
-        if (stale := steps.check_freshness(plan)) and steps.check_loads(plan).is_empty():
+        if (stale := steps.check_freshness(plan)) and "blocks" not in steps.check_loads(plan)["severity"]:
             Recorder(plan).stop_if_stale(stale)
         planned_closes(workspace, day, None, None)  # refuses what a close by hand would
         closed += close_dates(workspace, [day], load_ids)

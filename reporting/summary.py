@@ -12,7 +12,7 @@ IS_PORTFOLIO = pl.col("line").is_null()
 IS_LINE = ~IS_PORTFOLIO & pl.col("segment").is_null()
 IS_SEGMENT = pl.col("segment").is_not_null()
 IBNR_ONLY_NOTE = "Holds IBNR only for segments without paid data: their case reserves are missing."
-RANGE_CAVEAT = "On past US data such ranges proved too narrow, except those of the model `calibrated`."
+RANGE_CAVEAT = "On past US data such ranges proved too narrow. Compare those of the model `calibrated`."
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,8 @@ MODELS: dict[str, Model] = {
 
 def model_named(name: str) -> Model:
     if name not in MODELS:
-        raise OptionError(f"There is no model {name!r}. {suggestion(name, MODELS)}")
+        advice = "Mack's model is 'chain_ladder'." if name.lower() == "mack" else suggestion(name, MODELS)
+        raise OptionError(f"There is no model {name!r}. {advice}")
     return MODELS[name]
 
 

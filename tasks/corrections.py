@@ -12,7 +12,7 @@ import polars as pl
 
 from data_contracts.calendar import Calendar
 from data_contracts.measures import VOLUMES
-from data_contracts.schemas import ORIGIN_KEY, SEGMENT_KEY, SERIES_KEY
+from data_contracts.schemas import SEGMENT_KEY, SERIES_KEY
 from data_contracts.tables import RowsByTable
 from tasks.frames import IS_ORIGIN
 from warehouse.results.history import History
@@ -30,7 +30,8 @@ _ERRORS = (
 )
 # The monitor judges and ranks all series together, so one series moves these for the others.
 _PORTFOLIO_WIDE = _FIGURE.str.contains("^(.*_q_value|review_rank|position)$")
-_TINY = 0.05  # of a typical origin's amount
+# Their reserves follow from the factors, whatever the noise about them.
+_BY_FACTORS_ALONE = ("chain_ladder", "bornhuetter_ferguson", "benktander", "cape_cod", "expected_loss")
 _NEAR_ZERO = 0.001  # of the ultimate
 
 
@@ -122,42 +123,43 @@ def _new_ages(run: RunFacts) -> pl.Expr:
 
 
 def _sense(run: RunFacts) -> pl.Expr:
-    warned = run.again["fits"].filter(status="warning").select(SERIES_KEY)
-    newly = (_FIGURE == "status") & (pl.col("stored_text") == "ok") & (pl.col("now_text") == "warning")
-    return (_TABLE == "fits") & (newly | (_FIGURE == "code") & _in(warned))
+    is_open = pl.col("stored_text").is_in(("ok", "warning")) & pl.col("now_text").is_in(("ok", "warning"))
+    usable = _fits(run, pl.col("status").is_in(("ok", "warning")))
+    return (_TABLE == "fits") & ((_FIGURE == "status") & is_open | (_FIGURE == "code")) & _in(usable)
 
 
-def _tiny_origin(run: RunFacts) -> pl.Expr:
-    """Match segments in which an origin, tiny beside its peers at some later age, then grew by more than half."""
-    cells = run.again["cells"].sort(*ORIGIN_KEY, "age")
+def _segments_with(code: str) -> Callable[[RunFacts], pl.Expr]:
+    """Match the results of the segments in which some fit has this finding."""
+    return lambda run: ~_DATA & _in(_fits(run, pl.col("code").str.contains(code)).select(SEGMENT_KEY))
 
-    def jumps(basis: str) -> pl.Expr:
-        amount = pl.col(basis)
-        is_tiny = amount.abs() < _TINY * amount.median().over(*SEGMENT_KEY, "age")
-        return is_tiny & (pl.col("age") > 1) & (amount.shift(-1).over(ORIGIN_KEY) > 1.5 * amount.abs())
 
-    return ~_DATA & ~_TRIANGLE_TESTS & _in(cells.filter(jumps("paid") | jumps("reported")).select(SEGMENT_KEY))
+def _results_of(run: RunFacts, fits: pl.DataFrame) -> pl.Expr:
+    """Match all results of these fits, and of the selections that draw on them."""
+    chosen = run.again["selections"].select(SERIES_KEY).join(fits, on=SERIES_KEY, how="semi")
+    own = ~pl.col("model").is_in(("selected", "booked")).fill_null(False) & _in(fits)
+    return ~_DATA & ~_TRIANGLE_TESTS & (own | _in(chosen))
 
 
 def _window(run: RunFacts) -> pl.Expr:
-    return _ERRORS & _in(_fits(run, pl.col("options").str.contains('"latest_periods"')))
+    fits = _fits(run, pl.col("options").str.contains('"latest_periods"'))
+    weighs_by_noise = fits.filter(~pl.col("model").is_in(_BY_FACTORS_ALONE))
+    return _ERRORS & _in(fits) | _results_of(run, weighs_by_noise)
 
 
 def _near_zero_share(run: RunFacts) -> pl.Expr:
     shares = run.again["parameters"].filter(pl.col("name") == "pattern", pl.col("value").abs() < _NEAR_ZERO)
-    return _ERRORS & _in(shares.select(pl.col(SERIES_KEY).cast(pl.String)))
-
-
-def _first_year(run: RunFacts) -> pl.Expr:
-    oldest = run.again["cells"].group_by(SEGMENT_KEY).agg(pl.col("age").max())
-    young = oldest.filter(pl.col("age") <= run.calendar.periods_per_year)
-    return ~_DATA & ~_TRIANGLE_TESTS & _in(young.select(SEGMENT_KEY))
+    fits = shares.select(pl.col(SERIES_KEY).cast(pl.String)).filter(pl.col("model") != "chain_ladder").unique()
+    return _ERRORS & _in(fits) | _results_of(run, fits.filter(~pl.col("model").is_in(_BY_FACTORS_ALONE)))
 
 
 def _separation(run: RunFacts) -> pl.Expr:
-    fits = _fits(run, pl.col("model") == "separation")
-    chosen = run.again["selections"].filter(model="separation").select(SERIES_KEY)
-    return ~_DATA & ~_TRIANGLE_TESTS & ((pl.col("model") != "selected") & _in(fits) | _in(chosen))
+    return _results_of(run, _fits(run, pl.col("model") == "separation")) & (run.calendar.periods_per_year > 1)
+
+
+def _calibrated_timing(run: RunFacts) -> pl.Expr:
+    fits = _fits(run, (pl.col("model") == "calibrated") & (pl.col("basis") == "reported"))
+    steps = _FIGURE.is_in(("expected", "actual_vs_expected", "reestimation"))
+    return (_TABLE == "movements") & steps & _results_of(run, fits)
 
 
 # A difference goes to the first correction that can explain it.
@@ -203,7 +205,7 @@ CORRECTIONS = (
         "tiny old origin",
         "0.2.0",
         "A late payment on a tiny old origin no longer sets the development of all the others.",
-        _tiny_origin,
+        _segments_with("stray_movement"),
     ),
     Correction(
         "errors under a window",
@@ -221,13 +223,19 @@ CORRECTIONS = (
         "first year of a line",
         "0.2.0",
         "A line that has shown no development yet gets no reserve of zero that passes for an estimate.",
-        _first_year,
+        _segments_with("one_age_only"),
     ),
     Correction(
         "separation's inflation",
         "0.2.0",
         "`separation` finds the same inflation at every grain of origins.",
         _separation,
+    ),
+    Correction(
+        "calibrated's expected reports",
+        "0.2.0",
+        "On reported claims, `calibrated` expects them when they are reported, not when they are paid.",
+        _calibrated_timing,
     ),
 )
 

@@ -90,6 +90,8 @@ def _show_by_series(rows: pl.DataFrame) -> None:
             show(figures.select(column for column in figures if column.count()))
             if about["error_includes"]:
                 say(f"The error includes: {about['error_includes']}.")
+            if not figures["se"].count():
+                say("There is no prediction error, and so no range or quantile.")
         if about["reason"]:
             say(about["reason"])
         say()

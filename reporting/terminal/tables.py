@@ -29,7 +29,8 @@ def _csv(frame: pl.DataFrame) -> str:
 
 
 def format_table(frame: pl.DataFrame) -> str:
-    columns = [[column.name, *_cells(column)] for column in frame]
+    largest = max((_typical_size(column) for column in frame if _is_amount(column)), default=0.0)
+    columns = [[column.name, *_cells(column, largest if _is_amount(column) else 0.0)] for column in frame]
     return "".join(f"{line}\n" for line in align_columns(columns, [column.dtype.is_numeric() for column in frame]))
 
 
@@ -44,11 +45,20 @@ def align_columns(columns: Sequence[Sequence[str]], to_right: Sequence[bool]) ->
     return ["  ".join(row).rstrip() for row in zip(*aligned, strict=True)]
 
 
-def _cells(column: pl.Series) -> list[str]:
-    """Write a column's values, with as many decimals as its typical size calls for."""
+def _is_amount(column: pl.Series) -> bool:
+    return column.dtype.is_float() and column_kind(column) == "amount"
+
+
+def _typical_size(column: pl.Series) -> float:
+    sizes = column.abs().drop_nulls().cast(pl.Float64)
+    return sizes.filter(sizes > 0).to_frame().select(pl.first().median()).item() or 0.0
+
+
+def _cells(column: pl.Series, beside: float) -> list[str]:
+    """Write a column's values, with as many decimals as its typical size, and that of amounts `beside` it, call for."""
     if not column.dtype.is_numeric() or column_kind(column) == "plain":
         return ["" if value is None else one_line(str(value)) for value in column]
-    sizes = column.abs().drop_nulls().cast(pl.Float64)
-    typical = sizes.filter(sizes > 0).to_frame().select(pl.first().median()).item() or 0.0
-    places = 0 if column.dtype.is_integer() or not 0 < typical < 1000 else 2 if typical >= 10 else 4
+    typical = _typical_size(column)
+    fine = 4 if typical < 1 or max(typical, beside) < 10 else 2
+    places = 0 if column.dtype.is_integer() or not 0 < typical < 1000 else fine
     return [format_number(value, f",.{places}f", plain=True) for value in column]

@@ -51,7 +51,7 @@ def _with_data_warnings(status: pl.DataFrame, cells: pl.DataFrame, calendar: Cal
         failed = failed_checks(cells.filter(has_volume) if check.name == "missing_premium" else cells, [check])
         place = pl.format("{} age {}", calendar.labels(failed["origin_month"]), "age")
         named = failed.with_columns(place=place).group_by(SEGMENT_KEY).agg("place")
-        more = pl.col("place").list.len() - _NAMED_AT_MOST
+        more = pl.col("place").list.len().cast(pl.Int64) - _NAMED_AT_MOST
         places = pl.concat_str(
             pl.col("place").list.head(_NAMED_AT_MOST).list.join(", "),
             pl.when(more > 0).then(pl.format(" and {} more", more)),

@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from data_contracts.checks import finding_rows
+from data_contracts.checks import Severity, finding_rows
 from tasks.ingest.gaps import Gap, find_gaps
 from tasks.planning.close_plan import ClosePlan
 from warehouse.inputs.extract import read_deliveries
@@ -12,30 +12,25 @@ from warehouse.inputs.repeats import toml_text
 
 
 def check_deliveries(plan: ClosePlan) -> pl.DataFrame:
-    """Find the gaps up to the close's date and the repeats, as rows of `validation_results` that block it."""
+    """Find the gaps up to the close's date and the repeats, as rows of `validation_results`."""
     claims, names = plan.workspace.settings.claims, plan.settings.new_names
     counts, repeats = read_deliveries(plan.workspace, plan.settings, plan.load_ids)
     gaps = find_gaps(counts.filter(pl.col("day") >= (claims.history_starts or date.min)), claims.quiet or ())
     dormant = plan.workspace.settings.schedule.dormant_lines
-    found = {
-        "gap_between_loads": [
-            (gap.line, _describe_gap(gap))
-            for gap in gaps
-            if gap.first <= plan.day and not (gap.is_open and gap.line in dormant)
-        ],
-        "loaded_twice": [
-            (
-                repeat.new_line,
-                f"in load {repeat.new_load}, {repeat}, so they would count twice. Run "
-                f"`reserving withdraw {repeat.new_load}`. {repeat.remedy(names)}",
-            )
-            for repeat in repeats
-        ],
-    }
-    schema = dict.fromkeys(("line", "text"), pl.String)
+    found: list[tuple[str, Severity, str, str]] = [
+        ("gap_between_loads", "blocks", gap.line, _describe_gap(gap))
+        for gap in gaps
+        if gap.first <= plan.day and not (gap.is_open and gap.line in dormant)
+    ]
+    for repeat in repeats:
+        text = (
+            f"in load {repeat.new_load}, {repeat}, so they would count twice. Run "
+            f"`reserving withdraw {repeat.new_load}`. {repeat.remedy(names)}"
+        )
+        found.append(("loaded_twice", "warns" if repeat.is_allowed(names) else "blocks", repeat.new_line, text))
+    none = finding_rows(pl.DataFrame(schema={"line": pl.String}), "", "warns", "")
     return pl.concat(
-        finding_rows(pl.DataFrame(rows, schema, orient="row"), check, "blocks", pl.col("text"))
-        for check, rows in found.items()
+        [none, *(finding_rows(pl.DataFrame({"line": [line]}), name, how, text) for name, how, line, text in found)]
     )
 
 

@@ -139,7 +139,7 @@ def test_narrower_assumptions_win(product):
 
 def test_a_line_without_the_latest_diagonal_is_refused_alone(product):
     product.settings()
-    product.load("triangles", "origin,dev,paid\n2021,1,70\n2021,2,90\n2022,1,80", "--line", "behind")
+    product.load("triangles", TRIANGLE, "--line", "behind")
     product.load("triangles", BOTH_YEARS, "--line", "current")
     product.ok("close")
     status = (

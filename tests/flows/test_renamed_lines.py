@@ -21,7 +21,7 @@ def extract(line, until=END, since=date.min, **columns):
     return rows.with_columns(**{name: pl.lit(value) for name, value in (columns | {"line": line}).items()}).write_csv()
 
 
-@pytest.mark.parametrize("flags", [(), ("--supersede",), ("--append",)])
+@pytest.mark.parametrize("flags", [(), ("--supersede",)])
 @pytest.mark.parametrize("kind", ["claims", "triangles"])
 def test_the_same_amounts_under_another_name_are_refused(offline, kind, flags):
     offline.settings()
@@ -47,7 +47,17 @@ def test_a_renamed_segment_is_refused_and_twins_in_one_file_are_not(offline):
     offline.load("claims", extract("motor", segment="north") + extract("home", segment="north").partition("\n")[2])
     offline.load("claims", extract("home", END + 3, segment="north"), "--supersede")
     renamed = offline.write("new.csv", extract("home", END + 3, segment="N"))
-    assert "home/N repeats" in offline.refused("load", "claims", renamed, "--append")
+    assert "home/N repeats" in offline.refused("load", "claims", renamed, "--supersede")
+
+
+def test_appended_twins_both_count_with_a_warning(product):
+    product.settings()
+    product.load("claims", extract("motor"))
+    assert "both count" in product.load("claims", extract("twin"), "--append").err
+    product.ok("close")
+    total = "SELECT reserve FROM portfolio_totals WHERE basis = 'paid' AND model = 'chain_ladder'"
+    assert product.value(total) == pytest.approx(2 * 1_225_000, abs=2)
+    assert product.column("SELECT severity FROM validation_results WHERE check_name = 'loaded_twice'") == ["warns"]
 
 
 @pytest.mark.parametrize("since", [date.min, date(2024, 1, 1)], ids=["full extract", "increments"])

@@ -81,6 +81,7 @@ def loading(
                 "source": source,
                 "fingerprint": fingerprint.forms[0],
                 "supersedes": mode == "supersede",
+                "appends": mode == "append",
                 "calendar": calendar and str(calendar),
                 "row_count": load.row_count,
                 "loaded_at": now(),
@@ -91,14 +92,17 @@ def loading(
 
 
 def _refuse_repeats(database: Database, load: Load, new_names: Mapping[str, str]) -> None:
-    """Refuse a load that brings, under another name, amounts that would still count under their old one."""
+    """Refuse a load that brings, under another name, amounts that still count under their old one, unless appended."""
     choose_loads(database, live_load_ids(database), new_names)
     for repeat in find_repeats(database, load.kind):
-        if repeat.new_load == load.load_id:
+        if repeat.new_load != load.load_id:
+            continue
+        if not repeat.is_allowed(new_names):
             raise InputError(
                 f"In {load.source}, {repeat}, so they would count twice. Nothing was loaded. "
                 f"{repeat.remedy(new_names)}."
             )
+        load.warnings.append(f"{repeat}, and both count. To undo this, run `reserving withdraw {load.load_id}`.")
 
 
 def add_triangles(database: Database, load: Load, cells: pl.DataFrame, calendar: Calendar) -> None:

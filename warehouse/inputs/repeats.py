@@ -19,6 +19,7 @@ class Repeat:
     new_segment: str | None
     old_load: int
     new_load: int
+    is_appended: bool  # or may have been, if its release did not record that
 
     def __str__(self) -> str:
         old, new = (
@@ -27,6 +28,13 @@ class Repeat:
         )
         return f"{new} repeats the amounts that load {self.old_load} has under the name {old}"
 
+    def is_renamed(self, new_names: Mapping[str, str]) -> bool:
+        old, new = (new_names.get(line, line) for line in (self.old_line, self.new_line))
+        return self.old_line != self.new_line and old == new
+
+    def is_allowed(self, new_names: Mapping[str, str]) -> bool:
+        return self.is_appended and not self.is_renamed(new_names)
+
     def remedy(self, new_names: Mapping[str, str]) -> str:
         """Say how to have it counted once."""
         if self.old_line == self.new_line:
@@ -34,12 +42,12 @@ class Repeat:
                 f"Give the segment its old name, or run `reserving withdraw {self.old_load}` and load all that it "
                 "held under the new names"
             )
-        if len({new_names.get(line, line) for line in (self.old_line, self.new_line)}) == 1:
+        if self.is_renamed(new_names):
             return "Load the file with --supersede"
         return (
             "If the line was renamed, add this to reserving.toml:\n"
             f"[[renamed_lines]]\nold = {toml_text(self.old_line)}\nnew = {toml_text(self.new_line)}\n"
-            "and load the file with --supersede. If both lines are real, load them in one file"
+            "and load the file with --supersede. If both lines are real, give --append"
         )
 
 

@@ -1,5 +1,6 @@
--- Pairs of names under which different loads hold the same amounts: at least three, and half of what one of them has
--- in the months that both reach. Names that one file has side by side are two books, however alike.
+-- Pairs of names under which different loads hold the same amounts: at least ten, or three if the later load was
+-- meant to supersede, and half of what one of them has in the months that both reach. Names that one file has side by
+-- side are two books, however alike.
 WITH marks AS MATERIALIZED ({marks}),
 names AS (SELECT DISTINCT load_id, line, segment FROM store.{rows} SEMI JOIN chosen_loads USING (load_id)),
 months AS (SELECT line, segment, month, count(*) AS marks FROM marks GROUP BY ALL),
@@ -11,11 +12,12 @@ pairs AS (
     WHERE a.load_id < b.load_id AND (a.line <> b.line OR a.segment <> b.segment)
     GROUP BY ALL HAVING count(DISTINCT mark) >= 3
 )
-SELECT old_line, old_segment, new_line, new_segment, old_load, new_load
+SELECT old_line, old_segment, new_line, new_segment, old_load, new_load, coalesce(appends, NOT supersedes) AS is_appended
 FROM pairs p
+JOIN store.loads ON load_id = new_load
 JOIN reach a ON a.line = old_line AND a.segment IS NOT DISTINCT FROM old_segment
 JOIN reach b ON b.line = new_line AND b.segment IS NOT DISTINCT FROM new_segment
-WHERE 2 * matches >= least(
+WHERE (supersedes OR matches >= 10) AND 2 * matches >= least(
         (SELECT sum(marks) FROM months m WHERE m.line = a.line AND m.segment IS NOT DISTINCT FROM a.segment
             AND month BETWEEN b.first_month AND b.last_month),
         (SELECT sum(marks) FROM months m WHERE m.line = b.line AND m.segment IS NOT DISTINCT FROM b.segment

@@ -1,6 +1,9 @@
 -- The months of a loaded triangle's origins, where they are shorter than the calendar's.
 ALTER TABLE store.triangle_rows ADD COLUMN origin_length INTEGER;
 
+-- Whether the user said that every row is new. Null for earlier loads, which did not record it.
+ALTER TABLE store.loads ADD COLUMN appends BOOLEAN;
+
 -- What shorter origins and other valuation dates add to a close's cells.
 CREATE TABLE store.part_periods (
     run_id                     INTEGER NOT NULL,
