@@ -55,7 +55,7 @@ class _PrintVersion(Action):
 def build_parser() -> ArgumentParser:
     parser = ArgumentParser(
         prog="reserving",
-        description="Claims reserves, their errors and the claims development result (CDR). Start with `reserving demo`.",
+        description="Reserves, their errors and the claims development result (CDR). Start with `reserving demo`.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action=_PrintVersion, nargs=0, default=SUPPRESS, help="show the version and exit")

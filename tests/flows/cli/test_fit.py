@@ -163,6 +163,17 @@ def test_the_data_checks_of_a_close_are_run(offline, name):
     assert "paid is above reported" in totals["paid"]["reason"]
 
 
+@pytest.mark.parametrize(("count", "ending"), [(1, "2010 age 3"), (8, "2015 age 3 and 2 more")])
+def test_a_data_warning_names_six_cells_and_counts_the_rest(offline, count, ending):
+    cells = [
+        f"{2010 + origin},{age},{90 if age >= 3 and origin < count else 50 * min(age, 2)}"
+        for origin in range(10)
+        for age in range(1, 11 - origin)
+    ]
+    file = offline.write("t.csv", "\n".join(["origin,dev,paid", *cells]))
+    assert f"{ending}: paid falls" in offline.json("fit", file)[-1]["reason"]
+
+
 def test_financial_years_need_their_year_end(offline):
     file = DATA / "cases" / "fiscal-year-unsaid.csv"
     assert "year_end_month in reserving.toml, or --year-end-month 6" in offline.refused("fit", file)
