@@ -61,7 +61,7 @@ class Model:
         else:
             # A dated change has one size, which the same months alone would estimate a second time.
             parts = replace(parts, same_months=None) if options.dates_a_change else parts
-            estimate = fit_part_origins(lambda each: self._fit_as_it_is(each, options), stack, parts)
+            estimate = fit_part_origins(lambda each: self._fit_as_it_is(each, options), stack, parts.under(options))
         estimate = with_fitted_ranges(estimate, options)
         return replace(estimate, findings=[*estimate.findings, *figure_findings(estimate)])
 

@@ -6,8 +6,11 @@ import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, ratio
 from reserving_engine.findings import Finding, refusal, remark, warning
-from reserving_engine.patterns.development import Pattern
+from reserving_engine.options import PatternOptions
+from reserving_engine.patterns.development import Pattern, development_pattern
 from reserving_engine.stack import Stack
+
+_FAR, _NEARLY_ALL = 4, 0.8
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,28 @@ def given_prior(stack: Stack, loss_ratio: float | None) -> Floats:
 
 def prior_ultimates(stack: Stack, loss_ratio: float | None, needed: Mask | None = None) -> Volumes:
     remedy = "Load prior_ultimate, or load premium and set the option loss_ratio."
-    return check_volumes(stack, given_prior(stack, loss_ratio), "prior", remedy, needed)
+    priors = check_volumes(stack, given_prior(stack, loss_ratio), "prior", remedy, needed)
+    return Volumes(priors.values, [*priors.findings, _far_from_claims(stack, priors.values)])
+
+
+def _far_from_claims(stack: Stack, priors: Floats) -> Finding:
+    """Compare the priors of the origins that are mostly developed with their claims."""
+    pattern = development_pattern(stack, PatternOptions())
+    developed = pattern.developed_to_date(stack)
+    counted = (developed >= 0.5) & (priors > 0)
+    claims, expected = ((amounts * counted).sum(axis=1) for amounts in (stack.latest, priors * developed))
+    # Where the triangle ends long before the claims do, they are bound to fall short.
+    year_before_end = stack.data_ages - 1 - stack.periods_per_year
+    is_complete = year_before_end >= stack.periods_per_year and pattern.developed[:, year_before_end] >= _NEARLY_ALL
+    return warning(
+        "prior_far_from_data",
+        (claims > 0) & ((claims > _FAR * expected) | (is_complete & (expected > _FAR * claims))),
+        tuple(
+            f"The developed origins' claims are {times:.2g} times what their priors expect. "
+            "Check the loss ratio and the units."
+            for times in ratio(claims, expected)
+        ),
+    )
 
 
 def measure_of_volume(stack: Stack) -> Floats:

@@ -18,7 +18,7 @@ from reserving_engine.stack import Stack
 _ROUNDING = 1e-9  # of the largest origin
 _SLIGHT_SHORTFALL, _MOST_SALVAGE = 0.002, 0.25  # of an origin's paid
 _TIMES_VOLUME, _TIMES_CLAIMS, _YEARS_TO_JUDGE = 5, 50, 4
-_TINY_CELL = 0.025  # of the mean amount at that age
+_TINY_CELL, _SMALL_LONE_CELL = 0.025, 0.5  # of the mean amount by that age
 _MOVES_RESERVE, _MOVES_CLAIMS = 0.1, 0.01
 _MARGIN = 0.1  # in the logarithm of a factor
 _TAIL_YEARS = 10
@@ -112,7 +112,9 @@ def _is_tiny(stack: Stack) -> Mask:
     """Mark the amounts [segment, origin, step] that move on from far below what is usual by their age."""
     sizes = np.abs(stack.cumulative[..., :-1])
     usual = np.maximum.accumulate(ratio(sizes.sum(axis=1), stack.observed[..., :-1].sum(axis=1)), axis=1)
-    return np.asarray((sizes < _TINY_CELL * usual[:, None]) & (stack.increments[..., 1:] != 0))
+    is_lone = stack.increment_known[..., 1:].sum(axis=1) == 1
+    limit = np.where(is_lone, _SMALL_LONE_CELL, _TINY_CELL) * usual
+    return np.asarray((sizes < limit[:, None]) & (stack.increments[..., 1:] != 0))
 
 
 def _decisive_cells(estimate: Estimate, options: Options, chosen: Ints) -> Mask:

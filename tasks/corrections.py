@@ -133,6 +133,11 @@ def _segments_with(code: str) -> Callable[[RunFacts], pl.Expr]:
     return lambda run: ~_DATA & _in(_fits(run, pl.col("code").str.contains(code)).select(SEGMENT_KEY))
 
 
+def _young_line(run: RunFacts) -> pl.Expr:
+    oldest = run.again["cells"].group_by(SEGMENT_KEY).agg(pl.col("age").max())
+    return ~_DATA & _in(oldest.filter(pl.col("age") <= 2 * run.calendar.periods_per_year).select(SEGMENT_KEY))
+
+
 def _results_of(run: RunFacts, fits: pl.DataFrame) -> pl.Expr:
     """Match all results of these fits, and of the selections that draw on them."""
     chosen = run.again["selections"].select(SERIES_KEY).join(fits, on=SERIES_KEY, how="semi")
@@ -167,7 +172,7 @@ CORRECTIONS = (
     Correction(
         "part years",
         "0.2.0",
-        "A part of an origin period is projected from the same months of earlier ones, not from even earning.",
+        "A part of an origin period, or one written unevenly, is projected by its months, not by even earning.",
         _part_years,
     ),
     Correction(
@@ -220,10 +225,10 @@ CORRECTIONS = (
         _near_zero_share,
     ),
     Correction(
-        "first year of a line",
+        "first years of a line",
         "0.2.0",
-        "A line that has shown no development yet gets no reserve of zero that passes for an estimate.",
-        _segments_with("one_age_only"),
+        "A line that has shown little development gets no reserve of zero, and its origins do not pass for mature.",
+        _young_line,
     ),
     Correction(
         "separation's inflation",

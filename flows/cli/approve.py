@@ -46,7 +46,7 @@ def approve(options: Namespace) -> None:
     state = f"is approved by {by}{replaced}" if approval.is_new else "was already approved"
     say(f"Run {run_id}, the close at {approval.valuation_date}, {state}.")
     close = read_summary(workspace, approval.valuation_date)
-    if doubts := [item for basis in close.bases for item in doubtful_selections(close, basis)]:
+    if doubts := [item for basis in close.bases for item in doubtful_selections(close, basis, most=50)]:
         say(format_doubts(close, doubts))
     say(f"Report: {write_files(workspace, close)}")
 

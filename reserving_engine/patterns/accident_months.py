@@ -19,6 +19,7 @@ _CHANCE_OF_ONE, _CHANCE_OF_ALL = 0.02, 1e-6
 _CHANCE_OF_SEASON = 0.005
 _CHANCE_OF_UNEVEN_PERIODS = 0.001
 _UNEVEN_BY = 0.015  # slots, in the mean date of a period's accidents: months of unequal length stay below it
+_RESHAPED_BY = 1 / 60  # of the time that an origin covers, or of half a year: a rise of 15% half way through
 
 
 @dataclass(frozen=True)
@@ -153,7 +154,9 @@ class AccidentMonths:
         """Each place's part in a year's claims, with a mean of 1. It is even unless the data show otherwise."""
         if not (years := self._priced_years).any():
             return _season(self._at_equal_lags, np.ones(self._whole_years.shape))
-        weights = self.volume[self._whole_years[years]].sum(axis=0) * self.season_of_loss_ratio
+        volumes = self.volume[self._whole_years[years]]
+        # The median, so that one year's step in volume is no season.
+        weights = np.median(volumes / volumes.sum(axis=1, keepdims=True), axis=0) * self.season_of_loss_ratio
         return ratio(weights, weights.mean(), otherwise=1.0)
 
     @property
@@ -166,6 +169,40 @@ class AccidentMonths:
         """The season in the slots with business, [origin, slot of the origin]."""
         slots = np.arange(self.places.size).reshape(self.places.shape)
         return np.asarray(self.season[self.places] * ((slots >= self.written.start) & (slots < self.written.stop)))
+
+    @cached_property
+    def shapes(self) -> Floats:
+        """The `weights`, but the volumes by slot in the origins that are `reshaped`."""
+        return np.where(self.reshaped[:, None], self._volume_weights, self.weights)
+
+    @cached_property
+    def _volume_weights(self) -> Floats:
+        """The volumes with the season of the claims, on the scale of the `weights`. NaN unless all are by slot."""
+        volumes = self.by_origin(np.where(self.is_by_slot & (self.volume >= 0), self.volume, np.nan))
+        volumes = volumes * self.season_of_loss_ratio[self.places] * (self.weights > 0)
+        earned = self.weights * self.by_origin(np.ones(self.n_slots))
+        return volumes * ratio(earned.sum(axis=1), volumes.sum(axis=1), otherwise=np.nan)[:, None]
+
+    @cached_property
+    def reshaped(self) -> Mask:
+        """Mark the origins whose volume rose or fell within them, so that their accidents are unusually late or early.
+
+        The claims must bear it out, since premium also moves with prices.
+        """
+        if not self.claims:
+            return np.zeros(self.n_origins, dtype=bool)
+        name, cells = next(iter(self.claims.items()))
+        offsets, earned = np.arange(self.per_period), self.by_origin(np.ones(self.n_slots))
+
+        def mean_date(amounts: Floats) -> Floats:
+            return ratio(amounts @ offsets, amounts.sum(axis=1), otherwise=np.nan)
+
+        usual, own = self.weights * earned, self._volume_weights
+        developed = self.by_origin(self._by_lag[name][::-1])
+        seen = mean_date(self.by_origin(cells[:, -1]))
+        is_borne_out = np.abs(seen - mean_date(own * developed)) < np.abs(seen - mean_date(usual * developed))
+        least = _RESHAPED_BY * np.maximum(earned.sum(axis=1), self.per_year / 2)
+        return np.asarray(is_borne_out & (np.abs(mean_date(own) - mean_date(usual)) > least))
 
     def expected_volume(self, values: Floats, is_by_slot: Mask, *, is_claims: bool = False) -> Floats:
         """Give a volume [slot] the season of the claims. One by slot that `is_claims`, a prior, has it already."""

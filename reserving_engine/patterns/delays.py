@@ -50,7 +50,18 @@ def _decay_rates(knots: Floats, areas: Floats) -> Floats:
     is_last = np.abs(np.pad(means[:, 1:], ((0, 0), (0, 1)))) <= _NOTHING
     least = np.tile(_STRAIGHT_TO_ZERO / widths, (len(means), 1))
     least[:, 0] = np.clip(ratio(1 - means[:, 0], areas[:, 0]), least[:, 0], _FASTEST)
-    return np.where(is_last, np.maximum(rates, least), rates)
+    rates = np.where(is_last, np.maximum(rates, least), rates)
+    rates[:, 0] = np.minimum(rates[:, 0], _fall_from_one(means[:, 0]) / widths[0])
+    return rates
+
+
+def _fall_from_one(means: Floats) -> Floats:
+    """Find how far, in logarithms, a curve with these means falls if it starts at 1. A steeper one starts above."""
+    means = np.clip(means, _NOTHING, 1 - 1e-6)
+    fall = 1 / means
+    for _ in range(_ROUNDS):
+        fall -= (means * fall + np.expm1(-fall)) / (means - np.exp(-fall))
+    return np.asarray(fall)
 
 
 def _area_until(times: Floats, knots: Floats, areas: Floats, rates: Floats) -> Floats:

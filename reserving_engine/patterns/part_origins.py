@@ -15,6 +15,9 @@ import numpy as np
 from reserving_engine.arrays import Floats, Mask, ratio
 from reserving_engine.estimate import VARIANCES, Estimate, Figures, Parameter, Ranges
 from reserving_engine.findings import Finding, refused_segments, warning
+from reserving_engine.options import Options, PatternOptions
+from reserving_engine.patterns.delays import developed_at
+from reserving_engine.patterns.development import ages_needed, development_pattern
 from reserving_engine.stack import Stack
 
 _SHOWN = ("factor", "pattern", "loss_ratio")  # the parameters with which the latest origin can be re-performed
@@ -30,6 +33,7 @@ class PartOrigins:
         position: That of the latest origin with business.
         findings: What was done, and on what grounds.
         to_usual: `[segment, origin, age]`: what would restate each cell that is still to come.
+        begins: `[segment]`: how far into its first origin's period the book begins.
     """
 
     restated: Stack
@@ -37,6 +41,7 @@ class PartOrigins:
     position: int = 0
     findings: Sequence[Finding] = ()
     to_usual: Floats | None = None
+    begins: Floats | None = None
 
     def take(self, positions: Sequence[int]) -> "PartOrigins":
         return PartOrigins(
@@ -45,7 +50,27 @@ class PartOrigins:
             self.position,
             [finding.take(list(positions)) for finding in self.findings],
             None if self.to_usual is None else self.to_usual[list(positions)],
+            None if self.begins is None else self.begins[list(positions)],
         )
+
+    def under(self, options: Options) -> "PartOrigins":
+        """Restate a part first origin for the development that the options give it beyond the data.
+
+        The data alone must take it to have caught up with a whole origin by the last age.
+        """
+        stack = self.restated
+        if self.begins is None or not self.begins.any() or not isinstance(options, PatternOptions):
+            return self
+        if (n_ages := ages_needed(stack, options)) <= stack.shape[2] or not 0 < stack.diagonal < stack.shape[2]:
+            return self
+        developed = development_pattern(stack.with_ages(n_ages), options).developed
+        scale, now = np.ones((*stack.shape[:2], 1)), [stack.diagonal + stack.elapsed_share]
+        for start in np.unique(self.begins[self.begins > 0]):
+            own = developed_at(developed, stack.elapsed_share, now, (float(start), 1.0))
+            behind = ratio(developed[:, [stack.diagonal]], np.maximum(own, 0.0), otherwise=1.0)
+            scale[self.begins == start, 0] = behind[self.begins == start]
+        scaled = stack.replace(cumulative=stack.with_unknowns() * scale).with_period_ends(stack.period_ends * scale)
+        return replace(self, restated=scaled)
 
     def by_origin(self, work_out: Callable[[Stack], Floats]) -> Floats:
         """Work out a figure `[segment, origin, ...]`: the latest origin's from the same months, if they have claims."""

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from reserving_engine.arrays import Floats, Mask, product_from, ratio
+from reserving_engine.arrays import Floats, Ints, Mask, product_from, ratio
 from reserving_engine.patterns.delays import developed_at
 from reserving_engine.stack import Stack
 
@@ -34,7 +34,7 @@ def cut_to_earned(stack: Stack, share: float) -> Stack:
     )
 
 
-def credible_share(parts: Floats, wholes: Floats, otherwise: Floats | float, least_count: int = 1) -> Floats:
+def credible_share(parts: Floats, wholes: Floats, otherwise: Floats | float, least_count: Ints | int = 1) -> Floats:
     """Estimate what share of `wholes` the `parts` are, summing over axis 1 where both are known.
 
     The estimate counts as far as its terms agree, and `otherwise` has the rest of the weight.
@@ -183,9 +183,11 @@ def _positions(stack: Stack, developed: Floats) -> Floats:
     interpolated = ratio(developed_at(developed, 1.0, times, stack.span) - before, after - before, stack.elapsed_share)
     interpolated = np.clip(interpolated, 0.0, 1.0)
     start, end = _neighbours(stack, cells_at_period_ends(stack), np.nan)
-    # Some months of an origin differ from the whole by chance too, which one origin alone cannot show.
+    # Some months of an origin differ from the whole by chance too, which one origin alone cannot show. At the first
+    # age even that is better than interpolating, which knows nothing of how slowly claims start.
     width = stack.span[1] - stack.span[0]
-    found = credible_share(stack.with_unknowns() - start, end - start, interpolated, 1 if width == 1 else 2)
+    least_count = np.where((width == 1) | (np.arange(stack.shape[2]) < min(stack.diagonal, 1)), 1, 2)
+    found = credible_share(stack.with_unknowns() - start, end - start, interpolated, least_count)
     found = np.clip(found, (width - 1) / 3, 1 + (1 - width) / 3)
     # An age by which earlier origins had nothing would leave this one's claims without a factor.
     return np.where((before == 0) & (found <= 0), interpolated, found)

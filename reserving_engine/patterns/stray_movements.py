@@ -14,7 +14,7 @@ from reserving_engine.estimate import Estimate, LinkRatios
 from reserving_engine.findings import Finding, warning
 from reserving_engine.stack import Stack
 
-_TINY = 0.05  # of a usual origin
+_TINY = 0.1  # of a usual origin
 _MANY_TIMES = 3  # the growth of the larger origins, in this step or the year before it
 _LATE = 1.0  # their yearly growth is below this
 _MATERIAL = 0.02  # of the reserve

@@ -58,9 +58,9 @@ def part_origins(stack: Stack, grids: Grids, by_claims: bool, calendar: Calendar
         claim_count=restate(stack.claim_count, "claim_count"),
         **volumes,
     ).with_period_ends(grids[f"period_end_{stack.basis}"][..., :n_ages])
-    parts = PartOrigins(
-        restated, *_same_months(stack, restated, grids, other, calendar), findings, _future_factors(stack, grids)
-    )
+    same_months = _same_months(stack, restated, grids, other, calendar)
+    begins = np.nan_to_num(grids["first_month"][:, 0]) / calendar.period_months
+    parts = PartOrigins(restated, *same_months, findings, _future_factors(stack, grids), begins)
     return stack, parts, np.where(is_youngest, (earned * raised)[:, None], 1.0)
 
 
@@ -121,6 +121,8 @@ def _same_months(
 def _remarks_on_months(stack: Stack, grids: Grids, period: str) -> list[Finding]:
     """Say what was done with the accident months."""
     is_part, on_its_months = ~np.isnan(grids["first_month"]), ~np.isnan(grids["same_months_share"])
+    has_months = ~np.isnan(grids[f"same_months_{stack.basis}"][..., 0])
+    is_first = has_months.cumsum(axis=1) == has_months
     is_restated = ~np.isnan(grids[f"{stack.basis}_to_usual"][..., int(stack.elapsed_share < 1) :]).all(axis=2)
     return [
         remark(
@@ -130,6 +132,12 @@ def _remarks_on_months(stack: Stack, grids: Grids, period: str) -> list[Finding]
                 f"Only some months of {stack.name_origins(at)} have business, so it is projected from the same "
                 "months of the earlier origins."
             ),
+        ),
+        origin_warning(
+            "no_earlier_months",
+            on_its_months & is_first,
+            "No earlier origin has the months of the latest, so the share of its claims that is in by now is "
+            "interpolated. A chain ladder on it may be far off: rely on a prior.",
         ),
         remark(
             "first_origin_partial",

@@ -19,7 +19,13 @@ from reserving_engine.uncertainty.ranges import fitted_tail
 from tasks.fitting.result_rows import NO_FITS, SCHEMAS, Fits
 from tasks.fitting.stacks import Block
 from tasks.frames import IS_ORIGIN, whole_sum
-from tasks.selection.choice import PLACE, chosen_models, overrides_by_origin, rules_without_effect
+from tasks.selection.choice import (
+    PLACE,
+    chosen_models,
+    overrides_by_origin,
+    rules_without_effect,
+    with_young_books_developed,
+)
 from tasks.selection.sense import check_selection
 from tasks.selection.status import selection_status
 
@@ -41,6 +47,7 @@ def select(
     `blocks` and the valuation `day` serve the warnings alone.
     """
     results = fits.results.with_columns(se=pl.col("msep").sqrt())
+    origins = with_young_books_developed(origins, results, settings.periods.periods_per_year)
     chosen, overrides = chosen_models(origins, results, settings), overrides_by_origin(origins, settings.overrides)
     parts = chosen.join(
         results.select(*PLACE, "model", *_ERRORS, "future"), on=(*PLACE, "model"), maintain_order="left"

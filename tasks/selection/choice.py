@@ -13,6 +13,7 @@ from reserving_engine.model import suggestion
 
 PLACE = (*BASIS_KEY, "origin_month")
 _GREEN_BELOW = 0.5
+_YOUNG_YEARS = 2
 _FOR_GREEN = ("bornhuetter_ferguson", "cape_cod", "chain_ladder")
 _FOR_MATURE = ("chain_ladder", "bornhuetter_ferguson", "cape_cod")
 _DEFAULT_RULES = 2  # mature, then green; the user's follow
@@ -27,6 +28,18 @@ def strongest(conditions: Sequence[pl.Expr]) -> pl.Expr:
     """Give the position of the last condition that holds, or null."""
     numbered = (pl.when(holds).then(pl.lit(number, pl.Int32)) for number, holds in enumerate(conditions))
     return pl.max_horizontal(pl.lit(None, pl.Int32), *numbered)
+
+
+def with_young_books_developed(origins: pl.DataFrame, results: pl.DataFrame, periods_per_year: int) -> pl.DataFrame:
+    """Lower `developed` to that of the chain ladder as fitted, in books too young for their own pattern to tell."""
+    fitted = results.filter(model="chain_ladder").select(*PLACE, fitted=pl.col("latest") / pl.col("ultimate"))
+    is_young = pl.col("age").max().over(BASIS_KEY) <= _YOUNG_YEARS * periods_per_year
+    is_lower = pl.col("fitted").is_between(0, pl.col("developed") - 1e-9)
+    return (
+        origins.join(fitted, on=PLACE, how="left", maintain_order="left")
+        .with_columns(developed=pl.when(is_young & is_lower).then("fitted").otherwise("developed"))
+        .drop("fitted")
+    )
 
 
 def chosen_models(origins: pl.DataFrame, results: pl.DataFrame, settings: Settings) -> pl.DataFrame:

@@ -1,6 +1,6 @@
 """What needs attention in a close. To add a kind of item, write a function and give it its place in `_KINDS`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import polars as pl
@@ -43,7 +43,7 @@ def _segments_left_out(close: CloseSummary, basis: str) -> Iterator[Attention]:
         )
 
 
-def doubtful_selections(close: CloseSummary, basis: str) -> Iterator[Attention]:
+def doubtful_selections(close: CloseSummary, basis: str, most: int = _DOUBTS_NAMED) -> Iterator[Attention]:
     """Quote the warnings of `selected` and of the models that it rests on, by the reserve that each bears on."""
     warned = close.models.filter(IS_SEGMENT, basis=basis, status="warning")
     pointer = rf"{SEE_MODELS} ([^.]*)\. ?"
@@ -68,9 +68,9 @@ def doubtful_selections(close: CloseSummary, basis: str) -> Iterator[Attention]:
     )
     rows = pl.concat([selected.drop("relied_on").filter(pl.col("reason") != ""), models])
     rows = rows.sort(-pl.col("amount"), *SERIES_KEY, nulls_last=True)
-    for row in rows.head(_DOUBTS_NAMED).rows(named=True):
+    for row in rows.head(most).rows(named=True):
         yield Attention(f"{_name(row)} ({row['model']} on {basis}): {row['reason']}", row["amount"] or None)
-    if (rest := rows.slice(_DOUBTS_NAMED)).height:
+    if (rest := rows.slice(most)).height:
         yield Attention(
             f"{format_count(rest.height, 'smaller warning')} on the selected reserve.",
             _size(rest.group_by(BASIS_KEY).agg(pl.col("amount").max())["amount"]),
@@ -154,7 +154,7 @@ def _overrides_and_restatements(close: CloseSummary, basis: str) -> Iterator[Att
         yield Attention(f"This close has {format_list(told)}.")
 
 
-_KINDS = (
+_KINDS: tuple[Callable[[CloseSummary, str], Iterator[Attention]], ...] = (
     _open_alerts,
     _segments_left_out,
     _ibnr_only,

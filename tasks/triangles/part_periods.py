@@ -132,7 +132,7 @@ def _within_business(months: AccidentMonths, values: Floats, is_by_slot: Mask) -
 
 def _earned_slots(months: AccidentMonths) -> Floats:
     """Weigh the slots with business up to the valuation date, [origin, slot of the origin]."""
-    return months.weights * months.by_origin(np.ones(months.n_slots))
+    return months.shapes * months.by_origin(np.ones(months.n_slots))
 
 
 def _earning(months: AccidentMonths, expected: Mapping[str, Floats]) -> Floats:
@@ -204,7 +204,8 @@ def _irregular(months: AccidentMonths) -> list[int]:
     """List the origins whose accidents are older or younger than is usual at the same age."""
     if months.has_uneven_periods:
         return [origin for origin in range(months.n_origins) if months.weights[origin].any()]
-    return [origin for origin in _spans(months) if not months.weights[origin].all() and months.weights[origin].any()]
+    parts = {origin for origin in _spans(months) if not months.weights[origin].all() and months.weights[origin].any()}
+    return sorted(parts | set(np.flatnonzero(months.reshaped).tolist()))
 
 
 def _restatements(months: AccidentMonths) -> dict[str, Floats]:
@@ -240,11 +241,13 @@ def _same_months(months: AccidentMonths) -> dict[str, Floats]:
     inside = np.zeros(months.per_period)
     inside[slots] = 1
     times = months.per_period * np.arange(months.n_origins) + months.elapsed - 1
-    wanted, spans, columns = months.weights[position] * inside, _spans(months), {}
+    wanted, spans, columns = months.shapes[position] * inside, _spans(months), {}
+    irregular = _irregular(months)
+    unlike = [origin for origin in range(position) if origin in irregular or months.reshaped[position]]
     for name, claims in months.claims.items():
         cells = _cells(months, claims, slots, months.elapsed - 1)
-        for origin in (origin for origin in _irregular(months) if origin < position):
-            own = months.weights[origin]
+        for origin in unlike:
+            own = months.shapes[origin]
             if origin in spans:
                 cells[origin] = _cells(months, claims, slice(None), months.elapsed - 1)[origin]
                 # Its first months alone would be scaled up to stand for all, with the weight of all.

@@ -123,6 +123,60 @@ def test_a_long_tail_with_its_own_pattern_given(product):
     assert product.value("SELECT max(abs(new_age)) FROM analysis_of_change WHERE line = 'open'") < 1
 
 
+def test_a_step_in_volume_within_a_year_is_no_change_in_development(product):
+    books = {
+        "triples": Book(step=(month(2023, 7), 3.0)),
+        "halves": Book(step=(month(2023, 7), 0.5)),
+        "rises now": Book(step=(month(2024, 4), 1.3)),
+    }
+    models = ["chain_ladder", "bornhuetter_ferguson"]
+    close_each_quarter(product, books, range(month(2023, 12), month(2025, 1), 3), models=models)
+    assert [miss for miss in misses(product, books, models) if miss[4] != "surprise"] == []
+
+
+def test_a_rise_in_prices_is_no_step_in_volume(product):
+    product.settings(models=["chain_ladder"])
+    product.load("claims", Book().claims(month(2023, 12)).write_csv())
+    product.load("exposure", Book(step=(month(2023, 7), 1.5)).exposure(month(2023, 12)).write_csv())
+    product.ok("close")
+    assert product.column("SELECT reserve FROM reserve_totals") == pytest.approx([1_225_000] * 4, abs=1)
+
+
+def test_young_books_with_their_pattern_given(product):
+    slow = Book(paid=falling(0.07, 60))
+    books = {"July": replace(slow, first=month(2022, 7)), "new": replace(slow, first=month(2024, 1))}
+    given = f"[[assumptions]]\nbasis = 'paid'\npattern = {slow.yearly_pattern()}\n"
+    models = ["chain_ladder", "bornhuetter_ferguson"]
+    close_each_quarter(product, books, range(month(2023, 12), month(2024, 10), 3), PRIOR + given, models=models)
+    rows = product.rows("SELECT valuation_date, line, reserve FROM reserve_totals WHERE basis = 'paid'")
+    assert len(rows) == (4 + 3) * 3
+    for day, line, reserve in rows:
+        assert reserve == pytest.approx(books[line].reserve(month_number(day)), rel=0.01)
+    new = "WHERE line = 'new' AND basis = 'paid'"
+    assert product.column(f"SELECT DISTINCT model FROM selection {new}") == ["bornhuetter_ferguson"]
+    codes = product.column(f"SELECT code FROM fit_status {new} AND model = 'chain_ladder'")
+    assert ["no_earlier_months" in code for code in codes] == [True] * 3
+
+
+def test_a_late_payment_on_a_years_only_claim_and_a_line_in_its_first_year(product):
+    books = {"old": Book(), "new": Book(first=month(2024, 1))}
+    product.settings(PRIOR, models=["chain_ladder", "cape_cod", "bornhuetter_ferguson", "expected_loss"])
+    load_books(product, books, month(2024, 12))
+    late = "accident_date,transaction_date,paid,case_change\n2017-12-15,2024-02-15,5000,0"
+    product.load("claims", late, "--line", "old", "--append")
+    product.ok("close", "--from", "2024-03-31")
+    query = """SELECT reserve, reason FROM reserve_totals JOIN fit_status USING (run_id, line, basis, model)
+        WHERE line = 'old' AND model IN ('chain_ladder', 'cape_cod')"""
+    assert len(rows := product.rows(query)) == 4 * 2 * 2
+    for reserve, reason in rows:
+        assert reserve == pytest.approx(1_225_000, rel=0.01)
+        assert "2017 age 8" in reason
+    first_year = "SELECT valuation_date, reserve FROM reserve_totals WHERE line = 'new' AND reserve IS NOT NULL"
+    assert len(rows := product.rows(first_year)) == 4 * 2 * 2  # expected_loss and selected
+    for day, reserve in rows:
+        assert reserve == pytest.approx(books["new"].reserve(month_number(day)), abs=1)
+
+
 def test_triangles_of_quarters_show_the_same_months_too(product):
     books, closes = (
         {name: NAMED[name] for name in ("winter", "growing", "stops")},

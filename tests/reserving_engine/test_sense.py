@@ -155,6 +155,23 @@ def test_one_late_payment_on_a_tiny_year_leaves_the_reserve(model, years, earlie
             assert "cell 0 age 8" in estimate.reason[0]
 
 
+@pytest.mark.parametrize(("share", "code"), [(0.06, "stray_movement"), (0.12, "tiny_cell"), (0.4, "tiny_cell")])
+def test_a_late_payment_on_a_small_year_is_never_ok(share, code):
+    claims = book(96)[0]
+    claims[0] *= share
+    claims[0, -1] += 40_000
+    estimate = fit("chain_ladder", Stack(claims))
+    assert doubts(estimate) == {code}
+    assert "cell 0 age " in estimate.reason[0]
+
+
+@pytest.mark.parametrize("model", ["bornhuetter_ferguson", "expected_loss"])
+@pytest.mark.parametrize(("loss_ratio", "is_far"), [(7, True), (0.07, True), (1.4, False), (0.35, False)])
+def test_a_loss_ratio_with_a_slipped_decimal_point(model, loss_ratio, is_far):
+    paid, premium = book(96)
+    assert ("prior_far_from_data" in doubts(fit(model, Stack(paid, premium=premium), loss_ratio=loss_ratio))) == is_far
+
+
 def test_a_segment_does_not_borrow_a_stray_movement():
     line = with_tiny_year(7, 0, 5e3, reserved=False)
     estimate = fit("chain_ladder", Stack(book(84)[0], line=line), pattern_from="line")

@@ -30,7 +30,10 @@ def falling(rate, months):
 
 @dataclass(frozen=True)
 class Book:
-    """`paid` and `reported` are shares of the ultimate by month of delay; `season` is by calendar month."""
+    """`paid` and `reported` are shares of the ultimate by month of delay; `season` is by calendar month.
+
+    `step` is a month, and what the business is multiplied by from then on.
+    """
 
     premium: float = 100_000
     first: int = month(2018, 1)
@@ -39,12 +42,12 @@ class Book:
     season: tuple = (1.0,) * 12
     paid: tuple = field(default=evenly(36))
     reported: tuple = field(default=evenly(12))
+    step: tuple = (0, 1.0)
 
     def premiums(self, until):
         months = np.arange(self.first, min(self.last, until) + 1)
-        return months, self.premium * np.array(self.season)[months % 12] * (1 + self.growth) ** (
-            (months - self.first) / 12
-        )
+        level = self.premium * np.where(months >= self.step[0], self.step[1], 1.0)
+        return months, level * np.array(self.season)[months % 12] * (1 + self.growth) ** ((months - self.first) / 12)
 
     def reserve(self, at):
         months, premiums = self.premiums(at)
