@@ -148,8 +148,12 @@ def test_young_books_with_their_pattern_given(product):
     given = f"[[assumptions]]\nbasis = 'paid'\npattern = {slow.yearly_pattern()}\n"
     models = ["chain_ladder", "bornhuetter_ferguson"]
     close_each_quarter(product, books, range(month(2023, 12), month(2024, 10), 3), PRIOR + given, models=models)
-    rows = product.rows("SELECT valuation_date, line, reserve FROM reserve_totals WHERE basis = 'paid'")
-    assert len(rows) == (4 + 3) * 3
+    # In a first year nothing shows how soon claims are paid, so the chain ladder is only held to its warning.
+    rows = product.rows(
+        """SELECT valuation_date, line, reserve FROM reserve_totals
+        WHERE basis = 'paid' AND (line, model) <> ('new', 'chain_ladder')"""
+    )
+    assert len(rows) == 4 * 3 + 3 * 2
     for day, line, reserve in rows:
         assert reserve == pytest.approx(books[line].reserve(month_number(day)), rel=0.01)
     new = "WHERE line = 'new' AND basis = 'paid'"
@@ -167,12 +171,14 @@ def test_a_late_payment_on_a_years_only_claim_and_a_line_in_its_first_year(produ
     product.ok("close", "--from", "2024-03-31")
     query = """SELECT reserve, reason FROM reserve_totals JOIN fit_status USING (run_id, line, basis, model)
         WHERE line = 'old' AND model IN ('chain_ladder', 'cape_cod')"""
-    assert len(rows := product.rows(query)) == 4 * 2 * 2
+    rows = product.rows(query)
+    assert len(rows) == 4 * 2 * 2
     for reserve, reason in rows:
         assert reserve == pytest.approx(1_225_000, rel=0.01)
         assert "2017 age 8" in reason
     first_year = "SELECT valuation_date, reserve FROM reserve_totals WHERE line = 'new' AND reserve IS NOT NULL"
-    assert len(rows := product.rows(first_year)) == 4 * 2 * 2  # expected_loss and selected
+    rows = product.rows(first_year)
+    assert len(rows) == 4 * 2 * 2  # expected_loss and selected
     for day, reserve in rows:
         assert reserve == pytest.approx(books["new"].reserve(month_number(day)), abs=1)
 
