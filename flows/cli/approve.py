@@ -33,7 +33,7 @@ def approve(options: Namespace) -> None:
     from reporting.report import write_files
     from reporting.terminal.close import format_doubts
     from tasks.summary.attention import doubtful_selections
-    from tasks.summary.report import read_summary
+    from tasks.summary.report import read_summary, rewrite_outdated_reports
     from warehouse.connection import open_warehouse
     from warehouse.results import approvals
 
@@ -49,6 +49,7 @@ def approve(options: Namespace) -> None:
     if doubts := [item for basis in close.bases for item in doubtful_selections(close, basis, most=50)]:
         say(format_doubts(close, doubts))
     say(f"Report: {write_files(workspace, close)}")
+    rewrite_outdated_reports(workspace)
 
 
 def warn_of_changed_history(database: Database) -> None:

@@ -21,9 +21,12 @@ def list_attention(close: CloseSummary, basis: str) -> list[Attention]:
 def _open_alerts(close: CloseSummary, basis: str) -> Iterator[Attention]:
     """Name the leading alerts, of either basis. At stake is the CDR that each rests on."""
     alerts = close.alerts.filter(pl.col("reason").is_null())
-    for alert in alerts.head(_ALERTS_NAMED).rows(named=True):
+    runs = close.verdicts.select(*SERIES_KEY, "length", is_release=pl.col("sign") > 0)
+    for alert in alerts.head(_ALERTS_NAMED).join(runs, on=SERIES_KEY, maintain_order="left").rows(named=True):
+        series = f"{_name(alert)} ({alert['model']} on {alert['basis']})"
+        run = f", after {alert['length']} {'releases' if alert['is_release'] else 'losses'} in a row"
         yield Attention(
-            f"Alert {alert['alert_id']}: {alert['verdict']} in {_name(alert)} ({alert['model']} on {alert['basis']}).",
+            f"Alert {alert['alert_id']}: {alert['verdict']} in {series}{run * (alert['length'] > 1)}.",
             alert["evidence_cdr"] and abs(alert["evidence_cdr"]),
             "monitor" if alerts.height <= _ALERTS_NAMED else None,
         )

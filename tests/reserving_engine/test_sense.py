@@ -14,6 +14,7 @@ nan = np.nan
 SENSE = {
     *("negative_ultimate", "ultimate_below_paid", "reserve_out_of_proportion", "error_out_of_proportion"),
     *("tiny_cell", "stray_movement", "pick_far_from_data", "tail_far_from_data", "pattern_far_from_data"),
+    "prior_far_from_data",
 }
 GENINS = Stack(classic_triangle("genins"), premium=1e7 + 4e5 * np.arange(10))
 EVEN = np.full(36, 1 / 36)

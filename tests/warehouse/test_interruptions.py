@@ -1,14 +1,16 @@
 """SIGKILL, Ctrl-C and a full disk leave the warehouse as before or complete, and the next run succeeds."""
 
 import itertools
+import lzma
 import signal
 from unittest.mock import patch
 
 import pytest
 
-from tests.samples import CLAIMS, TRIANGLE
+from tests.samples import CLAIMS
 from tests.support.processes import after
 from tests.support.states import contents, figures, files, leftovers, runs
+from tests.warehouse.test_released_warehouses import fixture_path
 from warehouse.schema import latest_version, migrations
 
 APPEND = "warehouse.database.Database.append"
@@ -39,9 +41,7 @@ def with_claims_file(loaded, copy):
 def outdated(offline):
     """A warehouse as the release before the last migration left it."""
     offline.settings()
-    earlier = {version: script for version, script in migrations().items() if version < latest_version()}
-    with patch("warehouse.schema.migrations", lambda: earlier):
-        offline.load("triangles", TRIANGLE)
+    (offline.folder / "warehouse.duckdb").write_bytes(lzma.decompress(fixture_path(latest_version() - 1).read_bytes()))
     return offline
 
 
