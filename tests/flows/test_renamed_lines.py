@@ -7,7 +7,7 @@ import duckdb
 import polars as pl
 import pytest
 
-from tests.samples import BOTH_YEARS, TRIANGLE
+from tests.samples import BOTH_YEARS
 from tests.support.known_book import Book, month
 
 END = month(2024, 12)
@@ -25,7 +25,9 @@ def extract(line, until=END, since=date.min, **columns):
 @pytest.mark.parametrize("kind", ["claims", "triangles"])
 def test_the_same_amounts_under_another_name_are_refused(offline, kind, flags):
     offline.settings()
-    old, new = (extract("x", END - 12), extract("x")) if kind == "claims" else (TRIANGLE, BOTH_YEARS)
+    old, new = (
+        (extract("x", END - 12), extract("x")) if kind == "claims" else (BOTH_YEARS, BOTH_YEARS + "2024,1,5,5,500")
+    )
     named = {
         "claims": lambda text, line: (text.replace(",x", f",{line}"),),
         "triangles": lambda text, line: (text, "--line", line),
