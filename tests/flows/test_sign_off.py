@@ -108,7 +108,7 @@ def test_verify_compares_statuses_verdicts_and_alerts_but_not_their_wording(clos
 def test_warnings_on_the_selected_reserve_are_listed_by_amount(product):
     product.settings("[[assumptions]]\nbasis = 'paid'\nfactors = [{ age = 1, factor = 8 }]")
     product.load("triangles", BOTH_YEARS, "--line", "a")
-    product.load("triangles", BOTH_YEARS.replace("2023,1,100", "2023,1,190"), "--line", "b")
+    product.load("triangles", BOTH_YEARS.replace("2023,1,100", "2023,1,190"), "--line", "b", "--append")
     printed = [product.ok("close").out, product.ok("approve").out]
     for text in (*printed, (product.folder / "reports" / "close-2023-12-31.html").read_text(encoding="utf-8")):
         larger, smaller = (text.index(f"{line}/all (chain_ladder on paid): From age 1, the picked") for line in "ba")
