@@ -14,7 +14,7 @@ from reserving_engine.options import OptionError, Options, PatternOptions
 from reserving_engine.patterns.development import ages_needed, borrowed_steps
 from reserving_engine.patterns.inflation import at_constant_prices
 from reserving_engine.patterns.part_origins import PartOrigins, fit_part_origins
-from reserving_engine.patterns.stray_movements import find_stray_movements
+from reserving_engine.patterns.stray_movements import StrayMovements, find_stray_movements
 from reserving_engine.sense import figure_findings, pattern_findings
 from reserving_engine.stack import Stack
 from reserving_engine.uncertainty.ranges import with_fitted_ranges
@@ -68,7 +68,8 @@ class Model:
     def _fit_as_it_is(self, stack: Stack, options: Options) -> Estimate:
         """Fit, then make sure that every figure is finite, or null with a reason."""
         longer = stack.with_ages(ages_needed(stack, options)) if isinstance(options, PatternOptions) else stack
-        estimate = self._estimate_without_strays(longer, options)
+        strays = find_stray_movements(longer, self.both_bases)
+        estimate = self._estimate_without(strays, options)
         findings = [
             *_data_findings(stack, longer, estimate),
             *(_development_findings(longer, options) if self.projects else []),
@@ -78,13 +79,12 @@ class Model:
         ]
         refused = refused_segments(findings, stack.shape[0])
         estimate = _null_unusable_figures(replace(estimate, findings=findings), refused)
-        return (
-            replace(estimate, findings=[*findings, *pattern_findings(estimate, options)]) if self.projects else estimate
-        )
+        if not self.projects:
+            return estimate
+        return replace(estimate, findings=[*findings, *pattern_findings(estimate, options, strays.rest)])
 
-    def _estimate_without_strays(self, stack: Stack, options: Options) -> Estimate:
-        strays = find_stray_movements(stack, self.both_bases)
-        rest, findings = strays.rest, []
+    def _estimate_without(self, strays: StrayMovements, options: Options) -> Estimate:
+        stack, rest, findings = strays.given, strays.rest, []
         if isinstance(options, PatternOptions) and options.pattern_from == "line" and stack.line is not None:
             line = find_stray_movements(stack.line)
             rest = rest.with_line(line.rest)

@@ -12,7 +12,6 @@ from reserving_engine.estimate import Estimate
 from reserving_engine.findings import Finding, origin_warning, warning
 from reserving_engine.options import FactorOptions, Options, PatternOptions
 from reserving_engine.patterns.development import WEIGHT_POWER, borrowed_steps, development_factors
-from reserving_engine.patterns.stray_movements import find_stray_movements
 from reserving_engine.stack import Stack
 
 _ROUNDING = 1e-9  # of the largest origin
@@ -24,10 +23,13 @@ _MARGIN = 0.1  # in the logarithm of a factor
 _TAIL_YEARS = 10
 
 
-def pattern_findings(estimate: Estimate, options: Options) -> list[Finding]:
-    """Check the pattern behind a model's result: judgement against the data, and factors that hang on one cell."""
+def pattern_findings(estimate: Estimate, options: Options, fitted: Stack) -> list[Finding]:
+    """Check the pattern behind a model's result: judgement against the data, and factors that hang on one cell.
+
+    `fitted` is the estimate's stack without its stray movements.
+    """
     judgement = _judgement_findings(estimate.stack, options) if isinstance(options, PatternOptions) else []
-    return [*judgement, _tiny_cells(estimate, options)]
+    return [*judgement, _tiny_cells(estimate, options, fitted)]
 
 
 def figure_findings(estimate: Estimate) -> list[Finding]:
@@ -93,11 +95,11 @@ def _below_paid(estimate: Estimate, rounding: Floats) -> Mask:
     return below
 
 
-def _tiny_cells(estimate: Estimate, options: Options) -> Finding:
+def _tiny_cells(estimate: Estimate, options: Options, fitted: Stack) -> Finding:
     stack = estimate.stack
     flags = np.zeros(stack.shape, dtype=bool)
     if len(chosen := np.flatnonzero(_is_tiny(stack).any(axis=(1, 2)))):
-        flags[chosen, :, :-1] = _decisive_cells(estimate, options, chosen)
+        flags[chosen, :, :-1] = _decisive_cells(estimate, options, chosen, fitted.take(chosen))
     return warning(
         "tiny_cell",
         flags,
@@ -117,9 +119,8 @@ def _is_tiny(stack: Stack) -> Mask:
     return np.asarray((sizes < limit[:, None]) & (stack.increments[..., 1:] != 0))
 
 
-def _decisive_cells(estimate: Estimate, options: Options, chosen: Ints) -> Mask:
-    """Mark the tiny amounts of the `chosen` segments without whose link ratio the reserve or error is another."""
-    stack = find_stray_movements(estimate.stack.take(chosen)).rest
+def _decisive_cells(estimate: Estimate, options: Options, chosen: Ints, stack: Stack) -> Mask:
+    """Mark the tiny amounts of `stack`, the `chosen` segments, without whose ratio the reserve or error is another."""
     rules = options if isinstance(options, FactorOptions) else FactorOptions(latest_periods=options.latest_periods)
     ahead, reserve = stack.to_come[..., 1:], np.abs(estimate.reserve.total[chosen])[:, None, None]
     ultimates = np.nan_to_num(estimate.ultimate.by_origin[chosen])[..., None] * ahead

@@ -74,14 +74,21 @@ def find_stray_movements(stack: Stack, both_bases: bool = False) -> StrayMovemen
     if not len(suspects := np.flatnonzero(starts_tiny.any(axis=1))):
         return StrayMovements(stack, stack, cells)
 
-    paid, reported = (stack.take(suspects).on_basis(basis) for basis in ("paid", "reported"))
-    payments = _stray_amounts(paid)
+    suspected, reads_reported = stack.take(suspects), both_bases or stack.basis == "reported"
+    payments = _stray_amounts(suspected.on_basis("paid"))
+    if not reads_reported:
+        # Few segments have any, and the rest need no more work.
+        if not len(found := np.flatnonzero(payments.any(axis=(1, 2)))):
+            return StrayMovements(stack, stack, cells)
+        suspects, suspected, payments = suspects[found], suspected.take(found), payments[found]
+    paid, reported = suspected.on_basis("paid"), suspected.on_basis("reported")
     # A stray payment takes with it the case reserve that stood for it until then.
     case = np.maximum(reported.cumulative - paid.cumulative, 0.0)
     off_paid = payments.cumsum(axis=2)
     off_reported = off_paid + np.clip(off_paid[..., -1:] - off_paid, 0.0, case)
-    reports = _stray_amounts(reported.replace(cumulative=reported.with_unknowns() - off_reported))
-    reports *= both_bases or stack.basis == "reported"
+    reports = np.zeros(payments.shape)
+    if reads_reported:
+        reports = _stray_amounts(reported.replace(cumulative=reported.with_unknowns() - off_reported))
     off_reported += reports.cumsum(axis=2)
     cells[suspects] = (payments != 0) | (reports != 0)
     if not cells.any():
