@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from reserving_engine.arrays import Floats, Ints, Mask, ratio
+from reserving_engine.patterns.part_period import plain_pattern
 
 # Empty slots are taken for a time without business if one is so unlikely, or all of them together.
 _CHANCE_OF_ONE, _CHANCE_OF_ALL = 0.02, 1e-6
@@ -63,6 +64,11 @@ class AccidentMonths:
         """Reshape `[slot, ...]` to `[origin, slot of the origin, ...]`, with zeros after the valuation date."""
         padded = np.pad(values, [(0, self.per_period - self.elapsed), *[(0, 0)] * (values.ndim - 1)])
         return padded.reshape(self.n_origins, self.per_period, *values.shape[1:])
+
+    @cached_property
+    def passed(self) -> Floats:
+        """1 for the slots up to the valuation date, else 0, [origin, slot of the origin]."""
+        return self.by_origin(np.ones(self.n_slots))
 
     @cached_property
     def written(self) -> range:
@@ -180,7 +186,7 @@ class AccidentMonths:
         """The volumes with the season of the claims, on the scale of the `weights`. NaN unless all are by slot."""
         volumes = self.by_origin(np.where(self.is_by_slot & (self.volume >= 0), self.volume, np.nan))
         volumes = volumes * self.season_of_loss_ratio[self.places] * (self.weights > 0)
-        earned = self.weights * self.by_origin(np.ones(self.n_slots))
+        earned = self.weights * self.passed
         return volumes * ratio(earned.sum(axis=1), volumes.sum(axis=1), otherwise=np.nan)[:, None]
 
     @cached_property
@@ -192,16 +198,16 @@ class AccidentMonths:
         if not self.claims:
             return np.zeros(self.n_origins, dtype=bool)
         name, cells = next(iter(self.claims.items()))
-        offsets, earned = np.arange(self.per_period), self.by_origin(np.ones(self.n_slots))
+        offsets = np.arange(self.per_period)
 
         def mean_date(amounts: Floats) -> Floats:
             return ratio(amounts @ offsets, amounts.sum(axis=1), otherwise=np.nan)
 
-        usual, own = self.weights * earned, self._volume_weights
+        usual, own = self.weights * self.passed, self._volume_weights
         developed = self.by_origin(self._by_lag[name][::-1])
         seen = mean_date(self.by_origin(cells[:, -1]))
         is_borne_out = np.abs(seen - mean_date(own * developed)) < np.abs(seen - mean_date(usual * developed))
-        least = _RESHAPED_BY * np.maximum(earned.sum(axis=1), self.per_year / 2)
+        least = _RESHAPED_BY * np.maximum(self.passed.sum(axis=1), self.per_year / 2)
         return np.asarray(is_borne_out & (np.abs(mean_date(own) - mean_date(usual)) > least))
 
     def expected_volume(self, values: Floats, is_by_slot: Mask, *, is_claims: bool = False) -> Floats:
@@ -249,10 +255,7 @@ class AccidentMonths:
             by_lag = np.pad(cells, ((0, 0), (0, self.n_slots)), constant_values=np.nan)[
                 slots[:, None], slots[:, None] + slots
             ]
-            paired = ~np.isnan(np.diff(by_lag, axis=1))
-            opening, closing = (np.where(paired, side, 0.0).sum(axis=0) for side in (by_lag[:, :-1], by_lag[:, 1:]))
-            backwards = np.where((opening >= 0) & (closing > 0), ratio(opening, closing), 1.0)
-            patterns[name] = np.append(np.cumprod(backwards[::-1])[::-1], 1.0)
+            patterns[name] = plain_pattern(by_lag[None])[0]
         return patterns
 
     def restatement(self, measure: str, own: Floats, wanted: Floats, times: Ints, last: int) -> Floats:

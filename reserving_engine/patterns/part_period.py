@@ -56,7 +56,7 @@ def cells_at_period_ends(stack: Stack) -> Floats:
     is_known = ~np.isnan(stack.period_ends).all(axis=(1, 2), keepdims=True)
     if is_known.all():
         return stack.period_ends
-    continued = _continued(_plain_pattern(cells[..., : stack.data_ages]), stack.shape[2] + 1)
+    continued = _continued(plain_pattern(cells[..., : stack.data_ages]), stack.shape[2] + 1)
     developed = continued[:, :-1]
     at_ends = developed_at(continued, stack.elapsed_share, np.arange(1.0, stack.shape[2]))
     steps = np.diff(developed, axis=1)
@@ -123,7 +123,7 @@ def share_before_period_end(stack: Stack, pattern: tuple[float, ...] | None, ind
     if stack.elapsed_share == 1 or n_ages == 1:
         return shares
     ends, cells, ages = cells_at_period_ends(stack), stack.with_unknowns(), np.arange(n_ages, dtype=float)
-    whole = _plain_pattern(ends) if pattern is None else np.tile(np.cumsum(pattern), (n_segments, 1))
+    whole = plain_pattern(ends) if pattern is None else np.tile(np.cumsum(pattern), (n_segments, 1))
     reached = at_own_ages(stack, _padded(whole, n_ages))
 
     def by_interpolation(span: tuple[float, float]) -> Floats:
@@ -138,7 +138,7 @@ def share_before_period_end(stack: Stack, pattern: tuple[float, ...] | None, ind
     return shares
 
 
-def _plain_pattern(cells: Floats) -> Floats:
+def plain_pattern(cells: Floats) -> Floats:
     """Work out the volume-weighted pattern `[segment, age]` of cumulative cells, in which NaN is unknown."""
     paired = ~np.isnan(np.diff(cells, axis=2))
     opening, closing = (np.where(paired, side, 0.0).sum(axis=1) for side in (cells[..., :-1], cells[..., 1:]))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from data_contracts.calendar import month_end, month_number
+from data_contracts.calendar import month_end, month_number, month_numbers
 from data_contracts.settings.claims import QuietSpell
 
 _DAY = timedelta(1)
@@ -27,7 +27,7 @@ class Gap(NamedTuple):
 
 def find_gaps(counts: pl.DataFrame, quiet: Sequence[QuietSpell]) -> list[Gap]:
     """List the gaps that no quiet spell vouches for. `counts` has `rows` by `line`, `day` and `load_id`."""
-    counts = counts.with_columns(month=12 * pl.col("day").dt.year() + pl.col("day").dt.month().cast(pl.Int32) - 1)
+    counts = counts.with_columns(month=month_numbers(pl.col("day")))
     load_ends = dict(counts.group_by("load_id").agg(pl.col("month").max()).rows())
     gaps: list[Gap] = []
     for (line,), rows in counts.group_by("line"):

@@ -132,7 +132,7 @@ def _within_business(months: AccidentMonths, values: Floats, is_by_slot: Mask) -
 
 def _earned_slots(months: AccidentMonths) -> Floats:
     """Weigh the slots with business up to the valuation date, [origin, slot of the origin]."""
-    return months.shapes * months.by_origin(np.ones(months.n_slots))
+    return months.shapes * months.passed
 
 
 def _earning(months: AccidentMonths, expected: Mapping[str, Floats]) -> Floats:
