@@ -1,4 +1,4 @@
-"""What a user may say about a file. Each option is the flag of the same name; `mapping` is --map."""
+"""What a user may say about a file. Each option is the flag of the same name; `mapping` is --map, `types` --type."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,3 +16,7 @@ class ReadOptions:
     incremental: bool = False
     basis: Literal["paid", "reported"] | None = None
     line: str | None = None
+    where: Mapping[str, str] = field(default_factory=dict)
+    range: str | None = None
+    balances: bool = False
+    types: Mapping[str, str] = field(default_factory=dict)

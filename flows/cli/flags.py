@@ -130,6 +130,10 @@ def reading_flags(parser: ArgumentParser) -> None:
     group.add_argument("--map", type=pair, action="append", default=[], metavar="FIELD=COLUMN", help="name a column")
     group.add_argument("--line", help="the line, for a file without that column")
     group.add_argument("--sheet", help="the sheet of a workbook")
+    group.add_argument("--range", metavar="A1:K12", help="the part of the sheet or file that holds the table")
+    group.add_argument(
+        "--where", type=pair, action="append", default=[], metavar="COLUMN=VALUE", help="read only these rows"
+    )
     group.add_argument("--encoding", help="the code page, such as cp1252")
     group.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark")
     group.add_argument("--date-order", choices=("dmy", "mdy"), help="how to read 03/04/2021")
@@ -145,7 +149,9 @@ def read_options(options: Namespace) -> ReadOptions:
     from data_contracts.readers import ReadOptions
 
     given = {entry.name: getattr(options, entry.name) for entry in fields(ReadOptions) if entry.name in options}
-    return ReadOptions(**given, mapping=dict(sorted(dict(options.map).items())))
+    given["mapping"] = options.map
+    pairs = {name: dict(sorted(dict(value).items())) for name, value in given.items() if isinstance(value, list)}
+    return ReadOptions(**given | pairs)
 
 
 def given_calendar(options: Namespace) -> dict[str, Any]:

@@ -29,6 +29,16 @@ def add_command(commands: flags.Commands) -> None:
 
     parser = flags.command(kinds, "claims", claims, "load claim transactions or a claim listing", *shared)
     _overlap_flags(parser, may_append=True)
+    parser.add_argument("--balances", action="store_true", help="amounts are to date, as in loss runs")
+    parser.add_argument(
+        "--type",
+        dest="types",
+        type=flags.pair,
+        action="append",
+        default=[],
+        metavar="VALUE=FIELD",
+        help="what the amounts of a type are: paid, recovery or case_change",
+    )
 
     parser = flags.command(kinds, "exposure", exposure, "load premium, exposure or priors by origin", *shared)
     _overlap_flags(parser, may_append=False)

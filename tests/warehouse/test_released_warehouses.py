@@ -1,6 +1,6 @@
 """A warehouse of every released schema version opens whole, and closes on.
 
-With a new migration, add its fixture: `python -m tests.warehouse.test_released_warehouses`. Never change an old one.
+With a new release of the schema, add its fixture: `python -m tests.warehouse.test_released_warehouses`. Never change an old one.
 """
 
 import lzma
@@ -13,9 +13,8 @@ from tests.product import Product
 from tests.reference import DATA
 from tests.samples import CLAIMS, TRIANGLE
 from warehouse.database import quoted
-from warehouse.schema import latest_version
+from warehouse.schema import RELEASED_VERSIONS, latest_version
 
-FIRST_RELEASED = 7
 JUDGEMENT = """
     [[assumptions]]
     loss_ratio = 0.6
@@ -52,7 +51,7 @@ def write_fixture():
         fixture_path(latest_version()).write_bytes(lzma.compress((product.folder / "warehouse.duckdb").read_bytes()))
 
 
-@pytest.mark.parametrize("version", range(FIRST_RELEASED, latest_version() + 1))
+@pytest.mark.parametrize("version", sorted(set(RELEASED_VERSIONS.values())))
 def test_it_opens_with_all_its_views_and_the_next_close_builds_on_it(offline, prefect_server, version):
     path = offline.folder / "warehouse.duckdb"
     path.write_bytes(lzma.decompress(fixture_path(version).read_bytes()))
@@ -76,7 +75,7 @@ def test_it_opens_with_all_its_views_and_the_next_close_builds_on_it(offline, pr
     assert offline.value(cdr, "chain_ladder") == pytest.approx(808.5 - (220 + 220 + 150 * 440 / 420))
 
 
-@pytest.mark.parametrize("version", range(FIRST_RELEASED, latest_version() + 1))
+@pytest.mark.parametrize("version", sorted(set(RELEASED_VERSIONS.values())))
 def test_it_recognises_the_files_that_it_holds(offline, version):
     (offline.folder / "warehouse.duckdb").write_bytes(lzma.decompress(fixture_path(version).read_bytes()))
     offline.settings(JUDGEMENT, MODELS)
