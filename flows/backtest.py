@@ -18,6 +18,7 @@ from tasks import steps
 from tasks.backtest.outcomes import compare_with_outcomes
 from tasks.backtest.plan import BacktestPlan, plan_backtest
 from tasks.backtest.scores import mark_scored, score_models
+from tasks.fitting.models import BOOKED
 from warehouse.connection import open_warehouse
 from warehouse.results.backtests import publish_backtest
 
@@ -51,7 +52,8 @@ def backtest(
             cut = steps.cut_data(plan.data, day)
             parts.append(compare_with_outcomes(cut, settings, steps.as_tasks(day)).with_columns(cut_date=day))
             step_done(f"cut at {day}")
-    outcomes = mark_scored(pl.concat(parts))
+    outcomes = pl.concat(parts).filter(pl.col("model").is_in([*plan.models, BOOKED]))
+    outcomes = mark_scored(outcomes.filter(basis=plan.basis) if plan.basis else outcomes)
     if outcomes.is_empty():
         raise InputError("No segment has claims at these cuts and an outcome after them. Choose another --cut.")
     table = score_models(outcomes)

@@ -69,4 +69,5 @@ def work_out_results(plan: ClosePlan, cells: pl.DataFrame, opening: Opening) -> 
     finance = steps.project_and_total(plan, valued)
     change = steps.explain_change(plan, valued, opening)
     verdicts = steps.monitor_cdrs(plan, valued, opening, change)
-    return opening.tables | valued.tables | finance | change | verdicts
+    tables = opening.tables | valued.tables | finance | change | verdicts
+    return tables | steps.total_the_selection(plan, tables)

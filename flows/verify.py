@@ -11,6 +11,7 @@ from flows.runtime.task_runners import one_thread
 from tasks import steps
 from tasks.corrections import RunFacts, name_corrections
 from tasks.planning.close_plan import ClosePlan, plan_of_run
+from tasks.selection.large_claims import with_excess
 from tasks.triangles.part_periods import join_part_periods
 from tasks.triangles.restatement import Opening, read_closes_before
 from tasks.verification import PLACE_PARTS, find_differences
@@ -19,7 +20,7 @@ from warehouse.results.runs import stored_rows, stored_run
 from warehouse.schema import added_since
 
 _FROM_THE_SOURCE = ("cells", "reconciliations", "large_claims", "restatements")
-_FROM_THE_OPENING = ("movements", "cdrs", "sign_runs", "triangle_tests", "alerts")
+_FROM_THE_OPENING = ("movements", "cdrs", "sign_runs", "triangle_tests", "alerts", "selected_totals")
 
 
 @flow(name="verify", task_runner=one_thread())
@@ -52,5 +53,6 @@ def _from_stored_triangles(
     log.info("The company's database keeps no history, so the close's stored triangles are the input.")
     # The last close's triangles as they stood at this one are gone, if they had changed.
     gone = (*_FROM_THE_SOURCE, *(_FROM_THE_OPENING if stored["restatements"].height else ()))
-    again = work_out_results(plan, join_part_periods(stored["cells"], parts), Opening(read_closes_before(plan)))
+    cells = with_excess(join_part_periods(stored["cells"], parts), stored["large_claims"])
+    again = work_out_results(plan, cells, Opening(read_closes_before(plan)))
     return {name: rows for name, rows in stored.items() if name not in gone}, again | {"cells": stored["cells"]}

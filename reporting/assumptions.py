@@ -14,6 +14,10 @@ _DEFAULT_SELECTION = (
     "Unless a rule below applies: an exposure-based model for origins less than half developed, where there is "
     "premium or a prior, and chain ladder for the others"
 )
+_SINGLE_SELECTION = (
+    "One ultimate for both bases. Unless a rule below applies: the estimates from paid, reported, premium and case "
+    "reserves, weighed by how far the data bear them out, with an estimated tail where none is given"
+)
 
 
 def assumption_table(settings: Recorded) -> pl.DataFrame:
@@ -22,7 +26,8 @@ def assumption_table(settings: Recorded) -> pl.DataFrame:
 
 
 def _assumptions(settings: Recorded) -> Iterator[tuple[str, str, str]]:
-    yield "Selection", "everything", _DEFAULT_SELECTION
+    is_single = settings["close"].get("selection") == "single"
+    yield "Selection", "everything", _SINGLE_SELECTION if is_single else _DEFAULT_SELECTION
     blocks = {
         "Selection": settings["selection"],
         "Model options": settings["assumptions"],

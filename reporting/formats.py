@@ -38,6 +38,11 @@ _NUMBER_FORMATS: dict[Kind, tuple[str, str]] = {
 }
 # Gravest first.
 VERDICTS = {"bias": "bias", "change": "change", "noise": "noise", "too_short": "too little history"}
+TARGETS = {
+    "ultimate": "The ultimate, up to the last age known at the cut",
+    "last_booked": "The whole ultimate, against the last one booked",
+    "one_year": "The one-year CDR",
+}
 _MODELS = {
     "bornhuetter_ferguson": "Bornhuetter-Ferguson",
     "buhlmann_straub": "Bühlmann-Straub",
@@ -61,6 +66,9 @@ def column_heading(name: str) -> str:
 
 
 def model_name(model: str) -> str:
+    basis, _, model = model.rpartition(".")
+    if basis:
+        return f"{model_name(model)} on {basis}"
     return _MODELS.get(model) or model.replace("_", " ").capitalize()
 
 

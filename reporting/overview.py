@@ -1,6 +1,6 @@
 """The portfolio on one basis, as the report's first pages tell it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,9 +46,27 @@ def overview(close: CloseSummary, basis: str) -> Overview:
         lines.join(_standing(close, basis), on="line", how="left", maintain_order="left").rows(named=True),
         [column.name for column in lines if not column.count()],
         {name: total[name] - lines[name].sum() for name in _RISKS if total[name] is not None},
-        " ".join([*_movement(close, total), *_other_views(close, total)]),
+        " ".join(
+            [
+                *([describe_parts(total, close.format_amount)] if close.is_single else []),
+                *_movement(close, total),
+                *_other_views(close, total),
+            ]
+        ),
         [sign_map for sign_map in maps if sign_map.years],
     )
+
+
+def describe_parts(total: Row, amount: Callable[[float], str]) -> str:
+    """Say what a single selection's reserve is made of."""
+    told = []
+    if total["case_reserve"] is not None:
+        told.append(
+            f"The total is {amount(total['case_reserve'])} of case reserves and {amount(total['ibnr'])} of IBNR."
+        )
+    if amount(abs(total["tail"] or 0.0)).strip("0."):
+        told.append(f"The tail after the data's last age is {amount(total['tail'])} of it.")
+    return " ".join(told)
 
 
 def _movement(close: CloseSummary, total: Row) -> Iterator[str]:
@@ -76,10 +94,13 @@ def _other_views(close: CloseSummary, total: Row) -> Iterator[str]:
     others = close.models.filter(
         IS_PORTFOLIO, pl.col("reserve").is_not_null(), segments_left_out=total["segments_left_out"]
     )
-    for row in others.filter(pl.col("basis") != total["basis"], model="selected").rows(named=True):
+    for row in others.filter(
+        pl.col("basis").is_in(close.selected_bases), pl.col("basis") != total["basis"], model="selected"
+    ).rows(named=True):
         reserve = close.format_amount(close.total(row["basis"])["reserve_with_large"])
         yield f"Projected from {row['basis']} claims instead, the selected reserve is {reserve}."
-    for row in others.filter(pl.col("model").is_in(("booked", "calibrated")), basis=total["basis"]).rows(named=True):
+    compared = ("booked",) if close.is_single else ("booked", "calibrated")
+    for row in others.filter(pl.col("model").is_in(compared), basis=total["basis"]).rows(named=True):
         error = "" if row["se"] is None else f", with a standard error of {close.format_amount(row['se'])}"
         reserve = close.format_amount(row["reserve"]) + " before large claims" * bool(close.large_claims.height)
         yield f"The {model_name(row['model']).lower()} reserve is {reserve}{error}."

@@ -13,6 +13,8 @@ IS_LINE = ~IS_PORTFOLIO & pl.col("segment").is_null()
 IS_SEGMENT = pl.col("segment").is_not_null()
 IBNR_ONLY_NOTE = "Holds IBNR only for segments without paid data: their case reserves are missing."
 RANGE_CAVEAT = "On past US data such ranges proved too narrow. Compare those of the model `calibrated`."
+_CLASSICAL_RANGES = "On past US data all but the selected and the calibrated range proved too narrow."
+_CALIBRATED_RANGE = "The range was calibrated on past US outcomes, and includes model, systemic and tail risk."
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,28 @@ class CloseSummary(StoredClose):
     def total(self, basis: str) -> dict[str, Any]:
         """Get the portfolio's row of `totals`."""
         return self.totals.filter(IS_PORTFOLIO, basis=basis).row(0, named=True)
+
+    @property
+    def selected_bases(self) -> list[str]:
+        """The bases on which `selected` is to be shown: a single selection needs one."""
+        return self.bases[:1] if self.is_single else self.bases
+
+    @property
+    def has_large_claims_apart(self) -> bool:
+        return not (self.is_single or self.large_claims.is_empty())
+
+    @property
+    def range_note(self) -> str:
+        return _CALIBRATED_RANGE if self.is_single else RANGE_CAVEAT
+
+    @property
+    def range_caveat(self) -> str:
+        """What to say beside the ranges of the models."""
+        return _CLASSICAL_RANGES if self.is_single else RANGE_CAVEAT
+
+    def once(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Take the basis out of the rows of a single selection, which are the same on all."""
+        return rows.filter(basis=self.bases[0]).drop("basis") if self.is_single else rows
 
     def totals_with_range(self) -> pl.DataFrame:
         ends = self.range_ends.filter(model="selected").drop("model")

@@ -85,6 +85,7 @@ class Estimate:
         one_year_ranges: Quantiles of the next twelve months' loss, which is minus the result, where
             the model has a distribution of its own for it.
         parameters: Fitted parameters by name, each with its `values` and the `axis` that they run along.
+        workings: Figures `[segment, origin]` that a later step works with. They are not stored.
         findings: The remarks, warnings and refusals behind `status`, `codes` and `reason`.
         status: By segment: ok, warning or refused.
         codes: By segment, the stable codes of its findings.
@@ -118,6 +119,7 @@ class Estimate:
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
     findings: Sequence[Finding] = ()
     link_ratios: Callable[[], LinkRatios] | None = None
+    workings: Mapping[str, Floats] = field(default_factory=dict)
 
     @cached_property
     def ultimate(self) -> Figures:

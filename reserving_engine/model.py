@@ -40,6 +40,7 @@ class Model:
     source: str
     projects: bool = True  # its ultimates rest on development, and so on a pattern and on inflation
     both_bases: bool = False  # it reads paid and reported together
+    only_if_named: tuple[str, ...] = ()  # options that it takes only from assumptions that name it
 
     @property
     def option_names(self) -> tuple[str, ...]:

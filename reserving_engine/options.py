@@ -283,6 +283,11 @@ class PatternOptions(FactorOptions):
         self._check_tail()
         self._check_inflation()
 
+    @property
+    def estimates_tail(self) -> bool:
+        """Whether the model adds a tail of its own to the pattern."""
+        return False
+
     def idle_options(self) -> dict[str, str]:
         idle = super().idle_options()
         if self.tail is None:

@@ -30,10 +30,10 @@ def given_prior(stack: Stack, loss_ratio: float | None) -> Floats:
 def prior_ultimates(stack: Stack, loss_ratio: float | None, needed: Mask | None = None) -> Volumes:
     remedy = "Load prior_ultimate, or load premium and set the option loss_ratio."
     priors = check_volumes(stack, given_prior(stack, loss_ratio), "prior", remedy, needed)
-    return Volumes(priors.values, [*priors.findings, _far_from_claims(stack, priors.values)])
+    return Volumes(priors.values, [*priors.findings, far_from_claims(stack, priors.values)])
 
 
-def _far_from_claims(stack: Stack, priors: Floats) -> Finding:
+def far_from_claims(stack: Stack, priors: Floats) -> Finding:
     """Compare the priors of the origins that are mostly developed with their claims."""
     pattern = development_pattern(stack, PatternOptions())
     developed = pattern.developed_to_date(stack)

@@ -11,7 +11,7 @@ from reserving_engine.arrays import Floats, Ints, Mask, ratio
 from reserving_engine.estimate import Estimate
 from reserving_engine.findings import Finding, origin_warning, warning
 from reserving_engine.options import FactorOptions, Options, PatternOptions
-from reserving_engine.patterns.development import WEIGHT_POWER, borrowed_steps, development_factors
+from reserving_engine.patterns.development import WEIGHT_POWER, development_factors, estimated_steps
 from reserving_engine.stack import Stack
 
 _ROUNDING = 1e-9  # of the largest origin
@@ -136,7 +136,7 @@ def _decisive_cells(estimate: Estimate, options: Options, chosen: Ints, stack: S
     # A ratio that stands alone is in order if it carries on from the step before.
     growth_before = np.abs(np.pad(values - 1, ((0, 0), (0, 0), (1, 0)))[..., :-1])
     moved = np.where(factors.from_nothing[:, None], 1.0, moved * (~alone | (np.abs(values - 1) > 3 * growth_before)))
-    decisive = factors.used & _estimated_steps(stack, options)[:, None]
+    decisive = factors.used & estimated_steps(stack, options)[:, None]
     decisive &= moved * exposed > np.maximum(_MOVES_RESERVE * reserve, least)
 
     sigma = estimate.parameters.get("sigma")
@@ -153,15 +153,6 @@ def _decisive_cells(estimate: Estimate, options: Options, chosen: Ints, stack: S
         msep = estimate.msep.total[chosen, None, None]
         decisive |= (part > msep / 2) & (np.sqrt(msep) > np.maximum(reserve / 2, least))
     return np.asarray(decisive & _is_tiny(stack))
-
-
-def _estimated_steps(stack: Stack, options: Options) -> Mask:
-    """Mark the factors [segment, step] that come from the segment's own link ratios."""
-    if not isinstance(options, PatternOptions):
-        return np.ones((stack.shape[0], stack.shape[2] - 1), dtype=bool)
-    ages = np.arange(1, stack.shape[2])
-    judged = np.isin(ages, [pick.age for pick in options.factors]) | (ages >= (options.tail_age or np.inf))
-    return np.asarray(~(judged | borrowed_steps(stack, options) | (options.pattern is not None)))
 
 
 def _judgement_findings(stack: Stack, options: PatternOptions) -> list[Finding]:

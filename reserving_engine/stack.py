@@ -171,6 +171,10 @@ class Stack:
         widths = ((0, 0), (0, 0), (0, n_ages - self.shape[2]))
         return self.with_cells(lambda cells: np.pad(cells, widths, constant_values=np.nan))
 
+    def first_ages(self, n_ages: int) -> "Stack":
+        """The same triangles without the ages that `with_ages` added beyond `n_ages`."""
+        return self if n_ages >= self.shape[2] else self.with_cells(lambda cells: cells[..., :n_ages])
+
     def with_cells(self, change: Callable[[Floats], Floats], **others: Any) -> "Stack":
         """The stack with this change made to each of its triangles, in which NaN is unknown."""
         return self.replace(**{name: change(cells) for name, cells in self._cells().items()}, **others)

@@ -5,6 +5,7 @@ import polars as pl
 from data_contracts.schemas import SERIES_KEY
 
 IS_ORIGIN = pl.col("origin_month").is_not_null()
+LOSS_RATIO = pl.when(pl.col("premium") > 0).then(pl.col("ultimate") / pl.col("premium"))
 
 
 def whole_sum(name: str) -> pl.Expr:

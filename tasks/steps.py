@@ -19,6 +19,7 @@ from tasks.backtest.outcomes import Cut
 from tasks.change.cdr import development_results
 from tasks.change.revaluation import analyse_change
 from tasks.finance.cash_flows import cash_flows
+from tasks.finance.selected_totals import selected_totals
 from tasks.finance.totals import totals
 from tasks.fitting.models import FitJob, run_fit
 from tasks.fitting.result_rows import FitRows
@@ -28,6 +29,7 @@ from tasks.ingest.sources import pick_up
 from tasks.monitor.verdicts import monitor
 from tasks.planning.close_plan import ClosePlan
 from tasks.planning.schedule import stale_reason
+from tasks.selection.bases import with_one_selected
 from tasks.selection.blending import SELECTED
 from tasks.selection.choice import check_origins
 from tasks.step import step
@@ -122,7 +124,16 @@ def explain_change(plan: ClosePlan, valued: Valuation, opening: Opening) -> Rows
         return {}
     movements = analyse_change(opening.history, opening.restated_cells, valued, plan.settings, opening.moves)
     cdrs = development_results(opening.history, valued, movements, plan.settings.periods)
+    if plan.settings.is_single:
+        movements, cdrs = (with_one_selected(rows, valued.origins) for rows in (movements, cdrs))
     return {"movements": movements.with_columns(opening_run_id=last_close.run_id), "cdrs": cdrs}
+
+
+@step("total the selection")
+def total_the_selection(plan: ClosePlan, tables: RowsByTable) -> RowsByTable:
+    if not plan.settings.is_single:
+        return {}
+    return {"selected_totals": selected_totals(tables["selected_origins"], tables["totals"], tables.get("cdrs"))}
 
 
 @step("monitor")

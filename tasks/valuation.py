@@ -1,7 +1,8 @@
 """The one way from cells and settings to results. It needs neither Prefect nor a warehouse.
 
 `value` is `fit_models`, then `select_ultimates`. A close runs the two as tasks, and the analysis of change calls them
-for the valuations between two closes. `reserving fit` and the backtest stop after the first.
+for the valuations between two closes. `reserving fit` and the backtest stop after the first, unless they are asked
+for `selected`.
 """
 
 from collections.abc import Callable, Collection, Iterable, Sequence
@@ -12,11 +13,13 @@ import polars as pl
 from data_contracts.calendar import month_end
 from data_contracts.settings import Settings
 from data_contracts.tables import RowsByTable
+from reserving_engine.selection.projection import DEFAULT
 from tasks.fitting.models import FitJob, booked_rows, run_fit, split_into_chunks
 from tasks.fitting.result_rows import FitRows, Fits, combine_fits
 from tasks.fitting.stacks import Block, blocks_by_line
-from tasks.selection.blending import select
+from tasks.selection.blending import Selected, select
 from tasks.selection.maturity import origin_facts
+from tasks.selection.single import select_single
 
 STORED_DETAILS = ("parameters", "ranges", "link_ratios")
 FitRunner = Callable[[Sequence[FitJob]], Iterable[list[FitRows]]]
@@ -24,12 +27,17 @@ FitRunner = Callable[[Sequence[FitJob]], Iterable[list[FitRows]]]
 
 @dataclass(frozen=True)
 class Fitted:
-    """The triangles at the end of a month, with every model's fit and the booked ultimates."""
+    """The triangles at the end of a month, with every model's fit and the booked ultimates.
+
+    Attributes:
+        default: The default of a single selection, which is stored only as a part of `selected`.
+    """
 
     month: int
     cells: pl.DataFrame
     blocks: list[Block]
     fits: Fits
+    default: Fits
 
 
 @dataclass(frozen=True)
@@ -38,17 +46,23 @@ class Valuation(Fitted):
 
     Attributes:
         origins: What is known of each origin before a model is chosen for it.
-        choices: The rows of the view `selection`.
     """
 
     origins: pl.DataFrame
-    choices: pl.DataFrame
+    selected: Selected
+
+    @property
+    def choices(self) -> pl.DataFrame:
+        """The rows of the view `selection`."""
+        return self.selected.choices
 
     @property
     def tables(self) -> RowsByTable:
         fits = self.fits
         details = {name: getattr(fits, name) for name in STORED_DETAILS}
-        return {"fits": fits.status, "results": fits.results, "selections": self.choices, **details}
+        return (
+            {"fits": fits.status, "results": fits.results, "selections": self.choices} | details | self.selected.tables
+        )
 
 
 def run_in_turn(jobs: Sequence[FitJob]) -> Iterable[list[FitRows]]:
@@ -71,15 +85,22 @@ def fit_models(
         FitJob(model, line, chunk, settings, details)
         for line, blocks in by_line.items()
         for chunk in split_into_chunks(blocks)
-        for model in settings.close.models
+        for model in settings.fits
     ]
     blocks = [block for blocks in by_line.values() for block in blocks]
-    return Fitted(month, cells, blocks, combine_fits([*run(jobs), booked_rows(blocks)]))
+    fits, is_default = combine_fits([*run(jobs), booked_rows(blocks)]), pl.col("model") == DEFAULT
+    return Fitted(month, cells, blocks, fits.where(~is_default), fits.where(is_default))
 
 
 def select_ultimates(fitted: Fitted, settings: Settings) -> Valuation:
     origins = origin_facts(fitted.blocks)
-    selected = select(origins, fitted.fits, settings, fitted.blocks, month_end(fitted.month))
-    return Valuation(
-        fitted.month, fitted.cells, fitted.blocks, fitted.fits.plus(selected.fits), origins, selected.choices
-    )
+    selected = selection_of(fitted, origins, settings)
+    fits = fitted.fits.plus(selected.fits)
+    return Valuation(fitted.month, fitted.cells, fitted.blocks, fits, fitted.default, origins, selected)
+
+
+def selection_of(fitted: Fitted, origins: pl.DataFrame, settings: Settings) -> Selected:
+    day = month_end(fitted.month)
+    if settings.is_single:
+        return select_single(origins, fitted.cells, fitted.fits, fitted.default, settings, fitted.blocks, day)
+    return select(origins, fitted.fits, settings, fitted.blocks, day)

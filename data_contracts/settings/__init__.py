@@ -4,23 +4,24 @@ import tomllib
 from collections.abc import Collection, Iterator
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationError, model_validator
 
 from data_contracts.calendar import Calendar, Grain
 from data_contracts.errors import InputError
-from data_contracts.settings.assumptions import Assumption, merged_options
+from data_contracts.settings.assumptions import FITTED, Assumption, merged_options
 from data_contracts.settings.base import Basis, ModelName, Section, in_force
 from data_contracts.settings.claims import ClaimsSettings, ControlTotal
-from data_contracts.settings.finance import CorrelationSettings, Discount, RiskAdjustment
+from data_contracts.settings.finance import MEASURED_CORRELATIONS, CorrelationSettings, Discount, RiskAdjustment
 from data_contracts.settings.judgement import Override, Selection
 from data_contracts.settings.monitor import MonitorSettings
 from data_contracts.settings.operations import RunSettings, ScheduleSettings, Source
 from data_contracts.settings.renames import RenamedLine, latest_names
-from reserving_engine.model import suggestion
+from reserving_engine.model import Model, suggestion
 from reserving_engine.options import Options
 from reserving_engine.registry import MODELS
+from reserving_engine.selection.projection import DEFAULT
 
 DEFAULT_MODELS = (
     "chain_ladder",
@@ -35,6 +36,7 @@ DEFAULT_MODELS = (
 )
 
 _SCOPED = ("assumptions", "selection", "overrides", "discount")
+_NEEDS_SINGLE = 'that needs selection = "single" under [close]'
 Distinct = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
 
 
@@ -53,6 +55,7 @@ class CloseSettings(Section):
         0.995,
     )
     seed: int = Field(default=0, ge=0, lt=2**63)
+    selection: Literal["single", "by_basis"] | None = None
 
 
 class ReportSettings(Section):
@@ -78,6 +81,14 @@ class Settings(Section):
     schedule: ScheduleSettings = Field(default=ScheduleSettings(), exclude=True)
     sources: tuple[Source, ...] = Field(default=(), exclude=True)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _correlations_of_a_single_selection(cls, values: Any) -> Any:
+        close, given = (values.get(name, {}) if isinstance(values, dict) else None for name in ("close", "correlation"))
+        if isinstance(close, dict) and isinstance(given, dict) and close.get("selection") == "single":
+            return values | {"correlation": MEASURED_CORRELATIONS | given}
+        return values
+
     @model_validator(mode="after")
     def _scheduled_dates_can_be_closed(self) -> Self:
         if self.schedule.every == "month" and self.calendar.origin_grain != "month":
@@ -86,16 +97,59 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _selected_models_are_fitted(self) -> Self:
+        named = {(rule.name, rule.model) for rule in self.assumptions if rule.name}
+        if twice := sorted(name for name, model in named if self.fits[name].name != model):
+            raise ValueError(f"the name {twice[0]!r} is given to fits of two models. Give each its own")
         for number, rule in enumerate(self.selection, 1):
             for name in (*rule.use, *rule.fallbacks):
-                if name not in self.close.models:
-                    raise ValueError(f"selection entry {number} names {name}: add it to `models` under [close]")
+                if problem := self._why_not_selectable(name):
+                    raise ValueError(f"selection entry {number} names {name}: {problem}")
+        return self
+
+    def _why_not_selectable(self, name: str) -> str | None:
+        basis, _, fit = name.rpartition(".")
+        if basis not in ("", *self.close.bases) or (basis and fit == DEFAULT):
+            return (
+                f"before the dot write one of the close's bases, and after it a model: {self.close.bases[0]}.cape_cod"
+            )
+        if (basis or fit == DEFAULT) and not self.is_single:
+            return _NEEDS_SINGLE
+        if fit in MODELS and fit not in self.fits:
+            return "add it to `models` under [close]"
+        if fit not in self.fits:
+            return f"there is no model {fit!r}. {suggestion(fit, {*self.fits, *MODELS})}"
+        return None
+
+    @model_validator(mode="after")
+    def _rules_suit_the_selection(self) -> Self:
+        for block in _SCOPED:
+            for number, rule in enumerate(getattr(self, block), 1):
+                place = f"{block} entry {number}"
+                if self.is_single and rule.basis and block != "assumptions":
+                    raise ValueError(
+                        f"{place} names a basis, but a single selection has none. Leave out `basis`; to select a model "
+                        f'on one basis, write use = "{rule.basis}.chain_ladder"'
+                    )
+                if not self.is_single and getattr(rule, "large_claims", None) is not None:
+                    raise ValueError(f"{place} gives `large_claims`: {_NEEDS_SINGLE}")
         return self
 
     @model_validator(mode="after")
     def _renames_lead_to_one_name(self) -> Self:
         latest_names(self.renamed_lines or ())
         return self
+
+    @property
+    def is_single(self) -> bool:
+        """Whether `selected` is one ultimate for both bases."""
+        return self.close.selection == "single"
+
+    @property
+    def fits(self) -> dict[str, Model]:
+        """What a close fits, by name: its models, the user's further fits of any, and the default selection."""
+        named = {rule.name: rule.model for rule in self.assumptions if rule.name and rule.model}
+        models = {name: name for name in self.close.models} | named | ({DEFAULT: DEFAULT} if self.is_single else {})
+        return {name: FITTED[model] for name, model in models.items()}
 
     @property
     def new_names(self) -> dict[str, str]:
@@ -153,9 +207,9 @@ class Settings(Section):
             update={"assumptions": assumptions, "close": self.close.model_copy(update={"quantiles": levels})}
         )
 
-    def options(self, model: str, assumptions: Collection[Assumption]) -> Options:
+    def options(self, fit: str, assumptions: Collection[Assumption]) -> Options:
         defaults = {"seed": self.close.seed, "quantiles": self.close.quantiles}
-        return merged_options(MODELS[model], assumptions, defaults)
+        return merged_options(self.fits[fit], fit, assumptions, defaults)
 
     def check_names(self, segments: Collection[tuple[str, str]]) -> None:
         """Refuse a rule for a line or segment that does not exist: it is a typing error."""

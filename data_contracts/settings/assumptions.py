@@ -1,26 +1,45 @@
 """Model options as users write them: in `[[assumptions]]` blocks and after `--set`."""
 
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from functools import cache
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import ConfigDict, TypeAdapter, ValidationError, model_validator
+from pydantic import AfterValidator, ConfigDict, TypeAdapter, ValidationError, model_validator
 
 from data_contracts.errors import InputError
-from data_contracts.settings.base import ModelName, Rule
+from data_contracts.settings.base import Rule
 from reserving_engine.model import Model, suggestion
 from reserving_engine.options import OptionError, Options
-from reserving_engine.registry import MODELS
+from reserving_engine.registry import MODELS, model_named
+from reserving_engine.selection.projection import DEFAULT, projection_model
+
+# The models that options can be given to: the default selection is fitted as one, but has no results of its own.
+FITTED = {**MODELS, DEFAULT: projection_model()}
+_TAKEN_NAMES = {*FITTED, "selected", "booked", "override", "large_claims"}
+
+
+def _known_model(name: str) -> str:
+    if name == "selected":
+        raise ValueError(f'write model = "{DEFAULT}" for options of the default selection alone')
+    return name if name in FITTED else model_named(name).name
+
+
+def _free_name(name: str) -> str:
+    if name in _TAKEN_NAMES or not re.fullmatch(r"\w[\w -]*", name):
+        raise ValueError(f'{name!r} is taken, or has more than letters, digits, spaces and dashes. Try "recent"')
+    return name
 
 
 class Assumption(Rule):
-    """Options for one model, or for every model that has them."""
+    """Options for one model, or for every model that has them. With a `name`, for a further fit of the model."""
 
     model_config = ConfigDict(extra="allow")
 
-    model: ModelName | None = None
+    model: Annotated[str, AfterValidator(_known_model)] | None = None
+    name: Annotated[str, AfterValidator(_free_name)] | None = None
 
     @classmethod
     def accepted_keys(cls) -> list[str]:
@@ -28,8 +47,10 @@ class Assumption(Rule):
 
     @model_validator(mode="after")
     def _model_has_the_options(self) -> Self:
+        if self.name and self.model in (None, DEFAULT):
+            raise ValueError(f'say which model {self.name!r} is a fit of, as in model = "chain_ladder"')
         for name in self.options:
-            if self.model and name not in (known := MODELS[self.model].option_names):
+            if self.model and name not in (known := FITTED[self.model].option_names):
                 raise ValueError(f"{self.model} has no option {name!r}. {suggestion(name, known)}")
         return self
 
@@ -42,21 +63,37 @@ class Assumption(Rule):
 
     @property
     def narrowness(self) -> tuple[bool, ...]:
-        return (*super().narrowness, self.model is not None)
+        return (self.name is not None, *super().narrowness, self.model is not None)
+
+    def options_for(self, model: Model, name: str) -> dict[str, Any]:
+        """Give those that are meant for the fit of this model that has this name."""
+        if self.model is None:
+            return {key: value for key, value in self.options.items() if key not in model.only_if_named}
+        return self.options if self.model == model.name and self.name in (None, name) else {}
 
 
-def merged_options(model: Model, assumptions: Iterable[Assumption], defaults: Mapping[str, Any]) -> Options:
+def given_on_command_line(options: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Make assumptions of the options after `--set`. A number counts as named for a model that asks for that."""
+    named = (
+        {"model": model.name, name: options[name]}
+        for model in MODELS.values()
+        for name in model.only_if_named
+        if isinstance(options.get(name), int | float)
+    )
+    return [dict(options), *named]
+
+
+def merged_options(model: Model, fit: str, assumptions: Iterable[Assumption], defaults: Mapping[str, Any]) -> Options:
     """Build the model's options from these assumptions, of which a later one beats an earlier one."""
     values = dict(defaults)
     for assumption in assumptions:
-        if assumption.model in (None, model.name):
-            values |= assumption.options
+        values |= assumption.options_for(model, fit)
     try:
         return model.configure(
             {name: _typed(model.name, name, value) for name, value in values.items() if name in model.option_names}
         )
     except OptionError as error:
-        raise InputError(f"Options of {model.name}: {error}") from None
+        raise InputError(f"Options of {fit}: {error}") from None
 
 
 def parse_option(text: str) -> Any:
@@ -71,7 +108,7 @@ def parse_option(text: str) -> Any:
 
 @cache
 def _adapter(model: str, name: str) -> TypeAdapter[Any]:
-    annotation: Any = next(entry.type for entry in fields(MODELS[model].options) if entry.name == name)
+    annotation: Any = next(entry.type for entry in fields(FITTED[model].options) if entry.name == name)
     return TypeAdapter(annotation, config=ConfigDict(coerce_numbers_to_str=True))
 
 

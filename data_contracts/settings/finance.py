@@ -11,6 +11,10 @@ Rate = Annotated[float, Field(gt=-0.2, lt=1)]
 Correlation = Annotated[float, Field(ge=-1, le=1)]
 
 
+# Under a single selection, from the outcomes of insurers with several lines and of lines with many insurers.
+MEASURED_CORRELATIONS = {"within_line": 0.5, "between_lines": 0.25}
+
+
 class Discount(Rule):
     """An annual rate, or annual spot rates as [term in years, rate]."""
 

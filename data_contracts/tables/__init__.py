@@ -6,7 +6,7 @@ declarations. A test holds the migrations to them.
 
 import polars as pl
 
-from data_contracts.tables import audit, backtest, change, data, finance, monitor, reserves, shared
+from data_contracts.tables import audit, backtest, change, data, finance, monitor, reserves, selected, shared
 from data_contracts.tables.declaration import Column, Kind, Table, View
 
 __all__ = [
@@ -23,12 +23,13 @@ __all__ = [
 
 RowsByTable = dict[str, pl.DataFrame]
 CLOSE_TABLES = {
-    table.name: table for table in (*data.TABLES, *reserves.TABLES, *finance.TABLES, *change.TABLES, *monitor.TABLES)
+    table.name: table for subject in (data, reserves, finance, change, selected, monitor) for table in subject.TABLES
 }
 VIEWS_BY_SUBJECT = {
     "Reserves": reserves.VIEWS,
     "Totals and finance": finance.VIEWS,
     "Change": change.VIEWS,
+    "The reserve to book": selected.VIEWS,
     "Monitor": monitor.VIEWS,
     "Data": data.VIEWS,
     "Backtests": backtest.VIEWS,

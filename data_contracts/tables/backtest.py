@@ -4,7 +4,9 @@ from data_contracts.tables.declaration import Column, Table, View
 from data_contracts.tables.shared import BASIS, CODE, LATEST, LINE, MODEL, SE, SERIES, STATUS
 
 BACKTEST_ID = Column("backtest_id", "plain", "The backtest's number.")
-_TARGET = Column("target", "text", "What is forecast: the `ultimate`, or its estimate `one_year` on.")
+_TARGET = Column(
+    "target", "text", "What is forecast: the `ultimate`, its estimate `one_year` on, or the one that was `last_booked`."
+)
 _PERCENTILE = Column("percentile", "percent", "Of the outcome under the forecast, from 0 to 1; a high one is a loss.")
 
 BACKTEST_OUTCOMES = Table(

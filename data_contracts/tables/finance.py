@@ -44,7 +44,12 @@ _BEYOND_THE_MODELS = (
         "Large claims whose case reserves are unknown, and in no figure.",
         "Large claims without case reserves",
     ),
-    Column("reserve_with_large", "amount", "`reserve` plus `large_case_reserve`.", "Reserve with large claims"),
+    Column(
+        "reserve_with_large",
+        "amount",
+        "`reserve` plus `large_case_reserve`, but for a single selection, whose `reserve` has large claims in it.",
+        "Reserve with large claims",
+    ),
 )
 
 CASH_FLOWS = Table(
@@ -57,15 +62,14 @@ CASH_FLOWS = Table(
         Column("timing", "text", "What the timing comes from, such as `paid projection` or `paid pattern`."),
     ),
 )
+LEVEL_KEY = (
+    Column("level", "text", "`segment`, `line` or `portfolio`."),
+    LINE.meaning_here("The line of business; null for the portfolio."),
+    SEGMENT.meaning_here("The segment; null for a line or the portfolio."),
+)
 TOTALS = Table(
     "totals",
-    (
-        Column("level", "text", "`segment`, `line` or `portfolio`."),
-        LINE.meaning_here("The line of business; null for the portfolio."),
-        SEGMENT.meaning_here("The segment; null for a line or the portfolio."),
-        BASIS,
-        MODEL,
-    ),
+    (*LEVEL_KEY, BASIS, MODEL),
     (
         Column("segments", "count", "The segments in the total."),
         Column("segments_left_out", "count", "Those that it leaves out: refused, or without this basis."),

@@ -5,21 +5,35 @@ import polars as pl
 from data_contracts.tables.declaration import Column, Table, View, prose
 from data_contracts.tables.shared import (
     AGE,
+    BY_SEGMENT,
     BY_SERIES,
     CODE,
     IBNR,
     LATEST,
+    LINE,
     MODEL,
     ONE_YEAR_SE,
     ORIGIN_MONTH,
     ORIGIN_OR_TOTAL,
     RESERVE,
     SE,
+    SEGMENT,
     SERIES,
     STATUS,
     TRIANGLE,
     ULTIMATE,
 )
+
+_RESTS_ON = (
+    "A model that the origin's selection rests on, or `override`. In a single selection it is `default`, "
+    "`large_claims`, or a basis and a model, as in `paid.cape_cod`."
+)
+_SOURCES = {
+    "paid": "The origin's paid claims, grossed up by the paid pattern.",
+    "reported": "Its reported claims, grossed up by the reported pattern.",
+    "premium": "Its prior, or else its premium times the loss ratio of the origins about it.",
+    "case": "Its paid claims and case reserves, with the usual development on these.",
+}
 
 FITS = Table(
     "fits",
@@ -85,7 +99,7 @@ LINK_RATIOS = Table(
 )
 SELECTIONS = Table(
     "selections",
-    (*TRIANGLE, ORIGIN_MONTH, MODEL.meaning_here("A model that the origin's selection rests on, or `override`.")),
+    (*TRIANGLE, ORIGIN_MONTH, MODEL.meaning_here(_RESTS_ON)),
     (
         Column("weight", "percent", "Its weight; 0 for a model that an override replaces."),
         ULTIMATE.meaning_here("That model's or override's ultimate."),
@@ -95,8 +109,23 @@ SELECTIONS = Table(
         Column("author", "text", "The override's author."),
     ),
 )
+DEFAULT_SOURCES = Table(
+    "default_sources",
+    (LINE, SEGMENT, ORIGIN_MONTH),
+    (
+        *(
+            column
+            for name, meaning in _SOURCES.items()
+            for column in (
+                Column(f"from_{name}", "amount", meaning),
+                Column(f"{name}_weight", "percent", "Its weight in the default."),
+            )
+        ),
+        ULTIMATE.meaning_here("The default ultimate, before large claims: each estimate times its weight."),
+    ),
+)
 
-TABLES = (FITS, RESULTS, PARAMETERS, RANGES, LINK_RATIOS, SELECTIONS)
+TABLES = (FITS, RESULTS, PARAMETERS, RANGES, LINK_RATIOS, SELECTIONS, DEFAULT_SOURCES)
 VIEWS = (
     View("reserves", "series and origin", (*BY_SERIES, "origin"), [RESULTS], [SE]),
     View(
@@ -122,4 +151,5 @@ VIEWS = (
     ),
     View("link_ratios", "link ratio of the chain ladder", (*BY_SERIES, "origin", "age"), [LINK_RATIOS]),
     View("selection", "origin and model that `selected` rests on", (*BY_SERIES, "origin"), [SELECTIONS]),
+    View("default_selection", "origin, in a single selection", (*BY_SEGMENT, "origin"), [DEFAULT_SOURCES]),
 )

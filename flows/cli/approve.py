@@ -32,7 +32,7 @@ def approve(options: Namespace) -> None:
     from data_contracts.workspace import open_workspace
     from reporting.report import write_files
     from reporting.terminal.close import format_doubts
-    from tasks.summary.attention import doubtful_selections
+    from tasks.summary.attention import doubts_to_sign
     from tasks.summary.report import read_summary, rewrite_outdated_reports
     from warehouse.connection import open_warehouse
     from warehouse.results import approvals
@@ -46,7 +46,9 @@ def approve(options: Namespace) -> None:
     state = f"is approved by {by}{replaced}" if approval.is_new else "was already approved"
     say(f"Run {run_id}, the close at {approval.valuation_date}, {state}.")
     close = read_summary(workspace, approval.valuation_date)
-    if doubts := [item for basis in close.bases for item in doubtful_selections(close, basis, most=50)]:
+    if close.is_single:
+        say(f"The selected reserve is {close.format_amount(close.total(close.bases[0])['reserve'], plain=True)}.")
+    if doubts := [item for basis in close.selected_bases for item in doubts_to_sign(close, basis)]:
         say(format_doubts(close, doubts))
     say(f"Report: {write_files(workspace, close)}")
     rewrite_outdated_reports(workspace)

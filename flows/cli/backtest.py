@@ -16,9 +16,6 @@ if TYPE_CHECKING:
     import polars as pl
 
 
-_TITLES = {"ultimate": "The ultimate, up to the last age known at the cut", "one_year": "The one-year CDR"}
-
-
 def add_command(commands: flags.Commands) -> None:
     parser = flags.command(
         commands,
@@ -93,8 +90,10 @@ def _request(options: Namespace) -> dict[str, Any]:
 def _show_by_contest(scores: pl.DataFrame) -> None:
     import polars as pl
 
+    from reporting.formats import TARGETS
+
     for (target, basis), rows in scores.group_by("target", "basis", maintain_order=True):
-        say(f"{_TITLES[target]}, on {basis}: {max(rows['cases']):,} cases")
+        say(f"{TARGETS[target]}, on {basis}: {max(rows['cases']):,} cases")
         figures = rows.select("rank", pl.exclude("rank", "target", "basis", "cases", "with_range"))
         show(figures.select(column for column in figures if column.count()))
         say()

@@ -18,6 +18,12 @@ if TYPE_CHECKING:
     from data_contracts.calendar import Grain
     from data_contracts.workspace import Workspace
 
+_SINGLE_SINCE = "0.3.0"
+_SINGLE_SELECTION_NEWS = (
+    'This workspace selects a reserve for each basis, and keeps doing so. With selection = "single" under [close] it '
+    "gets one reserve, to ultimate and with a calibrated range; `reserving close --dry-run` shows the effect."
+)
+
 
 def add_command(commands: flags.Commands) -> None:
     parser = flags.command(
@@ -69,10 +75,12 @@ def run_closes(
     from reporting.formats import format_count
     from tasks.planning.valuation_dates import planned_closes
     from warehouse.connection import open_warehouse
-    from warehouse.results.runs import current_runs
+    from warehouse.results.runs import current_runs, has_closed_since
 
     # Planning here too turns a wrong date down before Prefect has spent seconds on starting.
     days, _ = planned_closes(workspace, as_of, start, every)
+    with open_warehouse(workspace) as database:
+        is_news = workspace.settings.close.selection is None and not has_closed_since(database, _SINGLE_SINCE)
     with spinner(f"Starting Prefect for {format_count(len(days), 'close')}", or_log=True):
         from flows.close import close as close_flow
 
@@ -88,6 +96,8 @@ def run_closes(
                     *(current[run.valuation_date], run.valuation_date, run.run_id, run.run_id),
                 )
         warn_of_changed_history(database)
+    if is_news:
+        log.info(_SINGLE_SELECTION_NEWS)
     return closed[-1].valuation_date  # data may have been loaded since the plan above
 
 

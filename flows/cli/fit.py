@@ -40,7 +40,8 @@ def fit(options: Namespace) -> None:
     from data_contracts.readers import read_triangles
     from tasks.fitting.quick_fit import fit_rows
 
-    settings = _settings(options)
+    models = list(dict.fromkeys(options.model or ["chain_ladder"]))
+    settings = _settings(options, models)
     calendar = Calendar(**given_calendar(options))
     declared = calendar if options.origin_grain else None
     file = read_triangles(options.file, read_options(options), declared, calendar.year_end_month)
@@ -50,7 +51,9 @@ def fit(options: Namespace) -> None:
         raise InputError(
             f"{options.file} has no {options.basis} amounts. Name the column with --map {options.basis}=COLUMN."
         )
-    rows = fit_rows(file.cells, file.calendar, settings, options.as_of)
+    rows = fit_rows(file.cells, file.calendar, settings, options.as_of, models)
+    if options.basis:
+        rows = rows.filter(basis=options.basis)
     if options.format == "table":
         _show_by_series(rows)
     else:
@@ -59,35 +62,33 @@ def fit(options: Namespace) -> None:
         raise InputError(f"Every segment was refused. {rows['reason'][0]}")
 
 
-def _settings(options: Namespace) -> Settings:
-    from data_contracts.settings import settings_from
+def _settings(options: Namespace, models: list[str]) -> Settings:
     from data_contracts.settings.assumptions import parse_option
-    from reserving_engine import OptionError
-    from reserving_engine.model import suggestion
-    from reserving_engine.registry import model_named
+    from tasks.planning.requests import settings_asked_for
 
-    names = options.model or ["chain_ladder"]
-    try:
-        known = {name for model in map(model_named, names) for name in model.option_names} - {"quantiles"}
-    except OptionError as error:
-        raise InputError(str(error)) from None
-    for name, _ in options.set:
-        if name not in known:
-            raise InputError(f"--set: {name!r} is no option of {' or '.join(names)}. {suggestion(name, known)}")
-    close = {"models": names, "quantiles": options.quantiles} | ({"bases": [options.basis]} if options.basis else {})
-    assumptions = [{name: parse_option(value) for name, value in options.set}]
-    return settings_from({"close": close, "assumptions": assumptions}, "--set")
+    given = {name: parse_option(value) for name, value in options.set}
+    bases = [options.basis] if options.basis else flags.BASES
+    return settings_asked_for(models, given, quantiles=options.quantiles, bases=bases)
 
 
 def _show_by_series(rows: pl.DataFrame) -> None:
-    from data_contracts.schemas import SERIES_KEY
+    import polars as pl
 
-    for series in rows.partition_by(SERIES_KEY):
+    from data_contracts.schemas import SEGMENT_KEY, SERIES_KEY
+
+    # A single selection is the same on both bases, so it is shown once.
+    repeats = (pl.col("model") == "selected") & (pl.col("basis") != pl.col("basis").min().over(SEGMENT_KEY))
+    for series in rows.filter(~repeats).partition_by(SERIES_KEY):
         about = series.row(0, named=True)
-        say(", ".join(f"{key} {about[key]}" for key in SERIES_KEY) + f": {about['status']}")
+        named = [key for key in SERIES_KEY if key != "basis" or about["model"] != "selected"]
+        say(", ".join(f"{key} {about[key]}" for key in named) + f": {about['status']}")
         if about["status"] != "refused":
             figures = series.drop(*SERIES_KEY, "status", "code", "reason", "error_includes")
-            show(figures.select(column for column in figures if column.count()))
+            sources = "^(from_.*|.*_weight)$"
+            show(figures.select(column for column in figures.drop(sources) if column.count()))
+            if weighed := [column.name for column in figures.select(sources) if column.count()]:
+                say("The ultimate is the sum of these estimates times their weights.")
+                show(figures.filter(pl.col("origin") != "total").select("origin", *weighed))
             if about["error_includes"]:
                 say(f"The error includes: {about['error_includes']}.")
             if not figures["se"].count():

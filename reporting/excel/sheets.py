@@ -57,17 +57,22 @@ def _reserves(close: CloseSummary) -> list[Sheet]:
             "Summary",
             "The selected reserve by line, with its movement, errors and finance figures. "
             f"Totals omit the segments counted as left out.{caveats}",
-            _totals(totals),
+            close.once(_totals(totals)),
         ),
         Sheet(
             "Segments",
             f"The selected reserve of each segment.{caveats}",
-            totals.filter(IS_SEGMENT).drop("diversification", "cdr_covers", "^segments(_left.*|_with.*)?$"),
+            close.once(totals.filter(IS_SEGMENT)).drop("diversification", "cdr_covers", "^segments(_left.*|_with.*)?$"),
         ),
         Sheet(
             "By origin",
             "The selected figures of each origin and their models. Developed is before any exclusion or tail.",
-            close.origins.drop("is_fallback"),
+            close.once(close.origins).drop("is_fallback", *["latest"] * close.is_single),
+        ),
+        Sheet(
+            "Default selection",
+            "The four estimates of each ultimate before large claims, and their weights in the default.",
+            close.default_sources,
         ),
         Sheet(
             "Models",
@@ -87,12 +92,12 @@ def _reserves(close: CloseSummary) -> list[Sheet]:
         Sheet(
             "Cash flows",
             "Expected payments of the selected reserve, for the portfolio, each line and each segment.",
-            _with_level(close.cash_flows),
+            _with_level(close.once(close.cash_flows)),
         ),
         Sheet(
             "Claims development",
             "The selected ultimate of each origin at each year end and at this close.",
-            _development(close),
+            close.once(_development(close)),
             "amount",
         ),
     ]
@@ -102,13 +107,15 @@ def _totals_with_caveats(close: CloseSummary) -> tuple[pl.DataFrame, str]:
     """Put first the columns on large claims and on segments with IBNR only, if the close has any, and explain them."""
     large = ["reserve_with_large", "large_case_reserve", "large_claims_without_case"]
     first, caveats = [], ""
-    if close.large_claims.height:
+    if close.has_large_claims_apart:
         first += large
         caveats += " The other figures are before large claims."
     if close.totals["segments_ibnr_only"].sum():
         first.append("segments_ibnr_only")
         caveats += f" {IBNR_ONLY_NOTE}"
-    return close.totals.select(*BASIS_KEY, *first, pl.exclude(*BASIS_KEY, *large, "segments_ibnr_only")), caveats
+    return close.totals.select(
+        *BASIS_KEY, *first, pl.exclude(*BASIS_KEY, *large, "segments_ibnr_only", *["latest"] * close.is_single)
+    ), caveats
 
 
 def _results(close: CloseSummary) -> list[Sheet]:
@@ -120,7 +127,7 @@ def _results(close: CloseSummary) -> list[Sheet]:
         Sheet(
             "Change",
             "From the last close's selected reserve to this one's. A positive step raises the reserve.",
-            _with_level(changes),
+            _with_level(close.once(changes)),
         ),
         Sheet(
             "CDR by year", "A year of fewer than 12 months is unfinished.", _with_level(close.yearly_cdrs.drop("sign"))
@@ -128,7 +135,7 @@ def _results(close: CloseSummary) -> list[Sheet]:
         Sheet(
             "CDR by close",
             "Of the selected reserve, from each close to the next. A close that a later one spans is left out.",
-            _with_level(close.close_cdrs),
+            _with_level(close.once(close.close_cdrs)),
         ),
         Sheet(
             "Monitor",
@@ -194,7 +201,11 @@ def _patterns(close: CloseSummary) -> list[Sheet]:
 
 def _judgement_and_data(close: CloseSummary) -> list[Sheet]:
     return [
-        Sheet("Overrides", "Ultimates set by hand, beside those of the models that they replace.", close.overrides),
+        Sheet(
+            "Overrides",
+            "Ultimates set by hand, beside those of the models that they replace.",
+            close.once(close.overrides),
+        ),
         Sheet("Data warnings", "Doubts about the data that did not block the close.", close.warnings.drop("severity")),
         Sheet(
             "Reconciliation",

@@ -10,15 +10,26 @@ from typing import Any
 import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from data_contracts.schemas import BASIS_KEY
 from data_contracts.settings import ReportSettings
 from reporting import formats
 from reporting.assumptions import assumption_table, describe_approval, run_facts
 from reporting.html.payload import pack_payload, units
 from reporting.overview import overview, warning_digest
-from reporting.summary import IBNR_ONLY_NOTE, IS_SEGMENT, RANGE_CAVEAT, CloseSummary
+from reporting.summary import IBNR_ONLY_NOTE, IS_SEGMENT, CloseSummary
 from reporting.text import printable
 
-_SCRIPTS = ("basics", "charts", "result_charts", "diagnostic_charts", "grids", "panels", "diagnostic_panels", "main")
+_SCRIPTS = (
+    "basics",
+    "charts",
+    "result_charts",
+    "diagnostic_charts",
+    "grids",
+    "panels",
+    "selection_panels",
+    "diagnostic_panels",
+    "main",
+)
 
 
 @dataclass(frozen=True)
@@ -43,9 +54,10 @@ def render_page(close: CloseSummary, labels: ReportSettings, workbook: str) -> s
             settings=settings,
             workbook=workbook,
             approval=describe_approval(close.run),
-            range_caveat=RANGE_CAVEAT.replace("`", ""),
+            range_caveat=close.range_note.replace("`", ""),
             ibnr_only_note=IBNR_ONLY_NOTE,
-            overviews=[overview(close, basis) for basis in close.bases],
+            overviews=[overview(close, basis) for basis in close.selected_bases],
+            targets=formats.TARGETS,
             line_units=dict(
                 known.drop_nulls("line").group_by("line", maintain_order=True).first().drop("segment").rows()
             ),
@@ -68,6 +80,7 @@ def _environment(close: CloseSummary) -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.globals.update(is_single=close.is_single)
     environment.filters.update(
         amount=close.format_amount,
         signed=partial(close.format_amount, signed=True),
@@ -111,13 +124,12 @@ def _tables(close: CloseSummary) -> dict[str, Any]:
     overall = close.backtest_scores.filter(pl.col("line").is_null())
     return {
         "assumptions": assumption_table(close.settings),
-        "fallbacks": close.origins.filter("is_fallback").select(
-            "line", "segment", "basis", "origin", "method", "reserve"
-        ),
+        "fallbacks": close.once(close.origins.filter("is_fallback").select(*BASIS_KEY, "origin", "method", "reserve")),
         "exclusions": close.link_ratios.filter(~pl.col("used"))
         .group_by("line", "segment", "basis", "reason", maintain_order=True)
         .agg(ratios=pl.len(), first=pl.format("origin {}, from age {}", "origin", "age").first()),
-        "left_out": close.left_out,
+        "left_out": close.once(close.left_out),
+        "overrides": close.once(close.overrides),
         "warnings": warning_digest(close.warnings, ()),
         "fits": fits.agg(
             *((pl.col("status") == status).sum().alias(status) for status in ("ok", "warning", "refused")),

@@ -15,7 +15,7 @@ from data_contracts.tables import Kind
 from data_contracts.tables.change import STEPS
 from reporting.formats import VERDICTS, column_heading, column_kind, model_name
 from reporting.overview import warning_digest
-from reporting.summary import IS_LINE, IS_SEGMENT, RANGE_CAVEAT, CloseSummary
+from reporting.summary import IS_LINE, IS_SEGMENT, CloseSummary
 
 
 def units(close: CloseSummary) -> pl.DataFrame:
@@ -35,7 +35,8 @@ def pack_payload(close: CloseSummary, units_name: str) -> str:
         "unitsName": units_name,
         "places": places,
         "rangeNames": close.range_names,
-        "rangeCaveat": RANGE_CAVEAT.replace("`", ""),
+        "rangeCaveat": close.range_caveat.replace("`", ""),
+        "isSingle": close.is_single,
         "verdictNames": VERDICTS,
         "units": known.rows(named=True),
         "steps": {step.name: column_heading(step.name) for step in STEPS},
@@ -57,6 +58,7 @@ def _tables(close: CloseSummary) -> dict[str, pl.DataFrame]:
         ),
         "signRuns": close.sign_runs,
         "origins": close.origins.drop("is_fallback"),
+        "sources": close.default_sources,
         "change": close.changes.filter(pl.col("origin").is_null()),
         "emergence": by_origin.select(*SEGMENT_KEY, "basis", "origin", "actual", "expected"),
         "yearlyCdrs": close.yearly_cdrs.drop("opening_reserve"),

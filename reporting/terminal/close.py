@@ -1,12 +1,14 @@
 """What a close prints: the selected reserve by line and what needs attention, on one screen whatever the book."""
 
+from functools import partial
 from textwrap import wrap
 from typing import Any
 
 import polars as pl
 
 from reporting.formats import column_heading, format_count
-from reporting.summary import IBNR_ONLY_NOTE, IS_LINE, IS_PORTFOLIO, RANGE_CAVEAT, Attention, CloseSummary
+from reporting.overview import describe_parts
+from reporting.summary import IBNR_ONLY_NOTE, IS_LINE, IS_PORTFOLIO, Attention, CloseSummary
 from reporting.terminal.tables import align_columns
 from reporting.text import one_line
 
@@ -20,9 +22,9 @@ _GLUE = "\N{NO-BREAK SPACE}"
 def close_text(close: CloseSummary, units: str) -> str:
     """Write the summary, on the basis that the report opens on. It ends with an empty line."""
     basis, run = close.bases[0], close.run
-    in_units = f", in {units}" * bool(units)
+    about = f", from {basis} claims" * (not close.is_single) + f", in {units}" * bool(units)
     lines = [
-        *_wrap(f"Selected reserve at {run['valuation_date']} (run {run['run_id']}), from {basis} claims{in_units}", 2),
+        *_wrap(f"Selected reserve at {run['valuation_date']} (run {run['run_id']}){about}", 2),
         "",
         *_reserve_table(close, basis),
         "",
@@ -37,7 +39,7 @@ def _reserve_table(close: CloseSummary, basis: str) -> list[str]:
     totals = close.totals_with_range().filter(basis=basis)
     every, total = totals.filter(IS_LINE), totals.filter(IS_PORTFOLIO).row(0, named=True)
     largest = every.sort(-pl.col("reserve").abs(), nulls_last=True, maintain_order=True).head(_MOST_LINES)
-    sums = _sum_rows(total, has_large=not close.large_claims.is_empty())
+    sums = _sum_rows(total, has_large=close.has_large_claims_apart)
     rows = [*largest.sort("line").rows(named=True), *sums]
     cdr = "cdr_since_last_close" if total["cdr_this_year"] is None else "cdr_this_year"
     headings = dict(zip(("low", "high"), (f"{name} point" for name in close.range_names), strict=True))
@@ -80,7 +82,9 @@ def _name(row: dict[str, Any], room: int) -> str:
 
 def _notes(close: CloseSummary, basis: str) -> list[str]:
     total, notes = close.total(basis), []
-    for other in map(close.total, close.bases[1:]):
+    if close.is_single:
+        notes.append(describe_parts(total, partial(close.format_amount, plain=True)))
+    for other in map(close.total, close.selected_bases[1:]):
         if other["reserve"] is not None:
             left_out = other["segments_left_out"]
             without = f", without {format_count(left_out, 'segment')}" * bool(left_out)
@@ -94,7 +98,7 @@ def _notes(close: CloseSummary, basis: str) -> list[str]:
     ]
     has_range = close.totals.filter(basis=basis)["se"].count() > 0
     ibnr_only = f"^ {IBNR_ONLY_NOTE}" * bool(close.totals["segments_ibnr_only"].sum())
-    return [*notes, " ".join(filter(None, key)), ibnr_only, RANGE_CAVEAT * has_range]
+    return [*notes, " ".join(filter(None, key)), ibnr_only, close.range_note * has_range]
 
 
 def format_doubts(close: CloseSummary, items: list[Attention]) -> str:

@@ -6,7 +6,7 @@ import polars as pl
 
 from data_contracts.schemas import SERIES_KEY
 from reporting.formats import VERDICTS
-from reporting.summary import IS_SEGMENT, RANGE_CAVEAT, CloseSummary
+from reporting.summary import IS_SEGMENT, CloseSummary
 from reporting.terminal.close import WIDTH
 from reporting.terminal.tables import format_table
 from reporting.text import one_line
@@ -25,14 +25,17 @@ def _table(rows: pl.DataFrame) -> str:
 
 
 def _lines(close: CloseSummary) -> list[str]:
-    totals = close.totals.filter(~IS_SEGMENT).sort("basis", "line", nulls_last=True)
+    totals = close.totals.filter(~IS_SEGMENT, pl.col("basis").is_in(close.selected_bases)).sort(
+        "basis", "line", nulls_last=True
+    )
     shown = totals.select(
         pl.col("line").fill_null("total"),
-        *("basis", "ultimate", "reserve", "se", "one_year_se", "cdr_this_year", "cdr_covers"),
+        *(("paid", "case_reserve", "ibnr", "loss_ratio") if close.is_single else ("basis",)),
+        *("ultimate", "reserve", "se", "one_year_se", "cdr_this_year", "cdr_covers"),
         *("present_value", "risk_adjustment", pl.col("segments_left_out").replace(0, None)),
         pl.col("segments_ibnr_only", "large_case_reserve").replace(0, None),
     )
-    return ["The selected reserve on each basis.", _table(shown)]
+    return [f"The selected reserve{' on each basis' * (not close.is_single)}.", _table(shown)]
 
 
 def _ranges(close: CloseSummary) -> list[str]:
@@ -46,7 +49,7 @@ def _ranges(close: CloseSummary) -> list[str]:
     shown = by_segment if by_segment.height <= _ROWS_SHOWN else ranges.filter(~IS_SEGMENT)
     if shown.is_empty():
         return []
-    heading = f"Ranges of the reserve, {' to '.join(close.range_names)}.\n{RANGE_CAVEAT}"
+    heading = f"Ranges of the reserve, {' to '.join(close.range_names)}.\n{close.range_caveat}"
     return [heading, _table(shown.select("line", _SEGMENT_IF_ANY, "basis", "model", "reserve", "low", "high"))]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, net_sum, product_from, ratio
 from reserving_engine.findings import Finding, refusal, remark, warning
-from reserving_engine.options import FactorOptions, OptionError, PatternOptions, require
+from reserving_engine.options import FactorOptions, OptionError, Options, PatternOptions, require
 from reserving_engine.patterns.link_rules import exclusion_findings, used_ratios
 from reserving_engine.patterns.part_period import at_own_ages, at_period_ends, judged_factors
 from reserving_engine.patterns.tail import Tail, fit_tail
@@ -62,14 +62,21 @@ class Factors:
         return np.asarray((self.opening != 0) & (self.values > 0))
 
 
-def development_factors(stack: Stack, options: FactorOptions) -> Factors:
-    """The averages of a segment's own link ratios."""
-    return average_link_ratios(stack, used_ratios(stack, options)[0], options.average)
+def development_factors(stack: Stack, options: FactorOptions, yearly_weight: float = 1.0) -> Factors:
+    """The averages of a segment's own link ratios. A diagonal has `yearly_weight` times that of a year later."""
+    return average_link_ratios(stack, used_ratios(stack, options)[0], options.average, yearly_weight)
 
 
-def average_link_ratios(stack: Stack, used: Mask, average: str) -> Factors:
+def recency(stack: Stack, yearly_weight: float) -> Floats:
+    """Weigh each known cell [origin, age] by how recent it is: 1 on the latest diagonal."""
+    years_ago = np.maximum(stack.diagonal - stack.cell_diagonal, 0) / stack.periods_per_year
+    return np.asarray(yearly_weight**years_ago)
+
+
+def average_link_ratios(stack: Stack, used: Mask, average: str, yearly_weight: float = 1.0) -> Factors:
     """Average the `used` link ratios by Paulsen (1.11) or its two siblings. A true zero counts by volume."""
-    opening, closing = stack.cumulative[..., :-1] * used, stack.cumulative[..., 1:] * used
+    counted = used if yearly_weight == 1 else used * recency(stack, yearly_weight)[:, 1:]
+    opening, closing = stack.cumulative[..., :-1] * counted, stack.cumulative[..., 1:] * counted
     has_ratio = opening != 0
     link_ratios = opening + ~has_ratio
     np.divide(closing, link_ratios, out=link_ratios)
@@ -137,9 +144,9 @@ class SelectedFactors:
         return "no tail" if self.tail is None else "with the tail"
 
 
-def select_factors(stack: Stack, options: PatternOptions) -> SelectedFactors:
+def select_factors(stack: Stack, options: PatternOptions, yearly_weight: float = 1.0) -> SelectedFactors:
     """Select each factor from the averages, the line's, the picks and the tail. The stack must have `ages_needed`."""
-    own, borrowed = development_factors(stack, options), borrowed_steps(stack, options)
+    own, borrowed = development_factors(stack, options, yearly_weight), borrowed_steps(stack, options)
     borrows, nowhere = np.asarray(borrowed.any(axis=1)), np.zeros(borrowed.shape[1], dtype=bool)
     findings = exclusion_findings(stack, options, ~(borrows & borrowed.all(axis=1)))
     if options.pattern is not None:
@@ -148,7 +155,7 @@ def select_factors(stack: Stack, options: PatternOptions) -> SelectedFactors:
         return SelectedFactors(own, own, values, ~borrowed, borrowed, nowhere, None, [*findings, *pattern.findings])
     estimated = own
     if borrows.any():
-        estimated = _merge_factors(own, development_factors(line_of(stack), options), borrowed)
+        estimated = _merge_factors(own, development_factors(line_of(stack), options, yearly_weight), borrowed)
         findings.append(
             remark("line_pattern", borrowed, lambda at: f"The factor from {stack.name_ages(at)} is the line's.")
         )
@@ -157,7 +164,7 @@ def select_factors(stack: Stack, options: PatternOptions) -> SelectedFactors:
             own, estimated, estimated.values, np.zeros_like(borrowed), borrowed, nowhere, None, findings
         )
 
-    ends = _factors_at_period_ends(stack, options, borrowed) if stack.is_between_ages else estimated
+    ends = _factors_at_period_ends(stack, options, borrowed, yearly_weight) if stack.is_between_ages else estimated
     whole = np.where(ends.opening != 0, ends.values, np.nan)
     given = np.full(borrowed.shape, np.nan)
     for pick in options.factors:
@@ -178,16 +185,21 @@ def select_factors(stack: Stack, options: PatternOptions) -> SelectedFactors:
     return SelectedFactors(own, estimated, values, chosen, borrowed, in_tail, tail, [*findings, *tail.findings, added])
 
 
-def _factors_at_period_ends(stack: Stack, options: PatternOptions, borrowed: Mask) -> Factors:
+def _factors_at_period_ends(stack: Stack, options: PatternOptions, borrowed: Mask, yearly_weight: float) -> Factors:
     """Average the link ratios at whole ages, as a valuation at the last period end did."""
-    own = development_factors(at_period_ends(stack), options)
+    own = development_factors(at_period_ends(stack), options, yearly_weight)
     if not borrowed.any():
         return own
-    return _merge_factors(own, development_factors(at_period_ends(line_of(stack)), options), borrowed)
+    return _merge_factors(own, development_factors(at_period_ends(line_of(stack)), options, yearly_weight), borrowed)
 
 
 def ages_needed(stack: Stack, options: PatternOptions) -> int:
     """The ages that the pattern reaches, which may be more than the data do."""
+    return ages_judged(stack, options) + options.estimates_tail * options.tail_years * stack.periods_per_year
+
+
+def ages_judged(stack: Stack, options: PatternOptions) -> int:
+    """The ages that the data and the user's judgement reach."""
     if options.pattern is not None:
         return len(options.pattern) + (stack.elapsed_share < 1)
     last = max((pick.age + 1 for pick in options.factors), default=0)
@@ -216,6 +228,15 @@ def borrowed_steps(stack: Stack, options: PatternOptions) -> Mask:
     limit = np.inf if options.thin_share is None else options.thin_share * np.abs(line.latest).sum()
     is_thin = np.abs(stack.latest).sum(axis=1, keepdims=True) < limit
     return np.asarray((is_thin | (steps >= stack.data_ages - 1)) & (steps < line.data_ages - 1))
+
+
+def estimated_steps(stack: Stack, options: Options) -> Mask:
+    """Mark the factors [segment, step] that come from the segment's own link ratios."""
+    if not isinstance(options, PatternOptions):
+        return np.ones((stack.shape[0], stack.shape[2] - 1), dtype=bool)
+    ages = np.arange(1, stack.shape[2])
+    judged = np.isin(ages, [pick.age for pick in options.factors]) | (ages >= (options.tail_age or np.inf))
+    return np.asarray(~(judged | borrowed_steps(stack, options) | (options.pattern is not None)))
 
 
 def _source(stack: Stack, options: PatternOptions) -> Stack:
@@ -267,11 +288,11 @@ class Pattern:
         return np.where(stack.to_come, level[..., None] * self.shares[:, None, :], 0.0)
 
 
-def development_pattern(stack: Stack, options: PatternOptions) -> Pattern:
+def development_pattern(stack: Stack, options: PatternOptions, yearly_weight: float = 1.0) -> Pattern:
     """The given pattern, or else the chain ladder's. It is finite even for a refused segment."""
     if options.pattern is not None:
         return _given_pattern(stack, options)
-    selection = select_factors(stack, options)
+    selection = select_factors(stack, options, yearly_weight)
     factors, chosen = selection.estimated, selection.chosen
     # Working back from the ultimate lets an age before any payment have a share of exactly 0.
     backwards = np.where(factors.not_positive, 1.0, ratio(factors.opening, factors.closing, otherwise=1.0))

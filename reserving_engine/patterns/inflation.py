@@ -27,7 +27,9 @@ def deflate(stack: Stack, index: Floats, at_period_ends: Floats) -> Stack:
     """
     if (index == 1).all() and (at_period_ends == 1).all():
         return stack
-    real = stack.replace(cumulative=_deflate_cells(stack.with_unknowns(), index))
+    real = stack.replace(
+        cumulative=_deflate_cells(stack.with_unknowns(), index), other_basis=_deflate_cells(stack.other_basis, index)
+    )
     if not stack.is_between_ages:
         return real
     return real.with_period_ends(_deflate_cells(stack.period_ends, at_period_ends), stack.span)

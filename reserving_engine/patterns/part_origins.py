@@ -17,7 +17,7 @@ from reserving_engine.estimate import VARIANCES, Estimate, Figures, Parameter, R
 from reserving_engine.findings import Finding, refused_segments, warning
 from reserving_engine.options import Options, PatternOptions
 from reserving_engine.patterns.delays import developed_at
-from reserving_engine.patterns.development import ages_needed, development_pattern
+from reserving_engine.patterns.development import ages_judged, development_pattern
 from reserving_engine.stack import Stack
 
 _SHOWN = ("factor", "pattern", "loss_ratio")  # the parameters with which the latest origin can be re-performed
@@ -61,7 +61,7 @@ class PartOrigins:
         stack = self.restated
         if self.begins is None or not self.begins.any() or not isinstance(options, PatternOptions):
             return self
-        if (n_ages := ages_needed(stack, options)) <= stack.shape[2] or not 0 < stack.diagonal < stack.shape[2]:
+        if (n_ages := ages_judged(stack, options)) <= stack.shape[2] or not 0 < stack.diagonal < stack.shape[2]:
             return self
         developed = development_pattern(stack.with_ages(n_ages), options).developed
         scale, now = np.ones((*stack.shape[:2], 1)), [stack.diagonal + stack.elapsed_share]
@@ -134,6 +134,7 @@ def _with_latest_origin(whole: Estimate, own: Estimate, position: int) -> Estima
         whole,
         future=np.where(taken[..., None], own.future, whole.future),
         parameters={**whole.parameters, **shown},
+        workings={name: np.where(taken, own.workings[name], values) for name, values in whole.workings.items()},
         findings=[*whole.findings, too_thin, *doubts],
         **changes,
     )

@@ -12,6 +12,7 @@ from data_contracts.errors import InputError
 from data_contracts.workspace import Workspace
 from tasks.backtest.outcomes import Cut, at_ages_reached
 from tasks.planning.valuation_dates import valuation_dates
+from tasks.selection.large_claims import EXCESS
 from tasks.triangles.building import build_triangles
 from tasks.triangles.cells import file_cells, on_grid
 from tasks.triangles.validation import blocking_reason
@@ -95,7 +96,8 @@ def data_of_workspace(workspace: Workspace) -> BacktestData:
     def read(month: int) -> pl.DataFrame:
         day = month_end(month)
         in_force = settings.on(day)
-        return build_triangles(read_inputs(workspace, in_force, day, coverage.load_ids), in_force, day).cells
+        cells = build_triangles(read_inputs(workspace, in_force, day, coverage.load_ids), in_force, day).cells
+        return cells.drop(EXCESS, strict=False)  # the outcomes are those of the triangles
 
     return BacktestData(
         "warehouse",

@@ -10,22 +10,28 @@ from data_contracts.calendar import Calendar
 from data_contracts.errors import InputError
 from data_contracts.readers import ReadOptions, read_triangles
 from data_contracts.settings import Settings, settings_from
+from data_contracts.settings.assumptions import FITTED
 from data_contracts.workspace import Workspace, open_workspace
-from reserving_engine.model import suggestion
-from reserving_engine.registry import MODELS
 from tasks.backtest.cuts import BacktestData, data_of_file, data_of_workspace
+from tasks.planning.requests import settings_asked_for
+from tasks.selection.blending import SELECTED
 
 _CALENDAR_KEYS = ("origin_grain", "year_end_month")
 
 
 @dataclass(frozen=True)
 class BacktestPlan:
-    """What a backtest will do. `settings` are those in force at each cut. `notes` say how a file was read."""
+    """What a backtest will do. `settings` are those in force at each cut. `notes` say how a file was read.
+
+    `models` are those to score, on the one `basis` if that is given.
+    """
 
     workspace: Workspace | None
     data: BacktestData
     settings: dict[date, Settings]
     notes: list[str]
+    models: list[str]
+    basis: str | None
 
 
 def plan_backtest(
@@ -46,8 +52,20 @@ def plan_backtest(
     else:
         data, notes = _read(Path(str(file)), reading)
         settings = settings_from({"calendar": vars(data.calendar)}, "calendar")
-    asked = _settings_asked_for(models or settings.close.models, [basis] if basis else settings.close.bases, options)
-    close = settings.close.model_copy(update={"models": asked.close.models, "bases": asked.close.bases})
+    names = list(models) or [*settings.close.models, *[SELECTED] * settings.is_single]
+    asked = settings_asked_for(names, options, bases=[basis] if basis else settings.close.bases)
+    if not models:
+        names += [name for name in settings.fits if name not in FITTED]
+    close = settings.close.model_copy(
+        update={name: getattr(asked.close, name) for name in ("models", "bases", "selection")}
+    )
+    if asked.is_single and settings.is_single:
+        # The workspace's own selection is scored, so it needs the models and bases that its rules name.
+        close = settings.close.model_copy(
+            update={"models": tuple(dict.fromkeys((*settings.close.models, *close.models)))}
+        )
+    else:
+        settings = settings.model_copy(update={"selection": (), "overrides": ()})
     try:
         days = data.cut_dates(cuts)
         final = data.cells(data.months[-1])
@@ -62,7 +80,7 @@ def plan_backtest(
         )
         for day in days
     }
-    return BacktestPlan(opened, data, by_cut, notes)
+    return BacktestPlan(opened, data, by_cut, notes, names, basis)
 
 
 def _read(path: Path, reading: Mapping[str, Any]) -> tuple[BacktestData, list[str]]:
@@ -71,12 +89,3 @@ def _read(path: Path, reading: Mapping[str, Any]) -> tuple[BacktestData, list[st
     file = read_triangles(path, flags, calendar if "origin_grain" in reading else None, calendar.year_end_month)
     notes = [*file.notes, *(f"Warning: {warning}" for warning in file.warnings)]
     return data_of_file(path.name, file.cells, file.calendar), notes
-
-
-def _settings_asked_for(models: Sequence[str], bases: Sequence[str], options: Mapping[str, Any]) -> Settings:
-    close = {"models": models, "bases": bases}
-    chosen = settings_from({"close": close}, "--model").close.models
-    known = {name for model in chosen for name in MODELS[model].option_names} - {"quantiles"}
-    if unknown := next((name for name in options if name not in known), None):
-        raise InputError(f"--set: none of the models has an option {unknown!r}. {suggestion(unknown, known)}")
-    return settings_from({"close": close, "assumptions": [dict(options)] if options else []}, "--set")

@@ -42,7 +42,7 @@ def score_models(outcomes: pl.DataFrame) -> pl.DataFrame:
         schema={**BACKTEST_SCORES.schema, "ranked": pl.Boolean()},
     )
     # An estimate that ignores the data never moves, so a small one-year result alone proves nothing.
-    eligible = pl.col("ranked") & ((pl.col("target") == "ultimate") | (pl.col("with_range") > 0))
+    eligible = pl.col("ranked") & ((pl.col("target") != "one_year") | (pl.col("with_range") > 0))
     rank = pl.when(eligible).then("quantile_score").rank("min").over(*_CONTEST, "line")
     return (
         table.with_columns(rank=rank.cast(pl.Int32))

@@ -9,7 +9,7 @@ from data_contracts.calendar import Calendar
 from data_contracts.checks import BLOCKING_CHECKS, failed_checks
 from data_contracts.errors import InputError
 from data_contracts.measures import AMOUNTS, VOLUMES
-from data_contracts.schemas import CELL_KEY, RESULT_KEY
+from data_contracts.schemas import CELL_KEY, ORIGIN_KEY, RESULT_KEY
 from data_contracts.settings import Settings
 from tasks.change.expected import expected_until, share_earned_by
 from tasks.change.movements import (
@@ -22,10 +22,11 @@ from tasks.change.movements import (
 )
 from tasks.fitting.models import FitJob, run_fit
 from tasks.fitting.result_rows import FitRows
-from tasks.selection.blending import select
+from tasks.selection.bases import IS_SELECTED
+from tasks.selection.large_claims import AT_CASE, with_excess
 from tasks.triangles.part_periods import join_part_periods
 from tasks.triangles.restatement import Move
-from tasks.valuation import Valuation, value
+from tasks.valuation import Valuation, selection_of, value
 from warehouse.results.history import EarlierClose, History
 
 
@@ -47,7 +48,28 @@ def analyse_change(
     steps = steps.with_columns(transfer=0.0)
     for before, after in moves:
         steps = _add_transfer(steps, before, after, last)
+    if settings.is_single or last.settings.is_single:
+        steps = _with_large_claims_in_selected(steps, last, settings.is_single - last.settings.is_single)
     return with_totals(steps)
+
+
+def _with_large_claims_in_selected(steps: pl.DataFrame, last: EarlierClose, entering: int) -> pl.DataFrame:
+    """Transfer nothing out of a single selection, which holds the large claims too.
+
+    They are `entering` (1) at the close that turns to a single selection, and leave (-1) at one that turns from it.
+    That is no CDR, and what they had paid is no payment.
+    """
+    excess = last.large_claims.select(*ORIGIN_KEY, paid=entering * pl.col("excess_paid"), whole=entering * AT_CASE)
+    paid = pl.when(IS_SELECTED, pl.col("entered_or_left") == 0).then("paid").fill_null(0.0)
+    return (
+        steps.join(excess, on=ORIGIN_KEY, how="left", maintain_order="left")
+        .with_columns(
+            payments=pl.col("payments") + paid,
+            judgement=pl.col("judgement") - paid,
+            transfer=pl.when(IS_SELECTED).then(pl.col("whole").fill_null(0.0)).otherwise("transfer"),
+        )
+        .drop("paid", "whole")
+    )
 
 
 def _add_transfer(steps: pl.DataFrame, before: pl.DataFrame, after: pl.DataFrame, last: EarlierClose) -> pl.DataFrame:
@@ -73,14 +95,16 @@ def _steps_since(
     before, calendar = opening.settings, settings.periods
     cells = _cells_of(opening) if restated is None else restated
     same_assumptions = (before.assumptions, before.close.models) == (settings.assumptions, settings.close.models)
-    same_judgement = (before.selection, before.overrides) == (settings.selection, settings.overrides)
-    old_judgement = settings.model_copy(update={"selection": before.selection, "overrides": before.overrides})
+    same_ages = _revalue(held_to_opening_ages(closing.cells, cells, before), before, closing.month)
+    if same_ages is not None and before.is_single and (closing.month - opening.month) % calendar.period_months:
+        # Its tail carries development beyond the data, as a given one does.
+        same_ages = same_ages.filter(~IS_SELECTED)
     valued = StepwiseResults(
         opening=with_late_origins(opening, closing.cells, calendar),
         restated=None if restated is None else _revalue(_changed_lines(opening.cells, restated), before, opening.month),
-        same_ages=_revalue(held_to_opening_ages(closing.cells, cells, before), before, closing.month),
+        same_ages=same_ages,
         old_assumptions=None if same_assumptions else _revalue(closing.cells, before, closing.month),
-        old_judgement=None if same_judgement else select(closing.origins, closing.fits, old_judgement).fits.results,
+        old_judgement=_under_old_judgement(closing, before, settings),
         closing=closing.fits.results,
     )
 
@@ -98,8 +122,19 @@ def _steps_since(
     return movement_steps(valued, expected, oldest_ages(cells), old_shares, opening.month, closing.month)
 
 
+def _under_old_judgement(closing: Valuation, before: Settings, now: Settings) -> pl.DataFrame | None:
+    """Select from the closing fits as the opening close did, if that was otherwise."""
+    if (before.selection, before.overrides, before.is_single) == (now.selection, now.overrides, now.is_single):
+        return None
+    close = now.close.model_copy(update={"selection": before.close.selection})
+    old = now.model_copy(update={"selection": before.selection, "overrides": before.overrides, "close": close})
+    if before.is_single and not now.is_single:
+        return _revalue(closing.cells, old, closing.month)
+    return selection_of(closing, closing.origins, old.without_ranges()).fits.results
+
+
 def _cells_of(close: EarlierClose) -> pl.DataFrame:
-    return join_part_periods(close.cells, close.part_periods)
+    return with_excess(join_part_periods(close.cells, close.part_periods), close.large_claims)
 
 
 def _expected_at_year_end(

@@ -4,19 +4,24 @@ import numpy as np
 import polars as pl
 
 from data_contracts.calendar import month_ends
-from data_contracts.schemas import ORIGIN_KEY
+from data_contracts.schemas import BASIS_KEY, ORIGIN_KEY
 from data_contracts.settings import Settings
 from reserving_engine.discounting import discount_factors, discounted_years
 from tasks.frames import IS_ORIGIN, has_total
+from tasks.selection.bases import LEADS, on_every_basis
 from tasks.selection.choice import PLACE, in_scope, strongest
 
 
 def cash_flows(origins: pl.DataFrame, selected: pl.DataFrame, settings: Settings, month: int) -> pl.DataFrame:
     """Spread each origin's selected reserve over the periods to come, and discount it."""
     calendar = settings.periods
+    if settings.is_single:
+        leading = origins.filter(LEADS)
+        timed = on_every_basis(_time_payments(leading, selected.join(leading, on=BASIS_KEY, how="semi")), origins)
+    else:
+        timed = _time_payments(origins, selected)
     flows = (
-        _time_payments(origins, selected)
-        .with_columns(period=pl.int_ranges(1, pl.col("payment").list.len() + 1, dtype=pl.Int32))
+        timed.with_columns(period=pl.int_ranges(1, pl.col("payment").list.len() + 1, dtype=pl.Int32))
         .explode("payment", "period")
         .filter(pl.col("payment") != 0)
         .with_columns(

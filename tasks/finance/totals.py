@@ -1,14 +1,14 @@
 """Totals by line and for the portfolio, with their errors, present value and risk measures."""
 
-import numpy as np
 import polars as pl
 
 from data_contracts.schemas import BASIS_KEY, SEGMENT_KEY, SERIES_KEY
 from data_contracts.settings import Settings
+from reserving_engine.arrays import Floats
 from reserving_engine.uncertainty.aggregation import correlated_se, evenly_correlated_se
-from reserving_engine.uncertainty.ranges import fitted_tail
 from tasks.frames import IS_ORIGIN, whole_sum
 from tasks.selection.blending import SELECTED
+from tasks.selection.ranges import one_year_losses, reserve_quantiles
 
 _SUMS = ("latest", "ultimate", "reserve", "ibnr", "present_value", "capital_years")
 _ERRORS = ("se", "one_year_se")
@@ -108,17 +108,18 @@ def _portfolio_errors(lines: pl.DataFrame, settings: Settings) -> pl.DataFrame:
 def _with_risk(rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     reserve = pl.col("reserve")
 
-    def beyond_reserve(error: str, level: float) -> pl.Expr:
-        tail = fitted_tail(rows["reserve"].to_numpy(), rows[error].to_numpy() ** 2, np.array([level]))
-        return pl.lit(pl.Series(tail.quantile[:, 0], nan_to_null=True)) - reserve
+    def column(values: Floats) -> pl.Expr:
+        return pl.lit(pl.Series(values[:, 0], nan_to_null=True))
 
     def per_reserve(name: str, otherwise: float) -> pl.Expr:
         return pl.when(reserve != 0).then(pl.col(name) / reserve).otherwise(otherwise)
 
-    reserve_risk, adjustment = beyond_reserve("one_year_se", _RESERVE_RISK_LEVEL), pl.lit(None, pl.Float64)
+    reserve_risk = column(one_year_losses(rows, [_RESERVE_RISK_LEVEL], settings.is_single))
+    adjustment = pl.lit(None, pl.Float64)
     for rule in settings.risk_adjustment[-1:]:
         if rule.percentile is not None:
-            adjustment = beyond_reserve("se", rule.percentile) * per_reserve("present_value", 1.0).fill_null(1.0)
+            margin = column(reserve_quantiles(rows, [rule.percentile], settings.is_single)) - reserve
+            adjustment = margin * per_reserve("present_value", 1.0).fill_null(1.0)
         else:
             adjustment = rule.cost_of_capital * reserve_risk * per_reserve("capital_years", 0.0)
     return rows.with_columns(reserve_risk=reserve_risk, risk_adjustment=adjustment.clip(lower_bound=0))

@@ -1,27 +1,22 @@
 """One model on one line's segments, each with the options that the settings give it."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
-from data_contracts.settings.assumptions import Assumption
 from reserving_engine import Estimate, OptionError
 from reserving_engine.findings import warning
-from reserving_engine.options import Options, PatternOptions
-from reserving_engine.registry import MODELS
+from reserving_engine.selection.projection import DEFAULT
+from tasks.fitting.default import fit_default
+from tasks.fitting.options import group_by_rules, judgement_not_taken, own_options
 from tasks.fitting.result_rows import FitRows, tabulate_estimate
-from tasks.fitting.stacks import Block
+from tasks.fitting.stacks import Block, by_segments
 
 BOOKED = "booked"
 _CELLS_PER_TASK = 500_000
-# A warning for each of these would repeat the one for the option that it qualifies.
-_QUALIFIERS = ("thin_share", "tail_age", "tail_fit_from", "tail_years", "future_inflation")
-_PATTERN_DEFAULTS = {entry.name: entry.default for entry in fields(PatternOptions) if entry.name not in _QUALIFIERS}
 
 
 @dataclass(frozen=True)
@@ -41,34 +36,39 @@ class FitJob:
 
 
 def split_into_chunks(blocks: Sequence[Block]) -> list[list[Block]]:
-    """Split a line's blocks into groups of bounded size, one for each task."""
+    """Split a line's blocks into groups of bounded size, one for each task. A segment's bases stay together."""
     chunks: list[list[Block]] = []
     room = 0
-    for block in blocks:
-        n_segments, n_origins, n_ages = block.stack.shape
-        size = max(_CELLS_PER_TASK // (n_origins * n_ages), 1)
+    for bases in by_segments(blocks):
+        n_segments = len(bases[0].segments)
+        cells = sum(block.stack.cumulative.size for block in bases) // n_segments
+        size = max(_CELLS_PER_TASK // cells, 1)
         for start in range(0, n_segments, size):
-            part = block.take(range(start, min(start + size, n_segments)))
-            if part.stack.cumulative.size > room:
+            positions = range(start, min(start + size, n_segments))
+            if cells * len(positions) > room:
                 chunks.append([])
                 room = _CELLS_PER_TASK
-            chunks[-1].append(part)
-            room -= part.stack.cumulative.size
+            chunks[-1] += [block.take(positions) for block in bases]
+            room -= cells * len(positions)
     return chunks
 
 
 def run_fit(job: FitJob) -> list[FitRows]:
     """Fit the job's model to its segments, each with the options that the settings give it."""
-    parts, model = [], job.model
-    for block in job.blocks:
-        for part, options, rules in _split_by_rules(block, model, job.settings):
-            try:
-                estimate = MODELS[model].fit(part.stack, options, part.parts)
-            except OptionError as error:
-                raise InputError(f"Options of {model} for {block.line}: {error}") from None
-            estimate = _warn_of_ignored(estimate, model, _ignored_options(model, rules))
-            parts.append(tabulate_estimate(part, model, estimate, options, job.details))
-    return parts
+    try:
+        if job.model == DEFAULT:
+            return [rows for bases in by_segments(job.blocks) for rows in fit_default(bases, job.settings, job.details)]
+        return [rows for block in job.blocks for rows in _fit_block(block, job)]
+    except OptionError as error:
+        raise InputError(f"Options of {job.model} for {job.line}: {error}") from None
+
+
+def _fit_block(block: Block, job: FitJob) -> Iterator[FitRows]:
+    for positions, (rules,) in group_by_rules([block], job.settings):
+        part, options = block.take(positions), own_options(job.model, rules, job.settings)
+        estimate = job.settings.fits[job.model].fit(part.stack, options, part.parts)
+        estimate = _warn_of_ignored(estimate, job.model, judgement_not_taken(options, rules))
+        yield tabulate_estimate(part, job.model, estimate, options, job.details)
 
 
 def booked_rows(blocks: Sequence[Block]) -> list[FitRows]:
@@ -102,38 +102,3 @@ def _warn_of_ignored(estimate: Estimate, model: str, ignored: list[str]) -> Esti
         "Select another model, or name the models in the assumption.",
     )
     return replace(estimate, findings=[*estimate.findings, not_taken])
-
-
-def _ignored_options(model: str, rules: Sequence[Assumption]) -> list[str]:
-    """List the judgement on the pattern that was meant for every model, and that this one has no option for."""
-    given = {name: value for rule in rules if rule.model is None for name, value in rule.options.items()}
-    return [
-        name
-        for name, default in _PATTERN_DEFAULTS.items()
-        if given.get(name, default) not in (default, []) and name not in MODELS[model].option_names
-    ]
-
-
-def _split_by_rules(block: Block, model: str, settings: Settings) -> Iterator[tuple[Block, Options, list[Assumption]]]:
-    rules = settings.assumptions
-    groups: dict[tuple[int, ...], list[int]] = defaultdict(list)
-    for position, segment in enumerate(block.segments):
-        covering = (number for number, rule in enumerate(rules) if rule.covers(block.line, segment, block.basis))
-        groups[tuple(covering)].append(position)
-    for numbers, positions in groups.items():
-        chosen = [rules[number] for number in numbers]
-        yield block.take(positions), _own_options(model, chosen, settings), chosen
-
-
-def _own_options(model: str, rules: Sequence[Assumption], settings: Settings) -> Options:
-    """Build the model's options, without those that are of no use to it and were meant for another model."""
-    options = settings.options(model, rules)
-    named = {name for rule in rules if rule.model == model for name in rule.options}
-    for_others = {
-        name
-        for name in options.set_in_vain().keys() - named
-        for other in settings.close.models
-        if name in MODELS[other].option_names and name not in settings.options(other, rules).idle_options()
-    }
-    defaults: dict[str, Any] = {entry.name: entry.default for entry in fields(options) if entry.name in for_others}
-    return replace(options, **defaults) if defaults else options

@@ -1,5 +1,6 @@
 """A quick look at a triangle file: the close's own steps, without a workspace, Prefect or Great Expectations."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from functools import reduce
@@ -10,19 +11,24 @@ from data_contracts.calendar import Calendar, month_end, month_number
 from data_contracts.checks import BLOCKING_CHECKS, CHECKS, failed_checks
 from data_contracts.errors import InputError
 from data_contracts.measures import VOLUMES
-from data_contracts.schemas import RESULT_KEY, SEGMENT_KEY, SERIES_KEY
+from data_contracts.schemas import ORIGIN_KEY, RESULT_KEY, SEGMENT_KEY, SERIES_KEY
 from data_contracts.settings import CalendarSettings, Settings
-from tasks.fitting.models import BOOKED
+from data_contracts.tables import RowsByTable
+from data_contracts.tables.reserves import DEFAULT_SOURCES
 from tasks.fitting.result_rows import Fits
+from tasks.frames import LOSS_RATIO, whole_sum
+from tasks.selection.blending import SELECTED
 from tasks.triangles.cells import file_cells, on_grid
 from tasks.triangles.validation import blocking_reason
-from tasks.valuation import fit_models
+from tasks.valuation import fit_models, select_ultimates
 
 _NAMED_AT_MOST = 6
 _HAS_AMOUNT = pl.any_horizontal(pl.col("paid", "reported").is_not_null())
 
 
-def fit_rows(rows: pl.DataFrame, calendar: Calendar, settings: Settings, as_of: date | None) -> pl.DataFrame:
+def fit_rows(
+    rows: pl.DataFrame, calendar: Calendar, settings: Settings, as_of: date | None, models: Sequence[str]
+) -> pl.DataFrame:
     """Fit a file's rows, and give a row for each origin and the total of every segment, basis and model."""
     settings = settings.model_copy(update={"calendar": CalendarSettings(**vars(calendar))})
     cells = file_cells(rows.with_columns(months_ahead=0), calendar)
@@ -34,13 +40,29 @@ def fit_rows(rows: pl.DataFrame, calendar: Calendar, settings: Settings, as_of: 
     known = cells.filter(pl.col("valuation_month") <= pl.col("month"))
     if reason := blocking_reason(failed_checks(known, BLOCKING_CHECKS), calendar):
         raise InputError(reason)
-    parts = []
+    parts, beside = [], []
     for part in known.partition_by("month"):
         month = part["month"][0]
         cells = on_grid(part.drop("month", "age"), calendar, month)
-        fits = fit_models(cells, settings, month, details=["ranges"]).fits
-        parts.append(replace(fits, status=_with_data_warnings(fits.status, cells, calendar)))
-    return _wide(reduce(Fits.plus, parts), calendar, settings)
+        fitted = fit_models(cells, settings, month, details=["ranges"])
+        if settings.is_single:
+            fitted = select_ultimates(fitted, settings)
+            beside.append(_beside_selected(fitted.selected.tables))
+        parts.append(replace(fitted.fits, status=_with_data_warnings(fitted.fits.status, cells, calendar)))
+    fits = reduce(Fits.plus, parts).where(pl.col("model").is_in(list(models)))
+    return _wide(fits, pl.concat(beside) if beside else None, calendar, settings, models)
+
+
+def _beside_selected(tables: RowsByTable) -> pl.DataFrame:
+    """Give what `selected` has beyond a model's figures: its loss ratio, its tail, and its estimates and weights."""
+    origins = tables["selected_origins"]
+    totals = origins.group_by(SEGMENT_KEY).agg(map(whole_sum, ("premium", "ultimate", "tail")))
+    sources = tables["default_sources"].select(DEFAULT_SOURCES.schema.names()).drop("ultimate")
+    return (
+        pl.concat([origins, totals.with_columns(loss_ratio=LOSS_RATIO)], how="diagonal")
+        .select(*ORIGIN_KEY, "loss_ratio", "tail", model=pl.lit(SELECTED))
+        .join(sources, on=ORIGIN_KEY, how="left")
+    )
 
 
 def _with_data_warnings(status: pl.DataFrame, cells: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
@@ -85,14 +107,19 @@ def _checked_month(as_of: date, valuations: pl.Series) -> int:
     return month_number(as_of)
 
 
-def _wide(fits: Fits, calendar: Calendar, settings: Settings) -> pl.DataFrame:
-    rows = fits.results.filter(pl.col("model") != BOOKED).join(fits.status, on=SERIES_KEY)
+def _wide(
+    fits: Fits, beside: pl.DataFrame | None, calendar: Calendar, settings: Settings, models: Sequence[str]
+) -> pl.DataFrame:
+    rows, further = fits.results.join(fits.status, on=SERIES_KEY), []
+    if beside is not None:
+        rows = rows.join(beside, on=(*ORIGIN_KEY, "model"), how="left", nulls_equal=True)
+        further = beside.drop(*ORIGIN_KEY, "model").columns
     for level in settings.close.quantiles:
         quantiles = fits.ranges.filter(level=level).select(*RESULT_KEY, pl.col("quantile").alias(f"q{level}"))
         rows = rows.join(
             quantiles.cast(dict.fromkeys(SERIES_KEY, pl.String)), on=RESULT_KEY, how="left", nulls_equal=True
         )
-    order = pl.col("model").cast(pl.Enum(settings.close.models))
+    order = pl.col("model").cast(pl.Enum(models))
     rows = rows.sort(*SEGMENT_KEY, "basis", order, "origin_month", nulls_last=True)
     return rows.select(
         *SERIES_KEY,
@@ -101,5 +128,6 @@ def _wide(fits: Fits, calendar: Calendar, settings: Settings) -> pl.DataFrame:
         pl.col("msep").sqrt().alias("se"),
         *("process_se", "parameter_se", "one_year_se"),
         *(f"q{level}" for level in settings.close.quantiles),
+        *further,
         *("status", "code", "reason", "error_includes"),
     )

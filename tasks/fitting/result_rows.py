@@ -1,7 +1,7 @@
 """An estimate's arrays as the rows that the warehouse stores."""
 
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
 from functools import lru_cache
 
@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from data_contracts.schemas import SERIES_KEY
-from data_contracts.tables.reserves import FITS, LINK_RATIOS, PARAMETERS, RANGES, RESULTS
+from data_contracts.tables.reserves import DEFAULT_SOURCES, FITS, LINK_RATIOS, PARAMETERS, RANGES, RESULTS
 from reserving_engine import Estimate, Stack
 from reserving_engine.arrays import Floats, Ints
 from reserving_engine.estimate import Figures, LinkRatios
@@ -33,7 +33,12 @@ _FORECASTS = pl.Schema(
     }
 )
 _DOUBTS = pl.Schema({name: RESULTS.schema[name] for name in (*SERIES_KEY, "origin_month")})
-SCHEMAS = {"status": FITS.schema, "results": RESULTS.schema, "doubts": _DOUBTS, **_CODED, "forecasts": _FORECASTS}
+_SOURCES = pl.Schema({**_DOUBTS, **DEFAULT_SOURCES.schema, "timing": pl.List(pl.Float64())})
+SCHEMAS = {
+    **{"status": FITS.schema, "results": RESULTS.schema, "doubts": _DOUBTS, "sources": _SOURCES},
+    **_CODED,
+    "forecasts": _FORECASTS,
+}
 # The rows of each of the tables of `Fits`, for one model on one block.
 FitRows = dict[str, Columns]
 
@@ -42,10 +47,11 @@ FitRows = dict[str, Columns]
 class Fits:
     """The rows of many fits. In `results` and `ranges`, a null origin is the segment's total.
 
-    The tables after `doubts` are details, which are empty unless they were asked for.
+    The tables after `sources` are details, which are empty unless they were asked for.
 
     Attributes:
         doubts: The origins of each series that a warning bears on.
+        sources: Of the default selection: each origin's estimates and weights, and the `timing` of its reserve.
         forecasts: For a backtest, a row a series: the amount projected beyond the data's ages, and the quantiles
             of the total reserve and of the one-year loss.
     """
@@ -53,6 +59,7 @@ class Fits:
     status: pl.DataFrame
     results: pl.DataFrame
     doubts: pl.DataFrame
+    sources: pl.DataFrame
     parameters: pl.DataFrame
     ranges: pl.DataFrame
     link_ratios: pl.DataFrame
@@ -60,6 +67,9 @@ class Fits:
 
     def plus(self, other: "Fits") -> "Fits":
         return Fits(**{name: pl.concat([getattr(self, name), getattr(other, name)]) for name in SCHEMAS})
+
+    def where(self, condition: pl.Expr) -> "Fits":
+        return Fits(**{name: getattr(self, name).filter(condition) for name in SCHEMAS})
 
 
 def combine_fits(groups: Iterable[Iterable[FitRows]]) -> Fits:
@@ -82,13 +92,18 @@ def tabulate_estimate(
         "doubts": _doubts(block, estimate),
     }
     if "parameters" in details and estimate.parameters:
-        tables["parameters"] = _parameters(estimate)
+        tables["parameters"] = parameter_rows(estimate)
     if "ranges" in details and estimate.ranges:
         tables["ranges"] = _ranges(block, estimate)
     if "link_ratios" in details and estimate.link_ratios:
         tables["link_ratios"] = _link_ratios(block, estimate.link_ratios())
     if "forecasts" in details:
         tables["forecasts"] = _forecasts(block, estimate)
+    return with_keys(block, model, tables)
+
+
+def with_keys(block: Block, model: str, tables: Mapping[str, tuple[Ints, Columns]]) -> FitRows:
+    """Name the series of each table's rows, which come with the position of their segment."""
 
     def keys(segment: Ints) -> Columns:
         first = np.broadcast_to(np.intp(0), segment.shape)
@@ -175,7 +190,7 @@ def by_future_period(stack: Stack, future: Floats) -> Floats:
     return shifted
 
 
-def _parameters(estimate: Estimate) -> tuple[Ints, Columns]:
+def parameter_rows(estimate: Estimate) -> tuple[Ints, Columns]:
     periods = estimate.stack.periods
     arrays = [values.reshape(len(values), -1) for values, _ in estimate.parameters.values()]
     values = np.concatenate(arrays, axis=1).astype(float)

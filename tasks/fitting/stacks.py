@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import groupby
 
 import numpy as np
 import polars as pl
@@ -85,6 +86,12 @@ def blocks_by_line(cells: pl.DataFrame, calendar: Calendar, month: int, bases: S
     for group in groups:
         by_line.setdefault(group["line"][0], []).extend(_blocks(group, calendar, month, bases))
     return {line: _with_line(blocks) for line, blocks in by_line.items()}
+
+
+def by_segments(blocks: Sequence[Block]) -> list[list[Block]]:
+    """Group the blocks that hold the same segments on different bases. Paid, which leads, comes first."""
+    groups = groupby(blocks, lambda block: (block.line, block.segments))
+    return [sorted(bases, key=lambda block: block.basis) for _, bases in groups]
 
 
 def _parts_of_segment(cells: pl.DataFrame) -> dict[str, pl.Expr]:

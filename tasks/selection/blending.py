@@ -1,4 +1,4 @@
-"""The model `selected`: the chosen models' results blended by origin, with overrides on top.
+"""`selected` on each basis apart: the chosen models' results blended by origin, with overrides on top.
 
 Models of one origin see the same claims, so their errors are taken as fully correlated: a blend's error
 is the weighted sum of theirs. Origins are then added with the correlation that the models' own totals
@@ -6,26 +6,26 @@ imply, which returns a model's own total error when it is chosen throughout.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 
-import numpy as np
 import polars as pl
 
 from data_contracts.schemas import BASIS_KEY, SERIES_KEY, conform
 from data_contracts.settings import Settings
+from data_contracts.tables import RowsByTable
 from reserving_engine.uncertainty.aggregation import evenly_correlated_se, implied_correlation
-from reserving_engine.uncertainty.ranges import fitted_tail
 from tasks.fitting.result_rows import NO_FITS, SCHEMAS, Fits
 from tasks.fitting.stacks import Block
 from tasks.frames import IS_ORIGIN, whole_sum
 from tasks.selection.choice import (
     PLACE,
     chosen_models,
-    overrides_by_origin,
     rules_without_effect,
     with_young_books_developed,
 )
+from tasks.selection.overrides import overrides_by_origin
+from tasks.selection.ranges import range_rows
 from tasks.selection.sense import check_selection
 from tasks.selection.status import selection_status
 
@@ -37,6 +37,7 @@ _ERRORS = ("se", "one_year_se")
 class Selected:
     fits: Fits
     choices: pl.DataFrame  # rows of the view `selection`
+    tables: RowsByTable = field(default_factory=dict)  # those of a single selection alone
 
 
 def select(
@@ -52,27 +53,36 @@ def select(
     parts = chosen.join(
         results.select(*PLACE, "model", *_ERRORS, "future"), on=(*PLACE, "model"), maintain_order="left"
     )
-    by_origin = _by_origin(origins, parts, overrides)
+    errors = parts.with_columns(pl.col(_ERRORS) * pl.col("weight")).group_by(PLACE).agg(map(whole_sum, _ERRORS))
+    by_origin = blend_origins(origins, parts, overrides).join(errors, on=PLACE, how="left", maintain_order="left")
     rows = pl.concat([by_origin, _totals(by_origin, parts, results)], how="diagonal")
     findings = pl.concat([check_selection(blocks, origins, rows), rules_without_effect(origins, settings)])
     rows = conform(rows.with_columns(model=pl.lit(SELECTED), msep=pl.col("se") ** 2), SCHEMAS["results"])
-    # An override's own row has the weight; the models beside it show what it replaced.
+    choices = with_overrides(chosen, overrides)
+    status = selection_status(by_origin, choices, fits.doubts, findings, day).with_columns(
+        model=pl.lit(SELECTED),
+        error_includes=pl.lit("what the chosen models' errors include; nothing for the choice between them"),
+    )
+    ranges = range_rows(rows, settings.close.quantiles)
+    return Selected(replace(NO_FITS, status=conform(status, SCHEMAS["status"]), results=rows, ranges=ranges), choices)
+
+
+def with_overrides(chosen: pl.DataFrame, overrides: pl.DataFrame) -> pl.DataFrame:
+    """List the choices. An override's own row has the weight, and the models beside it show what it replaced."""
     replaced = chosen.join(overrides.select(*PLACE, overridden=True), on=PLACE, how="left")
-    choices = pl.concat(
+    return pl.concat(
         [
             replaced.with_columns(weight=pl.when("overridden").then(0.0).otherwise("weight")),
             overrides.with_columns(model=pl.lit("override"), weight=1.0, is_fallback=False),
         ],
         how="diagonal",
     )
-    status = selection_status(by_origin, choices, fits.doubts, findings, day)
-    status = conform(status.with_columns(model=pl.lit(SELECTED)), SCHEMAS["status"])
-    return Selected(replace(NO_FITS, status=status, results=rows, ranges=_ranges(rows, settings)), choices)
 
 
-def _by_origin(origins: pl.DataFrame, parts: pl.DataFrame, overrides: pl.DataFrame) -> pl.DataFrame:
-    weighted = parts.with_columns(pl.col("ultimate", *_ERRORS, "future") * pl.col("weight"))
-    blend = weighted.group_by(PLACE).agg(map(whole_sum, ("ultimate", *_ERRORS)))
+def blend_origins(origins: pl.DataFrame, parts: pl.DataFrame, overrides: pl.DataFrame) -> pl.DataFrame:
+    """Add up each origin's `parts` by their weights, to an ultimate and its timing. An override replaces the sum."""
+    weighted = parts.with_columns(pl.col("ultimate", "future") * pl.col("weight"))
+    blend = weighted.group_by(PLACE).agg(whole_sum("ultimate"))
     rows = (
         origins.join(blend, on=PLACE, how="left")
         .join(_add_lists(weighted, PLACE, "future"), on=PLACE, how="left")
@@ -101,10 +111,15 @@ def _add_lists(rows: pl.DataFrame, key: tuple[str, ...], name: str) -> pl.DataFr
     return added.sort("position").group_by(key).agg(name)
 
 
-def _totals(by_origin: pl.DataFrame, parts: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
+def add_origins(by_origin: pl.DataFrame, *further: pl.Expr) -> pl.DataFrame:
+    """Add up the amounts of each segment's known origins."""
     known = by_origin.filter(pl.col("latest").is_not_null())
-    sums = known.group_by(BASIS_KEY).agg(map(whole_sum, ("latest", "paid", "ultimate", "reserve", "ibnr")))
-    totals = by_origin.select(BASIS_KEY).unique().join(sums, on=BASIS_KEY, how="left")
+    sums = known.group_by(BASIS_KEY).agg(*map(whole_sum, ("latest", "paid", "ultimate", "reserve", "ibnr")), *further)
+    return by_origin.select(BASIS_KEY).unique().join(sums, on=BASIS_KEY, how="left")
+
+
+def _totals(by_origin: pl.DataFrame, parts: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
+    known, totals = by_origin.filter(pl.col("latest").is_not_null()), add_origins(by_origin)
     for error in _ERRORS:
         spread = _sums_of(known, BASIS_KEY, error).join(_correlations(parts, results, error), on=BASIS_KEY)
         se = evenly_correlated_se(*(spread[name].to_numpy() for name in ("squares", error, "correlation")))
@@ -132,16 +147,3 @@ def _correlations(parts: pl.DataFrame, results: pl.DataFrame, error: str) -> pl.
         .group_by(BASIS_KEY)
         .agg(correlation=pl.when(part.sum() > 0).then((part * pl.col("implied")).sum() / part.sum()).otherwise(0.0))
     )
-
-
-def _ranges(rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    rows, levels = rows.drop_nulls(("reserve", "msep")), np.array(settings.close.quantiles)
-    tail = fitted_tail(rows["reserve"].to_numpy(), rows["msep"].to_numpy(), levels)
-    row = np.repeat(np.arange(rows.height), len(levels))
-    spread = rows.select(*SERIES_KEY, "origin_month")[row].with_columns(
-        level=np.tile(levels, rows.height),
-        quantile=tail.quantile.ravel(),
-        expected_shortfall=tail.expected_shortfall.ravel(),
-        source=pl.Series(["normal", "lognormal"]).gather(tail.is_lognormal[row].astype(np.uint8)),
-    )
-    return conform(spread, SCHEMAS["ranges"])

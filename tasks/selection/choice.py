@@ -8,8 +8,9 @@ from data_contracts.errors import InputError
 from data_contracts.schemas import BASIS_KEY
 from data_contracts.settings import Settings
 from data_contracts.settings.base import Rule
-from data_contracts.settings.judgement import Override, Selection
+from data_contracts.settings.judgement import Selection
 from reserving_engine.model import suggestion
+from reserving_engine.selection.projection import DEFAULT
 
 PLACE = (*BASIS_KEY, "origin_month")
 _GREEN_BELOW = 0.5
@@ -54,26 +55,19 @@ def chosen_models(origins: pl.DataFrame, results: pl.DataFrame, settings: Settin
         .filter(~pl.col("ultimate").has_nulls().over(*PLACE, "rank"))
         .filter(pl.col("rank") == pl.col("rank").min().over(PLACE))
         # By default a green origin takes whichever of its models the data allows, which is no mishap.
-        .with_columns(is_fallback=(pl.col("rank") > 0) & (pl.col("rule") != _DEFAULT_RULES - 1))
+        .with_columns(is_fallback=(pl.col("rank") > 0) & ((pl.col("rule") != _DEFAULT_RULES - 1) | settings.is_single))
         .sort(*PLACE, "model")
     )
 
 
-def overrides_by_origin(origins: pl.DataFrame, overrides: Sequence[Override]) -> pl.DataFrame:
-    given = pl.DataFrame(
-        [(number, rule.ultimate, rule.reason, rule.author, rule.start) for number, rule in enumerate(overrides)],
-        schema={"rule": pl.Int32, "ultimate": pl.Float64, "reason": pl.String, "author": pl.String, "start": pl.Date},
-        orient="row",
-    )
-    rule = strongest([in_scope(rule) & (pl.col("origin") == rule.origin) for rule in overrides])
-    matched = origins.filter(pl.col("latest").is_not_null()).with_columns(rule=rule).join(given, on="rule")
-    return matched.select(
-        *PLACE, "origin", "developed", "reason", "author", "start", ultimate=pl.col("ultimate") * pl.col("earned_share")
-    )
-
-
 def check_origins(origins: pl.DataFrame, settings: Settings) -> None:
-    """Refuse judgement that names an origin which is not there: it would be lost without a word."""
+    """Refuse judgement that names an origin or a fit which is not there: it would be lost without a word."""
+    for name in {name.rpartition(".")[2] for rule in settings.selection for name in (*rule.use, *rule.fallbacks)}:
+        if name not in settings.fits:
+            raise InputError(
+                f"reserving.toml, selection: no assumption with the name {name!r} holds at this close. Give it the "
+                "same `from` and `until` as the selection."
+            )
     named: list[tuple[str, Rule, Sequence[str]]] = [
         *(("selection", rule, rule.origins or ()) for rule in settings.selection),
         *(("overrides", rule, [rule.origin]) for rule in settings.overrides),
@@ -128,7 +122,7 @@ def _covers(rule: Selection) -> pl.Expr:
 def _candidates(settings: Settings) -> pl.DataFrame:
     models = settings.close.models
     ordered = [
-        [{name: 1.0} for name in dict.fromkeys((*preferred, *models)) if name in models]
+        [{name: 1.0} for name in dict.fromkeys((DEFAULT, *preferred, *models)) if name in settings.fits]
         for preferred in (_FOR_MATURE, _FOR_GREEN)
     ]
     ordered += [[rule.use, *({name: 1.0} for name in rule.fallbacks)] for rule in settings.selection]

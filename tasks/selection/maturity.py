@@ -39,12 +39,13 @@ def _facts(block: Block) -> pl.DataFrame:
         "latest": np.where(stack.has_data, block.latest, np.nan).ravel(),
         "paid": np.where(stack.has_data, stack.paid_to_date, np.nan).ravel(),
         "reported": block.reported.ravel(),
+        "premium": stack.premium.ravel(),
         "developed": developed.ravel(),
         "nothing_yet": nothing_yet.ravel(),
         "pattern": pl.Series(shares.reshape(n_segments * n_origins, -1)).arr.to_list(),
     }
     return pl.DataFrame(columns, nan_to_null=True).with_columns(
-        line=pl.lit(block.line), basis=pl.lit(block.basis), pattern_is_paid=has_paid
+        line=pl.lit(block.line), basis=pl.lit(block.basis), pattern_is_paid=has_paid, last_age=stack.shape[2]
     )
 
 

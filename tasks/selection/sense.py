@@ -1,4 +1,4 @@
-"""The engine's sense checks, run on the selected ultimates."""
+"""Sense checks of the selected ultimates: the engine's, and those of a single selection."""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,9 +8,11 @@ from data_contracts.schemas import BASIS_KEY
 from reserving_engine.estimate import Estimate, Figures
 from reserving_engine.sense import figure_findings
 from tasks.fitting.stacks import Block
-from tasks.frames import IS_ORIGIN
+from tasks.frames import IS_ORIGIN, LOSS_RATIO
 from tasks.selection.choice import PLACE
 
+PAST_LAST_AGE = "The data stop before the present age of {}, so that reserve includes what has been paid since."
+_ODD, _MATERIAL, _ROUNDING = 3, 0.01, 1e-6
 _SCHEMA = dict.fromkeys((*BASIS_KEY, "code", "reason"), pl.String)
 
 
@@ -25,6 +27,35 @@ def check_selection(blocks: Sequence[Block], origins: pl.DataFrame, selected: pl
         .join(totals, on=BASIS_KEY, how="left", maintain_order="left")
     )
     return pl.DataFrame(list(_findings(blocks, rows)), schema=_SCHEMA, orient="row")
+
+
+def check_single_selection(by_origin: pl.DataFrame) -> pl.DataFrame:
+    """List the findings of a single selection against what stands beside it: premium, case reserves and its ages."""
+    usual, case = LOSS_RATIO.median().over(BASIS_KEY), pl.col("reported") - pl.col("paid")
+    is_odd = (usual * _ODD < LOSS_RATIO) | (usual / _ODD > LOSS_RATIO)
+    # Where the claims to date are most of the ultimate, the loss ratio is a fact and no estimate.
+    is_estimate = (pl.col("developed") < 0.5) | (2 * pl.col("latest") < pl.col("ultimate"))
+    is_material = case > _MATERIAL * pl.col("reserve").abs().sum().over(BASIS_KEY)
+    checks = {
+        "odd_loss_ratio": (
+            is_odd & (usual > 0) & (is_estimate | pl.col("override").is_not_null()),
+            "The loss ratio of {} is over three times or under a third of the usual one. Check it.",
+        ),
+        "below_case_reserves": (
+            is_material & (2 * pl.col("reserve") < case) & pl.col("override").is_null(),
+            "The reserve of {} is under half of the case reserves. Check the selection and its tail.",
+        ),
+        "past_last_age": (pl.col("past_last_age").abs() > _ROUNDING * pl.col("ultimate").abs(), PAST_LAST_AGE),
+    }
+    origin = pl.col("origin")
+    listed = pl.when(pl.len() > 3).then(pl.format("{} origins from {} to {}", pl.len(), origin.first(), origin.last()))
+    return pl.concat(
+        by_origin.filter(found)
+        .group_by(BASIS_KEY, maintain_order=True)
+        .agg(origins=listed.otherwise(origin.str.join(", ")))
+        .select(*BASIS_KEY, code=pl.lit(code), reason=pl.format(sentence, "origins"))
+        for code, (found, sentence) in checks.items()
+    )
 
 
 def _findings(blocks: Sequence[Block], rows: pl.DataFrame) -> Iterator[tuple[str, ...]]:

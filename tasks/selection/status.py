@@ -24,7 +24,10 @@ _FINDINGS = {
 def selection_status(
     by_origin: pl.DataFrame, choices: pl.DataFrame, doubts: pl.DataFrame, findings: pl.DataFrame, day: date
 ) -> pl.DataFrame:
-    """Give each segment and basis its status. `findings` are further warnings, each with a `code` and a `reason`."""
+    """Give each segment and basis its status. `findings` are further ones, each with a `code` and a `reason`.
+
+    They are warnings, unless their `status` is `ok`. Such remarks give way to warnings.
+    """
     origin, unknown = pl.col("origin"), pl.col("latest").is_null()
     relied_on = choices.filter(pl.col("weight") > 0)
     doubted = relied_on.join(doubts, on=(*SERIES_KEY, "origin_month"), how="semi", maintain_order="left")
@@ -40,9 +43,15 @@ def selection_status(
         "rests_on_warning": (doubted, pl.col("model")),
         "overridden": (choices.filter(model="override"), origin),
     }
-    further = findings.group_by(BASIS_KEY).agg(
-        codes=pl.col("code").unique(maintain_order=True).str.join(","),
-        reasons=pl.col("reason").unique(maintain_order=True).str.join(" "),
+    is_warning = pl.col("status").ne_missing("ok") if "status" in findings else pl.col("code").is_not_null()
+    further = (
+        findings.filter(is_warning | ~is_warning.any().over(BASIS_KEY))
+        .group_by(BASIS_KEY)
+        .agg(
+            level=pl.when(is_warning.any()).then(pl.lit("warning")),
+            codes=pl.col("code").unique(maintain_order=True).str.join(","),
+            reasons=pl.col("reason").unique(maintain_order=True).str.join(" "),
+        )
     )
     rows = by_origin.select(BASIS_KEY).unique(maintain_order=True).join(further, on=BASIS_KEY, how="left")
     for code, (found, item) in concerned.items():
@@ -56,14 +65,11 @@ def selection_status(
         (if_found(code, status), if_found(code, code), pl.format(sentence, code))
         for code, (status, sentence) in _FINDINGS.items()
     )
-    statuses, codes, reasons = zip(
-        refusal, (if_found("codes", "warning"), pl.col("codes"), pl.col("reasons")), *others, strict=True
-    )
+    statuses, codes, reasons = zip(refusal, (pl.col("level"), pl.col("codes"), pl.col("reasons")), *others, strict=True)
     return rows.with_columns(
         status=pl.coalesce(*statuses, pl.lit("ok")),
         code=_join_found(codes, ","),
         reason=_join_found(reasons, " "),
-        error_includes=pl.lit("what the chosen models' errors include; nothing for the choice between them"),
     )
 
 

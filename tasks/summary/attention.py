@@ -8,6 +8,8 @@ import polars as pl
 from data_contracts.schemas import BASIS_KEY, SERIES_KEY
 from reporting.formats import format_count, format_list
 from reporting.summary import IS_LINE, IS_SEGMENT, Attention, CloseSummary
+from tasks.selection.bases import IS_SELECTED
+from tasks.selection.sense import PAST_LAST_AGE
 from tasks.selection.status import SEE_MODELS
 
 _ALERTS_NAMED, _DOUBTS_NAMED = 2, 5
@@ -18,12 +20,17 @@ def list_attention(close: CloseSummary, basis: str) -> list[Attention]:
     return [item for find in _KINDS for item in find(close, basis)]
 
 
+def doubts_to_sign(close: CloseSummary, basis: str) -> list[Attention]:
+    """List the warnings on the selected reserve for whoever approves it."""
+    return [*_past_last_age(close, basis), *doubtful_selections(close, basis, most=50)]
+
+
 def _open_alerts(close: CloseSummary, basis: str) -> Iterator[Attention]:
     """Name the leading alerts, of either basis. At stake is the CDR that each rests on."""
     alerts = close.alerts.filter(pl.col("reason").is_null())
     runs = close.verdicts.select(*SERIES_KEY, "length", is_release=pl.col("sign") > 0)
     for alert in alerts.head(_ALERTS_NAMED).join(runs, on=SERIES_KEY, maintain_order="left").rows(named=True):
-        series = f"{_name(alert)} ({alert['model']} on {alert['basis']})"
+        series = f"{_name(alert)} ({_series_name(close, alert)})"
         run = f", after {alert['length']} {'releases' if alert['is_release'] else 'losses'} in a row"
         yield Attention(
             f"Alert {alert['alert_id']}: {alert['verdict']} in {series}{run * (alert['length'] > 1)}.",
@@ -39,8 +46,9 @@ def _segments_left_out(close: CloseSummary, basis: str) -> Iterator[Attention]:
     rows = close.left_out.filter(basis=basis).join(close.totals, on=BASIS_KEY, maintain_order="left")
     if rows.height:
         every = format_count(rows.height + close.total(basis)["segments"], "segment")
+        every += f" on {basis} claims" * (not close.is_single)
         yield Attention(
-            f"The totals leave out {rows.height:,} of {every} on {basis} claims. {_quote(rows, 'opening_reserve')}",
+            f"The totals leave out {rows.height:,} of {every}. {_quote(rows, 'opening_reserve')}",
             _size(rows["opening_reserve"]),
             "export fit_status",
         )
@@ -48,7 +56,7 @@ def _segments_left_out(close: CloseSummary, basis: str) -> Iterator[Attention]:
 
 def doubtful_selections(close: CloseSummary, basis: str, most: int = _DOUBTS_NAMED) -> Iterator[Attention]:
     """Quote the warnings of `selected` and of the models that it rests on, by the reserve that each bears on."""
-    warned = close.models.filter(IS_SEGMENT, basis=basis, status="warning")
+    warned = _warned(close, basis)
     pointer = rf"{SEE_MODELS} ([^.]*)\. ?"
     selected = warned.filter(model="selected").select(
         *BASIS_KEY,
@@ -72,12 +80,42 @@ def doubtful_selections(close: CloseSummary, basis: str, most: int = _DOUBTS_NAM
     rows = pl.concat([selected.drop("relied_on").filter(pl.col("reason") != ""), models])
     rows = rows.sort(-pl.col("amount"), *SERIES_KEY, nulls_last=True)
     for row in rows.head(most).rows(named=True):
-        yield Attention(f"{_name(row)} ({row['model']} on {basis}): {row['reason']}", row["amount"] or None)
+        yield Attention(f"{_name(row)} ({_series_name(close, row)}): {row['reason']}", row["amount"] or None)
     if (rest := rows.slice(most)).height:
         yield Attention(
             f"{format_count(rest.height, 'smaller warning')} on the selected reserve.",
             _size(rest.group_by(BASIS_KEY).agg(pl.col("amount").max())["amount"]),
             "export fit_status",
+        )
+
+
+def _warned(close: CloseSummary, basis: str) -> pl.DataFrame:
+    """List the fits with a warning, under the names by which the selection on this basis knows them."""
+    warned = close.models.filter(IS_SEGMENT, status="warning")
+    if not close.is_single:
+        return warned.filter(basis=basis)
+    # What it says of the last age has an item of its own.
+    reason = pl.col("reason").str.replace(PAST_LAST_AGE.format(".*?"), "").str.strip_chars()
+    models = warned.filter(~IS_SELECTED).with_columns(model=pl.format("{}.{}", "basis", "model"), basis=pl.lit(basis))
+    return pl.concat([warned.filter(IS_SELECTED, basis=basis).with_columns(reason=reason), models])
+
+
+def _past_last_age(close: CloseSummary, basis: str) -> Iterator[Attention]:
+    """Say what is known of the origins that are older than the data's last age. At stake is their reserve."""
+    rows = close.selected_origins.filter(pl.col("past_last_age").abs() > 1e-6 * pl.col("ultimate").abs())
+    if rows.height:
+        first, last = rows["origin"].min(), rows["origin"].max()
+        ages = (
+            close.triangles.join(rows, on=("line", "segment"), how="semi")
+            .group_by("line", "segment")
+            .agg(pl.col("age").max())["age"]
+            .unique()
+        )
+        yield Attention(
+            f"The data stop at {f'age {ages[0]}' if len(ages) == 1 else 'a last age'}, which "
+            f"{f'origin {first!s} has' if first == last else f'origins {first!s} to {last!s} have'} passed. They are "
+            "reserved as they stood at that age, so whatever they have paid since is still in the total.",
+            float(rows["past_last_age"].sum()),
         )
 
 
@@ -139,7 +177,13 @@ def _large_claims(close: CloseSummary, basis: str) -> Iterator[Attention]:
             "the excess still to be paid. Load claims with case_change.",
             command="export large_claims",
         )
-    if known := int(close.large_claims["claims"].sum()) - unknown:
+    if close.is_single and total["large_claims"]:
+        yield Attention(
+            "The total holds the excess of large claims: at their case reserves, unless an override gives a figure.",
+            total["large_claims"],
+            "export large_claims",
+        )
+    elif not close.is_single and (known := int(close.large_claims["claims"].sum()) - unknown):
         yield Attention(
             f"The total holds the excess of {format_count(known, 'large claim')} at case reserves, with no IBNR, "
             "error or discount.",
@@ -150,7 +194,7 @@ def _large_claims(close: CloseSummary, basis: str) -> Iterator[Attention]:
 
 def _overrides_and_restatements(close: CloseSummary, basis: str) -> Iterator[Attention]:
     counts = {
-        "override": close.selections.filter(basis=basis, model="override").height,
+        "override": close.selections.filter(pl.col("author").is_not_null(), basis=basis).height,
         "restated cell": close.restated.height,
     }
     if told := [format_count(count, noun) for noun, count in counts.items() if count]:
@@ -161,6 +205,7 @@ _KINDS: tuple[Callable[[CloseSummary, str], Iterator[Attention]], ...] = (
     _open_alerts,
     _segments_left_out,
     _ibnr_only,
+    _past_last_age,
     doubtful_selections,
     _segments_without_error,
     _partial_cdr,
@@ -173,6 +218,11 @@ _KINDS: tuple[Callable[[CloseSummary, str], Iterator[Attention]], ...] = (
 
 def _name(row: Mapping[str, Any]) -> str:
     return f"{row['line']}/{row['segment']}"
+
+
+def _series_name(close: CloseSummary, row: Mapping[str, Any]) -> str:
+    has_no_basis = close.is_single and (row["model"] in ("selected", "booked") or "." in row["model"])
+    return str(row["model"]) if has_no_basis else f"{row['model']} on {row['basis']}"
 
 
 def _largest(rows: pl.DataFrame, amount: str) -> dict[str, Any]:

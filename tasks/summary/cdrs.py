@@ -3,12 +3,14 @@
 import numpy as np
 import polars as pl
 
-from data_contracts.schemas import BASIS_KEY, SERIES_KEY
+from data_contracts.schemas import BASIS_KEY, SEGMENT_KEY, SERIES_KEY
 from reporting.summary import IS_SEGMENT
 from reserving_engine.monitor.sign_runs import run_lengths, signs
 from tasks.monitor.cdr_series import materiality_threshold
 from tasks.summary.roll_ups import known_sums, roll_up
 from warehouse.results.report import StoredClose
+
+BESIDE_SINGLE = ("premium", "paid", "case_reserve", "loss_ratio", "tail", "past_last_age", "large_claims")
 
 
 def selected_totals(stored: StoredClose) -> pl.DataFrame:
@@ -30,9 +32,11 @@ def selected_totals(stored: StoredClose) -> pl.DataFrame:
         stored.totals.filter(model="selected")
         .join(results, on=BASIS_KEY, how="left", nulls_equal=True)
         .join(openings, on=BASIS_KEY, how="left", nulls_equal=True)
+        .join(stored.selected_totals.select(*SEGMENT_KEY, *BESIDE_SINGLE), on=SEGMENT_KEY, how="left", nulls_equal=True)
         .select(
             *(*BASIS_KEY, "latest", "ultimate", "reserve", "ibnr", "opening_reserve"),
             (pl.col("reserve") - pl.col("opening_reserve")).alias("movement"),
+            *(BESIDE_SINGLE if stored.is_single else ()),
             *("cdr_since_last_close", "cdr_this_year", "se"),
             (pl.col("undiversified_se") - pl.col("se")).alias("diversification"),
             *("one_year_se", "present_value", "risk_adjustment", "reserve_risk"),

@@ -24,7 +24,7 @@ def summarise_close(stored: StoredClose) -> CloseSummary:
         totals=totals,
         yearly_cdrs=yearly,
         close_cdrs=cdrs.cdrs_by_close(stored),
-        origins=with_methods(stored.origins, stored.selections),
+        origins=with_methods(_origins(stored), stored.selections),
         changes=roll_ups.changes(stored),
         cash_flows=roll_ups.cash_flows(stored),
         development=roll_ups.development(stored),
@@ -40,12 +40,20 @@ def summarise_close(stored: StoredClose) -> CloseSummary:
         bases=_order_bases(totals, settings["close"]["bases"]),
         places=_amount_places(totals),
         range_levels=levels,
-        range_ends=range_ends(stored.models, stored.ranges, levels),
+        range_ends=range_ends(stored.models, stored.ranges, levels, stored.is_single),
         sign_runs=cdrs.current_sign_runs(stored, yearly),
         left_out=roll_ups.segments_left_out(stored),
         attention={},
     )
-    return replace(close, attention={basis: list_attention(close, basis) for basis in close.bases})
+    return replace(close, attention={basis: list_attention(close, basis) for basis in close.selected_bases})
+
+
+def _origins(stored: StoredClose) -> pl.DataFrame:
+    if not stored.is_single:
+        return stored.origins
+    key = ("line", "segment", "origin")
+    beside = stored.selected_origins.select(*key, *cdrs.BESIDE_SINGLE)
+    return stored.origins.join(beside, on=key, maintain_order="left")
 
 
 def _order_bases(totals: pl.DataFrame, listed: list[str]) -> list[str]:

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from math import isclose
 
-import numpy as np
 import polars as pl
 
 from data_contracts.schemas import SERIES_KEY
 from reporting.summary import IS_SEGMENT
-from reserving_engine.uncertainty.ranges import fitted_tail
+from tasks.selection.ranges import reserve_quantiles
 from tasks.summary.roll_ups import roll_up
 
 _USUAL_LEVELS = (0.05, 0.95)
@@ -25,7 +24,9 @@ def choose_range_levels(levels: Sequence[float]) -> tuple[float, float]:
     return next(even, (ordered[0], ordered[-1]))
 
 
-def range_ends(models: pl.DataFrame, quantiles: pl.DataFrame, levels: tuple[float, float]) -> pl.DataFrame:
+def range_ends(
+    models: pl.DataFrame, quantiles: pl.DataFrame, levels: tuple[float, float], is_single: bool
+) -> pl.DataFrame:
     """Give `low` and `high` for every model's total.
 
     A segment has its stored quantiles, and so has a total of that segment alone. Any other total has those of a curve
@@ -38,7 +39,7 @@ def range_ends(models: pl.DataFrame, quantiles: pl.DataFrame, levels: tuple[floa
         segments = segments.join(at_level, on=SERIES_KEY, how="left")
     stored = roll_up(segments, ["model"], *(pl.when(pl.len() == 1).then(pl.col(end).first()) for end in ends))
     rows = models.join(stored, on=SERIES_KEY, how="left", nulls_equal=True, maintain_order="left")
-    fitted = fitted_tail(rows["reserve"].to_numpy(), rows["se"].to_numpy() ** 2, np.array(levels)).quantile
+    fitted = reserve_quantiles(rows, levels, is_single)
     return rows.select(
         *SERIES_KEY,
         *(

@@ -10,6 +10,8 @@ from data_contracts.checks import ALL_LINES, finding_rows
 from data_contracts.settings import Settings
 from data_contracts.tables import RowsByTable
 from data_contracts.tables.data import LARGE_CLAIMS
+from reserving_engine.selection.projection import DEFAULT
+from tasks.selection.large_claims import with_excess
 from tasks.triangles import reconciliation
 from tasks.triangles.cells import coverage_findings, on_grid
 from tasks.triangles.from_claims import claim_cells, claim_findings, claims_by_month, excess_by_origin, in_cells
@@ -54,7 +56,9 @@ def build_triangles(inputs: Inputs, settings: Settings, day: date) -> Triangles:
         reconciliation.disagreements(reconciled),
         *coverage_findings(cells, earned_by_origin(inputs.volumes, calendar, month), calendar, month),
     ]
-    for model in sorted({rule.model for rule in settings.assumptions if rule.model} - set(settings.close.models)):
-        unused = f"assumptions for {model} have no effect: add it to `models` under [close]"
+    fitted = {model.name for model in settings.fits.values()}
+    for model in sorted({rule.model for rule in settings.assumptions if rule.model} - fitted):
+        remedy = 'set selection = "single"' if model == DEFAULT else "add it to `models`"
+        unused = f"assumptions for {model} have no effect: {remedy} under [close]"
         findings.append(finding_rows(ALL_LINES, "unused_assumption", "warns", unused))
-    return Triangles(cells, excess, reconciled, pl.concat(findings))
+    return Triangles(with_excess(cells, excess), excess, reconciled, pl.concat(findings))

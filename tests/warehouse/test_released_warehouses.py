@@ -1,6 +1,6 @@
 """A warehouse of every released schema version opens whole, and closes on.
 
-With a new release of the schema, add its fixture: `python -m tests.warehouse.test_released_warehouses`. Never change an old one.
+A new release adds its fixture: `python -m tests.warehouse.test_released_warehouses`. Never change an old one.
 """
 
 import lzma

@@ -15,6 +15,9 @@ from warehouse.results.runs import current_close, stored_rows
 _TABLES = {
     "ranges": ("ranges", "level"),
     "selections": ("selections",),
+    "selected_totals": ("selected_totals",),
+    "selected_origins": ("selected_origins",),
+    "default_sources": ("default_sources",),
     "cdrs": ("cdrs",),
     "changes": ("movements",),
     "cash_flows": ("cash_flows",),
@@ -52,6 +55,9 @@ class StoredClose:
     ranges: pl.DataFrame
     origins: pl.DataFrame
     selections: pl.DataFrame
+    selected_totals: pl.DataFrame  # like the next two, empty unless the selection is single
+    selected_origins: pl.DataFrame
+    default_sources: pl.DataFrame
     model_origins: pl.DataFrame
     changes: pl.DataFrame
     cdrs: pl.DataFrame
@@ -77,6 +83,11 @@ class StoredClose:
     backtest: pl.DataFrame  # the latest, which belongs to no close
     backtest_scores: pl.DataFrame
     backtest_pp: pl.DataFrame
+
+    @property
+    def is_single(self) -> bool:
+        """Whether `selected` is one reserve, the same on every basis and with the large claims in it."""
+        return not self.selected_totals.is_empty()
 
 
 def read_close(database: Database, day: date) -> StoredClose:

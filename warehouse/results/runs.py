@@ -59,6 +59,11 @@ def current_runs(database: Database) -> dict[date, int]:
     return dict(database.rows("SELECT valuation_date, run_id FROM store.current_runs ORDER BY valuation_date"))
 
 
+def has_closed_since(database: Database, release: str) -> bool:
+    """Tell whether this release or a later one has published a close."""
+    return bool(database.value(sql("results/closed_since"), release=release))
+
+
 def current_close(database: Database, day: date | None) -> tuple[date, int]:
     """Return a closed date, by default the latest, and its current run."""
     runs = current_runs(database)

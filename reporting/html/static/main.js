@@ -9,7 +9,7 @@ const byId = (id) => document.getElementById(id);
 /** The heading of a unit's section, and a running head that names it on each printed page. */
 function unitHeader(unit) {
   const title = known(unit.segment) && unit.segment !== "all" ? `${unit.line} · ${unit.segment}` : unit.line;
-  const words = [`From ${report.basis} claims`, report.facts.unitsName].filter(Boolean).join(" · ");
+  const words = [`${report.facts.isSingle ? "Models on" : "From"} ${report.basis} claims`, report.facts.unitsName].filter(Boolean).join(" · ");
   const name = `unit-${unit.unit}`, head = CSS.escape(`${title} · ${words}`);
   return [
     element("header.section", element("h2", title), element("p", words)),

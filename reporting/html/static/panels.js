@@ -11,7 +11,8 @@ function keyFigures(unit) {
   const coverage = [
     total.segments_left_out && `${total.segments} of ${total.segments + total.segments_left_out} segments`,
     total.segments_ibnr_only && `IBNR only${total.segments > 1 ? " in part" : ""}: case reserves are missing`,
-    total.large_case_reserve && `before ${amount(total.large_case_reserve)} for large claims`,
+    total.large_claims && `with ${amount(total.large_claims)} for large claims`,
+    !report.facts.isSingle && total.large_case_reserve && `before ${amount(total.large_case_reserve)} for large claims`,
     total.large_claims_without_case && "without large claims whose case reserves are unknown",
   ].filter(Boolean).join("; ");
   return element(
@@ -94,7 +95,7 @@ function changeBlocks(unit) {
     emergence.length > 0 &&
       block(
         "Actual against expected",
-        `Claims ${report.basis} since then, by origin: ${actual} against ${expected} expected, ` +
+        `Claims ${report.facts.isSingle ? "paid, or without paid data reported," : report.basis} since then, by origin: ${actual} against ${expected} expected, ` +
           "on origins that were fully earned.",
         emergenceChart(emergence),
       ),
@@ -180,33 +181,6 @@ function cashFlowTable(unit) {
   );
 }
 
-function originBlock(unit) {
-  const every = rowsOf("origins", unit).filter((row) => known(row.latest)), rows = every.slice(-MOST_ORIGINS);
-  if (!rows.length) return null;
-  const total = { ...rowsOf("totals", unit)[0], origin: "Total" };
-  const columns = [
-    [
-      "Origin",
-      (row) => row.origin + ((row.earned_share ?? 1) < 1 ? ` (${percent(row.earned_share, 0)} earned)` : ""),
-      true,
-    ],
-    [`${report.basis === "paid" ? "Paid" : "Reported"} to date`, (row) => amount(row.latest)],
-    ["Developed", (row) => (row === total ? "" : percent(row.developed, 0))],
-    ...[
-      ["Ultimate", "ultimate"], ["Reserve", "reserve"], ["IBNR", "ibnr"], ["Standard error", "se"],
-    ].map(([heading, name]) => [heading, (row) => amount(row[name])]),
-    ["Rests on", (row) => row.method, true],
-  ];
-  const cut = rows.length < every.length
-    ? `The latest ${rows.length} origins; the total covers all, and the workbook lists them.`
-    : "";
-  return block(
-    "The selection by origin",
-    sentences("Developed is by the plain chain-ladder pattern, before any exclusion or tail.", cut),
-    table("table.compact", columns, [...rows, total], (row) => (row === total ? ".total" : "")),
-  );
-}
-
 /** Those to review in rank order, then the largest. */
 function segmentBlock(segments) {
   const rows = segments.map((unit) => ({
@@ -230,7 +204,7 @@ function segmentBlock(segments) {
 function unitBlocks(unit) {
   return [
     keyFigures(unit), cdrBlocks(unit), closeCdrBlock(unit), changeBlocks(unit), modelBlock(unit),
-    sideBySide(ultimatesBlock(unit), cashFlowBlock(unit)), originBlock(unit), developmentGrid(unit),
+    sideBySide(ultimatesBlock(unit), cashFlowBlock(unit)), originBlock(unit), sourceBlock(unit), developmentGrid(unit),
     triangleGrid(unit), linkRatioGrid(unit), calendarBlocks(unit), residualBlock(unit), warningBlock(unit),
   ];
 }

@@ -9,7 +9,6 @@ from reserving_engine.estimate import Figures, sum_origins
 from reserving_engine.models.calibrated.credible_projection import (
     credible_ultimates,
     noise,
-    recency,
     recent_pattern,
     to_date,
     unseen_steps,
@@ -17,6 +16,7 @@ from reserving_engine.models.calibrated.credible_projection import (
 )
 from reserving_engine.models.calibrated.skewed_law import SkewedLaw
 from reserving_engine.options import Options, option, require
+from reserving_engine.patterns.development import recency
 from reserving_engine.priors import measure_of_volume
 from reserving_engine.stack import Stack
 
@@ -89,11 +89,15 @@ def blend_inputs(stack: Stack, latest_periods: int | None) -> BlendInputs:
         stack.basis: stack,
         other_name: other.replace(cumulative=np.where(both[:, None, None], stack.other_basis, own)),
     }
+    return BlendInputs(pair["paid"], pair["reported"], both, *usable_volumes(stack))
+
+
+def usable_volumes(stack: Stack) -> tuple[Floats, Mask]:
+    """Give the `volumes` and `has_volumes` of `BlendInputs`."""
     given = measure_of_volume(stack)
     usable = stack.has_data & (given > 0)
     has_volumes = np.asarray(usable.any(axis=1) & ~(np.isnan(given) & stack.to_come.any(axis=2)).any(axis=1))
-    volumes = np.where(has_volumes[:, None], np.where(usable, given, 0.0), stack.has_data)
-    return BlendInputs(pair["paid"], pair["reported"], both, volumes, has_volumes)
+    return np.where(has_volumes[:, None], np.where(usable, given, 0.0), stack.has_data), has_volumes
 
 
 @dataclass(frozen=True)
@@ -120,7 +124,7 @@ def blend(data: BlendInputs, options: CalibratedOptions) -> Blend:
     paid_pattern, paid_flat = recent_pattern(paid, paid_used, options.yearly_weight)
     reported_pattern, reported_flat = recent_pattern(reported, reported_used, options.yearly_weight)
     paid_share, reported_share = to_date(paid, paid_pattern), to_date(reported, reported_pattern)
-    volumes, sizes = _volumes_and_sizes(reported, reported_share, data.volumes)
+    volumes, sizes = volumes_and_sizes(reported, reported_share, data.volumes)
     activity = np.abs(np.diff(paid_pattern, axis=1))
     paid_noise = noise(paid, used_steps(paid, None), sizes, activity, options.variance_smoothing)
     reported_noise = noise(reported, used_steps(reported, None), sizes, activity, options.variance_smoothing)
@@ -190,7 +194,7 @@ def one_year_laws(stack: Stack, blended: Blend, pace: float) -> tuple[SkewedLaw,
     return resolved(blended.by_origin, soon), resolved(blended.total, soon_in_total)
 
 
-def _volumes_and_sizes(reported: Stack, developed: Floats, volumes: Floats) -> tuple[Floats, Floats]:
+def volumes_and_sizes(reported: Stack, developed: Floats, volumes: Floats) -> tuple[Floats, Floats]:
     """Volumes in units of claims, and the rough ultimates that variances are proportional to."""
     claims = np.abs(reported.latest)
     expected = volumes * ratio((claims * (volumes > 0)).sum(axis=1), (volumes * developed).sum(axis=1))[:, None]

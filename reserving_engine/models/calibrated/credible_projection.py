@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, net_sum, product_from, ratio
+from reserving_engine.patterns.development import recency
 from reserving_engine.stack import Stack
 
 
@@ -26,12 +27,6 @@ def needed_steps(stack: Stack) -> Mask:
 def unseen_steps(stack: Stack, latest_periods: int | None) -> Mask:
     """Mark the needed steps [segment, step] that no origin shows."""
     return np.asarray(needed_steps(stack) & ~used_steps(stack, latest_periods).any(axis=1))
-
-
-def recency(stack: Stack, yearly_weight: float) -> Floats:
-    """Weigh each known cell [origin, age] by how recent it is: 1 on the latest diagonal."""
-    years_ago = np.maximum(stack.diagonal - stack.cell_diagonal, 0) / stack.periods_per_year
-    return np.asarray(yearly_weight**years_ago)
 
 
 def recent_pattern(stack: Stack, used: Mask, yearly_weight: float) -> tuple[Floats, Mask]:
@@ -56,6 +51,7 @@ class Noise:
     estimation: Floats  # [segment, origin]: the part that is the pattern's error
     by_origin: Floats  # [segment, origin]
     total: Floats  # [segment]
+    rate_variances: Floats  # [segment, step]: of the mean increment, per unit of size
 
 
 def noise(stack: Stack, used: Mask, sizes: Floats, activity: Floats, smoothing: float) -> Noise:
@@ -82,11 +78,20 @@ def noise(stack: Stack, used: Mask, sizes: Floats, activity: Floats, smoothing: 
     process = (future * variances[:, None]).sum(axis=2)
     total = process.sum(axis=1) + (future.sum(axis=1) ** 2 * rate_variances).sum(axis=1)
     estimation = (future**2 * rate_variances[:, None]).sum(axis=2)
-    return Noise(dispersion, estimation, process + estimation, total)
+    return Noise(dispersion, estimation, process + estimation, total, rate_variances)
 
 
 def credible_ultimates(stack: Stack, developed: Floats, volumes: Floats, dispersion: Floats, drift: Floats) -> Floats:
-    """Estimate the expected ultimates [segment, origin] that the rest of the pattern applies to.
+    """Estimate the expected ultimates [segment, origin] that the rest of the pattern applies to."""
+    expected, own_weight = credibility(stack, developed, volumes, dispersion, drift)
+    own = ratio(np.where(volumes > 0, stack.latest, 0.0), developed)
+    return np.asarray(np.maximum(expected + own_weight * (own - expected), 0.0))
+
+
+def credibility(
+    stack: Stack, developed: Floats, volumes: Floats, dispersion: Floats, drift: Floats
+) -> tuple[Floats, Floats]:
+    """Give the ultimates [segment, origin] that the volumes lead one to expect, and the weight of the origins' claims.
 
     `developed` is `[segment, origin]`. `drift` [segment] is the relative standard deviation, over a year,
     both of the level's walk and of an origin's own deviation.
@@ -98,7 +103,7 @@ def credible_ultimates(stack: Stack, developed: Floats, volumes: Floats, dispers
     own = drift[:, None] ** 2 * stack.periods_per_year
     precision = ratio(expected_to_date, expected_to_date * own + dispersion[:, None])
     level = _smoothed_walk(relative, precision, drift**2 / stack.periods_per_year)
-    return np.asarray(np.maximum(expected * (level + own * precision * (relative - level)), 0.0))
+    return expected * level, own * precision
 
 
 def _smoothed_walk(values: Floats, precision: Floats, step_variance: Floats) -> Floats:

@@ -6,9 +6,11 @@ that blend (`skewed_law`). No constant raises or lowers an estimate as such: eac
 or a shape, and `calibration` fits them.
 """
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
-from reserving_engine.arrays import Floats, Mask
+from reserving_engine.arrays import Floats, Mask, ratio
 from reserving_engine.estimate import Estimate, Figures, Parameter, Ranges
 from reserving_engine.findings import Finding, refusal, remark, warning
 from reserving_engine.model import Model
@@ -22,27 +24,50 @@ from reserving_engine.models.calibrated.blend import (
 )
 from reserving_engine.models.calibrated.credible_projection import needed_steps, unseen_steps, used_steps
 from reserving_engine.models.calibrated.skewed_law import SkewedLaw
+from reserving_engine.options import option, require
 from reserving_engine.priors import measure_of_volume
 from reserving_engine.stack import Stack
 
 _FEWEST_ORIGINS = 5  # no smaller triangle was in the calibration
 _LARGE_TAIL = 0.1  # of reported at the last age
 _IMMATERIAL_SHARE = 0.01  # of the claims to date
+_TAIL_YEARS, _TAIL_SPREAD = 10, 0.5  # a tail halves each year, and its standard error is half of it
 
 
-def calibrated(stack: Stack, options: CalibratedOptions) -> Estimate:
+@dataclass(frozen=True, kw_only=True)
+class OptionsWithTail(CalibratedOptions):
+    tail: float | None = option(
+        None, "The factor from paid at the last age to the ultimate. An assumption must name this model to give it one."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.tail is None or 0.01 < self.tail <= 100, "tail must be a factor such as 1.05")
+
+
+def calibrated(stack: Stack, options: OptionsWithTail) -> Estimate:
     data = blend_inputs(stack, options.latest_periods)
     blended = blend(data, options)
+    future = _future(stack, data, blended)
+    if options.tail is not None:
+        tail = (options.tail - 1) * (data.paid.latest + blended.by_origin.mean)
+        shares = 0.5 ** (np.arange(_TAIL_YEARS * stack.periods_per_year) / stack.periods_per_year)
+        beyond = tail[..., None] * shares / shares.sum()
+        beyond[..., :1] += future[..., stack.shape[2] :].sum(axis=2, keepdims=True)
+        future = np.concatenate([future[..., : stack.shape[2]], beyond], axis=2)
+        laws = _with_tail(blended.by_origin, tail), _with_tail(blended.total, tail.sum(axis=1))
+        blended = replace(blended, by_origin=laws[0], total=laws[1])
     year_by_origin, year_total = one_year_laws(stack, blended, options.one_year_pace)
     # With reported alone, the law is that of the IBNR, and the reserve holds the case reserves too.
     case = np.where(stack.has_data, data.paid.latest - stack.paid_to_date, 0.0)
     of_both = np.where(data.both, 1.0, np.nan)
     return Estimate(
         stack,
-        future=_future(stack, data, blended),
+        future=future,
         msep=Figures(blended.by_origin.variance, blended.total.variance),
         one_year_msep=Figures(year_by_origin.variance, year_total.variance),
-        error_includes="process, parameter, model and systemic risk, as in past outcomes; no tail",
+        error_includes="process, parameter, model and systemic risk, as in past outcomes; "
+        + ("no tail" if options.tail is None else "with the tail"),
         ranges=_ranges(blended.by_origin.shifted(case), blended.total.shifted(case.sum(axis=1)), options.quantiles),
         one_year_ranges=_ranges(year_by_origin, year_total, options.quantiles),
         parameters={
@@ -55,6 +80,11 @@ def calibrated(stack: Stack, options: CalibratedOptions) -> Estimate:
         },
         findings=[*_input_findings(stack, data), *_fit_findings(stack, data, blended, options)],
     )
+
+
+def _with_tail(law: SkewedLaw, tail: Floats) -> SkewedLaw:
+    stretch = np.sqrt(1 + ratio((_TAIL_SPREAD * tail) ** 2, law.variance))
+    return replace(law, spread=law.spread * stretch).with_mean(law.mean + tail)
 
 
 def _future(stack: Stack, data: BlendInputs, blended: Blend) -> Floats:
@@ -93,25 +123,7 @@ def _input_findings(stack: Stack, data: BlendInputs) -> list[Finding]:
             f"The {other} triangle is all zeros or lacks cells that the {stack.basis} one has, {alone} "
             "Load both for the same origins and ages.",
         ),
-        remark(
-            "no_volume",
-            np.isnan(measure_of_volume(stack)).all(axis=1),
-            "There is no premium or exposure, so a young origin leans on the claims of those before it.",
-        ),
-        warning(
-            "no_volume",
-            ~data.has_volumes & np.isfinite(measure_of_volume(stack)).any(axis=1),
-            "Premium or exposure is missing for an open origin, or nowhere positive, so none is used and a young "
-            "origin leans on the claims of those before it. Load it for every origin.",
-        ),
-        warning(
-            "volume_not_positive",
-            stack.to_come.any(axis=2) & (data.volumes == 0) & (stack.latest != 0),
-            lambda at: (
-                f"The premium or exposure of {stack.name_origins(at)} is not positive, so the claims there stand in "
-                "for it. Correct it."
-            ),
-        ),
+        *volume_findings(stack, data.volumes, data.has_volumes),
         remark(
             "calibrated_on_years",
             np.full(stack.shape[0], stack.periods_per_year > 1 or stack.elapsed_share < 1),
@@ -120,7 +132,31 @@ def _input_findings(stack: Stack, data: BlendInputs) -> list[Finding]:
     ]
 
 
-def _fit_findings(stack: Stack, data: BlendInputs, blended: Blend, options: CalibratedOptions) -> list[Finding]:
+def volume_findings(stack: Stack, volumes: Floats, has_volumes: Mask) -> list[Finding]:
+    return [
+        remark(
+            "no_volume",
+            np.isnan(measure_of_volume(stack)).all(axis=1),
+            "There is no premium or exposure, so a young origin leans on the claims of those before it.",
+        ),
+        warning(
+            "no_volume",
+            ~has_volumes & np.isfinite(measure_of_volume(stack)).any(axis=1),
+            "Premium or exposure is missing for an open origin, or nowhere positive, so none is used and a young "
+            "origin leans on the claims of those before it. Load it for every origin.",
+        ),
+        warning(
+            "volume_not_positive",
+            stack.to_come.any(axis=2) & (volumes == 0) & (stack.latest != 0),
+            lambda at: (
+                f"The premium or exposure of {stack.name_origins(at)} is not positive, so the claims there stand in "
+                "for it. Correct it."
+            ),
+        ),
+    ]
+
+
+def _fit_findings(stack: Stack, data: BlendInputs, blended: Blend, options: OptionsWithTail) -> list[Finding]:
     used, needed = used_steps(stack, None), needed_steps(stack)
     has_claims = (data.paid.cumulative != 0) | (data.reported.cumulative != 0)
     origins_with_claims = has_claims.any(axis=2).sum(axis=1)
@@ -165,7 +201,7 @@ def _fit_findings(stack: Stack, data: BlendInputs, blended: Blend, options: Cali
                 f"The latest amount of {stack.name_origins(at)} is negative. The ranges were not tested on such."
             ),
         ),
-        *_tail_findings(blended),
+        *(_tail_findings(blended) if options.tail is None else []),
         *_weak_estimate_findings(data, blended),
     ]
 
@@ -212,11 +248,12 @@ MODELS = (
     Model(
         name="calibrated",
         estimate=calibrated,
-        options=CalibratedOptions,
+        options=OptionsWithTail,
         needs="the triangle; better with paid, reported and premium",
         assumes="outcomes stray from a blend of paid, reported and case reserves as they did in US Schedule P lines",
         error="process, parameter, model and systemic risk; one-year",
         source="this project: docs/models/calibrated.md",
         both_bases=True,
+        only_if_named=("tail",),
     ),
 )

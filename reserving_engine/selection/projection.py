@@ -1,0 +1,237 @@
+"""One basis projected to ultimate, each origin between its own claims and what its premium leads one to expect.
+
+This is the projection of `calibrated` with the user's exclusions, picks, tail and priors, and with a tail of its own
+where none is given. It is fitted as a model is, so it allows for part periods, stray movements and inflation.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from reserving_engine.arrays import Floats, Mask, product_from, ratio
+from reserving_engine.estimate import Estimate, Figures, Parameter
+from reserving_engine.findings import Finding, refusal, remark, warning
+from reserving_engine.model import Model
+from reserving_engine.models.calibrated.blend import usable_volumes, volumes_and_sizes
+from reserving_engine.models.calibrated.credible_projection import (
+    credibility,
+    noise,
+    recent_pattern,
+    to_date,
+    used_steps,
+)
+from reserving_engine.models.calibrated.model import volume_findings
+from reserving_engine.options import PriorOptions
+from reserving_engine.patterns.development import ages_judged, development_pattern, estimated_steps, recency
+from reserving_engine.patterns.link_rules import used_ratios
+from reserving_engine.priors import far_from_claims, given_prior
+from reserving_engine.selection.constants import CONSTANTS, Constants
+from reserving_engine.selection.tail import (
+    Decay,
+    beyond_open_cases,
+    decay_of,
+    paid_share_at_last_age,
+    steadied,
+    with_tail,
+)
+from reserving_engine.stack import Stack
+
+DEFAULT = "default"
+_LATE_YEARS = 3
+_UNSEEN = 1e6  # the variance of a step that no origin shows
+_STILL_DEVELOPING = 0.05  # of the ultimate, in the last year of the data and again beyond it
+
+
+@dataclass(frozen=True, kw_only=True)
+class DefaultOptions(PriorOptions):
+    """The options of any model with a pattern and a prior."""
+
+    @property
+    def estimates_tail(self) -> bool:
+        return self.tail is None and self.pattern is None
+
+    def idle_options(self) -> dict[str, str]:
+        idle = super().idle_options() | {"range_fit": "in a model whose ranges have a law of their own"}
+        return {name: circumstance for name, circumstance in idle.items() if name != "tail_years"}
+
+
+def projection_model(other_reached: Floats | None = None, constants: Constants = CONSTANTS) -> Model:
+    """Make the model for one basis. `other_reached` [segment] ties its tail to the other basis, where it is not NaN.
+
+    It is the share of the ultimate that the other basis reaches by the last age of the data.
+    """
+    return Model(
+        name=DEFAULT,
+        estimate=partial(project, other_reached=other_reached, constants=constants),
+        options=DefaultOptions,
+        needs="the triangle; better with paid, reported and premium",
+        assumes="as `calibrated` does, and that development dies away after the last age",
+        error="the triangle's own noise, which the weighing takes further",
+        source="this project: docs/selection.md",
+        both_bases=True,
+    )
+
+
+def project(stack: Stack, options: DefaultOptions, other_reached: Floats | None, constants: Constants) -> Estimate:
+    shared, data = constants.shared, stack.first_ages(stack.data_ages)
+    paid, reported = _both_bases(data)
+    volumes, has_volumes = usable_volumes(data)
+    patterns = (recent_pattern(each, used_steps(each, None), shared.yearly_weight)[0] for each in (paid, reported))
+    activity = np.abs(np.diff(next(patterns), axis=1))
+    claims_volumes, sizes = volumes_and_sizes(reported, to_date(reported, next(patterns)), volumes)
+    moves = used_ratios(data, replace(options, latest_periods=None))[0]
+    own_noise = noise(data, moves, sizes, activity, shared.variance_smoothing)
+    late_noise = own_noise.rate_variances[:, -_LATE_YEARS * stack.periods_per_year :].sum(axis=1)
+
+    pattern = development_pattern(stack.first_ages(ages_judged(stack, options)), options, shared.yearly_weight)
+    # Where a book began after its triangle did, nothing shows the last steps.
+    variances = np.where((moves * sizes[..., None]).any(axis=1), own_noise.rate_variances, _UNSEEN)
+    developed, decay = _steadied_pattern(stack, options, pattern.developed, variances, activity, constants)
+    if options.estimates_tail:
+        reached = _reached_before_tail(stack, developed, decay, late_noise, other_reached, constants)
+        developed = with_tail(developed, reached, decay.rate, stack.shape[2])
+    share = to_date(stack, developed)
+
+    drift = np.where(has_volumes, shared.loss_ratio_drift, shared.claims_drift)
+    expected, own_weight = credibility(stack, share, claims_volumes, own_noise.dispersion, drift)
+    prior = given_prior(stack, options.loss_ratio)
+    # Beside the user's prior, an origin's claims count at most as in Benktander's method, and at most as far as
+    # there are link ratios to show their noise.
+    has_prior, evidence = prior > 0, _degrees_of_freedom(data, moves)
+    limit = np.clip(share, 0.0, 1.0) * (evidence / (evidence + 1))[:, None]
+    expected = np.where(has_prior, prior, expected)
+    own_weight = np.where(has_prior, np.minimum(own_weight, limit), own_weight) * (share > 0)
+    own = ratio(stack.latest, share)
+    own_weight = np.where(own < 0, 0.0, own_weight)
+    level = expected + own_weight * (own - expected)
+    future = stack.to_come * level[..., None] * np.diff(developed, axis=1, prepend=0.0)[:, None]
+
+    ultimate, weight = stack.latest + future.sum(axis=2), share + (1 - share) * own_weight
+    reached = developed[:, stack.data_ages - 1]
+    return Estimate(
+        stack,
+        future,
+        msep=Figures(own_noise.by_origin, own_noise.total),
+        parameter_variance=Figures(own_noise.estimation, np.full(len(reached), np.nan)),
+        parameters={
+            "factor": Parameter(ratio(developed[:, 1:], developed[:, :-1], np.nan)[:, : stack.data_ages - 1], "age"),
+            "tail_factor": Parameter(ratio(1, reached, np.nan)),
+        },
+        workings={
+            "developed": share,
+            "own_weight": np.minimum(weight, 1.0),
+            "own_less_estimate": np.where((share > 0) & (share < 1), own - ultimate, 0.0),
+            "expected_less_estimate": expected - ultimate,
+            "size": sizes,
+            "reached": reached[:, None],
+            "evidence": evidence[:, None],
+            "late_noise": late_noise[:, None],
+        },
+        findings=[
+            _no_development(stack, options, variances, has_prior),
+            *map(_as_doubt, pattern.findings),
+            *volume_findings(data, np.where(has_prior, prior, volumes), has_volumes | has_prior.all(axis=1)),
+            *([far_from_claims(data, np.where(has_prior, prior, 0.0))] if has_prior.any() else []),
+            *(_tail_findings(stack, developed) if options.estimates_tail else []),
+        ],
+    )
+
+
+def _both_bases(stack: Stack) -> tuple[Stack, Stack]:
+    """Give paid and reported, with the stack's own in the place of another that is not known wherever it is."""
+    known = (np.isnan(stack.other_basis) <= ~stack.observed).all(axis=(1, 2))
+    known &= np.nan_to_num(stack.other_basis).any(axis=(1, 2))
+    other = stack.replace(cumulative=np.where(np.reshape(known, (-1, 1, 1)), stack.other_basis, stack.with_unknowns()))
+    return (stack, other) if stack.basis == "paid" else (other, stack)
+
+
+def _steadied_pattern(
+    stack: Stack, options: DefaultOptions, developed: Floats, variances: Floats, activity: Floats, constants: Constants
+) -> tuple[Floats, Decay]:
+    """Take the noise out of a reported pattern, and find how either basis' dies away. Judgement has no noise."""
+    increments, per_year = np.diff(developed, axis=1), stack.periods_per_year
+    variances, activity = (
+        np.pad(each, ((0, 0), (0, increments.shape[1])))[:, : increments.shape[1]] for each in (variances, activity)
+    )
+    variances = variances * estimated_steps(stack, options)[:, : increments.shape[1]]
+    usual_rate = constants.usual_decay ** (1 / per_year)
+    levels = steadied(increments, variances, activity, usual_rate, per_year)
+    rate, rest = decay_of(levels, variances, usual_rate, per_year)
+    closing = developed[:, :-1] + levels
+    is_steadied = (closing > 0) & ((stack.basis == "reported") | (variances == _UNSEEN))
+    developed = product_from(ratio(developed[:, :-1], np.where(is_steadied, closing, developed[:, 1:]), 1.0))
+    # Case reserves that are still open get paid, however abruptly the last factors fell.
+    return developed, Decay(np.where(rest > 0, rate, usual_rate), rest)
+
+
+def _reached_before_tail(
+    stack: Stack,
+    developed: Floats,
+    decay: Decay,
+    late_noise: Floats,
+    other_reached: Floats | None,
+    constants: Constants,
+) -> Floats:
+    """Estimate the share of the ultimate [segment] at the pattern's last age."""
+    rest, at_last_age = decay.rest, developed[:, stack.data_ages - 1]
+    if stack.basis == "reported":
+        by_cases = beyond_open_cases(1 - paid_share_at_last_age(stack), late_noise, constants.beyond_case)
+        rest = np.fmax(rest, (1 + by_cases) * at_last_age - 1)
+    if other_reached is None:
+        return 1 / (1 + rest)
+    paid_share = paid_share_at_last_age(stack, recency(stack, constants.shared.yearly_weight)[:, stack.data_ages - 1])
+    if stack.basis == "paid":
+        tied = np.minimum(ratio(other_reached * paid_share, at_last_age, np.nan), 1.0)
+    else:
+        tied = ratio(other_reached / paid_share, at_last_age, np.nan)
+    return np.where(tied > 0, tied, 1 / (1 + rest))
+
+
+def _degrees_of_freedom(stack: Stack, used: Mask) -> Floats:
+    """Count the movements [segment] beyond the first of each step, in years: what shows the noise."""
+    moved = (used & (stack.increments[..., 1:] != 0)).sum(axis=1)
+    return np.asarray(np.maximum(moved - 1, 0).sum(axis=1) / stack.periods_per_year)
+
+
+def _as_doubt(finding: Finding) -> Finding:
+    """Make a step without a usable factor a warning: the other basis and the range make up for it."""
+    if finding.code not in ("factor_not_positive", "factor_assumed"):
+        return finding
+    return warning(
+        finding.code,
+        finding.flags,
+        lambda at: (
+            f"No origin shows a usable factor from age {at.argmax() + 1}{' and later ones' * (at.sum() > 1)}, so the "
+            "development there is assumed. Pick factors, give a pattern, or borrow the line's with pattern_from=line."
+        ),
+    )
+
+
+def _no_development(stack: Stack, options: DefaultOptions, variances: Floats, has_prior: Mask) -> Finding:
+    """Refuse a book in its first period. One that began within its triangle is only refused if a prior can serve."""
+    unseen = (variances == _UNSEEN).all(axis=1) & estimated_steps(stack, options).all(axis=1)
+    return refusal(
+        "one_age_only",
+        unseen & options.estimates_tail & (has_prior.any(axis=1) | (stack.data_ages == 1)),
+        "The data hold one age only, so they show no development to project. Give a pattern or a tail, borrow "
+        "the line's with pattern_from=line, or use expected_loss with a prior.",
+    )
+
+
+def _tail_findings(stack: Stack, developed: Floats) -> list[Finding]:
+    last = stack.data_ages - 1
+    reached, year_before = developed[:, last], developed[:, max(last - stack.periods_per_year, 0)]
+    return [
+        warning(
+            "still_developing",
+            np.minimum(reached - year_before, 1 - reached) > _STILL_DEVELOPING,
+            tuple(
+                f"Claims are still developing at age {last + 1}, the last in the data, so "
+                f"{1 - share:.0%} of the ultimate rests on an estimated tail. Give a tail or a pattern, or load "
+                "older origins."
+                for share in reached
+            ),
+        ),
+        remark("tail_estimated", reached < 1, f"The tail after age {last + 1} is estimated."),
+    ]

@@ -1,0 +1,32 @@
+"""The settings that `--model`, `--basis` and `--set` ask for, in `fit` and `backtest`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from data_contracts.errors import InputError
+from data_contracts.settings import Settings, settings_from
+from data_contracts.settings.assumptions import FITTED, given_on_command_line
+from reserving_engine import OptionError
+from reserving_engine.model import suggestion
+from reserving_engine.registry import model_named
+from reserving_engine.selection.projection import DEFAULT
+from tasks.selection.blending import SELECTED
+
+# What the default selection falls back on in a book's first period, and in one without claims.
+_FALLBACKS = ("chain_ladder", "expected_loss")
+
+
+def settings_asked_for(names: Sequence[str], options: Mapping[str, Any], **close: Any) -> Settings:
+    """Check the names and the options. `selected` is the default single selection, and always reads both bases."""
+    try:
+        models = [FITTED[DEFAULT] if name == SELECTED else model_named(name) for name in names]
+    except OptionError as error:
+        raise InputError(f"--model: {error}") from None
+    known = {name for model in models for name in model.option_names} - {"quantiles"}
+    for name in options:
+        if name not in known:
+            raise InputError(f"--set: {name!r} is no option of {' or '.join(names)}. {suggestion(name, known)}")
+    close["models"] = [name for name in names if name != SELECTED]
+    if SELECTED in names:
+        close |= {"models": [*close["models"], *_FALLBACKS], "selection": "single", "bases": ("paid", "reported")}
+    return settings_from({"close": close, "assumptions": given_on_command_line(options) if options else []}, "--set")
