@@ -99,7 +99,9 @@ def print_accuracy(name: str, squares: Squares, year: int, found: Valued, chosen
     reserve, premium = found.reserve[chosen], stack.premium.sum(axis=1)[chosen]
     booked_error = ((squares.booked_at(year) - stack.latest).sum(axis=1) - squares.outcome(year))[chosen]
     errors = (
-        [np.abs(error / premium).mean() for error in (reserve - outcome, booked_error)] if premium.min() > 0 else []
+        [np.abs(error / premium).mean() for error in (reserve - outcome, booked_error)]
+        if squares.is_positive[chosen].all()
+        else []
     )
     ranks = percentiles(reserve, found.se[chosen], outcome)
     print_row(
@@ -133,7 +135,17 @@ def print_correlations(squares: Squares, found: Valued) -> None:
     books = [lines for name in np.unique(squares.insurer) if len(lines := chosen[squares.insurer[chosen] == name]) > 1]
     pairs = np.array([pair for lines in books for pair in combinations(scores[lines], 2)])
     correlation = np.corrcoef(np.vstack([pairs, pairs[:, ::-1]]).T)[0, 1]
-    print(f"\n{len(books)} insurers with several lines, {len(pairs)} pairs: correlation {correlation:.2f}.")
+    alike = ({"commercial_auto", "private_passenger_auto"}, {"other_liability", "products_liability"})
+    related = np.array(
+        [
+            scores[list(two)]
+            for lines in books
+            for two in combinations(lines, 2)
+            if set(squares.line[list(two)]) in alike
+        ]
+    )
+    print(f"\n{len(related)} pairs of auto or of liability lines: correlation {np.corrcoef(related.T)[0, 1]:.2f}.")
+    print(f"{len(books)} insurers with several lines, {len(pairs)} pairs: correlation {correlation:.2f}.")
     print_header("Between lines", "Their totals in the 90% range", "Above 99.5%")
     reserve, se, squared, total = (
         np.array([figure[lines].sum() for lines in books]) for figure in (found.reserve, found.se, found.se**2, outcome)

@@ -11,8 +11,8 @@ Rate = Annotated[float, Field(gt=-0.2, lt=1)]
 Correlation = Annotated[float, Field(ge=-1, le=1)]
 
 
-# Under a single selection, from the outcomes of insurers with several lines and of lines with many insurers.
-MEASURED_CORRELATIONS = {"within_line": 0.5, "between_lines": 0.25}
+# The default of a single selection: see docs/studies/selection.md.
+MEASURED_CORRELATIONS = {"between_lines": 0.15}
 
 
 class Discount(Rule):

@@ -7,23 +7,24 @@ from reserving_engine.models.calibrated.blend import CalibratedOptions
 
 @dataclass(frozen=True, kw_only=True)
 class Constants:
-    """The weights that the selection shares with `calibrated`, two of its own, and the spreads of its range.
+    """The weights that the selection shares with `calibrated`, three of its own, and the spreads of its range.
 
     The spreads are standard deviations, and are the output of `python -m benchmarks.selection`.
     """
 
     shared: CalibratedOptions = field(default_factory=CalibratedOptions)
-    usual_decay: float = 2 / 3  # a late year's development, relative to that of the year before
-    beyond_case: float = 0.3  # what claims cost beyond their case reserves, where the triangle cannot tell
-    noise_spread: float = 0.74  # per unit of the triangles' own standard error
+    usual_decay: float = 0.65  # a late year's development, relative to that of the year before
+    case_margin: float = 0.15  # what open claims cost beyond their case reserves, where the triangle cannot tell
+    beyond_case: float = 0.5  # the same of those still open at the last age, which are the hard ones
+    noise_spread: float = 0.73  # per unit of the triangles' own standard error
     systemic_spread: float = 0.12  # per unit of reserve
-    basis_gap_spread: float = 0.48  # per unit of the gap between the estimates from paid and reported
-    case_gap_spread: float = 0.7  # per unit of doubtful development beyond the case reserves
-    tail_spread: float = 0.47  # per unit of reserve, if all of it is in the tail
-    thin_spread: float = 2.2  # per unit of reserve, if no movement shows the noise
+    basis_gap_spread: float = 0.35  # per unit of the gap between the estimates from paid and reported
+    case_gap_spread: float = 0.75  # per unit of doubtful development beyond the case reserves
+    tail_spread: float = 0.49  # per unit of reserve, if all of it is in the tail
+    thin_spread: float = 3.35  # per unit of reserve, if no movement shows the noise
     paid_alone: float = 1.9  # widens the range where there is no reported triangle
-    reported_alone: float = 1.5
-    one_year_pace: float = 1.1  # how much faster than the reserve is paid its uncertainty is resolved
+    reported_alone: float = 2.0
+    one_year_pace: float = 0.85  # how fast the variance is resolved, relative to how fast the reserve is paid
 
 
 CONSTANTS = Constants()

@@ -6,6 +6,7 @@ import numpy as np
 
 from reserving_engine.findings import Finding, Level, by_segment, remark, warning
 from reserving_engine.selection.default import Projections
+from reserving_engine.selection.weighing import Weighed
 
 # These are about one projection's own figures, or are said of the selection as a whole.
 _NOT_OF_THE_DEFAULT = {
@@ -15,7 +16,7 @@ _NOT_OF_THE_DEFAULT = {
 _IMMATERIAL = 0.01  # of the claims to date
 
 
-def default_findings(projections: Projections) -> list[Finding]:
+def default_findings(projections: Projections, weighed: Weighed) -> list[Finding]:
     n_segments = len(projections.to_date)
     said = {
         basis: by_segment((found for found in estimate.findings if found.code not in _NOT_OF_THE_DEFAULT), n_segments)
@@ -29,7 +30,7 @@ def default_findings(projections: Projections) -> list[Finding]:
         Finding(level, code, np.array([bool(text) for text in texts]), tuple(texts))
         for (level, code), texts in sorted(sentences.items())
     )
-    return [*merged, *_weighing_findings(projections)]
+    return [*merged, *_weighing_findings(projections, weighed)]
 
 
 def _of_segment(found: dict[str, list[Finding]], segment: int) -> dict[tuple[Level, str], str]:
@@ -49,9 +50,9 @@ def _of_segment(found: dict[str, list[Finding]], segment: int) -> dict[tuple[Lev
     return {key: " ".join(texts) for key, texts in worded.items()}
 
 
-def _weighing_findings(projections: Projections) -> list[Finding]:
+def _weighing_findings(projections: Projections, weighed: Weighed) -> list[Finding]:
     paid, reported, to_date = projections.paid, projections.reported, np.nan_to_num(projections.to_date)
-    both = paid.known & reported.known
+    stack, both = next(iter(projections.estimates.values())).stack, paid.known & reported.known
     from_paid, from_reported = (((basis.ultimate - to_date) * both).sum(axis=1) for basis in (paid, reported))
     larger = np.maximum(np.abs(from_paid), np.abs(from_reported))
     return [
@@ -59,6 +60,14 @@ def _weighing_findings(projections: Projections) -> list[Finding]:
             "bases_disagree",
             np.abs(from_paid - from_reported) > np.maximum(larger * 2 / 3, _IMMATERIAL * np.abs(to_date).sum(axis=1)),
             "Paid and reported give reserves more than three times apart. The range allows for it, but find out why.",
+        ),
+        warning(
+            "held_to_premium",
+            weighed.is_limited,
+            lambda at: (
+                f"The factors take {stack.name_origins(at)} beyond twice the premium and twice what is reported, so "
+                "the ultimate is held there. Check the factors and the premium, or select a model."
+            ),
         ),
         remark(
             "one_basis",

@@ -122,7 +122,8 @@ def project(stack: Stack, options: DefaultOptions, other_reached: Floats | None,
             "developed": share,
             "own_weight": np.minimum(weight, 1.0),
             "own_less_estimate": np.where((share > 0) & (share < 1), own - ultimate, 0.0),
-            "expected_less_estimate": expected - ultimate,
+            "expected_less_estimate": np.where(share > 0, expected - ultimate, 0.0),
+            "premium": np.fmax(stack.premium, prior),
             "size": sizes,
             "reached": reached[:, None],
             "evidence": evidence[:, None],
@@ -130,7 +131,7 @@ def project(stack: Stack, options: DefaultOptions, other_reached: Floats | None,
         },
         findings=[
             _no_development(stack, options, variances, has_prior),
-            *map(_as_doubt, pattern.findings),
+            *(_as_doubt(stack, finding) for finding in pattern.findings),
             *volume_findings(data, np.where(has_prior, prior, volumes), has_volumes | has_prior.all(axis=1)),
             *([far_from_claims(data, np.where(has_prior, prior, 0.0))] if has_prior.any() else []),
             *(_tail_findings(stack, developed) if options.estimates_tail else []),
@@ -194,7 +195,7 @@ def _degrees_of_freedom(stack: Stack, used: Mask) -> Floats:
     return np.asarray(np.maximum(moved - 1, 0).sum(axis=1) / stack.periods_per_year)
 
 
-def _as_doubt(finding: Finding) -> Finding:
+def _as_doubt(stack: Stack, finding: Finding) -> Finding:
     """Make a step without a usable factor a warning: the other basis and the range make up for it."""
     if finding.code not in ("factor_not_positive", "factor_assumed"):
         return finding
@@ -202,8 +203,8 @@ def _as_doubt(finding: Finding) -> Finding:
         finding.code,
         finding.flags,
         lambda at: (
-            f"No origin shows a usable factor from age {at.argmax() + 1}{' and later ones' * (at.sum() > 1)}, so the "
-            "development there is assumed. Pick factors, give a pattern, or borrow the line's with pattern_from=line."
+            f"No origin shows a usable factor from {stack.name_ages(at)}, so the development there is assumed. "
+            "Pick factors, give a pattern, or borrow the line's with pattern_from=line."
         ),
     )
 

@@ -15,6 +15,7 @@ from reserving_engine.selection.constants import CONSTANTS, Constants
 SOURCES = ("paid", "reported", "premium", "case")
 # Of an origin's ultimate: a triangle that has never moved is no proof that it cannot.
 _LEAST_SPREAD = 3e-4
+_MOST = 2  # times the larger of premium and reported
 # In a sparse book one more claim may cost a third of the volume. Sparse is where origins stray from it by a third.
 _LUMP, _IRREGULAR = 1 / 3, 0.05
 
@@ -28,8 +29,8 @@ class Projected(NamedTuple):
     expected: Floats  # from its volume, or its prior
     own_weight: Floats
     developed: Floats
-    volume: Floats  # the larger of premium and a rough ultimate
-    size: Floats
+    premium: Floats  # or the prior, if that is larger
+    size: Floats  # a rough ultimate
     paid_soon: Floats  # the share of what is to come that falls in the next twelve months
     noise: Floats
     estimation: Floats  # the part of `noise` that is the pattern's error
@@ -50,7 +51,7 @@ class Projected(NamedTuple):
             *(
                 workings["own_weight"],
                 workings["developed"],
-                np.fmax(stack.premium, workings["size"]),
+                workings["premium"],
                 workings["size"],
             ),
             *(ratio(soon.sum(axis=2), moves.sum(axis=2), 1.0), estimate.msep.by_origin),
@@ -73,12 +74,13 @@ class Projected(NamedTuple):
 class Weighed:
     """The ultimates, which are the sums of the `estimates` times their `weights`, by source.
 
-    An estimate is NaN where the data give none.
+    An estimate is NaN where the data give none. An origin `is_limited` if the projections lead far beyond its premium.
     """
 
     ultimate: Floats
     estimates: dict[str, Floats]
     weights: dict[str, Floats]
+    is_limited: Mask
     se: Figures
     one_year_se: Figures
 
@@ -110,7 +112,11 @@ def weigh(
     reserves, of_paid = _weigh_reserves(paid, reported, to_date, np.where(has_case, case, 0.0), in_tail, constants)
     # Only payments can show that money comes back. Without a reported triangle, case reserves are the least.
     least = np.where(reported.known, np.minimum(reserves.from_paid, 0.0), reserves.from_case)
-    reserves = _lifted_to(reserves, np.where(has_case, least, -np.inf))
+    # A thin triangle can multiply one late claim without limit, where the premium shows that to be absurd.
+    has_limit = paid.known & reported.known & (lead.premium > 0).any(axis=1, keepdims=True)
+    most = np.maximum(_MOST * np.maximum(lead.premium, to_date + np.nan_to_num(case)) - to_date, reserves.from_case)
+    is_limited = has_limit & (reserves.weighed > most + 1e-9 * np.abs(most))
+    reserves = _held_between(reserves, np.where(has_case, least, -np.inf), np.where(has_limit, most, np.inf))
     ultimate = to_date + reserves.weighed
 
     on_expected = reserves.on_paid * (1 - paid.own_weight), reserves.on_reported * (1 - reported.own_weight)
@@ -125,13 +131,13 @@ def weigh(
     weights = reserves.on_paid - on_expected[0], reserves.on_reported - on_expected[1], on_premium, reserves.on_case
     se = _errors(paid, reported, reserves, of_paid, in_tail, (ultimate, np.nan_to_num(estimates[2])), constants)
     soon_in_total = ratio((se.by_origin * lead.paid_soon).sum(axis=1), se.by_origin.sum(axis=1))
-    pace = constants.one_year_pace
     return Weighed(
         np.where(known, ultimate, np.nan),
         dict(zip(SOURCES, estimates, strict=True)),
         dict(zip(SOURCES, weights, strict=True)),
+        is_limited,
         se,
-        Figures(se.by_origin * _resolved(lead.paid_soon, pace), se.total * _resolved(soon_in_total, pace)),
+        Figures(se.by_origin * _resolved(lead.paid_soon, constants), se.total * _resolved(soon_in_total, constants)),
     )
 
 
@@ -145,7 +151,7 @@ def _weigh_reserves(
     shared, both = constants.shared, paid.known & reported.known
     from_paid = np.where(paid.known, paid.ultimate, reported.ultimate) - to_date
     from_reported = np.where(reported.known, reported.ultimate - to_date, from_paid)
-    from_case = case + constants.beyond_case * both * np.maximum(case, 0.0)
+    from_case = case + constants.case_margin * both * np.maximum(case, 0.0)
     scale = (np.abs(from_paid) + np.abs(from_reported) + np.abs(np.where(both, from_case, from_paid))) / 3
 
     method = (shared.method_error * scale.sum(axis=1, keepdims=True)) ** 2
@@ -154,16 +160,18 @@ def _weigh_reserves(
     # Payments say nothing of what is left at the last age, so their weight fades as that becomes all there is.
     on_paid = np.where(both, by_errors * (1 - in_tail), paid.known)
     doubt = reported.estimation + reported.late_noise * reported.size**2
-    on_case = (1 - on_paid) * both * ratio(doubt, doubt + (shared.case_error * scale) ** 2)
+    # The middle estimate, so that a wild one does not make the case reserves seem as doubtful.
+    middle = np.median(np.abs([from_paid, from_reported, from_case]), axis=0)
+    on_case = (1 - on_paid) * both * ratio(doubt, doubt + (shared.case_error * middle) ** 2)
     on_reported = (paid.known | reported.known) - on_paid - on_case
     of_paid = np.where(both.any(axis=1, keepdims=True), by_errors, paid.known.any(axis=1, keepdims=True))
     return _Reserves(from_paid, from_reported, from_case, scale, on_paid, on_reported, on_case), of_paid
 
 
-def _lifted_to(reserves: _Reserves, least: Floats) -> _Reserves:
-    """Move just so much weight to the case reserves that no reserve is below the `least`."""
+def _held_between(reserves: _Reserves, least: Floats, most: Floats) -> _Reserves:
+    """Move just so much weight to the case reserves that each reserve lies within these bounds."""
     reserve = reserves.weighed
-    moved = np.clip(ratio(np.maximum(least - reserve, 0.0), reserves.from_case - reserve), 0.0, 1.0)
+    moved = np.clip(ratio(np.clip(reserve, least, most) - reserve, reserves.from_case - reserve), 0.0, 1.0)
     return reserves._replace(
         on_paid=(1 - moved) * reserves.on_paid,
         on_reported=(1 - moved) * reserves.on_reported,
@@ -186,7 +194,11 @@ def _errors(
     irregular = ratio(
         *((each).sum(axis=1, keepdims=True) for each in ((ultimate - expected) ** 2, ultimate**2 + expected**2))
     )
-    lumps = (thin * _LUMP * np.maximum(paid.volume, reported.volume)) ** 2 * irregular / (irregular + _IRREGULAR)
+    lumps = (
+        (thin * _LUMP * np.maximum.reduce([paid.premium, reported.premium, paid.size, reported.size])) ** 2
+        * irregular
+        / (irregular + _IRREGULAR)
+    )
     noise = of_paid * paid.noise + (1 - of_paid) * reported.noise
     total_noise = (of_paid * paid.total_noise + (1 - of_paid) * reported.total_noise)[:, 0]
     variance = Figures(noise, total_noise)
@@ -207,6 +219,6 @@ def _errors(
     return Figures(widening[:, None] * np.sqrt(variance.by_origin), widening * np.sqrt(variance.total))
 
 
-def _resolved(paid_soon: Floats, pace: float) -> Floats:
-    """Give the one-year error over the whole one, from the share of the reserve that twelve months will pay."""
-    return np.asarray(np.sqrt(1 - np.clip(1 - paid_soon, 0.0, 1.0) ** pace))
+def _resolved(paid_soon: Floats, constants: Constants) -> Floats:
+    """Give the one-year error over the whole one. What is all paid within the year is all resolved."""
+    return np.asarray(np.sqrt(1 - np.clip(1 - paid_soon, 0.0, 1.0) ** constants.one_year_pace))

@@ -50,7 +50,7 @@ def _tabulate(lead: Block, projections: Projections, options: DefaultOptions, ig
         (weighed.ultimate - stack.latest)[..., None] * timing,
         msep=_squared(weighed.se),
         one_year_msep=_squared(weighed.one_year_se),
-        findings=[*default_findings(projections), not_taken],
+        findings=[*default_findings(projections, weighed), not_taken],
     )
     n_segments, n_origins = weighed.ultimate.shape
     sources = {
