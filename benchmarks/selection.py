@@ -15,7 +15,7 @@ from scipy.special import ndtr
 
 from benchmarks.calibration import FITTED_CUTS, read_trials
 from benchmarks.measuring import print_header, print_row
-from benchmarks.squares import FOLDS, Squares, fold_of, read_squares
+from benchmarks.squares import FOLDS, ROUNDING, Squares, fold_of, read_squares
 from data_contracts.settings.finance import MEASURED_CORRELATIONS
 from reserving_engine.models.calibrated.calibration import fit_constants
 from reserving_engine.selection.constants import CONSTANTS, Constants
@@ -25,7 +25,6 @@ from reserving_engine.uncertainty.aggregation import evenly_correlated_se
 
 SPREADS = ("noise_spread", "systemic_spread", "basis_gap_spread", "case_gap_spread", "tail_spread", "thin_spread")
 CLOSES = range(1992, 2003)
-_ROUNDING = 1.0  # the data are in whole thousands, so that a dead book's exact zeros do not decide the fit
 _SPARSE_COVERAGE = 0.88
 
 
@@ -64,7 +63,7 @@ def fit_spreads(squares: Squares, start: Constants, chosen: np.ndarray) -> Const
 
     def cost(logs: np.ndarray) -> float:
         reserve, se, outcome = cases(at(logs), chosen)
-        return -reserve_law(reserve, np.hypot(se, _ROUNDING)).log_density(outcome).mean()
+        return -reserve_law(reserve, np.hypot(se, ROUNDING)).log_density(outcome).mean()
 
     fitted = at(minimize(cost, np.log(np.full(len(SPREADS), 0.5)), method="L-BFGS-B", tol=1e-6).x)
     while covered(percentiles(*cases(fitted, chosen & ~squares.is_positive))) < _SPARSE_COVERAGE:

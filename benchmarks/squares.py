@@ -13,6 +13,7 @@ from reserving_engine.selection.default import Projections, Triangle, project_ba
 from reserving_engine.selection.projection import DefaultOptions
 
 FIRST_YEAR, SIZE, FOLDS = 1988, 10, 5
+ROUNDING = 1.0  # of the data. Added to errors in a fit, it keeps a dead book's exact zeros from deciding that
 
 
 def fold_of(insurer: str) -> int:

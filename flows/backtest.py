@@ -12,6 +12,7 @@ from prefect.runtime import flow_run
 
 from data_contracts.errors import InputError
 from data_contracts.settings.base import Basis
+from data_contracts.tables import RowsByTable
 from flows.runtime.logs import progress
 from flows.runtime.task_runners import one_thread
 from tasks import steps
@@ -28,6 +29,7 @@ class Backtested:
     backtest_id: int | None  # None without a workspace
     outcomes: pl.DataFrame
     scores: pl.DataFrame
+    monitor: pl.DataFrame  # empty if models are named, and `selected` is not among them
 
 
 @flow(name="backtest", task_runner=one_thread())
@@ -56,11 +58,12 @@ def backtest(
     outcomes = mark_scored(outcomes.filter(basis=plan.basis) if plan.basis else outcomes)
     if outcomes.is_empty():
         raise InputError("No segment has claims at these cuts and an outcome after them. Choose another --cut.")
-    table = score_models(outcomes)
-    return Backtested(_publish(plan, outcomes, table), outcomes, table)
+    table, monitor = score_models(outcomes), steps.backtest_monitor(plan)
+    stored = {"backtest_outcomes": outcomes, "backtest_scores": table, "backtest_monitor": monitor}
+    return Backtested(_publish(plan, stored), outcomes, table, monitor)
 
 
-def _publish(plan: BacktestPlan, outcomes: pl.DataFrame, table: pl.DataFrame) -> int | None:
+def _publish(plan: BacktestPlan, tables: RowsByTable) -> int | None:
     if plan.workspace is None:
         return None
     about = {
@@ -72,4 +75,4 @@ def _publish(plan: BacktestPlan, outcomes: pl.DataFrame, table: pl.DataFrame) ->
         "flow_run_id": flow_run.id,
     }
     with open_warehouse(plan.workspace, write=True) as database:
-        return publish_backtest(database, about, outcomes, table)
+        return publish_backtest(database, about, tables)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
-from importlib.metadata import version
 
 import polars as pl
 from prefect.runtime import flow_run
@@ -21,9 +20,8 @@ from tasks.triangles.building import Triangles
 from tasks.triangles.restatement import Opening
 from tasks.triangles.validation import blocking_reason
 from warehouse.connection import open_warehouse
-from warehouse.database import now
 from warehouse.results.close_lock import close_lock, in_flight
-from warehouse.results.runs import Run, publish, run_with_inputs
+from warehouse.results.runs import new_run, publish, run_with_inputs
 
 
 class BlockedError(InputError):
@@ -55,7 +53,8 @@ class Recorder:
     """Stores one run, as published or as blocked."""
 
     def __init__(self, plan: ClosePlan) -> None:
-        self.plan, self.run = plan, new_run(plan)
+        run = new_run(plan.day, plan.settings, plan.load_ids, plan.earlier_run_ids)
+        self.plan, self.run = plan, replace(run, flow_run_id=flow_run.id)
         self.findings: list[pl.DataFrame] = []
 
     def find_unchanged(self, triangles: Triangles, opening: Opening) -> Closed | None:
@@ -113,20 +112,3 @@ def recording(plan: ClosePlan) -> Iterator[Recorder]:
         except BlockedError as error:
             blocked = error  # on record already, and no failure
     raise blocked
-
-
-def new_run(plan: ClosePlan) -> Run:
-    calendar = plan.settings.periods
-    return Run(
-        valuation_date=plan.day,
-        calendar_year=calendar.year_of(plan.month),
-        is_year_end=calendar.ends(plan.month, 12),
-        started_at=now(),
-        calendar=str(calendar),
-        settings=plan.settings.model_dump_json(exclude_none=True),
-        seed=plan.settings.close.seed,
-        load_ids=plan.load_ids,
-        earlier_run_ids=plan.earlier_run_ids,
-        package_version=version("reserving-pipeline"),
-        flow_run_id=flow_run.id,
-    )

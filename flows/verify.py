@@ -20,7 +20,16 @@ from warehouse.results.runs import stored_rows, stored_run
 from warehouse.schema import added_since
 
 _FROM_THE_SOURCE = ("cells", "reconciliations", "large_claims", "restatements")
-_FROM_THE_OPENING = ("movements", "cdrs", "sign_runs", "triangle_tests", "alerts", "selected_totals")
+_FROM_THE_OPENING = (
+    "movements",
+    "cdrs",
+    "sign_runs",
+    "triangle_tests",
+    "alerts",
+    "selected_totals",
+    "adequacy",
+    "verdicts",
+)
 
 
 @flow(name="verify", task_runner=one_thread())

@@ -1,5 +1,6 @@
 """How a column is headed and its values written, alike in the terminal, the page and the workbook."""
 
+from collections.abc import Mapping
 from datetime import date, datetime
 from math import floor, log10
 from typing import Any
@@ -38,6 +39,16 @@ _NUMBER_FORMATS: dict[Kind, tuple[str, str]] = {
 }
 # Gravest first.
 VERDICTS = {"bias": "bias", "change": "change", "noise": "noise", "too_short": "too little history"}
+KINDS = {
+    "inflation": "inflation",
+    "deflation": "a fall in costs",
+    "more_claims": "more claims",
+    "fewer_claims": "fewer claims",
+    "faster_settlement": "faster settlement",
+    "slower_settlement": "slower settlement",
+    "stronger_case_reserves": "stronger case reserves",
+    "weaker_case_reserves": "weaker case reserves",
+}
 TARGETS = {
     "ultimate": "The ultimate, up to the last age known at the cut",
     "last_booked": "The whole ultimate, against the last one booked",
@@ -130,6 +141,13 @@ def format_size(value: float) -> str:
     """Write an amount's size for a sentence, to the unit or to three digits."""
     size = abs(value)
     return format_number(size, ",.0f" if size >= 100 else ".3g") if size >= 0.001 else "0"
+
+
+def place_name(row: Mapping[str, Any]) -> str:
+    """Name a segment, a line or the portfolio."""
+    if row["line"] is None:
+        return "the portfolio"
+    return str(row["line"] if row["segment"] is None else f"{row['line']}/{row['segment']}")
 
 
 def format_count(count: int, noun: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from reporting.formats import VERDICTS, format_date, format_list, model_name
+from reporting.formats import format_date, format_list, model_name
 from reporting.summary import IS_LINE, IS_PORTFOLIO, IS_SEGMENT, CloseSummary
 
 Row = dict[str, Any]
@@ -43,7 +43,7 @@ def overview(close: CloseSummary, basis: str) -> Overview:
     return Overview(
         basis,
         total,
-        lines.join(_standing(close, basis), on="line", how="left", maintain_order="left").rows(named=True),
+        lines.rows(named=True),
         [column.name for column in lines if not column.count()],
         {name: total[name] - lines[name].sum() for name in _RISKS if total[name] is not None},
         " ".join(
@@ -104,13 +104,6 @@ def _other_views(close: CloseSummary, total: Row) -> Iterator[str]:
         error = "" if row["se"] is None else f", with a standard error of {close.format_amount(row['se'])}"
         reserve = close.format_amount(row["reserve"]) + " before large claims" * bool(close.large_claims.height)
         yield f"The {model_name(row['model']).lower()} reserve is {reserve}{error}."
-
-
-def _standing(close: CloseSummary, basis: str) -> pl.DataFrame:
-    """Find each line's gravest verdict on a selected reserve, and how many are a bias or a change."""
-    verdict = pl.col("verdict").cast(pl.Enum(list(VERDICTS)))
-    selected = close.verdicts.filter(basis=basis, model="selected")
-    return selected.group_by("line").agg(verdict.min(), flagged=(verdict <= "change").sum())
 
 
 def warning_digest(warnings: pl.DataFrame, key: tuple[str, ...]) -> pl.DataFrame:

@@ -11,6 +11,7 @@ from warehouse.results.report import StoredClose
 IS_PORTFOLIO = pl.col("line").is_null()
 IS_LINE = ~IS_PORTFOLIO & pl.col("segment").is_null()
 IS_SEGMENT = pl.col("segment").is_not_null()
+LEVEL = pl.when(IS_SEGMENT).then(pl.lit("segment")).when(IS_LINE).then(pl.lit("line")).otherwise(pl.lit("portfolio"))
 IBNR_ONLY_NOTE = "Holds IBNR only for segments without paid data: their case reserves are missing."
 RANGE_CAVEAT = "On past US data such ranges proved too narrow. Compare those of the model `calibrated`."
 _CLASSICAL_RANGES = "On past US data all but the selected and the calibrated range proved too narrow."
@@ -24,6 +25,7 @@ class Attention:
     text: str
     amount: float | None = None
     command: str | None = None
+    is_alert: bool = False  # the page has a section of its own for these
 
 
 @dataclass(frozen=True)

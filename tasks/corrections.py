@@ -167,6 +167,18 @@ def _calibrated_timing(run: RunFacts) -> pl.Expr:
     return (_TABLE == "movements") & steps & _results_of(run, fits)
 
 
+def _verdicts(run: RunFacts) -> pl.Expr:
+    """Match what the monitor concludes, and not the runs and CDRs that it concludes it from."""
+    concluded = _FIGURE.str.contains(
+        "^(verdict|review_rank|evidence_.*|(drift|jump)_.*|se_source|last_(se|z)|z_scatter)$"
+    )
+    return (
+        _TABLE.is_in(("alerts", "jump_trail"))
+        | (_TABLE == "sign_runs") & concluded
+        | (_TABLE == "triangle_tests") & _FIGURE.is_in(("jump_p_value", "jump_q_value"))
+    )
+
+
 # A difference goes to the first correction that can explain it.
 CORRECTIONS = (
     Correction(
@@ -241,6 +253,12 @@ CORRECTIONS = (
         "0.2.0",
         "On reported claims, `calibrated` expects them when they are reported, not when they are paid.",
         _calibrated_timing,
+    ),
+    Correction(
+        "verdicts on what is held",
+        "0.3.0",
+        "Only a held reserve raises an alert, a jump must be more than misfit, and an unfinished year counts.",
+        _verdicts,
     ),
 )
 

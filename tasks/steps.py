@@ -12,24 +12,25 @@ import polars as pl
 from data_contracts.errors import InputError
 from data_contracts.settings.operations import Source
 from data_contracts.tables import RowsByTable
+from data_contracts.tables.backtest import BACKTEST_MONITOR
 from data_contracts.workspace import Workspace
 from tasks import valuation
 from tasks.backtest.cuts import BacktestData
+from tasks.backtest.monitor_scores import score_monitor
 from tasks.backtest.outcomes import Cut
-from tasks.change.cdr import development_results
-from tasks.change.revaluation import analyse_change
+from tasks.backtest.plan import BacktestPlan
+from tasks.backtest.replay import replay_monitor
+from tasks.change.comparison import cdrs_to_date, compare_with_earlier
 from tasks.finance.cash_flows import cash_flows
 from tasks.finance.selected_totals import selected_totals
 from tasks.finance.totals import totals
 from tasks.fitting.models import FitJob, run_fit
 from tasks.fitting.result_rows import FitRows
-from tasks.frames import IS_ORIGIN
 from tasks.ingest import deliveries
 from tasks.ingest.sources import pick_up
-from tasks.monitor.verdicts import monitor
+from tasks.monitor.verdicts import monitor_close
 from tasks.planning.close_plan import ClosePlan
 from tasks.planning.schedule import stale_reason
-from tasks.selection.bases import with_one_selected
 from tasks.selection.blending import SELECTED
 from tasks.selection.choice import check_origins
 from tasks.step import step
@@ -119,14 +120,7 @@ def project_and_total(plan: ClosePlan, valued: Valuation) -> RowsByTable:
 
 @step("compare with earlier closes")
 def explain_change(plan: ClosePlan, valued: Valuation, opening: Opening) -> RowsByTable:
-    """Work out the analysis of change and the CDRs. A first close has neither."""
-    if (last_close := opening.history.last_close) is None:
-        return {}
-    movements = analyse_change(opening.history, opening.restated_cells, valued, plan.settings, opening.moves)
-    cdrs = development_results(opening.history, valued, movements, plan.settings.periods)
-    if plan.settings.is_single:
-        movements, cdrs = (with_one_selected(rows, valued.origins) for rows in (movements, cdrs))
-    return {"movements": movements.with_columns(opening_run_id=last_close.run_id), "cdrs": cdrs}
+    return compare_with_earlier(valued, opening, plan.settings)
 
 
 @step("total the selection")
@@ -138,9 +132,7 @@ def total_the_selection(plan: ClosePlan, tables: RowsByTable) -> RowsByTable:
 
 @step("monitor")
 def monitor_cdrs(plan: ClosePlan, valued: Valuation, opening: Opening, change: RowsByTable) -> RowsByTable:
-    earlier = opening.history.cdrs
-    latest = [change["cdrs"].filter(~IS_ORIGIN).select(earlier.columns)] if change else []
-    return monitor(valued.blocks, valued.fits, pl.concat([earlier, *latest]), plan.settings, plan.month)
+    return monitor_close(valued, cdrs_to_date(opening.history.cdrs, change), plan.settings)
 
 
 @step("report", "{day}", retried=True)
@@ -156,3 +148,10 @@ def rewrite_reports(workspace: Workspace) -> None:
 @step("cut", "{day}")
 def cut_data(data: BacktestData, day: date) -> Cut:
     return data.cut(day)
+
+
+@step("replay the monitor", "on past closes")
+def backtest_monitor(plan: BacktestPlan) -> pl.DataFrame:
+    if not plan.closes:
+        return pl.DataFrame(schema=BACKTEST_MONITOR.schema)
+    return score_monitor(replay_monitor(plan.data, plan.closes), list(plan.settings))

@@ -5,12 +5,15 @@ for the valuations between two closes. `reserving fit` and the backtest stop aft
 for `selected`.
 """
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import groupby
 
 import polars as pl
 
 from data_contracts.calendar import month_end
+from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.tables import RowsByTable
 from reserving_engine.selection.projection import DEFAULT
@@ -69,6 +72,13 @@ def run_in_turn(jobs: Sequence[FitJob]) -> Iterable[list[FitRows]]:
     return map(run_fit, jobs)
 
 
+def run_what_fits(jobs: Sequence[FitJob]) -> Iterator[list[FitRows]]:
+    """Run the jobs in turn, and skip one whose assumptions were not meant for these triangles and do not suit them."""
+    for job in jobs:
+        with suppress(InputError):
+            yield run_fit(job)
+
+
 def value(
     cells: pl.DataFrame, settings: Settings, month: int, details: Collection[str] = (), run: FitRunner = run_in_turn
 ) -> Valuation:
@@ -90,6 +100,16 @@ def fit_models(
     blocks = [block for blocks in by_line.values() for block in blocks]
     fits, is_default = combine_fits([*run(jobs), booked_rows(blocks)]), pl.col("model") == DEFAULT
     return Fitted(month, cells, blocks, fits.where(~is_default), fits.where(is_default))
+
+
+def default_of(fitted: Fitted, settings: Settings) -> Fits:
+    """Give the fit of the default selection, which a selection for each basis has yet to make."""
+    if settings.is_single:
+        return fitted.default
+    single = settings.model_copy(update={"close": settings.close.model_copy(update={"selection": "single"})})
+    lines = groupby(fitted.blocks, lambda block: block.line)
+    jobs = [FitJob(DEFAULT, line, chunk, single, ()) for line, own in lines for chunk in split_into_chunks(list(own))]
+    return combine_fits(run_what_fits(jobs))
 
 
 def select_ultimates(fitted: Fitted, settings: Settings) -> Valuation:

@@ -52,9 +52,25 @@ BACKTEST_SCORES = Table(
         Column("rank", "count", "By quantile score, within a line, basis and target."),
     ),
 )
+BACKTEST_MONITOR = Table(
+    "backtest_monitor",
+    (Column("measure", "text", "What is scored: see [the backtest](backtest.md#the-monitor)."),),
+    (
+        Column("cases", "count", "The reserves or alerts that it rests on."),
+        Column("value", "ratio", "The monitor's score."),
+        Column("compared_to", "ratio", "That of chance or of the rule of equal signs, or the mean chance given."),
+    ),
+)
 
-TABLES = (BACKTEST_OUTCOMES, BACKTEST_SCORES)
+TABLES = (BACKTEST_OUTCOMES, BACKTEST_SCORES, BACKTEST_MONITOR)
 VIEWS = (
+    View(
+        "backtest_monitor",
+        "score of the monitor in the latest backtest",
+        ("measure",),
+        [BACKTEST_MONITOR],
+        [BACKTEST_ID],
+    ),
     View(
         "backtest_scores",
         "line, basis, model and target of the latest backtest",

@@ -4,8 +4,10 @@ import polars as pl
 
 from data_contracts.tables.change import CDR
 from data_contracts.tables.declaration import Column, Table, View, prose
+from data_contracts.tables.finance import LEVEL_KEY
 from data_contracts.tables.shared import (
     BASIS,
+    BY_SEGMENT,
     BY_SERIES,
     BY_TRIANGLE,
     BY_YEAR_AND_SERIES,
@@ -13,6 +15,7 @@ from data_contracts.tables.shared import (
     LINE,
     MODEL,
     ONE_YEAR_SE,
+    RESERVE,
     SEGMENT,
     SERIES,
     TRIANGLE,
@@ -21,7 +24,9 @@ from data_contracts.tables.shared import (
 _TEXTS = pl.List(pl.String())
 _VERDICT = Column("verdict", "text", "`too_short` (too little history), `noise`, `change` or `bias`.")
 _SENTENCE = prose("sentence", "The verdict in words, with its evidence.")
-_REVIEW_RANK = Column("review_rank", "count", "The segment's place among those to review; null if unflagged.", "Rank")
+_REVIEW_RANK = Column(
+    "review_rank", "count", "The place of the segment's alert, if this series points the same way.", "Rank"
+)
 _SIGN = Column(
     "sign", "count", "Of the current run: 1 for releases, -1 for losses, 0 for none.", "Sign (1 release, -1 loss)"
 )
@@ -60,7 +65,7 @@ SIGN_RUNS = Table(
         Column("quarter_longest_length", "count", "Its length."),
         Column("quarter_longest_p_value", "chance", "Its chance."),
         Column("unfinished_months", "count", "Months since the last year end."),
-        Column("unfinished_cdr", "amount", "The CDR of those months, which no run counts yet."),
+        Column("unfinished_cdr", "amount", "The CDR of those months. It counts in the tests, but in no run."),
         Column("last_year", "plain", "The last complete financial year."),
         Column("last_cdr", "amount", f"Its CDR, {_NET_CDR}."),
         Column("last_se", "amount", "The one-year error predicted for it."),
@@ -110,23 +115,63 @@ JUMP_TRAIL = Table(
     (*TRIANGLE, CALENDAR_YEAR),
     (Column("expected_cdr", "amount", "The CDR that the likeliest jump implies in this year.", "Expected CDR"),),
 )
+_FORECAST = (
+    RESERVE.meaning_here("The reserve that is held."),
+    Column(
+        "expected_runoff", "amount", "The sum of all its CDRs to come: a shortfall is negative.", "Expected run-off"
+    ),
+    Column("short_probability", "percent", "The chance that it proves over 10% short.", "Chance of 10% short"),
+)
+ADEQUACY = Table("adequacy", (LINE, SEGMENT, MODEL.meaning_here("`booked` or `selected`.")), _FORECAST)
+VERDICTS = Table(
+    "verdicts",
+    LEVEL_KEY,
+    (
+        MODEL.meaning_here(
+            "What is held: `booked` if there is one, else `selected`. A sum is `booked` if any part is."
+        ),
+        _VERDICT,
+        Column(
+            "kind",
+            "text",
+            "Of a change, what it looks like, such as `inflation`; of a bias, `short_tail`, or `shortfall` where only "
+            "the forecast shows it.",
+        ),
+        Column("direction", "count", "Of a finding: -1 if it points to losses, 1 to releases."),
+        Column("at_stake", "amount", "The run-off expected that way, or a year of its results if that is more."),
+        _REVIEW_RANK.meaning_here("The place of its alert, by `at_stake`; null without one."),
+        *_FORECAST,
+        *(
+            column
+            for column in SIGN_RUNS.values
+            if column.name in ("years", "sign", "length", "cumulative_cdr", "p_value")
+        ),
+        _SENTENCE,
+    ),
+)
 ALERTS = Table(
     "alerts",
-    (LINE, SEGMENT, _VERDICT.meaning_here("`change` or `bias`."), _SIGN.meaning_here("1 for releases, -1 for losses.")),
+    (
+        *LEVEL_KEY[1:],
+        _VERDICT.meaning_here("`change` or `bias`."),
+        _SIGN.meaning_here("1 for releases, -1 for losses."),
+    ),
     (
         Column("position", "count", "Its place among the alerts of its run."),
-        _REVIEW_RANK.meaning_here("The segment's place among those to review."),
+        _REVIEW_RANK.meaning_here("Its place, by the money at stake."),
         Column("since_year", "plain", "The year of the jump, or the first of the evidence for a bias."),
-        BASIS.meaning_here("The basis of the leading series."),
-        MODEL.meaning_here("The model of the leading series."),
+        BASIS.meaning_here("The basis that its CDRs are taken from."),
+        MODEL.meaning_here("What is held: `booked` or `selected`."),
         Column("series", "text", "All the series that show the finding, as `model/basis`.", stored_as=_TEXTS),
-        Column("held", "text", "Which of `booked` and `selected` are among them.", stored_as=_TEXTS),
+        Column("held", "text", "The held reserves that it is about.", stored_as=_TEXTS),
         _SENTENCE,
     ),
 )
 
-TABLES = (SIGN_RUNS, TRIANGLE_TESTS, JUMP_POSTERIOR, JUMP_TRAIL, ALERTS)
+TABLES = (SIGN_RUNS, TRIANGLE_TESTS, JUMP_POSTERIOR, JUMP_TRAIL, ADEQUACY, VERDICTS, ALERTS)
 VIEWS = (
+    View("verdicts", "segment, line or portfolio: the one verdict on what it holds", BY_SEGMENT, [VERDICTS]),
+    View("adequacy", "segment and held reserve", (*BY_SEGMENT, "model"), [ADEQUACY]),
     View("sign_runs", "series: its current run and verdict", BY_SERIES, [SIGN_RUNS]),
     View("monitor", "series: all the evidence behind its verdict", BY_SERIES, [SIGN_RUNS]),
     View(
@@ -143,7 +188,7 @@ VIEWS = (
     ),
     View(
         "alerts",
-        "finding in a segment",
+        "finding to review: in a segment, or shared by a line or the portfolio",
         (*BY_SERIES, "alert_id"),
         [ALERTS],
         [

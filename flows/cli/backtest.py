@@ -59,6 +59,7 @@ def backtest(options: Namespace) -> None:
     overall = result.scores.filter(pl.col("line").is_null()).drop("line")
     if options.format == "table":
         _show_by_contest(overall)
+        _show_monitor(result.monitor)
     else:
         show(overall, options.format)
     if result.backtest_id is None:
@@ -99,3 +100,11 @@ def _show_by_contest(scores: pl.DataFrame) -> None:
         say()
     say("Bias, absolute error and quantile score are shares of premium, or without it of the latest amount.")
     say("A positive bias is an estimate that was too high. Ranges hold where ks is below ks_limit.")
+
+
+def _show_monitor(scores: pl.DataFrame) -> None:
+    if scores.height:
+        say("\nThe monitor, on the reserves that were held")
+        show(scores)
+        say("Short is over 10% short. Its frequency is compared to the mean chance given, and the direction of the")
+        say("CDR after an alert to that after as many of the longest runs of equal signs.")

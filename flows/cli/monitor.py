@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 
+_HELD = ("model", "reserve", "expected_runoff", "short_probability")
 _LISTED = ("verdict", "years", "sign", "length", "cumulative_cdr", "p_value", "longest_length", "last_z")
 
 
@@ -23,7 +24,7 @@ def add_command(commands: flags.Commands) -> None:
         commands,
         "monitor",
         monitor,
-        "say whether runs of same-sign CDRs are noise, a change or a bias",
+        "say whether the reserve held is enough, and whether its CDRs are noise, a change or a bias",
         flags.workspace_flag,
         flags.format_flag,
         flags.as_of_flag,
@@ -33,6 +34,8 @@ def add_command(commands: flags.Commands) -> None:
 
 
 def monitor(options: Namespace) -> int:
+    import polars as pl
+
     from data_contracts.schemas import SERIES_KEY
     from data_contracts.workspace import open_workspace
     from reporting.formats import VERDICTS
@@ -43,10 +46,15 @@ def monitor(options: Namespace) -> int:
     with open_warehouse(open_workspace(options.workspace)) as database:
         day, run_id = current_close(database, options.as_of)
         series, raised = alerts.verdicts_of_run(database, run_id), alerts.alerts_of_run(database, run_id)
+        held = alerts.held_verdicts(database, run_id)
     if options.format != "table":
         show(_with_alerts(series if options.all else series.drop_nulls("review_rank"), raised), options.format)
     else:
-        say(f"The monitor at {day}: {_count_verdicts(series, raised)}")
+        say(f"The monitor at {day}: {_count_findings(held, raised)}\n")
+        if held.height:
+            sums = held.filter(held["level"] != "segment").with_columns(pl.col("line").fill_null("total"))
+            show(sums.select("line", *_HELD, pl.col("verdict").replace(VERDICTS)))
+            say("A negative run-off is a shortfall. `reserving export verdicts` has every segment.")
         for alert in raised.sort("is_open", descending=True, maintain_order=True).iter_rows(named=True):
             say(f"\n{_describe_alert(alert)}")
         if options.all:
@@ -59,37 +67,49 @@ def monitor(options: Namespace) -> int:
 
 
 def _with_alerts(series: pl.DataFrame, raised: pl.DataFrame) -> pl.DataFrame:
+    import polars as pl
+
     from data_contracts.schemas import SEGMENT_KEY
 
-    finding = raised.select(*SEGMENT_KEY, "verdict", "alert_id", "is_open", evidence_sign="sign")
-    return series.join(finding, on=[*SEGMENT_KEY, "verdict", "evidence_sign"], how="left", maintain_order="left")
+    named = raised.drop_nulls("segment").explode("series").select(*SEGMENT_KEY, "series", "alert_id", "is_open")
+    rows = series.with_columns(series=series["model"] + "/" + series["basis"])
+    rows = rows.join(named, on=[*SEGMENT_KEY, "series"], how="left", maintain_order="left").drop("series")
+    # An alert of a line or the portfolio belongs to no series, so it is a row of its own.
+    shared = (
+        raised.filter(raised["segment"].is_null())
+        .drop("sign")
+        .select(pl.selectors.by_name(rows.columns, require_all=False))
+    )
+    return pl.concat([rows, shared], how="diagonal_relaxed")
 
 
-def _count_verdicts(series: pl.DataFrame, raised: pl.DataFrame) -> str:
-    from data_contracts.schemas import SEGMENT_KEY
+def _count_findings(held: pl.DataFrame, raised: pl.DataFrame) -> str:
     from reporting.formats import VERDICTS
 
+    verdicts, still_open = held.filter(level="segment")["verdict"], raised["is_open"].sum()
     counts = ", ".join(
-        f"{count:,} {name}" for verdict, name in VERDICTS.items() if (count := (series["verdict"] == verdict).sum())
+        f"{count:,} {name}" for verdict, name in VERDICTS.items() if (count := (verdicts == verdict).sum())
     )
-    segments, to_review = (rows.n_unique(SEGMENT_KEY) if rows.height else 0 for rows in (series, raised))
-    still_open = raised["is_open"].sum()
+    to_review = raised.drop_nulls("segment")["review_rank"].n_unique()
     return (
-        f"{to_review:,} of {segments:,} segments to review.\n"
-        f"Series: {counts}. Alerts: {still_open:,} open, {raised.height - still_open:,} acknowledged."
+        f"{to_review:,}{f' of {len(verdicts):,}' * bool(counts)} segments to review.\n"
+        + f"Segments: {counts}. " * bool(counts)
+        + f"Alerts: {still_open:,} open, {raised.height - still_open:,} acknowledged."
     )
 
 
 def _describe_alert(alert: Mapping[str, Any]) -> str:
-    name = f"{alert['line']}/{alert['segment']}".replace("\n", "\\n")
+    from reporting.formats import place_name
+
+    name = place_name(alert).replace("\n", "\\n")
     paragraphs = [alert["sentence"]]
-    if others := alert["series"][1:]:
-        paragraphs.append(f"Also in: {', '.join(others)}.")
+    if others := {name.split("/")[0] for name in alert["series"]} - {alert["model"]}:
+        paragraphs.append(f"Pointing the same way: {', '.join(sorted(others))}.")
     if not alert["is_open"]:
         paragraphs.append(
             f"Acknowledged by {alert['acknowledged_by']} on {alert['acknowledged_at']:%Y-%m-%d}: {alert['reason']}"
         )
-    title = f"Alert {alert['alert_id']}: {alert['verdict']} in {name} ({alert['model']} on {alert['basis']})"
+    title = f"Alert {alert['alert_id']}: {alert['verdict']} in {name} ({alert['model']})"
     wrapped = (
         fill(text, 100, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False) for text in paragraphs
     )

@@ -10,6 +10,7 @@ from prefect.events import emit_event
 
 from data_contracts.workspace import Workspace
 from flows.runtime.logs import log
+from reporting.formats import place_name
 from reporting.terminal.close import close_text
 from tasks.summary.report import read_summary
 from warehouse.connection import open_warehouse
@@ -38,11 +39,11 @@ def announce_alerts(workspace: Workspace, run_id: int) -> None:
     day = alerts[0]["valuation_date"]
     lines = [f"# Open alerts at {day}", ""]
     for alert in alerts:
-        name = f"{alert['line']}/{alert['segment']}"
+        name = place_name(alert)
         payload = {key: value for key, value in alert.items() if value is not None} | {"valuation_date": str(day)}
         resource = {"prefect.resource.id": f"reserving.alert.{alert['alert_id']}", "prefect.resource.name": name}
-        emit_event(EVENT, resource | {key: alert[key] for key in ("line", "segment", "verdict")}, payload=payload)
-        title = f"{alert['alert_id']}. {name}, {alert['model']} on {alert['basis']}: {alert['verdict']}"
+        emit_event(EVENT, resource | {key: alert[key] or "" for key in ("line", "segment", "verdict")}, payload=payload)
+        title = f"{alert['alert_id']}. {name}, {alert['model']}: {alert['verdict']}"
         lines += [f"**{_as_text(title)}**", "", _as_text(alert["sentence"]), ""]
     try:
         create_markdown_artifact("\n".join(lines), key="reserving-alerts", description=f"{len(alerts)} open at {day}")

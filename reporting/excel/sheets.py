@@ -8,7 +8,7 @@ from data_contracts.schemas import BASIS_KEY, SERIES_KEY
 from data_contracts.tables import Kind
 from reporting.assumptions import assumption_table, run_facts
 from reporting.formats import VERDICTS, model_name
-from reporting.summary import IBNR_ONLY_NOTE, IS_PORTFOLIO, IS_SEGMENT, CloseSummary
+from reporting.summary import IBNR_ONLY_NOTE, IS_SEGMENT, LEVEL, CloseSummary
 
 
 @dataclass(frozen=True)
@@ -124,6 +124,12 @@ def _results(close: CloseSummary) -> list[Sheet]:
     )
     return [
         Sheet("To review", "The monitor's alerts, in rank order.", close.alerts),
+        Sheet("Verdicts", "On what each segment, each line and the portfolio holds, with its forecast.", close.held),
+        Sheet(
+            "Adequacy",
+            "The forecast run-off of each booked and selected reserve. A shortfall is negative.",
+            close.adequacy,
+        ),
         Sheet(
             "Change",
             "From the last close's selected reserve to this one's. A positive step raises the reserve.",
@@ -236,15 +242,8 @@ def _pivot(rows: pl.DataFrame, on: str, index: tuple[str, ...], values: str) -> 
 
 def _with_level(rows: pl.DataFrame) -> pl.DataFrame:
     """Add a column that tells totals from segments, and drop a line's total where it repeats a lone segment."""
-    level = (
-        pl.when(IS_SEGMENT)
-        .then(pl.lit("segment"))
-        .when(IS_PORTFOLIO)
-        .then(pl.lit("portfolio"))
-        .otherwise(pl.lit("line"))
-    )
     needed = IS_SEGMENT | (pl.col("segment").drop_nulls().n_unique().over("line") != 1)
-    return rows.filter(needed).select(level.alias("level"), pl.all())
+    return rows.filter(needed).select(LEVEL.alias("level"), pl.all())
 
 
 def _totals(rows: pl.DataFrame) -> pl.DataFrame:

@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from data_contracts.schemas import BASIS_KEY
+from data_contracts.schemas import BASIS_KEY, SEGMENT_KEY
 from data_contracts.settings import ReportSettings
 from reporting import formats
 from reporting.assumptions import assumption_table, describe_approval, run_facts
@@ -61,7 +61,8 @@ def render_page(close: CloseSummary, labels: ReportSettings, workbook: str) -> s
             line_units=dict(
                 known.drop_nulls("line").group_by("line", maintain_order=True).first().drop("segment").rows()
             ),
-            reviews=_reviews(close, known),
+            held=close.held.filter(~IS_SEGMENT).sort("line", nulls_last=True).rows(named=True),
+            reviews=close.alerts.join(known, on=SEGMENT_KEY, nulls_equal=True, maintain_order="left").rows(named=True),
             tables=_tables(close),
             run_facts=run_facts(close.run, settings),
             payload=pack_payload(close, labels.units),
@@ -111,12 +112,6 @@ def _listing(frame: pl.DataFrame, limit: int, places: int) -> Listing:
     ]
     headings = [formats.column_heading(column.name) for column in shown]
     return Listing(headings, [kind == "text" for kind in kinds], list(zip(*cells, strict=True)), frame.height)
-
-
-def _reviews(close: CloseSummary, known: pl.DataFrame) -> list[list[dict[str, Any]]]:
-    """Group the alerts of each segment to review, in rank order."""
-    alerts = close.alerts.join(known, on=("line", "segment"), maintain_order="left")
-    return list(alerts.rows_by_key("review_rank", named=True, include_key=True).values())
 
 
 def _tables(close: CloseSummary) -> dict[str, Any]:

@@ -70,6 +70,7 @@ def _tables(close: CloseSummary) -> dict[str, pl.DataFrame]:
         "factors": close.factors,
         "effects": close.effects,
         "verdicts": close.verdicts.select(*SEGMENT_KEY, "basis", "model", "verdict", "jump_basis", "sentence"),
+        "held": close.held.select(*SEGMENT_KEY, "model", "verdict", "sentence"),
         "alerts": close.alerts.select(*SEGMENT_KEY, "basis", "model", "verdict", "review_rank"),
         "tests": close.triangle_tests,
         "posterior": close.jump_posterior,

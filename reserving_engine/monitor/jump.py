@@ -17,6 +17,7 @@ import numpy as np
 from reserving_engine.arrays import Floats, Mask, ratio
 from reserving_engine.monitor.baseline import DIAGONALS, Baseline
 from reserving_engine.monitor.drift import HORIZON, student_to_normal
+from reserving_engine.monitor.shifts import allowing_for_misfit
 from reserving_engine.monitor.significance import scan_p_value
 from reserving_engine.stack import Stack
 
@@ -144,6 +145,7 @@ def _posterior(gram: Floats, log_prior: Floats, freedom: Floats, candidate: Mask
     links = np.where(
         candidate[:, 1:] & (candidate.cumsum(axis=1)[:, 1:] > 1), (on_grid[..., 1:] * links).sum(axis=1), 1
     )
+    scores = allowing_for_misfit(scores, np.sqrt((on_grid * error).sum(axis=1)))
     p_value = scan_p_value(np.where(candidate, scores, 0.0).max(axis=1), links)
     factor = np.exp(np.clip(mean, -5, 5))
     return Jumps(

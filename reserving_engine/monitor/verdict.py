@@ -145,7 +145,7 @@ def _score_of_all(scores: Floats, error_years: Floats) -> Floats:
 
 
 def verdicts(results: YearlyCdrs, leans: Leaning, shift: Shift, leaning_found: Mask, jump_found: Mask) -> list[str]:
-    """Classify each series as too_short, bias, change or noise.
+    """Classify each series as bias, change or noise.
 
     The two masks say which tests stand after allowing for the whole portfolio.
     """
@@ -153,7 +153,6 @@ def verdicts(results: YearlyCdrs, leans: Leaning, shift: Shift, leaning_found: M
     felt = np.abs(results.total(shift.span)) >= _FELT * np.nan_to_num(results.total_se(shift.span))
     recent = jump_found & follows(results, shift) & felt & (shift.span <= RECENT_YEARS)
     cases = {
-        "too_short": results.years < LEAST_YEARS,
         "bias": leaning_found & ~explained,
         "change": leaning_found | recent,
     }

@@ -18,7 +18,7 @@ from tasks.triangles.cells import file_cells, on_grid
 from tasks.triangles.validation import blocking_reason
 from warehouse.inputs.extract import read_coverage, read_inputs
 
-_LEAST_ORIGINS = 5
+_LEAST_ORIGINS, _YEARS_BEFORE_CLOSING = 5, 2
 _MOST_DEFAULT_CUTS = 20
 
 
@@ -75,6 +75,11 @@ class BacktestData:
                 f"Load more history, or choose a date from {possible[0]} to {possible[-1]} with --cut."
             )
         return [month_end(month) for month in months[-_MOST_DEFAULT_CUTS:]]
+
+    def close_dates(self, last_cut: date) -> list[date]:
+        """List the year ends from the third to the one after the last cut, whose CDR shows if that was right."""
+        months = [month for month in self.months if self.calendar.ends(month, 12)][_YEARS_BEFORE_CLOSING:]
+        return [month_end(month) for month in months if month <= month_number(last_cut) + 12][-_MOST_DEFAULT_CUTS:]
 
 
 def data_of_file(name: str, rows: pl.DataFrame, calendar: Calendar) -> BacktestData:

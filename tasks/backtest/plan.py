@@ -23,7 +23,8 @@ _CALENDAR_KEYS = ("origin_grain", "year_end_month")
 class BacktestPlan:
     """What a backtest will do. `settings` are those in force at each cut. `notes` say how a file was read.
 
-    `models` are those to score, on the one `basis` if that is given.
+    `models` are those to score, on the one `basis` if that is given. `closes` are those on which the monitor is
+    scored, with their settings.
     """
 
     workspace: Workspace | None
@@ -32,6 +33,7 @@ class BacktestPlan:
     notes: list[str]
     models: list[str]
     basis: str | None
+    closes: dict[date, Settings]
 
 
 def plan_backtest(
@@ -53,6 +55,7 @@ def plan_backtest(
         data, notes = _read(Path(str(file)), reading)
         settings = settings_from({"calendar": vars(data.calendar)}, "calendar")
     names = list(models) or [*settings.close.models, *[SELECTED] * settings.is_single]
+    monitored = settings if opened and not file else _with_close(settings, settings_asked_for([SELECTED], {}))
     asked = settings_asked_for(names, options, bases=[basis] if basis else settings.close.bases)
     if not models:
         names += [name for name in settings.fits if name not in FITTED]
@@ -74,13 +77,18 @@ def plan_backtest(
         raise InputError("\n".join([str(error), *(note for note in notes if note.startswith("Warning"))])) from None
     if basis and final[basis].is_null().all():
         raise InputError(f"The data has no {basis} amounts. Leave out --basis, or name them with --map {basis}=COLUMN.")
-    by_cut = {
-        day: settings.on(day).model_copy(
-            update={"close": close, "assumptions": (*settings.on(day).assumptions, *asked.assumptions)}
-        )
-        for day in days
-    }
-    return BacktestPlan(opened, data, by_cut, notes, names, basis)
+    by_cut = {day: _with_assumptions(settings.on(day), asked).model_copy(update={"close": close}) for day in days}
+    closed = data.close_dates(days[-1]) if not models or SELECTED in models else []
+    closes = {day: _with_assumptions(monitored.on(day), asked).without_ranges() for day in closed}
+    return BacktestPlan(opened, data, by_cut, notes, names, basis, closes)
+
+
+def _with_close(settings: Settings, other: Settings) -> Settings:
+    return settings.model_copy(update={"close": other.close, "correlation": other.correlation})
+
+
+def _with_assumptions(settings: Settings, asked: Settings) -> Settings:
+    return settings.model_copy(update={"assumptions": (*settings.assumptions, *asked.assumptions)})
 
 
 def _read(path: Path, reading: Mapping[str, Any]) -> tuple[BacktestData, list[str]]:

@@ -1,13 +1,11 @@
 """The valuations between two closes that the analysis of change compares."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 
 import polars as pl
 
 from data_contracts.calendar import Calendar
 from data_contracts.checks import BLOCKING_CHECKS, failed_checks
-from data_contracts.errors import InputError
 from data_contracts.measures import AMOUNTS, VOLUMES
 from data_contracts.schemas import CELL_KEY, ORIGIN_KEY, RESULT_KEY
 from data_contracts.settings import Settings
@@ -20,13 +18,11 @@ from tasks.change.movements import (
     with_late_origins,
     with_totals,
 )
-from tasks.fitting.models import FitJob, run_fit
-from tasks.fitting.result_rows import FitRows
 from tasks.selection.bases import IS_SELECTED
 from tasks.selection.large_claims import AT_CASE, with_excess
 from tasks.triangles.part_periods import join_part_periods
 from tasks.triangles.restatement import Move
-from tasks.valuation import Valuation, selection_of, value
+from tasks.valuation import Valuation, run_what_fits, selection_of, value
 from warehouse.results.history import EarlierClose, History
 
 
@@ -172,11 +168,5 @@ def _changed_lines(then: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:
 
 
 def _revalue(cells: pl.DataFrame, settings: Settings, month: int) -> pl.DataFrame | None:
-    return None if cells.is_empty() else value(cells, settings.without_ranges(), month, run=_run_what_fits).fits.results
-
-
-def _run_what_fits(jobs: Sequence[FitJob]) -> Iterator[list[FitRows]]:
-    """Skip a fit whose old assumptions do not suit the new triangle. Its step joins the one that follows it."""
-    for job in jobs:
-        with suppress(InputError):
-            yield run_fit(job)
+    """Value under old settings. The step of a fit that they no longer suit joins the one that follows it."""
+    return None if cells.is_empty() else value(cells, settings.without_ranges(), month, run=run_what_fits).fits.results

@@ -1,41 +1,79 @@
-"""From verdicts to what a person is asked to look at: segments in order, and one alert for each finding."""
+"""From verdicts to what a person is asked to look at: at most one alert a segment, by the money at stake."""
 
 import polars as pl
 
 from data_contracts.schemas import SEGMENT_KEY
+from data_contracts.settings.monitor import MonitorSettings
 
-HELD = ("booked", "selected")  # the reserves that the company stands by, the more binding first
+IS_FLAGGED = pl.col("verdict").is_in(("change", "bias"))
+# So many segments can be reviewed at a close. The other findings stay in the views.
+_REVIEWED_SHARE, _REVIEWED_AT_LEAST = 0.15, 5
+_CLEAR_RUNOFF = 0.05  # of the reserve
 
-_FLAGGED = pl.col("verdict").is_in(("change", "bias"))
-_STANDING = pl.col("model").replace_strict({model: rank for rank, model in enumerate(HELD)}, default=len(HELD))
 
+def with_direction(rows: pl.DataFrame) -> pl.DataFrame:
+    """Add which way each finding points, as a CDR does, and the money `at_stake`.
 
-def with_review_rank(series: pl.DataFrame) -> pl.DataFrame:
-    """Rank the flagged segments: first those flagged in a held reserve, then by the money in question."""
-    ranks = (
-        series.filter(_FLAGGED)
-        .sort(~pl.col("model").is_in(HELD), -pl.col("evidence_cdr").abs(), *SEGMENT_KEY)
-        .select(SEGMENT_KEY)
-        .unique(keep="first", maintain_order=True)
-        .with_row_index("review_rank", 1)
+    That is the run-off expected in its direction, or if it is more, a year of the results that it rests on.
+    """
+    direction = (
+        pl.when(pl.col("kind") == "shortfall")
+        .then(-1)
+        .when(verdict="change")
+        .then(-pl.col("jump_size").sign())
+        .when(IS_FLAGGED)
+        .then("evidence_sign")
+        .cast(pl.Int32)
     )
-    ranked = series.join(ranks, on=SEGMENT_KEY, how="left", maintain_order="left")
-    return ranked.with_columns(review_rank=pl.when(_FLAGGED).then("review_rank"))
+    a_year = (pl.col("evidence_cdr").fill_null(0.0) + pl.col("unfinished_cdr").fill_null(0.0)) / pl.max_horizontal(
+        "evidence_years", 1
+    )
+    at_stake = pl.max_horizontal(direction * pl.col("expected_runoff"), direction * a_year, 0.0)
+    return rows.with_columns(direction=direction, at_stake=pl.when(IS_FLAGGED).then(at_stake))
 
 
-def alerts(series: pl.DataFrame) -> pl.DataFrame:
-    """Make one alert of a segment's series with the same verdict and direction, led by the one that matters most."""
-    is_change = pl.col("verdict") == "change"
-    strength = pl.when(is_change).then("jump_p_value").otherwise("drift_p_value")
+def with_review_rank(verdicts: pl.DataFrame, settings: MonitorSettings) -> pl.DataFrame:
+    """Rank the findings that are worth an alert. A shared shift has one, at the level that shares it."""
+    is_segment, line = pl.col("segment").is_not_null(), pl.col("line")
+    material = verdicts.filter(IS_FLAGGED, pl.col("at_stake") >= (settings.materiality_amount or 0.0)).sort(
+        -pl.col("at_stake"), *SEGMENT_KEY
+    )
+    is_shared = pl.col("is_shared") & (pl.col("verdict") == "change")
+    room = max(int(_REVIEWED_SHARE * verdicts["segment"].count()), _REVIEWED_AT_LEAST)
+    chosen = material.filter(is_segment, ~is_shared, ~_has_turned()).head(room)
+    sums = material.filter(~is_segment, pl.col("segments") > 1)
+    for level, key in ((line.is_not_null(), ("line", "direction")), (line.is_null(), ("direction",))):
+        # A sum's bias is worth an alert of its own only where none below it tells of that.
+        untold = sums.filter(level, ~_has_turned(), verdict="bias").join(chosen, on=key, how="anti")
+        chosen = pl.concat([chosen, untold, sums.filter(level, is_shared, "leads_shift")])
+    ranks = chosen.sort(-pl.col("at_stake"), *SEGMENT_KEY).select(SEGMENT_KEY).with_row_index("review_rank", 1)
+    return verdicts.join(ranks, on=SEGMENT_KEY, how="left", nulls_equal=True, maintain_order="left")
+
+
+def _has_turned() -> pl.Expr:
+    """Tell where a finding has been put right: the forecast is against it, or is neutral and the last CDR is."""
+    forecast, clearly = pl.col("direction") * pl.col("expected_runoff"), _CLEAR_RUNOFF * pl.col("reserve").abs()
+    latest = pl.col("direction") * pl.col("last_cdr")
+    return ((forecast < -clearly) | ((latest < 0) & (forecast < clearly) & (pl.col("verdict") == "bias"))).fill_null(
+        False
+    )
+
+
+def alerts(verdicts: pl.DataFrame, series: pl.DataFrame) -> pl.DataFrame:
+    """Make the alerts. Each lists its own series first, then those of its segment that point the same way."""
+    name = pl.format("{}/{}", "model", "basis")
+    others = series.filter(IS_FLAGGED).group_by(*SEGMENT_KEY, "direction").agg(others=name.sort())
+    since = pl.when(verdict="change").then("jump_year").otherwise(pl.coalesce("evidence_from", "last_year"))
     return (
-        series.filter(_FLAGGED)
-        .sort("review_rank", _STANDING, strength, "drift_p_value", "model", "basis")
-        .group_by("review_rank", *SEGMENT_KEY, "verdict", sign="evidence_sign", maintain_order=True)
-        .agg(
-            pl.col("basis", "model", "sentence").first(),
-            since_year=pl.when(is_change).then("jump_year").otherwise("evidence_from").first().cast(pl.Int32),
-            series=pl.format("{}/{}", "model", "basis"),
-            held=pl.col("model").filter(pl.col("model").is_in(HELD)).unique(maintain_order=True),
+        verdicts.drop_nulls("review_rank")
+        .join(others, on=(*SEGMENT_KEY, "direction"), how="left")
+        .sort("review_rank")
+        .select(
+            *("review_rank", *SEGMENT_KEY, "verdict", "basis", "model", "sentence"),
+            sign="direction",
+            since_year=since.cast(pl.Int32),
+            series=pl.concat_list(name, pl.col("others").fill_null([])).list.unique(maintain_order=True),
+            held=pl.concat_list("model"),
         )
         .with_row_index("position")
     )

@@ -1,20 +1,20 @@
 """The stored CDRs as arrays `[series, period]`, in which a missing close is NaN."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import polars as pl
 
 from data_contracts.calendar import Calendar
 from data_contracts.schemas import SEGMENT_KEY, SERIES_KEY
-from reserving_engine.arrays import Floats
+from reserving_engine.arrays import Floats, Ints
 
 _ROUNDING = 1e-6  # no CDR this small has a sign, whatever the reserve
 
 
 @dataclass(frozen=True)
 class PeriodCdrs:
-    """Figures `[series, period]`, whose last column is the last complete period."""
+    """Figures `[series, period]`, whose last column is the latest period."""
 
     cdr: Floats
     new_age_cdr: Floats
@@ -24,19 +24,25 @@ class PeriodCdrs:
     def threshold(self, materiality: float) -> Floats:
         return materiality_threshold(self.opening_reserve, materiality)
 
+    def take(self, rows: Ints | slice, periods: slice = slice(None)) -> "PeriodCdrs":
+        return PeriodCdrs(*(getattr(self, entry.name)[rows, periods] for entry in fields(self)))
+
+    def complete(self, last_is_unfinished: bool) -> "PeriodCdrs":
+        return self.take(slice(None), slice(-1)) if last_is_unfinished else self
+
 
 def materiality_threshold(opening_reserve: Floats, materiality: float) -> Floats:
     """Give the size that a CDR must pass to have a sign."""
     return np.fmax(materiality * np.abs(opening_reserve), _ROUNDING)
 
 
-def complete_years(cdrs: pl.DataFrame) -> pl.DataFrame:
-    """Keep the CDRs of whole years, each with an error to be measured against.
+def yearly_cdrs(cdrs: pl.DataFrame, month: int) -> pl.DataFrame:
+    """Keep the CDRs of whole years and of this one so far, each with an error to be measured against.
 
     A series that predicted none borrows that of the model in its segment that it moves with most closely, which
     `se_source` names. A steady gap between the two does not count, so a bias cannot pick its own scale.
     """
-    years = cdrs.filter(since="year_end", months=12)
+    years = cdrs.filter((pl.col("months") == 12) | (pl.col("month") == month), since="year_end")
     has_error, pair = (pl.col("one_year_se") > 0).fill_null(False), [*SERIES_KEY, "basis_source", "model_source"]
     borrowed = (
         years.filter(~has_error)
@@ -78,13 +84,23 @@ def complete_quarters(cdrs: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     )
 
 
-def by_period(series: pl.DataFrame, rows: pl.DataFrame, last_month: int, months: int) -> PeriodCdrs:
+def by_year(series: pl.DataFrame, yearly: pl.DataFrame, month: int, year_end: int) -> PeriodCdrs:
+    """Spread the years into arrays. An unfinished one comes last, with the part of the error that its months have."""
+    if month == year_end:
+        return by_period(series, yearly, year_end, 12)
+    rows = yearly.with_columns(
+        pl.col("one_year_se") * (pl.col("months") / 12).sqrt(), month=pl.col("month") + 12 - pl.col("months")
+    )
+    return by_period(series, rows, year_end + 12, 12, least=2)
+
+
+def by_period(series: pl.DataFrame, rows: pl.DataFrame, last_month: int, months: int, least: int = 1) -> PeriodCdrs:
     """Spread rows into arrays. They are for periods of so many months, the last of which ends with `last_month`."""
     rows = rows.join(series.select(SERIES_KEY).with_row_index(), on=SERIES_KEY)
     back = (last_month - rows["month"].to_numpy()) // months
 
     def spread(name: str) -> Floats:
-        values = np.full((series.height, back.max(initial=0) + 1), np.nan)
+        values = np.full((series.height, back.max(initial=least - 1) + 1), np.nan)
         values[rows["index"].to_numpy(), -1 - back] = rows[name].cast(pl.Float64).to_numpy()
         return values
 

@@ -1,4 +1,4 @@
-"""Each verdict in plain words, with its evidence. A row is one of the `monitor` view."""
+"""Each verdict in two lines of plain words. The amounts are those of the published CDRs."""
 
 from collections.abc import Mapping
 from math import floor, log10
@@ -6,156 +6,93 @@ from typing import Any
 
 import polars as pl
 
-from reporting.formats import format_size
-from reserving_engine.monitor.verdict import LEAST_YEARS, NOTABLE, PLAUSIBLE, RECENT_YEARS
+from reporting.formats import KINDS, format_size
+from reserving_engine.monitor.verdict import LEAST_YEARS, NOTABLE
 
 Row = Mapping[str, Any]
 _STRIKING = 3.0  # predicted errors: an amount this large is not called ordinary, whatever the verdict
+_TWO_LINES = 200
 
 
-def sentences(series: pl.DataFrame, rate: float) -> pl.Series:
-    """Put each series' verdict into words. `rate` is the false discovery rate."""
-    read = series.select(pl.exclude("^(quarter|longest).*$", "line", "segment", "basis", "model"))
-    return pl.Series([_sentence(row, rate) for row in read.iter_rows(named=True)], dtype=pl.String)
+def with_sentences(rows: pl.DataFrame) -> pl.DataFrame:
+    read = rows.select(pl.exclude("^(quarter|longest).*$", "line", "segment", "basis", "model"))
+    return rows.with_columns(sentence=pl.Series(map(_sentence, read.iter_rows(named=True)), dtype=pl.String))
 
 
-def _sentence(row: Row, rate: float) -> str:
-    match row["verdict"]:
-        case "too_short":
-            years = row["years"]
-            parts = [
-                f"Too early to tell: a verdict needs {LEAST_YEARS} complete years of results, and there "
-                + ("is 1." if years == 1 else f"are {years or 'none'}.")
-            ]
-        case "change":
-            parts = _change(row)
-        case "bias" if row["tail_cdr"] is not None:
-            parts = _missing_tail(row)
-        case "bias":
-            parts = _bias(row)
-        case _:
-            parts = _noise(row, rate)
-    return " ".join(part for part in (*parts, _unfinished(row)) if part)
+def _sentence(row: Row) -> str:
+    """Give the finding, and after it as much as two lines have room for."""
+    finding, *further = _parts(row)
+    for part in filter(None, further):
+        if len(finding) + len(part) < _TWO_LINES:
+            finding += f" {part}"
+    return finding
 
 
-def _change(row: Row) -> list[str]:
-    more = "losses" if row["jump_size"] > 0 else "releases"
-    is_recent = row["last_year"] - row["jump_year"] < RECENT_YEARS
-    advice = (
-        "; check that the reserves now allow for it"
-        if is_recent
-        else ", but this is slow: give the recent years more weight"
-    )
-    return [
-        f"A shift in {row['jump_year']} explains the results: {_shift(row)}.",
-        f"Since then: {_results(row)}.",
-        f"Even best estimates show {more} while they catch up with such a shift{advice}.",
-        _new_age(row),
-    ]
+def _parts(row: Row) -> list[str]:
+    outlook, results = _outlook(row), _results(row)
+    if row["kind"] == "shortfall":
+        past = results and f"So far there {'was' if row['evidence_years'] == 1 else 'were'} {results}."
+        return ["Likely to prove short of what the claims now indicate.", outlook, past]
+    if row["kind"] == "short_tail":
+        return [f"Too low, as the tail is short: {results}, mostly at new ages.", "Set a longer `tail`.", outlook]
+    if row["verdict"] == "bias":
+        finding = f"Has been too {'low' if row['evidence_sign'] < 0 else 'high'}: {results}."
+        chance = f"A run so long turns up by chance {_how_often(row['p_value'])}." * (row["length"] >= LEAST_YEARS)
+        return [finding, _unfinished(row), outlook, chance]
+    if row["verdict"] == "change":
+        return [_shift(row), outlook, results and f"Since then: {results}.", _unfinished(row)]
+    if row["verdict"] == "too_short":
+        return [f"Too little history: {row['years']} of the {LEAST_YEARS} years of results needed.", outlook]
+    return [_no_finding(row, results), outlook, _unfinished(row)]
 
 
-def _bias(row: Row) -> list[str]:
-    level = "low" if row["evidence_sign"] < 0 else "high"
-    cause = (
-        f"The {row['jump_basis']} triangle suggests a shift of {row['jump_size']:+.0%} in {row['jump_year']}, "
-        "but that does not account for it"
-        if _at_most(row["jump_p_value"], PLAUSIBLE)
-        else "No dated shift explains it"
-        if row["jump_p_value"] is not None
-        else "The triangle is too thin to look for a shift"
-    )
-    return [
-        f"The reserves have been systematically too {level}: {_results(row)}.",
-        f"Chance alone does that {_how_often(row['drift_p_value'])}.",
-        f"{cause}: review the method.",
-        _new_age(row),
-    ]
-
-
-def _missing_tail(row: Row) -> list[str]:
-    return [
-        "The reserves have been too low: the tail is missing.",
-        f"There were {_results(row)}.",
-        f"Each year the triangle reached a later age and claims were still developing, which cost "
-        f"{format_size(row['tail_cdr'])}: set a `tail` under [[assumptions]], or a longer one.",
-    ]
-
-
-def _noise(row: Row, rate: float) -> list[str]:
-    shift = _at_most(row["jump_q_value"], rate) and f"The triangle shows a shift in {row['jump_year']}: {_shift(row)}."
-    return [_no_finding(row), _new_age(row), shift or ""]
-
-
-def _no_finding(row: Row) -> str:
-    if _at_most(row["drift_p_value"], NOTABLE):
-        return (
-            f"Worth watching, but not established: {_results(row)}. Chance alone does that "
-            f"{_how_often(row['drift_p_value'])}, which is not rare enough among so many series."
-        )
-    if row["last_cdr"] is None:
-        return f"No sign of bias in the earlier years; there is no result for {row['last_year']}."
-    if row["length"] == 0:
-        return f"No sign of bias: the result of {row['last_year']} is too small to count."
-    if abs(row["evidence_z"] or 0.0) >= _STRIKING:
-        why = "too few years to make a pattern"
-        if row["length"] > 1 and (row["z_scatter"] or 0.0) > 1.5:
-            why = (
-                f"the results scatter {row['z_scatter']:.1f} times as widely as predicted, so the errors look too small"
-            )
-        return f"Large, but not shown to be systematic: {_results(row)}. {why.capitalize()}."
-    if row["length"] == 1 or row["evidence_signed_years"] < row["length"]:
-        return f"No sign of bias: {_results(row)}."
-    chance = f"In {row['years']} years a run that long turns up {_how_often(row['p_value'])}."
-    return f"Within what chance allows: {_results(row)}. {chance}"
-
-
-def _results(row: Row) -> str:
-    """'losses in 5 of the 6 years 2019-2024, 1,200 in all (12% of the opening reserve, 3.1 times the ...)'"""
-    count, signed, loss = row["evidence_years"], row["evidence_signed_years"], row["evidence_sign"] < 0
-    amount, first = format_size(row["evidence_cdr"]), int(row["evidence_from"])
-    if signed == 0:
-        return f"no material result since {first - 1}"
-    if count == 1:
-        told = f"{_one(row['evidence_cdr'])} in {first}"
-    else:
-        years = f"{first}-{row['last_year']}"
-        which = f"{signed} of {count} years" if signed < count else "both years" if count == 2 else f"all {count} years"
-        told = (
-            f"{'losses' if loss else 'releases'} in {which} {years}, {amount} {'net' if signed < count else 'in all'}"
-        )
-    sizes = []
-    if (share := row["evidence_share"]) is not None:
-        sizes.append(f"{abs(share):.{int(abs(share) < 0.1)}%} of the opening reserve")
-    if row["evidence_z"] is not None:
-        source = row["se_source"]
-        error = "the predicted error" if source is None else f"the error predicted by {source.replace('/', ' on ')}"
-        sizes.append(f"{abs(row['evidence_z']):.1f} times {error}")
-    return f"{told} ({'; '.join(sizes)})" if sizes else told
+def _no_finding(row: Row, results: str) -> str:
+    if not results:
+        return f"No sign of bias: {row['last_year']} has no material result."
+    if (row["drift_p_value"] or 1.0) <= NOTABLE or abs(row["evidence_z"] or 0.0) >= _STRIKING:
+        return f"Worth watching, but not established: {results}."
+    if row["length"] < 2 or row["evidence_signed_years"] < row["length"]:
+        return f"No sign of bias: {results}."
+    return f"Within chance: {results}; such a run turns up {_how_often(row['p_value'])}."
 
 
 def _shift(row: Row) -> str:
-    size, sure = row["jump_size"], row["jump_year_probability"]
-    certain = "over 99%" if sure > 0.99 else f"{sure:.0%}"
+    size, kind = row["jump_size"], row["kind"]
+    shared = " across segments" if row["is_shared"] else ""
+    cause = f", which looks like {KINDS[kind]}" if kind else ""
     return (
-        f"{row['jump_basis']} claims have run about {abs(size):.0%} {'higher' if size > 0 else 'lower'} from that year "
-        f"(give or take {max(row['jump_size_sd'], 0.01):.0%}; the year is {certain} certain)"
+        f"{row['jump_basis'].capitalize()} claims have run about {abs(size):.0%} {'higher' if size > 0 else 'lower'} "
+        f"since {row['jump_year']}{shared}{cause}."
     )
 
 
-def _new_age(row: Row) -> str:
-    if abs(amount := row["evidence_new_age_cdr"] or 0.0) <= max(0.1 * abs(row["evidence_cdr"] or 0.0), 1e-6):
+def _outlook(row: Row) -> str:
+    if (chance := row["short_probability"]) is None or (not row["reserve"] and not row["expected_runoff"]):
         return ""
-    return f"This leaves out {_one(amount)} that arose only because the triangle reached later ages."
+    odds = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
+    if abs(row["expected_runoff"]) < 0.005 * abs(row["reserve"]):
+        return f"The chance of proving over 10% short is {odds}."
+    return f"Expect {_one(row['expected_runoff'])} in run-off; the chance of proving over 10% short is {odds}."
+
+
+def _results(row: Row) -> str:
+    """'losses in 5 of 6 years 2019-2024, 1,200 net', or nothing if there is no material one."""
+    count, signed = row["evidence_years"], row["evidence_signed_years"]
+    if not signed:
+        return ""
+    total, first = row["evidence_cdr"] + row["evidence_new_age_cdr"], int(row["evidence_from"])
+    if count == 1:
+        return f"{_one(total)} in {first}"
+    which = f"{signed} of {count} years" if signed < count else "both years" if count == 2 else f"all {count} years"
+    return (
+        f"{'losses' if total < 0 else 'releases'} in {which} {first}-{row['last_year']}, "
+        f"{format_size(total)} {'net' if signed < count else 'in all'}"
+    )
 
 
 def _unfinished(row: Row) -> str:
-    if abs(amount := row["unfinished_cdr"] or 0.0) <= 1e-6:
-        return ""
-    return f"Not yet counted: {_one(amount)} so far in {row['last_year'] + 1}."
-
-
-def _at_most(value: float | None, limit: float) -> bool:
-    return value is not None and value <= limit
+    amount = row["unfinished_cdr"] or 0.0
+    return f"So far in {row['last_year'] + 1}: {_one(amount)}." if abs(amount) > 1e-6 else ""
 
 
 def _one(cdr: float) -> str:

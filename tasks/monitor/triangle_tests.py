@@ -1,6 +1,6 @@
 """What the triangles say by themselves: the search for a jump, its trail, and Mack's two tests."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -45,6 +45,7 @@ class TriangleTests(NamedTuple):
     tests: pl.DataFrame  # a row for each triangle
     posterior: pl.DataFrame
     trail: pl.DataFrame
+    sizes: pl.DataFrame  # the posterior, and the same of claim counts under their names as `basis`
 
 
 def triangle_tests(blocks: Sequence[Block], calendar: Calendar, month: int) -> TriangleTests:
@@ -57,7 +58,20 @@ def triangle_tests(blocks: Sequence[Block], calendar: Calendar, month: int) -> T
         for position, schema in enumerate((_JUMPS, _POSTERIOR, _TRAIL))
     )
     ranked = pl.concat([pl.DataFrame(schema=_RANK_TESTS), *map(_rank_tests, parts)])
-    return TriangleTests(ranked.join(jumps, on=TRIANGLE_KEY, how="left", maintain_order="left"), posterior, trails)
+    counts = (_search_jumps(each, year, elapsed) for part in parts for each in _count_triangles(part))
+    sizes = pl.concat([posterior, *(found[1] for found in counts if found)]).unique(
+        (*TRIANGLE_KEY, "calendar_year"), keep="first", maintain_order=True
+    )
+    return TriangleTests(
+        ranked.join(jumps, on=TRIANGLE_KEY, how="left", maintain_order="left"), posterior, trails, sizes
+    )
+
+
+def _count_triangles(block: Block) -> Iterator[Block]:
+    """Give the block's counts as triangles of their own, where it has any."""
+    for name, counts in (("claim_count", block.stack.claim_count),):
+        if np.isfinite(counts).any():
+            yield replace(block, basis=name, stack=block.stack.replace(cumulative=counts, basis="paid", line=None))
 
 
 def _evenly_earned(block: Block) -> Block:

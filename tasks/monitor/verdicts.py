@@ -1,8 +1,6 @@
-"""The monitor: for each series of CDRs, its runs, their sizes, the jump that may explain them, and a verdict."""
+"""The monitor: a verdict on every series of CDRs, and one on what each segment, each line and the portfolio holds."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,99 +8,82 @@ import polars as pl
 from data_contracts.calendar import Calendar
 from data_contracts.schemas import SEGMENT_KEY, SERIES_KEY
 from data_contracts.settings import Settings
-from reserving_engine.arrays import Ints, ratio
-from reserving_engine.monitor.sign_runs import runs
+from data_contracts.tables import RowsByTable
+from reporting.summary import LEVEL
 from reserving_engine.monitor.significance import q_values
-from reserving_engine.monitor.verdict import (
-    LEAST_YEARS,
-    NOTABLE,
-    Shift,
-    YearlyCdrs,
-    measure_leaning,
-    missing_tail_years,
-    opposes,
-    verdicts,
-)
-from tasks.fitting.result_rows import Fits
+from reserving_engine.monitor.verdict import LEAST_YEARS
+from tasks.fitting.result_rows import NO_FITS, Fits
 from tasks.fitting.stacks import Block
-from tasks.monitor.alerts import HELD, alerts, with_review_rank
-from tasks.monitor.cdr_series import PeriodCdrs, by_period, complete_quarters, complete_years
-from tasks.monitor.sentences import sentences
-from tasks.monitor.triangle_tests import TRIANGLE_KEY, triangle_tests
+from tasks.monitor.adequacy import IS_HELD, with_adequacy
+from tasks.monitor.alerts import IS_FLAGGED, alerts, with_direction, with_review_rank
+from tasks.monitor.cdr_series import PeriodCdrs, by_period, by_year, complete_quarters, yearly_cdrs
+from tasks.monitor.evidence import Evidence, run_columns, with_arrays
+from tasks.monitor.levels import add_up, held_series
+from tasks.monitor.sentences import with_sentences
+from tasks.monitor.shifts import shared_shifts, with_kinds, with_shared_shifts
+from tasks.monitor.triangle_tests import TRIANGLE_KEY, TriangleTests, triangle_tests
+from tasks.valuation import Valuation, default_of
 
 # How a segment's one chance of a false alarm is shared, among the kinds of test that it has.
 _WEIGHTS = {"jump": 2.0, "held": 2.0, "model": 1.0}
+_LIKELY = 0.75
+
+
+def monitor_close(valued: Valuation, cdrs: pl.DataFrame, settings: Settings) -> RowsByTable:
+    large = None
+    if settings.is_single:
+        large = valued.selected.tables["selected_origins"].group_by(SEGMENT_KEY).agg(pl.col("large_claims").sum())
+    return monitor(valued.blocks, valued.fits, cdrs, settings, valued.month, default_of(valued, settings), large)
 
 
 def monitor(
-    blocks: Sequence[Block], fits: Fits, cdrs: pl.DataFrame, settings: Settings, month: int
-) -> dict[str, pl.DataFrame]:
-    """Judge every series, and return the rows by table. `cdrs` holds the totals of this and all earlier closes."""
-    calendar, materiality = settings.periods, settings.monitor.materiality
-    rate = settings.monitor.false_discovery_rate
+    blocks: Sequence[Block],
+    fits: Fits,
+    cdrs: pl.DataFrame,
+    settings: Settings,
+    month: int,
+    default: Fits = NO_FITS,
+    large_claims: pl.DataFrame | None = None,
+) -> RowsByTable:
+    """Judge every series, and return the rows by table. `cdrs` holds the totals of this and all earlier closes.
+
+    `default` is the default selection's fit, and `large_claims` what a single selection holds for those.
+    """
+    calendar, rate = settings.periods, settings.monitor.false_discovery_rate
     last_year = calendar.year_of(month + 1) - 1
     year_end = calendar.year_start(last_year + 1) - 1
-    yearly = complete_years(cdrs)
-    series = _series(fits, cdrs, yearly, month, year_end).with_columns(last_year=last_year)
-    years = by_period(series, yearly, year_end, 12)
-    quarter_end = Calendar("quarter", calendar.year_end_month).period_start(month + 1) - 1
-    quarters = by_period(series, complete_quarters(cdrs, calendar), quarter_end, 3)
+    yearly = yearly_cdrs(cdrs, month)
+    series = _series(fits, yearly, month, year_end).with_columns(last_year=last_year)
+    years = by_year(series, yearly, month, year_end)
+    evidence = Evidence(series, years, month > year_end, settings.monitor.materiality)
+    series = with_arrays(series, years=evidence.results.years, drift_p_value=evidence.leans.p_value)
+
     triangles = triangle_tests(blocks, calendar, month)
-
-    borrowed = series["se_source"].is_not_null().to_numpy()
-    results = YearlyCdrs(years.cdr - years.new_age_cdr, years.one_year_se, years.threshold(materiality), borrowed)
-    published = replace(results, cdr=years.cdr)
-    leans = measure_leaning(results)
-    # What leans one way only once new ages are left out is no finding.
-    unfounded = opposes(results, published, leans.span) & ~np.isnan(leans.p_value)
-    leans = leans._replace(p_value=np.where(unfounded, 1.0, leans.p_value))
-    series = _with(series, years=results.years, drift_p_value=leans.p_value)
+    shared = shared_shifts(triangles.sizes, calendar.year_of(month), rate)
     series, tests = _with_q_values(series, triangles.tests)
-    series = _with_jumps(series, tests, rate)
-    shift = Shift(
-        (last_year + 1 - series["jump_year"]).fill_null(0).to_numpy(),
-        *(series[f"jump_{name}"].to_numpy() for name in Shift._fields[1:]),
-    )
-    found = (series[name].to_numpy() <= rate for name in ("drift_q_value", "jump_q_value"))
-    verdict = np.array(verdicts(results, leans, shift, *found))
+    series = with_shared_shifts(_with_jumps(series, tests, settings), shared, triangles.sizes)
+    series = series.with_columns(jump_q_value=pl.when("is_shared").then("jump_p_value").otherwise("jump_q_value"))
+    series = with_kinds(evidence.judge(series, last_year, rate), triangles.sizes)
+    series = _with_quarterly_runs(_with_trail(series, triangles, rate), cdrs, settings, month)
+    series = _conclude(_one_verdict(with_adequacy(series, years, fits, default, large_claims), settings))
 
-    run = _runs(years, materiality)
-    span = np.select(
-        [verdict == "change", (verdict == "bias") | (leans.p_value <= NOTABLE)], [shift.span, leans.span], run["length"]
-    )
-    verdict = np.where((verdict == "change") & opposes(results, published, span), "noise", verdict)
-    tail_years = missing_tail_years(published, years.new_age_cdr, years.opening_reserve)
-    lacks_tail = tail_years > 0
-    verdict, span = np.where(lacks_tail, "bias", verdict), np.where(lacks_tail, tail_years, span)
-    # Evidence that would tell a year otherwise than `cdr_history` does is given as published.
-    misleads = (results.latest(span) & (results.signs != 0) & (results.signs != published.signs)).any(axis=1)
-    left_out = np.where((lacks_tail | misleads | opposes(results, published, span))[:, None], 0.0, years.new_age_cdr)
-    evidence = replace(results, cdr=years.cdr - left_out)
-    series = _with(
-        series,
-        verdict=verdict,
-        tail_cdr=np.where(lacks_tail, (years.new_age_cdr * results.latest(span)).sum(axis=1), np.nan),
-        **run,
-        **_quarterly_runs(quarters, materiality),
-        **_last_year(results),
-        **_sizes(evidence, replace(years, new_age_cdr=left_out), span, last_year),
-    )
-    series = with_review_rank(series.with_columns(sentence=sentences(series, rate)))
+    verdicts = with_review_rank(_at_every_level(series, years, shared, settings), settings.monitor)
+    ranks = verdicts.select(*SEGMENT_KEY, "direction", "review_rank")
     return {
-        "sign_runs": series,
+        "sign_runs": series.join(ranks, on=(*SEGMENT_KEY, "direction"), how="left", maintain_order="left"),
+        "adequacy": series.filter(IS_HELD)
+        .filter(pl.col("basis") == pl.col("basis").min().over(*SEGMENT_KEY, "model"))
+        .drop_nulls("short_probability"),
+        "verdicts": verdicts,
         "triangle_tests": tests,
         "jump_posterior": triangles.posterior,
         "jump_trail": triangles.trail,
-        "alerts": alerts(series),
+        "alerts": alerts(verdicts, series),
     }
 
 
-def _with(frame: pl.DataFrame, **columns: Any) -> pl.DataFrame:
-    return frame.hstack(pl.DataFrame(columns, nan_to_null=True))
-
-
-def _series(fits: Fits, cdrs: pl.DataFrame, yearly: pl.DataFrame, month: int, year_end: int) -> pl.DataFrame:
-    unfinished = cdrs.filter(pl.col("months") < 12, since="year_end", month=month)
+def _series(fits: Fits, yearly: pl.DataFrame, month: int, year_end: int) -> pl.DataFrame:
+    unfinished = yearly.filter(pl.col("months") < 12)
     sources = yearly.drop_nulls("one_year_se").sort("month").unique(SERIES_KEY, keep="last")
     return (
         fits.status.select(SERIES_KEY)
@@ -113,9 +94,107 @@ def _series(fits: Fits, cdrs: pl.DataFrame, yearly: pl.DataFrame, month: int, ye
     )
 
 
+def _is_one_reserve(settings: Settings) -> pl.Expr:
+    """Match the series that are the same reserve on every basis."""
+    return IS_HELD if settings.is_single else pl.col("model") == "booked"
+
+
+def _one_verdict(series: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Give a reserve that is the same on every basis the figures of the leading one on all."""
+    of_leading = pl.exclude(SERIES_KEY).sort_by("basis").first().over(*SEGMENT_KEY, "model")
+    same = series.filter(_is_one_reserve(settings)).with_columns(of_leading)
+    return pl.concat([series.filter(~_is_one_reserve(settings)), same]).sort(SERIES_KEY)
+
+
+def _conclude(rows: pl.DataFrame) -> pl.DataFrame:
+    """Let the forecast speak where the results alone do not, name each finding, and put it into words.
+
+    A likely shortfall is a finding whatever the results have been. A likely surplus needs a run of releases too.
+    """
+    has_releases = (pl.col("sign") > 0) & (pl.col("evidence_sign") > 0) & (pl.col("length") >= LEAST_YEARS)
+    is_surplus = ((pl.col("surplus_probability") >= _LIKELY) & has_releases & ~IS_FLAGGED).fill_null(False)
+    is_short = (pl.col("short_probability") >= _LIKELY).fill_null(False)
+    losses_found = (
+        pl.when(verdict="change").then(pl.col("jump_size") > 0).otherwise(IS_FLAGGED & (pl.col("evidence_sign") < 0))
+    )
+    by_forecast = is_short & ~losses_found
+    kind = (
+        pl.when(by_forecast)
+        .then(pl.lit("shortfall"))
+        .when("lacks_tail")
+        .then(pl.lit("short_tail"))
+        .when(verdict="change")
+        .then(pl.when("is_shared").then("shared_kind").otherwise("kind"))
+    )
+    rows = rows.with_columns(
+        kind=kind, verdict=pl.when(by_forecast | is_surplus).then(pl.lit("bias")).otherwise("verdict")
+    )
+    return with_sentences(with_direction(rows))
+
+
+def _at_every_level(series: pl.DataFrame, years: PeriodCdrs, shared: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Give each segment the verdict on what it holds, and judge the sums. A sum of one segment has that one's."""
+    held = held_series(series).with_columns(segments=pl.lit(1, pl.UInt32), leads_shift=False)
+    if held.is_empty():
+        return held.with_columns(level=pl.lit("segment"))
+    sums, summed = add_up(held, years, settings.correlation)
+    last_year, months = held.select("last_year", "unfinished_months").row(0)
+    evidence = Evidence(sums, summed, months > 0, settings.monitor.materiality)
+    of_sums = shared.with_columns(leads_shift=True)
+    if shared["line"].has_nulls():
+        lines = series.filter("is_shared").select("line").unique()
+        of_sums = pl.concat([of_sums, lines.join(shared.drop("line"), how="cross").with_columns(leads_shift=False)])
+    sums = with_arrays(
+        sums.join(of_sums, on="line", how="left", nulls_equal=True, maintain_order="left"),
+        years=evidence.results.years,
+        drift_p_value=evidence.leans.p_value,
+        unfinished_cdr=summed.cdr[:, -1] * (1.0 if months else np.nan),
+    ).with_columns(
+        pl.col("leads_shift").fill_null(False),
+        drift_q_value=2 * pl.col("drift_p_value"),
+        jump_q_value="jump_p_value",
+        jump_size_sd=0.0,
+        jump_full_cost=np.inf,
+        is_shared=pl.col("jump_year").is_not_null(),
+        shared_kind="kind",
+        last_year=last_year,
+    )
+    sums = evidence.judge(sums, last_year, settings.monitor.false_discovery_rate)
+    # The triangles show a shared shift, whether or not the reserves have moved yet.
+    sums = _conclude(sums.with_columns(verdict=pl.when("leads_shift").then(pl.lit("change")).otherwise("verdict")))
+    no_name = pl.lit(None, pl.String)
+    lone_lines = held.filter(pl.len().over("line") == 1).with_columns(segment=no_name)
+    lone = held.filter(pl.len() == 1).with_columns(segment=no_name, line=no_name)
+    rows = pl.concat([held, lone_lines, lone, sums.filter(pl.col("segments") > 1)], how="diagonal_relaxed")
+    return rows.with_columns(level=LEVEL).sort(SEGMENT_KEY)
+
+
+def _with_trail(series: pl.DataFrame, triangles: TriangleTests, rate: float) -> pl.DataFrame:
+    """Add the CDRs still to expect after a jump in the segment's payments, where that is a finding."""
+    found = series.filter(pl.col("jump_q_value") <= rate).select(*SEGMENT_KEY, "last_year").unique()
+    ahead = (
+        triangles.trail.filter(basis="paid")
+        .join(found, on=SEGMENT_KEY)
+        .filter(pl.col("calendar_year") > pl.col("last_year"))
+        .group_by(SEGMENT_KEY)
+        .agg(trail=pl.col("expected_cdr").sum())
+    )
+    return series.join(ahead, on=SEGMENT_KEY, how="left", maintain_order="left")
+
+
+def _with_quarterly_runs(series: pl.DataFrame, cdrs: pl.DataFrame, settings: Settings, month: int) -> pl.DataFrame:
+    calendar = settings.periods
+    quarter_end = Calendar("quarter", calendar.year_end_month).period_start(month + 1) - 1
+    quarters = by_period(series, complete_quarters(cdrs, calendar), quarter_end, 3)
+    count = (~np.isnan(quarters.cdr)).sum(axis=1)
+    found = run_columns(quarters, settings.monitor.materiality)
+    columns = {f"quarter_{name}": np.where(count > 0, values, np.nan) for name, values in found.items()}
+    return with_arrays(series, quarters=count, **columns)
+
+
 def _with_q_values(series: pl.DataFrame, tests: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Judge all the portfolio's tests together, but for those of segments too young for a verdict."""
-    kind = pl.when(pl.col("model").is_in(HELD)).then(pl.lit("held")).otherwise(pl.lit("model"))
+    kind = pl.when(IS_HELD).then(pl.lit("held")).otherwise(pl.lit("model"))
     judged = tests.join(series.filter(pl.col("years") >= LEAST_YEARS), on=SEGMENT_KEY, how="semi")
     every = pl.concat(
         [
@@ -128,7 +207,7 @@ def _with_q_values(series: pl.DataFrame, tests: pl.DataFrame) -> tuple[pl.DataFr
         weight=pl.col("kind").replace_strict(_WEIGHTS, return_dtype=pl.Float64) / pl.len().over(*SEGMENT_KEY, "kind"),
         segment=pl.struct(SEGMENT_KEY).rank("dense"),
     )
-    every = _with(every, q=q_values(*(column.to_numpy() for column in arrays)))
+    every = with_arrays(every, q=q_values(*(column.to_numpy() for column in arrays)))
     drifts, jumps = every.select(*SERIES_KEY, drift_q_value="q"), every.filter(kind="jump")
     return (
         series.join(drifts, on=SERIES_KEY, how="left", maintain_order="left"),
@@ -136,11 +215,13 @@ def _with_q_values(series: pl.DataFrame, tests: pl.DataFrame) -> tuple[pl.DataFr
     )
 
 
-def _with_jumps(series: pl.DataFrame, tests: pl.DataFrame, rate: float) -> pl.DataFrame:
+def _with_jumps(series: pl.DataFrame, tests: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     """Give each series the clearer jump of its own triangle and the paid one, which moves every estimate.
 
     Two found within a year of each other are one event, which payments date and size better than case reserves do.
+    A reserve that is the same on both bases has both triangles for its own.
     """
+    rate = settings.monitor.false_discovery_rate
     year, is_paid = pl.col("jump_year"), pl.col("jump_basis") == "paid"
     one_event = ((year.max() - year.min() <= 1) & (pl.col("jump_size").sign().n_unique() == 1)).over(TRIANGLE_KEY)
     jumps = tests.drop_nulls("jump_p_value").select(*SEGMENT_KEY, pl.col("^jump_.*$"), jump_basis="basis")
@@ -151,45 +232,10 @@ def _with_jumps(series: pl.DataFrame, tests: pl.DataFrame, rate: float) -> pl.Da
         .sort(~(is_paid & one_event & (pl.col("jump_q_value") <= rate)), "jump_p_value", "jump_basis")
         .unique(TRIANGLE_KEY, keep="first")
     )
-    return series.join(clearest, on=TRIANGLE_KEY, how="left", maintain_order="left")
-
-
-def _runs(periods: PeriodCdrs, materiality: float) -> dict[str, Any]:
-    found = runs(periods.cdr, periods.threshold(materiality))._asdict()
-    return {"cumulative_cdr": found.pop("total"), **found}
-
-
-def _quarterly_runs(quarters: PeriodCdrs, materiality: float) -> dict[str, Any]:
-    count = (~np.isnan(quarters.cdr)).sum(axis=1)
-    found = {
-        f"quarter_{name}": np.where(count > 0, values, np.nan) for name, values in _runs(quarters, materiality).items()
-    }
-    return {"quarters": count, **found}
-
-
-def _last_year(results: YearlyCdrs) -> dict[str, Any]:
-    return {
-        "last_cdr": results.cdr[:, -1],
-        "last_se": results.se[:, -1],
-        "last_z": ratio(results.cdr[:, -1], results.se[:, -1], np.nan),
-        "z_scatter": results.scatter,
-    }
-
-
-def _sizes(results: YearlyCdrs, years: PeriodCdrs, span: Ints, last_year: int) -> dict[str, Any]:
-    """Size the last `span` years together against their errors and the opening reserve."""
-    inside = results.latest(span)
-    first, known = inside.argmax(axis=1), np.where(inside.any(axis=1), 1.0, np.nan)
-    total, se = results.total(span) * known, results.total_se(span) * known
-    sign, opening = np.sign(results.total(span)).astype(int), years.opening_reserve[np.arange(len(span)), first]
-    return {
-        "evidence_from": (last_year + 1 - inside.shape[1] + first) * known,
-        "evidence_years": inside.sum(axis=1),
-        "evidence_sign": sign,
-        "evidence_signed_years": (inside & (results.signs * sign[:, None] > 0)).sum(axis=1),
-        "evidence_cdr": total,
-        "evidence_se": se,
-        "evidence_z": ratio(total, se, np.nan),
-        "evidence_share": ratio(total, np.maximum(opening, 0.0), np.nan),
-        "evidence_new_age_cdr": (years.new_age_cdr * inside).sum(axis=1) * known,
-    }
+    last_basis = tests.group_by(SEGMENT_KEY).agg(last_basis=pl.col("basis").max())
+    return (
+        series.join(last_basis, on=SEGMENT_KEY, how="left", maintain_order="left")
+        .with_columns(read=pl.when(_is_one_reserve(settings)).then("last_basis").otherwise("basis"))
+        .join(clearest.rename({"basis": "read"}), on=(*SEGMENT_KEY, "read"), how="left", maintain_order="left")
+        .drop("last_basis", "read")
+    )

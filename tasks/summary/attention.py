@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from data_contracts.schemas import BASIS_KEY, SERIES_KEY
-from reporting.formats import format_count, format_list
+from reporting.formats import format_count, format_list, place_name
 from reporting.summary import IS_LINE, IS_SEGMENT, Attention, CloseSummary
 from tasks.selection.bases import IS_SELECTED
 from tasks.selection.sense import PAST_LAST_AGE
@@ -26,19 +26,18 @@ def doubts_to_sign(close: CloseSummary, basis: str) -> list[Attention]:
 
 
 def _open_alerts(close: CloseSummary, basis: str) -> Iterator[Attention]:
-    """Name the leading alerts, of either basis. At stake is the CDR that each rests on."""
+    """Quote the leading alerts."""
     alerts = close.alerts.filter(pl.col("reason").is_null())
-    runs = close.verdicts.select(*SERIES_KEY, "length", is_release=pl.col("sign") > 0)
-    for alert in alerts.head(_ALERTS_NAMED).join(runs, on=SERIES_KEY, maintain_order="left").rows(named=True):
-        series = f"{_name(alert)} ({_series_name(close, alert)})"
-        run = f", after {alert['length']} {'releases' if alert['is_release'] else 'losses'} in a row"
+    for alert in alerts.head(_ALERTS_NAMED).rows(named=True):
         yield Attention(
-            f"Alert {alert['alert_id']}: {alert['verdict']} in {series}{run * (alert['length'] > 1)}.",
-            alert["evidence_cdr"] and abs(alert["evidence_cdr"]),
+            f"Alert {alert['alert_id']}, {place_name(alert)} ({alert['model']}): {alert['sentence']}",
+            alert["at_stake"],
             "monitor" if alerts.height <= _ALERTS_NAMED else None,
+            is_alert=True,
         )
     if alerts.height > _ALERTS_NAMED:
-        yield Attention(f"{format_count(alerts.height - _ALERTS_NAMED, 'more open alert')}.", command="monitor")
+        more = format_count(alerts.height - _ALERTS_NAMED, "more open alert")
+        yield Attention(f"{more}.", command="monitor", is_alert=True)
 
 
 def _segments_left_out(close: CloseSummary, basis: str) -> Iterator[Attention]:
@@ -80,7 +79,7 @@ def doubtful_selections(close: CloseSummary, basis: str, most: int = _DOUBTS_NAM
     rows = pl.concat([selected.drop("relied_on").filter(pl.col("reason") != ""), models])
     rows = rows.sort(-pl.col("amount"), *SERIES_KEY, nulls_last=True)
     for row in rows.head(most).rows(named=True):
-        yield Attention(f"{_name(row)} ({_series_name(close, row)}): {row['reason']}", row["amount"] or None)
+        yield Attention(f"{place_name(row)} ({_series_name(close, row)}): {row['reason']}", row["amount"] or None)
     if (rest := rows.slice(most)).height:
         yield Attention(
             f"{format_count(rest.height, 'smaller warning')} on the selected reserve.",
@@ -132,7 +131,7 @@ def _segments_without_error(close: CloseSummary, basis: str) -> Iterator[Attenti
         outcome += f"; {format_count(lines, 'line')} {'has' if lines == 1 else 'have'} none." if lines else "."
     yield Attention(
         f"The selected models give no error for {format_count(rows.height, 'segment')} "
-        f"({'such as ' * (rows.height > 1)}{_name(_largest(rows, 'reserve'))}). {outcome}",
+        f"({'such as ' * (rows.height > 1)}{place_name(_largest(rows, 'reserve'))}). {outcome}",
         _size(rows["reserve"]),
     )
 
@@ -162,7 +161,7 @@ def _ibnr_only(close: CloseSummary, basis: str) -> Iterator[Attention]:
     if rows.height:
         yield Attention(
             f"The total lacks the case reserves of {format_count(rows.height, 'segment')} without paid data "
-            f"({'such as ' * (rows.height > 1)}{_name(_largest(rows, 'latest'))}), and holds only their IBNR of "
+            f"({'such as ' * (rows.height > 1)}{place_name(_largest(rows, 'latest'))}), and holds only their IBNR of "
             f"{close.format_amount(float(rows['reserve'].sum()))}. Load paid amounts, or add those case reserves.",
             command="export finance",
         )
@@ -216,12 +215,8 @@ _KINDS: tuple[Callable[[CloseSummary, str], Iterator[Attention]], ...] = (
 )
 
 
-def _name(row: Mapping[str, Any]) -> str:
-    return f"{row['line']}/{row['segment']}"
-
-
 def _series_name(close: CloseSummary, row: Mapping[str, Any]) -> str:
-    has_no_basis = close.is_single and (row["model"] in ("selected", "booked") or "." in row["model"])
+    has_no_basis = close.is_single and (row["model"] == "selected" or "." in row["model"])
     return str(row["model"]) if has_no_basis else f"{row['model']} on {row['basis']}"
 
 
@@ -232,7 +227,7 @@ def _largest(rows: pl.DataFrame, amount: str) -> dict[str, Any]:
 def _quote(rows: pl.DataFrame, amount: str) -> str:
     """Quote the reason of the largest segment."""
     row = _largest(rows, amount)
-    return f"{'For one, ' * (rows.height > 1)}{_name(row)}: {row['reason']}"
+    return f"{'For one, ' * (rows.height > 1)}{place_name(row)}: {row['reason']}"
 
 
 def _size(amounts: pl.Series) -> float | None:

@@ -14,6 +14,12 @@ def verdicts_of_run(database: Database, run_id: int) -> pl.DataFrame:
     return database.frame(f"SELECT * FROM monitor WHERE run_id = $run_id ORDER BY {order}", run_id=run_id)
 
 
+def held_verdicts(database: Database, run_id: int) -> pl.DataFrame:
+    """Read a run's rows of the `verdicts` view. A run of an earlier release has none."""
+    order = "line NULLS LAST, segment NULLS FIRST"
+    return database.frame(f"SELECT * FROM verdicts WHERE run_id = $run_id ORDER BY {order}", run_id=run_id)
+
+
 def alerts_of_run(database: Database, run_id: int) -> pl.DataFrame:
     """Read a run's alerts in the order of review. It has none unless it is current."""
     return database.frame("SELECT * FROM alerts WHERE run_id = $run_id ORDER BY alert_id", run_id=run_id)

@@ -18,6 +18,8 @@ _TABLES = {
     "selected_totals": ("selected_totals",),
     "selected_origins": ("selected_origins",),
     "default_sources": ("default_sources",),
+    "held": ("verdicts",),
+    "adequacy": ("adequacy",),
     "cdrs": ("cdrs",),
     "changes": ("movements",),
     "cash_flows": ("cash_flows",),
@@ -71,6 +73,8 @@ class StoredClose:
     factors: pl.DataFrame
     effects: pl.DataFrame
     verdicts: pl.DataFrame
+    held: pl.DataFrame
+    adequacy: pl.DataFrame
     alerts: pl.DataFrame
     triangle_tests: pl.DataFrame
     jump_posterior: pl.DataFrame

@@ -1,13 +1,15 @@
 """Publishing a close in one transaction, and reading earlier ones."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import date, datetime
+from importlib.metadata import version
 
 import polars as pl
 
-from data_contracts.calendar import Calendar
+from data_contracts.calendar import Calendar, month_number
 from data_contracts.errors import InputError
+from data_contracts.settings import Settings
 from data_contracts.tables import CLOSE_TABLES
 from warehouse.database import Database, now, sql
 
@@ -28,6 +30,23 @@ class Run:
     package_version: str
     flow_run_id: str | None
     input_hash: str | None = None
+
+
+def new_run(day: date, settings: Settings, load_ids: list[int], earlier_run_ids: Sequence[int] = ()) -> Run:
+    calendar, month = settings.periods, month_number(day)
+    return Run(
+        valuation_date=day,
+        calendar_year=calendar.year_of(month),
+        is_year_end=calendar.ends(month, 12),
+        started_at=now(),
+        calendar=str(calendar),
+        settings=settings.model_dump_json(exclude_none=True),
+        seed=settings.close.seed,
+        load_ids=load_ids,
+        earlier_run_ids=list(earlier_run_ids),
+        package_version=version("reserving-pipeline"),
+        flow_run_id=None,
+    )
 
 
 def publish(

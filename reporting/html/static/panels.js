@@ -31,7 +31,7 @@ function keyFigures(unit) {
 
 function cdrContent(unit, model) {
   const rows = rowsOf("yearlyCdrs", unit).filter((row) => row.model === model);
-  const verdict = rowsOf("verdicts", unit).find((row) => row.model === model);
+  const verdict = [...rowsOf("verdicts", unit), ...rowsOf("held", unit)].find((row) => row.model === model);
   const trail = verdict?.verdict === "change" ? rowsOf("trail", unit, verdict.jump_basis) : [];
   const lenders = distinct(rows, "se_source").filter(known).map((source) => source.split("/"));
   const lender =

@@ -1,0 +1,59 @@
+"""Which jumps are more than misfit, which many segments share, and what kind of change each looks like."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reserving_engine.arrays import Floats, ratio
+
+# Real triangles show jumps more often than their noise explains. With these, one in twenty has a p-value under 0.05.
+_NOISE_MISFIT, _SIZE_MISFIT = 1.2, 0.03
+_SHARED_MISFIT = 0.02  # what all the segments of a book may show without a lasting change
+_ALIKE = 0.05  # how far a shared shift may differ between segments, so that no large one decides alone
+_FEWEST_SEGMENTS, _MOST_AGREE = 3, 0.7
+
+
+def allowing_for_misfit(scores: Floats, size_sd: Floats) -> Floats:
+    """Shrink the normal scores of jumps whose sizes have these errors."""
+    return scores * ratio(size_sd, np.hypot(_NOISE_MISFIT * size_sd, _SIZE_MISFIT))
+
+
+class SharedShift(NamedTuple):
+    """The shift that segments share if it began in each `[year]`. `score` is 0 unless most of them show it."""
+
+    size: Floats
+    size_sd: Floats
+    score: Floats
+
+
+def pool_shifts(size: Floats, size_sd: Floats) -> SharedShift:
+    """Average the sizes `[segment, year]`, NaN where unknown. Their scatter may exceed their errors."""
+    known = ~np.isnan(size)
+    logs, errors = np.log1p(np.nan_to_num(size)), np.nan_to_num(size_sd / (1 + size))
+    count, weights = known.sum(axis=0), known / (errors**2 + _ALIKE**2)
+    weights = ratio(weights, weights.sum(axis=0))
+    mean = (weights * logs).sum(axis=0)
+    scatter = (weights**2 * (logs - mean) ** 2).sum(axis=0) * ratio(count, count - 1)
+    se = np.sqrt(np.maximum(scatter, (weights**2 * errors**2).sum(axis=0)) + _SHARED_MISFIT**2)
+    agree = (weights * (logs * mean > 0)).sum(axis=0) >= _MOST_AGREE
+    return SharedShift(np.expm1(mean), se, np.abs(mean) / se * (agree & (count >= _FEWEST_SEGMENTS)))
+
+
+def kind_of_shift(sizes: dict[str, float]) -> str | None:
+    """Name what a shift looks like, from its sizes in `paid`, `reported`, `claim_count` and `closed_count` where known.
+
+    A change in cost moves paid and reported alike, one in the speed of settlement paid alone, and one in the
+    strength of case reserves reported alone.
+    """
+    lead = max((sizes[basis] for basis in ("paid", "reported") if basis in sizes), key=abs)
+    moves = {name: size / lead > 0.5 for name, size in sizes.items()}
+    kinds = ("more_claims", "fewer_claims") if moves.get("claim_count") else ("inflation", "deflation")
+    if moves.get("paid") is False:
+        kinds = "stronger_case_reserves", "weaker_case_reserves"
+    elif moves.get("reported") is False or (
+        "reported" not in moves and moves.get("closed_count") and not moves.get("claim_count")
+    ):
+        kinds = "faster_settlement", "slower_settlement"
+    elif not ({"paid", "reported"} <= moves.keys() or moves.get("claim_count") or "closed_count" in moves):
+        return None
+    return kinds[lead < 0]
