@@ -53,7 +53,9 @@ def jumps(squares: Squares, year: int, basis: str) -> tuple[np.ndarray, np.ndarr
     found = search_jump(stack, base, 1.0)
     best = np.nan_to_num(found.probability).argmax(axis=1)
     start, size = stack.diagonal + 1 - found.size.shape[1] + best, np.nan_to_num(found.size[np.arange(len(best)), best])
-    return found.p_value, expected_cdr_trail(stack, base, start, size).expected_cdr[:, stack.diagonal + 1 :].sum(axis=1)
+    return found.misfit_p_value, expected_cdr_trail(stack, base, start, size).expected_cdr[:, stack.diagonal + 1 :].sum(
+        axis=1
+    )
 
 
 def held_at(squares: Squares, constants: Constants, year: int, first: int = FIRST_CLOSE) -> Held:

@@ -173,9 +173,9 @@ def _verdicts(run: RunFacts) -> pl.Expr:
         "^(verdict|review_rank|evidence_.*|(drift|jump)_.*|se_source|last_(se|z)|z_scatter)$"
     )
     return (
-        _TABLE.is_in(("alerts", "jump_trail"))
+        (_TABLE == "alerts")
         | (_TABLE == "sign_runs") & concluded
-        | (_TABLE == "triangle_tests") & _FIGURE.is_in(("jump_p_value", "jump_q_value"))
+        | (_TABLE == "triangle_tests") & (_FIGURE == "jump_q_value")
     )
 
 

@@ -37,7 +37,7 @@ _JUMP = (
     Column("jump_size", "percent", "By what share claims have been higher since."),
     Column("jump_size_sd", "percent", "The standard error of that share."),
     Column("jump_p_value", "chance", "The chance of so clear a jump, in any year, if there was none."),
-    Column("jump_q_value", "chance", "The same, allowing for all the tests of the portfolio."),
+    Column("jump_q_value", "chance", "The same, allowing for misfit and for all the tests of the portfolio."),
 )
 _BY_YEAR_AND_TRIANGLE = BY_YEAR_AND_SERIES[:-1]
 

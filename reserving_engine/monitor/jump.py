@@ -32,11 +32,12 @@ _LEAST_FREEDOM = 10
 class Jumps(NamedTuple):
     """The result of the search for a jump.
 
-    `p_value` is `[segment]`; the rest is `[segment, year]` over the last years, given a jump in that one.
+    The p-values are `[segment]`; the rest is `[segment, year]` over the last years, given a jump in that one.
     `size` is the factor less 1. All are NaN for a triangle too thin to search.
     """
 
     p_value: Floats
+    misfit_p_value: Floats  # allowing for what real triangles show without any lasting change
     probability: Floats
     size: Floats
     size_sd: Floats
@@ -145,10 +146,12 @@ def _posterior(gram: Floats, log_prior: Floats, freedom: Floats, candidate: Mask
     links = np.where(
         candidate[:, 1:] & (candidate.cumsum(axis=1)[:, 1:] > 1), (on_grid[..., 1:] * links).sum(axis=1), 1
     )
-    scores = allowing_for_misfit(scores, np.sqrt((on_grid * error).sum(axis=1)))
-    p_value = scan_p_value(np.where(candidate, scores, 0.0).max(axis=1), links)
+    p_values = (
+        scan_p_value(np.where(candidate, each, 0.0).max(axis=1), links)
+        for each in (scores, allowing_for_misfit(scores, mean, np.sqrt(variance)))
+    )
     factor = np.exp(np.clip(mean, -5, 5))
     return Jumps(
-        np.where(candidate.any(axis=1), p_value, np.nan),
+        *(np.where(candidate.any(axis=1), p_value, np.nan) for p_value in p_values),
         *(np.where(candidate, part, np.nan) for part in (probability, factor - 1, factor * np.sqrt(variance))),
     )

@@ -5,17 +5,28 @@ from typing import NamedTuple
 import numpy as np
 
 from reserving_engine.arrays import Floats, ratio
+from reserving_engine.stack import Stack
 
 # Real triangles show jumps more often than their noise explains. With these, one in twenty has a p-value under 0.05.
-_NOISE_MISFIT, _SIZE_MISFIT = 1.2, 0.03
+_NOISE_MISFIT, _SIZE_MISFIT = 1.4, 0.02
 _SHARED_MISFIT = 0.02  # what all the segments of a book may show without a lasting change
 _ALIKE = 0.05  # how far a shared shift may differ between segments, so that no large one decides alone
-_FEWEST_SEGMENTS, _MOST_AGREE = 3, 0.7
+_FEWEST_SEGMENTS, _MOST_AGREE = 3, 2 / 3
 
 
-def allowing_for_misfit(scores: Floats, size_sd: Floats) -> Floats:
-    """Shrink the normal scores of jumps whose sizes have these errors."""
-    return scores * ratio(size_sd, np.hypot(_NOISE_MISFIT * size_sd, _SIZE_MISFIT))
+def allowing_for_misfit(scores: Floats, size: Floats, size_sd: Floats) -> Floats:
+    """Lower the normal scores of jumps with these sizes and errors."""
+    return np.minimum(scores / _NOISE_MISFIT, np.abs(size) / np.hypot(_NOISE_MISFIT * size_sd, _SIZE_MISFIT))
+
+
+def paid_share_change(paid: Stack) -> Floats:
+    """Compare paid over reported on the latest diagonal with the same ages before each one: [segment, diagonal]."""
+    both = paid.observed & ~np.isnan(paid.other_basis)
+    amounts = np.where(both, [paid.cumulative, paid.other_basis], 0.0)
+    before = paid.cell_diagonal < np.arange(paid.diagonal + 1)[:, None, None]
+    usual = ratio(*np.einsum("bsoa,doa->bsda", amounts, before))
+    now, reported = np.einsum("bsoa,oa->bsa", amounts, paid.cell_diagonal == paid.diagonal)[:, :, None]
+    return ratio((now * (usual > 0)).sum(axis=2), (reported * usual).sum(axis=2), np.nan) - 1
 
 
 class SharedShift(NamedTuple):
@@ -39,21 +50,22 @@ def pool_shifts(size: Floats, size_sd: Floats) -> SharedShift:
     return SharedShift(np.expm1(mean), se, np.abs(mean) / se * (agree & (count >= _FEWEST_SEGMENTS)))
 
 
-def kind_of_shift(sizes: dict[str, float]) -> str | None:
+def kind_of_shift(sizes: dict[str, float], paid_share: float | None = None) -> str | None:
     """Name what a shift looks like, from its sizes in `paid`, `reported`, `claim_count` and `closed_count` where known.
 
     A change in cost moves paid and reported alike, one in the speed of settlement paid alone, and one in the
-    strength of case reserves reported alone.
+    strength of case reserves reported alone. Those two pay or report sooner what then lacks later, so their direction
+    is read from the change in the `paid_share` of reported.
     """
     lead = max((sizes[basis] for basis in ("paid", "reported") if basis in sizes), key=abs)
     moves = {name: size / lead > 0.5 for name, size in sizes.items()}
-    kinds = ("more_claims", "fewer_claims") if moves.get("claim_count") else ("inflation", "deflation")
     if moves.get("paid") is False:
-        kinds = "stronger_case_reserves", "weaker_case_reserves"
-    elif moves.get("reported") is False or (
-        "reported" not in moves and moves.get("closed_count") and not moves.get("claim_count")
-    ):
-        kinds = "faster_settlement", "slower_settlement"
-    elif not ({"paid", "reported"} <= moves.keys() or moves.get("claim_count") or "closed_count" in moves):
-        return None
-    return kinds[lead < 0]
+        return "stronger_case_reserves" if (paid_share or -lead) < 0 else "weaker_case_reserves"
+    by_closures = "reported" not in moves and moves.get("closed_count") and not moves.get("claim_count")
+    if moves.get("reported") is False or by_closures:
+        return "faster_settlement" if (paid_share or lead) > 0 else "slower_settlement"
+    if moves.get("claim_count"):
+        return "more_claims" if lead > 0 else "fewer_claims"
+    if "paid" in moves and moves.keys() & {"reported", "closed_count"}:
+        return "inflation" if lead > 0 else "deflation"
+    return None

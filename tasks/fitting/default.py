@@ -52,11 +52,14 @@ def _tabulate(lead: Block, projections: Projections, options: DefaultOptions, ig
         one_year_msep=_squared(weighed.one_year_se),
         findings=[*default_findings(projections, weighed), not_taken],
     )
-    (n_segments, n_origins), reported = weighed.ultimate.shape, projections.reported
+    n_segments, n_origins = weighed.ultimate.shape
     sources = {
         "origin_month": np.tile(lead.origin_months, n_segments),
         **{name: values.ravel() for name, values in _sources(weighed).items()},
-        "reported_less_default": np.where(reported.known, reported.ultimate - weighed.ultimate, 0.0).ravel(),
+        **{
+            f"{basis}_less_default": np.where(own.known, own.ultimate - weighed.ultimate, 0.0).ravel()
+            for basis, own in (("paid", projections.paid), ("reported", projections.reported))
+        },
         "timing": by_future_period(stack, timing).reshape(n_segments * n_origins, -1),
     }
     segment = np.repeat(np.arange(n_segments), n_origins)

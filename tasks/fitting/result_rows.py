@@ -34,7 +34,12 @@ _FORECASTS = pl.Schema(
 )
 _DOUBTS = pl.Schema({name: RESULTS.schema[name] for name in (*SERIES_KEY, "origin_month")})
 _SOURCES = pl.Schema(
-    {**_DOUBTS, **DEFAULT_SOURCES.schema, "reported_less_default": pl.Float64(), "timing": pl.List(pl.Float64())}
+    {
+        **_DOUBTS,
+        **DEFAULT_SOURCES.schema,
+        **{f"{basis}_less_default": pl.Float64() for basis in ("paid", "reported")},
+        "timing": pl.List(pl.Float64()),
+    }
 )
 SCHEMAS = {
     **{"status": FITS.schema, "results": RESULTS.schema, "doubts": _DOUBTS, "sources": _SOURCES},

@@ -20,6 +20,7 @@ from tasks.selection.bases import LEADS
 
 HELD = ("booked", "selected")  # the reserves that the company stands by, the more binding first
 IS_HELD = pl.col("model").is_in(HELD)
+_SHIFT_ERROR = 0.5  # of a shift's size: how far the default may over- or undershoot it
 
 
 def with_adequacy(
@@ -31,23 +32,33 @@ def with_adequacy(
     """
     totals = fits.results.filter(~IS_ORIGIN).select(*SERIES_KEY, "reserve")
     ours = default.results.filter(~IS_ORIGIN).select(*SEGMENT_KEY, default="reserve", default_se=pl.col("msep").sqrt())
-    gaps = default.sources.group_by(SEGMENT_KEY).agg(pl.col("reported_less_default").sum())
+    gaps = default.sources.group_by(SEGMENT_KEY).agg(pl.col("paid_less_default", "reported_less_default").sum())
     rows = series.join(totals, on=SERIES_KEY, how="left", maintain_order="left")
     for facts in (ours, gaps, *([] if large_claims is None else [large_claims])):
         rows = rows.join(facts, on=SEGMENT_KEY, how="left", maintain_order="left")
     large = pl.lit(0.0) if large_claims is None else pl.when(model="selected").then("large_claims").fill_null(0.0)
-    known = rows.select(
+    # After a shift the default is less sure, and is replaced by the basis that the shift leaves alone, if there is one.
+    kind, is_steady = pl.col("shift_kind"), pl.col("shift_size").is_null()
+    unspoilt = (
+        pl.when(kind.str.ends_with("case_reserves"))
+        .then("paid_less_default")
+        .when(kind.str.ends_with("settlement"))
+        .then("reported_less_default")
+        .fill_null(0.0)
+    )
+    shift_error = (_SHIFT_ERROR * pl.col("shift_size") * pl.col("default")).fill_null(0.0)
+    known = rows.with_columns(
+        drift=_line_drifts(series, years, "calibrated" if large_claims is None else "selected")
+    ).select(
         "reserve",
         # Without a default to judge it by, a reserve may be off by all of itself.
-        default=pl.coalesce(pl.col("default") + large, "reserve"),
-        default_se=pl.coalesce("default_se", pl.col("reserve").abs()),
-        reported_less_default=pl.col("reported_less_default").fill_null(0.0),
-        trail=pl.col("trail").fill_null(0.0),
+        default=pl.coalesce(pl.col("default") + unspoilt + large, "reserve"),
+        default_se=pl.coalesce((pl.col("default_se") ** 2 + shift_error**2).sqrt(), pl.col("reserve").abs()),
+        reported_less_default=pl.when(is_steady).then("reported_less_default").fill_null(0.0),
+        line_drift=pl.when(is_steady).then("drift").otherwise(0.0),
+        trail=pl.when(unspoilt == 0).then("trail").fill_null(0.0),
     )
-    drift = _line_drifts(series, years, "calibrated" if large_claims is None else "selected")
-    held = Held(
-        cdr=years.cdr, opening=years.opening_reserve, line_drift=drift, **{each.name: each.to_numpy() for each in known}
-    )
+    held = Held(cdr=years.cdr, opening=years.opening_reserve, **{each.name: each.to_numpy() for each in known})
     figures = forecast_columns(held.reserve, forecast_runoff(held))
     return series.with_columns(known["reserve"], *(pl.when(IS_HELD).then(each).alias(each.name) for each in figures))
 

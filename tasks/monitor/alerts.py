@@ -33,19 +33,22 @@ def with_direction(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def with_review_rank(verdicts: pl.DataFrame, settings: MonitorSettings) -> pl.DataFrame:
-    """Rank the findings that are worth an alert. A shared shift has one, at the level that shares it."""
-    is_segment, line = pl.col("segment").is_not_null(), pl.col("line")
+    """Rank the findings that are worth an alert. A shared shift has one, at the level that shares it.
+
+    Where there are more than can be reviewed, those that point to losses are kept first.
+    """
+    is_segment, line, direction = pl.col("segment").is_not_null(), pl.col("line"), pl.col("direction")
     material = verdicts.filter(IS_FLAGGED, pl.col("at_stake") >= (settings.materiality_amount or 0.0)).sort(
-        -pl.col("at_stake"), *SEGMENT_KEY
+        direction, -pl.col("at_stake"), *SEGMENT_KEY
     )
     is_shared = pl.col("is_shared") & (pl.col("verdict") == "change")
-    room = max(int(_REVIEWED_SHARE * verdicts["segment"].count()), _REVIEWED_AT_LEAST)
+    room = max(int(_REVIEWED_SHARE * verdicts.filter(is_segment, pl.col("reserve") > 0).height), _REVIEWED_AT_LEAST)
     chosen = material.filter(is_segment, ~is_shared, ~_has_turned()).head(room)
     sums = material.filter(~is_segment, pl.col("segments") > 1)
     for level, key in ((line.is_not_null(), ("line", "direction")), (line.is_null(), ("direction",))):
         # A sum's bias is worth an alert of its own only where none below it tells of that.
         untold = sums.filter(level, ~_has_turned(), verdict="bias").join(chosen, on=key, how="anti")
-        chosen = pl.concat([chosen, untold, sums.filter(level, is_shared, "leads_shift")])
+        chosen = pl.concat([sums.filter(level, is_shared, "leads_shift"), untold, chosen]).head(room)
     ranks = chosen.sort(-pl.col("at_stake"), *SEGMENT_KEY).select(SEGMENT_KEY).with_row_index("review_rank", 1)
     return verdicts.join(ranks, on=SEGMENT_KEY, how="left", nulls_equal=True, maintain_order="left")
 

@@ -58,7 +58,7 @@ class Evidence:
 
         run = run_columns(years, self.materiality)
         is_notable = (verdict == "bias") | (leans.p_value <= NOTABLE)
-        span = np.select([verdict == "change", is_notable], [shift.span, leans.span], run["length"])
+        span = np.where(verdict == "change", shift.span, np.where(is_notable, leans.span, run["length"]))
         verdict = np.where((verdict == "change") & opposes(results, published, span), "noise", verdict)
         tail_years = missing_tail_years(published, years.new_age_cdr, years.opening_reserve)
         lacks_tail = tail_years > 0

@@ -12,6 +12,7 @@ from reserving_engine.monitor.verdict import LEAST_YEARS, NOTABLE
 Row = Mapping[str, Any]
 _STRIKING = 3.0  # predicted errors: an amount this large is not called ordinary, whatever the verdict
 _TWO_LINES = 200
+_OF_TIMING = ("faster_settlement", "slower_settlement", "stronger_case_reserves", "weaker_case_reserves")
 
 
 def with_sentences(rows: pl.DataFrame) -> pl.DataFrame:
@@ -47,6 +48,8 @@ def _parts(row: Row) -> list[str]:
 
 
 def _no_finding(row: Row, results: str) -> str:
+    if (row["short_probability"] or 0.0) > 0.5:
+        return f"Worth watching, but not established{': ' * bool(results)}{results}."
     if not results:
         return f"No sign of bias: {row['last_year']} has no material result."
     if (row["drift_p_value"] or 1.0) <= NOTABLE or abs(row["evidence_z"] or 0.0) >= _STRIKING:
@@ -59,6 +62,8 @@ def _no_finding(row: Row, results: str) -> str:
 def _shift(row: Row) -> str:
     size, kind = row["jump_size"], row["kind"]
     shared = " across segments" if row["is_shared"] else ""
+    if kind in _OF_TIMING:
+        return f"Development has been out of step since {row['jump_year']}{shared}, which looks like {KINDS[kind]}."
     cause = f", which looks like {KINDS[kind]}" if kind else ""
     return (
         f"{row['jump_basis'].capitalize()} claims have run about {abs(size):.0%} {'higher' if size > 0 else 'lower'} "

@@ -9,6 +9,7 @@ import polars as pl
 from data_contracts.measures import BASES
 from data_contracts.schemas import SEGMENT_KEY
 from reserving_engine.monitor.shifts import kind_of_shift, pool_shifts
+from reserving_engine.monitor.significance import scan_p_value
 from reserving_engine.monitor.verdict import RECENT_YEARS
 
 SHARED = pl.Schema(
@@ -16,6 +17,7 @@ SHARED = pl.Schema(
     | {"jump_p_value": pl.Float64(), "kind": pl.String()}
 )
 _MOST_LINES = 0.75
+_ALIKE = 0.7  # the correlation of the scores of neighbouring years
 
 
 def shared_shifts(sizes: pl.DataFrame, year: int, rate: float) -> pl.DataFrame:
@@ -25,7 +27,7 @@ def shared_shifts(sizes: pl.DataFrame, year: int, rate: float) -> pl.DataFrame:
     """
     lines = {line: pooled for (line,), rows in sizes.group_by("line") if (pooled := _pooled(rows)).height}
     # The portfolio and each line that is large enough to pool share half of the rate.
-    tests = 1 + sum(bool(pooled["score"].sum()) for pooled in lines.values())
+    tests = max((len(lines) > 1) + sum(bool(pooled["score"].sum()) for pooled in lines.values()), 1)
     for found in _likeliest(_pooled(sizes), year, rate / 2 / tests) if len(lines) > 1 else ():
         at = {"basis": found["jump_basis"], "calendar_year": found["jump_year"]}
         shares = np.concatenate([pooled.filter(**at)["size"].to_numpy() for pooled in lines.values()])
@@ -38,24 +40,24 @@ def shared_shifts(sizes: pl.DataFrame, year: int, rate: float) -> pl.DataFrame:
 
 
 def _pooled(sizes: pl.DataFrame) -> pl.DataFrame:
-    parts = [sizes.clear().select("basis", "calendar_year", "size", "size_sd", score="size")]
-    for (basis,), rows in sizes.sort("basis", "calendar_year").group_by("basis", maintain_order=True):
+    parts = [sizes.clear().select("basis", "calendar_year", "size", "size_sd", score="size", paid_share="size")]
+    for _, rows in sizes.sort("basis", "calendar_year").group_by("basis", maintain_order=True):
         place = rows.select(pl.struct(SEGMENT_KEY).rank("dense") - 1, pl.col("calendar_year").rank("dense") - 1)
         at = tuple(column.to_numpy() for column in place)
         spread = np.full((2, at[0].max() + 1, at[1].max() + 1), np.nan)
         spread[0][at], spread[1][at] = rows["size"].to_numpy(), rows["size_sd"].to_numpy()
-        years = rows["calendar_year"].unique(maintain_order=True)
-        parts.append(pl.DataFrame({"basis": basis, "calendar_year": years, **pool_shifts(*spread)._asdict()}))
-    return pl.concat(parts)
+        years = rows.group_by("basis", "calendar_year", maintain_order=True).agg(pl.col("paid_share").median())
+        parts.append(years.with_columns(**pool_shifts(*spread)._asdict()))
+    return pl.concat(parts, how="diagonal")
 
 
 def _likeliest(pooled: pl.DataFrame, year: int, limit: float) -> Iterator[dict[str, Any]]:
-    """Give the clearest shift, if it is recent and its chance among all years and bases is within the limit."""
-    from scipy.special import ndtr
-
+    """Give the clearest shift, if it is recent and its chance among the recent years and bases is within the limit."""
     amounts = pooled.filter(pl.col("basis").is_in(BASES))
     for row in amounts.sort("score", descending=True, maintain_order=True).head(1).rows(named=True):
-        chance = min(2 * ndtr(-row["score"]) * amounts.height, 1.0)
+        chance = float(
+            scan_p_value(np.array(row["score"]), np.full(RECENT_YEARS * amounts["basis"].n_unique() - 1, _ALIKE))
+        )
         if chance <= limit and year - row["calendar_year"] < RECENT_YEARS:
             found = {"jump_basis": row["basis"], "jump_year": row["calendar_year"], "jump_size": row["size"]}
             yield found | {"jump_p_value": chance, "kind": _kind(pooled, found)}
@@ -73,20 +75,17 @@ def with_kinds(series: pl.DataFrame, sizes: pl.DataFrame) -> pl.DataFrame:
 
 def _kind(sizes: pl.DataFrame, jump: Mapping[str, Any]) -> str | None:
     """Compare the triangles in the jump's year. One that could not have shown a jump of that size says nothing."""
-    telling = sizes.filter(calendar_year=jump["jump_year"]).filter(
-        (pl.col("size_sd") < abs(jump["jump_size"]) / 2) | (pl.col("size") == jump["jump_size"])
-    )
+    sizes = sizes.filter(calendar_year=jump["jump_year"])
+    telling = sizes.filter((pl.col("size_sd") < abs(jump["jump_size"]) / 2) | (pl.col("size") == jump["jump_size"]))
     found = dict(telling.select("basis", "size").rows())
-    return kind_of_shift(found) if found.keys() & set(BASES) else None
+    return kind_of_shift(found, sizes.select(pl.col("paid_share").max()).item()) if found.keys() & set(BASES) else None
 
 
 def with_shared_shifts(series: pl.DataFrame, shared: pl.DataFrame, sizes: pl.DataFrame) -> pl.DataFrame:
     """Give a shared shift to the series of the segments whose own triangles show at least half of it."""
-    in_line = shared.select("line") if shared["line"].count() else series.select("line").unique()
-    groups = shared if shared["line"].count() else shared.drop("line").join(in_line, how="cross")
     own = sizes.select(*SEGMENT_KEY, "size", "size_sd", jump_basis="basis", jump_year="calendar_year")
     members = (
-        own.join(groups, on=("line", "jump_basis", "jump_year"))
+        own.join(_by_line(shared, series), on=("line", "jump_basis", "jump_year"))
         .filter(pl.col("size") / pl.col("jump_size") > 0.5)
         .select(
             *SEGMENT_KEY,
@@ -103,4 +102,24 @@ def with_shared_shifts(series: pl.DataFrame, shared: pl.DataFrame, sizes: pl.Dat
     )
     return rows.update(members.drop("shared_kind"), on=SEGMENT_KEY, maintain_order="left").with_columns(
         pl.col("is_shared").fill_null(False)
+    )
+
+
+def with_shift_in_force(series: pl.DataFrame, shared: pl.DataFrame) -> pl.DataFrame:
+    """Add the `shift_kind` and `shift_size` of any recent shift in each segment: its line's, or else its own."""
+    names = {"shift_kind": "kind", "shift_size": "jump_size"}
+    is_recent = pl.col("last_year") - pl.col("jump_year") < RECENT_YEARS
+    own = (
+        series.filter(is_recent, verdict="change")
+        .sort("jump_p_value", maintain_order=True)
+        .unique(SEGMENT_KEY, keep="first")
+    )
+    rows = series.join(own.select(*SEGMENT_KEY, **names), on=SEGMENT_KEY, how="left", maintain_order="left")
+    return rows.update(_by_line(shared, series).select("line", **names), on="line", maintain_order="left")
+
+
+def _by_line(shared: pl.DataFrame, series: pl.DataFrame) -> pl.DataFrame:
+    """Give a shift of the portfolio to each of its lines."""
+    return (
+        shared.drop("line").join(series.select("line").unique(), how="cross") if shared["line"].has_nulls() else shared
     )

@@ -13,6 +13,7 @@ from reserving_engine.arrays import Ints
 from reserving_engine.monitor.baseline import baseline
 from reserving_engine.monitor.jump import search_jump
 from reserving_engine.monitor.mack_tests import calendar_year_test, factor_correlation_test
+from reserving_engine.monitor.shifts import paid_share_change
 from reserving_engine.monitor.trail import expected_cdr_trail
 from reserving_engine.monitor.verdict import PLAUSIBLE
 from reserving_engine.monitor.yearly import regroup_by_year
@@ -36,8 +37,16 @@ _RANK_TESTS = _schema(
         for part in ("statistic", "mean", "variance", "p_value")
     ),
 )
-_JUMPS = _schema("jump_year", "jump_year_probability", "jump_size", "jump_size_sd", "jump_p_value", "jump_full_cost")
-_POSTERIOR = _schema("calendar_year", "probability", "size", "size_sd")
+_JUMPS = _schema(
+    "jump_year",
+    "jump_year_probability",
+    "jump_size",
+    "jump_size_sd",
+    "jump_p_value",
+    "jump_misfit_p_value",
+    "jump_full_cost",
+)
+_POSTERIOR = _schema("calendar_year", "probability", "size", "size_sd", "paid_share")
 _TRAIL = _schema("calendar_year", "expected_cdr")
 
 
@@ -115,10 +124,13 @@ def _search_jumps(block: Block, year: int, elapsed: float) -> tuple[pl.DataFrame
         "jump_size": jumps.size[at_best],
         "jump_size_sd": jumps.size_sd[at_best],
         "jump_p_value": jumps.p_value[searched],
+        "jump_misfit_p_value": jumps.misfit_p_value[searched],
         "jump_full_cost": implied.full_cost[searched, stack.diagonal - (elapsed < 1)],
     }
     dated = np.nonzero(~np.isnan(jumps.probability))
     posterior = {name: getattr(jumps, name)[dated] for name in ("probability", "size", "size_sd")}
+    if block.basis == "paid":
+        posterior["paid_share"] = paid_share_change(stack)[:, -n_years:][dated]
     diagonals = np.arange(implied.expected_cdr.shape[1])
     trailing = np.nonzero((jumps.p_value <= PLAUSIBLE)[:, None] & (diagonals >= start[:, None]))
     expected = {"calendar_year": year - stack.diagonal + trailing[1], "expected_cdr": implied.expected_cdr[trailing]}

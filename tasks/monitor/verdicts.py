@@ -20,7 +20,7 @@ from tasks.monitor.cdr_series import PeriodCdrs, by_period, by_year, complete_qu
 from tasks.monitor.evidence import Evidence, run_columns, with_arrays
 from tasks.monitor.levels import add_up, held_series
 from tasks.monitor.sentences import with_sentences
-from tasks.monitor.shifts import shared_shifts, with_kinds, with_shared_shifts
+from tasks.monitor.shifts import shared_shifts, with_kinds, with_shared_shifts, with_shift_in_force
 from tasks.monitor.triangle_tests import TRIANGLE_KEY, TriangleTests, triangle_tests
 from tasks.valuation import Valuation, default_of
 
@@ -65,6 +65,7 @@ def monitor(
     series = series.with_columns(jump_q_value=pl.when("is_shared").then("jump_p_value").otherwise("jump_q_value"))
     series = with_kinds(evidence.judge(series, last_year, rate), triangles.sizes)
     series = _with_quarterly_runs(_with_trail(series, triangles, rate), cdrs, settings, month)
+    series = with_shift_in_force(series, shared)
     series = _conclude(_one_verdict(with_adequacy(series, years, fits, default, large_claims), settings))
 
     verdicts = with_review_rank(_at_every_level(series, years, shared, settings), settings.monitor)
@@ -199,7 +200,7 @@ def _with_q_values(series: pl.DataFrame, tests: pl.DataFrame) -> tuple[pl.DataFr
     every = pl.concat(
         [
             series.select(*SERIES_KEY, kind=kind, p="drift_p_value"),
-            judged.select(*TRIANGLE_KEY, model=pl.lit(None, pl.String), kind=pl.lit("jump"), p="jump_p_value"),
+            judged.select(*TRIANGLE_KEY, model=pl.lit(None, pl.String), kind=pl.lit("jump"), p="jump_misfit_p_value"),
         ]
     ).drop_nulls("p")
     arrays = every.select(

@@ -10,25 +10,23 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.monitor_power import FLAGGED, IS_BOOKED, ONSET, SIX_SIGNS, Book, World, any_series
+from benchmarks.monitor_power import FLAGGED, IS_BOOKED, ONSET, SIX_SIGNS, Book, World
 from data_contracts.calendar import month_end, month_number
 from data_contracts.readers import ReadOptions
 from data_contracts.settings import Settings, settings_from
 from data_contracts.workspace import open_workspace
 from flows.cli.demo import quarterly_portfolio
-from flows.recording import new_run
 from tasks.fitting.result_rows import NO_FITS
 from tasks.fitting.stacks import blocks_by_line
 from tasks.ingest.loading import load_claims, load_exposure
 from tasks.ingest.synthetic import write_portfolio
 from tasks.monitor.triangle_tests import triangle_tests
 from tasks.monitor.verdicts import monitor
-from tasks.planning.close_plan import plan_close
 from tasks.triangles.building import build_triangles
 from warehouse.connection import open_warehouse
 from warehouse.inputs.extract import read_coverage, read_inputs
 from warehouse.results.alerts import open_alerts
-from warehouse.results.runs import publish
+from warehouse.results.runs import new_run, publish
 
 END = 12 * 2020 + 11
 LOSSES = [-250, -300, -220, -280, -260, -310]
@@ -57,10 +55,7 @@ def test_steady_losses_are_a_bias_and_the_sentence_quotes_them():
     assert (row["verdict"], row["sign"], row["length"], row["p_value"]) == ("bias", -1, 6, 2 / 2**6)
     assert (row["cumulative_cdr"], row["evidence_share"], row["last_z"]) == pytest.approx((-1620, -1620 / 5000, -3.1))
     assert row["evidence_z"] == pytest.approx(-1620 / (100 * 6**0.5))
-    assert (
-        "too low: losses in all 6 years 2015-2020, 1,620 in all (32% of the opening reserve; 6.6 times"
-        in row["sentence"]
-    )
+    assert row["sentence"].startswith("Has been too low: losses in all 6 years 2015-2020, 1,620 in all.")
 
 
 def test_six_small_losses_in_ten_years_are_noise():
@@ -89,10 +84,17 @@ def test_a_missing_close_is_a_gap():
     assert (row["length"], row["longest_length"], row["last_cdr"]) == (0, 3, None)
 
 
-def test_an_unfinished_year_is_shown_but_not_counted():
+def test_an_unfinished_year_is_shown_but_ends_no_run():
     row = judged(cdrs(LOSSES), cdrs([9000], end=END + 6, months=6), month=END + 6)
     assert (row["verdict"], row["length"], row["unfinished_cdr"], row["unfinished_months"]) == ("bias", 6, 9000, 6)
-    assert row["sentence"].endswith("Not yet counted: a release of 9,000 so far in 2021.")
+    assert row["sentence"].count("So far in 2021: a release of 9,000.") == 1
+
+
+def test_a_half_year_brings_a_finding_forward():
+    years = cdrs([30, -40, 20, -100, -130, -120])
+    assert judged(years)["verdict"] == "noise"
+    row = judged(years, cdrs([-240], end=END + 6, months=6), month=END + 6)
+    assert (row["verdict"], row["evidence_from"], row["evidence_cdr"]) == ("bias", 2018, -350)
 
 
 def test_years_follow_the_financial_calendar():
@@ -104,13 +106,13 @@ def test_years_follow_the_financial_calendar():
 def test_repeated_losses_on_new_ages_are_a_missing_tail():
     row = judged(cdrs(LOSSES, new_age_cdr=np.add(LOSSES, [30, -40, 20, -10, 50, -20])))
     assert (row["verdict"], row["evidence_sign"], row["evidence_cdr"]) == ("bias", -1, -1620)
-    assert "too low: the tail is missing" in row["sentence"]
+    assert "Too low, as the tail is short" in row["sentence"]
 
 
 def test_what_new_ages_caused_is_no_bias_once_they_have_stopped():
     row = judged(cdrs([*LOSSES[:4], -20, -10], new_age_cdr=[*LOSSES[:4], 0, 0]))
-    assert (row["verdict"], row["length"], row["evidence_cdr"]) == ("noise", 6, -30)
-    assert "reached later ages" in row["sentence"]
+    assert (row["verdict"], row["length"], row["evidence_cdr"]) == ("noise", 6, -1080)
+    assert "losses in all 6 years 2015-2020, 1,080 in all" in row["sentence"]
 
 
 @pytest.mark.parametrize(("sign", "verdict"), [(1, "noise"), (-1, "bias")])
@@ -141,7 +143,6 @@ def test_booked_borrows_the_error_of_the_model_it_moves_with():
         model="booked",
     )
     assert (row["se_source"], row["last_se"], row["verdict"]) == ("cape_cod/paid", 50, "bias")
-    assert "the error predicted by cape_cod on paid" in row["sentence"]
 
 
 def test_without_any_error_a_long_run_still_counts():
@@ -150,13 +151,13 @@ def test_without_any_error_a_long_run_still_counts():
 
 
 def test_a_large_stable_portfolio_raises_no_alarms_by_chance():
-    series = Book(World(), 779, seed=5).monitored(2021)["sign_runs"]
-    assert any_series(series, FLAGGED).sum() <= 1
-    assert any_series(series, SIX_SIGNS).sum() > 15
+    series = Book(World(), 779, seed=5).monitored(2020)["sign_runs"]
+    assert series.filter(FLAGGED)["segment"].n_unique() <= 1
+    assert series.filter(SIX_SIGNS)["segment"].n_unique() > 15
 
 
 def test_a_lone_stable_segment_is_flagged_less_than_one_time_in_twenty():
-    assert any_series(Book(World(), 600, seed=6).verdicts(2019, portfolio=1), FLAGGED).mean() <= 0.05
+    assert Book(World(), 600, seed=6).verdicts(2019, portfolio=1).select(FLAGGED.mean()).item() <= 0.05
 
 
 def test_a_jump_is_a_change_and_short_reserves_are_a_bias():
@@ -166,6 +167,13 @@ def test_a_jump_is_a_change_and_short_reserves_are_a_bias():
     assert jumped["jump_trail"]["expected_cdr"].max() < 0
     short = Book(World(short=0.2), 100, seed=8).monitored(ONSET + 3)["sign_runs"]
     assert (short.filter(IS_BOOKED)["verdict"] == "bias").mean() > 0.9
+
+
+def test_a_small_jump_in_twenty_segments_is_one_finding_of_their_line():
+    book = Book(World(jump=0.1), 200, seed=10)
+    companies = [book.monitored(ONSET + 1, slice(at, at + 20))["alerts"] for at in range(0, 200, 20)]
+    shared = [alerts.filter(verdict="change").select("line", "segment", "since_year").rows() for alerts in companies]
+    assert sum(found == [("book", None, ONSET)] for found in shared) >= 9
 
 
 def test_a_jump_does_not_excuse_a_bias_that_began_before_it():
@@ -202,7 +210,7 @@ def closed(offline):
     workspace = open_workspace(offline.folder)
 
     def close(found, month=END):
-        run = new_run(plan_close(workspace, month_end(month), []))
+        run = new_run(month_end(month), workspace.settings, [])
         with open_warehouse(workspace, write=True) as database:
             publish(database, run, "succeeded", None, workspace.settings.periods, found)
             return open_alerts(database, run.valuation_date)
@@ -210,17 +218,44 @@ def closed(offline):
     return close
 
 
-def test_models_that_agree_are_one_alert_led_by_the_held_reserve(closed, offline):
+def test_only_what_is_held_raises_an_alert_and_they_rank_by_money(closed, offline):
     series = [
-        cdrs(LOSSES, model, basis=basis) for model in ("benktander", "selected") for basis in ("paid", "reported")
+        *(cdrs(LOSSES, model, basis=basis) for model in ("benktander", "booked") for basis in ("paid", "reported")),
+        cdrs([-loss for loss in LOSSES], "selected"),
+        cdrs([9 * loss for loss in LOSSES], "selected", line="O'Brien; --\x1b", one_year_se=900.0),
+        cdrs([99 * loss for loss in LOSSES], line="marine"),
+        cdrs([50, -50] * 3, "selected", line="marine"),
     ]
-    raised = closed(tables(*series, cdrs([9 * loss for loss in LOSSES], line="O'Brien; --\x1b")))
+    raised = closed(tables(*series))
     assert raised.select("alert_id", "review_rank", "line", "model", pl.col("series").list.len()).rows() == [
-        (1, 1, "motor", "selected", 4),
-        (2, 2, "O'Brien; --\x1b", "chain_ladder", 1),
+        (1, 1, "O'Brien; --\x1b", "selected", 1),
+        (2, 2, "motor", "booked", 4),
     ]
-    assert "Alert 2: bias in O'Brien; --\\x1b/all" in offline.ok("monitor").out
-    assert [row["alert_id"] for row in offline.json("monitor")] == [1, 1, 1, 1, 2]
+    assert "Alert 1: bias in O'Brien; --\\x1b/all" in offline.ok("monitor").out
+    assert [row["alert_id"] for row in offline.json("monitor")] == [1, 2, 2, 2, 2]
+    # A year of motor's losses is 270.
+    in_money = settings_from({"monitor": {"materiality_amount": 300}}, "test")
+    assert tables(*series, settings=in_money)["alerts"]["line"].to_list() == ["O'Brien; --\x1b"]
+
+
+def test_lines_and_the_portfolio_have_runs_and_verdicts_of_their_sums(closed, offline):
+    # Each segment's losses are within its own error, and one year in each is a small release.
+    slight = [[10 if year == number else -75 for year in range(8)] for number in range(8)]
+    segments = [cdrs(values, "selected", segment=str(number)) for number, values in enumerate(slight)]
+    apart = settings_from({"correlation": {"within_line": 0}}, "test")
+    found = tables(*segments, cdrs([6, -6] * 4, "selected", line="home"), settings=apart)
+    assert set(found["verdicts"].filter(level="segment")["verdict"]) == {"noise"}
+    sums = found["verdicts"].filter(pl.col("level") != "segment").select("line", "verdict", "length", "cumulative_cdr")
+    assert sums.rows() == [(None, "bias", 8, -4120), ("home", "noise", 1, -6), ("motor", "bias", 8, -4120)]
+    assert closed(found).select("line", "segment").rows() == [("motor", None)]
+    offline.ok("acknowledge", 1, "--reason", "Seen")
+    assert closed(found, END + 3).is_empty()
+
+
+def test_a_large_book_is_given_no_more_alerts_than_can_be_reviewed():
+    short = Book(World(short=0.3), 100, seed=11).monitored(ONSET + 3)
+    assert short["verdicts"].filter(level="segment", verdict="bias").height > 90
+    assert short["alerts"].height == 15
 
 
 def test_an_acknowledgement_holds_while_the_finding_is_the_same(closed, offline):
@@ -228,21 +263,23 @@ def test_an_acknowledgement_holds_while_the_finding_is_the_same(closed, offline)
         month = END + 12 * years
         return closed(tables(*(cdrs(values, model, end=month) for model in models), month=month), month)
 
-    later(0, LOSSES, "chain_ladder")
+    later(0, LOSSES, "selected")
     assert offline.run("monitor", "--fail-on-alert").status == 3
     offline.ok("acknowledge", 1, "--reason", "Tail under review", "--by", "Ann")
     assert "Acknowledged by Ann" in offline.ok("monitor", "--fail-on-alert").out
-    assert later(0, LOSSES, "chain_ladder").is_empty()  # the same close, run again
-    assert later(1, [*LOSSES, -270], "chain_ladder", "cape_cod").is_empty()
-    assert later(2, [*LOSSES, -270, -270], "chain_ladder", "booked").height == 1
-    assert later(3, [-loss for loss in LOSSES], "chain_ladder").height == 1
-    assert later(9, LOSSES, "chain_ladder").height == 1
-    assert later(-1, LOSSES, "chain_ladder").height == 1
+    assert later(0, LOSSES, "selected").is_empty()  # the same close, run again
+    assert later(1, [*LOSSES, -270], "selected", "cape_cod").is_empty()
+    assert later(2, [*LOSSES, -270, -270], "selected", "booked").height == 1
+    assert later(3, [-loss for loss in LOSSES], "selected").height == 1
+    assert later(9, LOSSES, "selected").height == 1
+    assert later(-1, LOSSES, "selected").height == 1
 
 
 def test_a_shift_in_another_year_is_another_finding(closed, offline):
     def shift(year):
-        return {"alerts": tables(cdrs(LOSSES))["alerts"].with_columns(verdict=pl.lit("change"), since_year=year)}
+        return {
+            "alerts": tables(cdrs(LOSSES, "selected"))["alerts"].with_columns(verdict=pl.lit("change"), since_year=year)
+        }
 
     closed(shift(2018))
     offline.ok("acknowledge", 1, "--reason", "Court ruling")
@@ -252,7 +289,7 @@ def test_a_shift_in_another_year_is_another_finding(closed, offline):
 
 def test_the_commands_say_what_is_missing(closed, offline):
     assert "No close has been published" in offline.refused("monitor")
-    closed(tables(cdrs([50, -50, 50])))
+    closed(tables(cdrs([50, -50, 50], "selected")))
     assert "0 of 1 segments to review" in offline.ok("monitor", "--fail-on-alert").out
     assert (offline.json("monitor"), len(offline.json("monitor", "--all"))) == ([], 1)
     assert "noise" in offline.ok("monitor", "--all").out.splitlines()[-1]
