@@ -1,6 +1,5 @@
 """reserving.toml, checked as a whole before anything runs."""
 
-import tomllib
 from collections.abc import Collection, Iterator
 from datetime import date
 from pathlib import Path
@@ -15,9 +14,11 @@ from data_contracts.settings.base import Basis, ModelName, Section, in_force
 from data_contracts.settings.claims import ClaimsSettings, ControlTotal
 from data_contracts.settings.finance import CorrelationSettings, Discount, RiskAdjustment
 from data_contracts.settings.judgement import Override, Selection
+from data_contracts.settings.mistakes import describe_problem, parse_toml
 from data_contracts.settings.monitor import MonitorSettings
 from data_contracts.settings.operations import RunSettings, ScheduleSettings, Source
 from data_contracts.settings.renames import RenamedLine, latest_names
+from data_contracts.settings.text import read_text
 from reserving_engine.model import suggestion
 from reserving_engine.options import Options
 from reserving_engine.registry import MODELS
@@ -188,22 +189,18 @@ class Settings(Section):
         yield from (("schedule dormant_lines", line, None) for line in self.schedule.dormant_lines)
 
 
-def settings_from(values: dict[str, Any], source: str) -> Settings:
+def settings_from(values: dict[str, Any], source: str, text: str = "") -> Settings:
+    """Check the values. `text` is the TOML that they came from, if any, so that an error can name its line."""
     try:
         settings = Settings.model_validate(values)
     except ValidationError as error:
         problem = error.errors()[0]
-        place = " ".join(f"entry {part + 1}" if isinstance(part, int) else part for part in problem["loc"])
-        message = problem["msg"].removeprefix("Value error, ")
-        raise InputError(f"{source}{', ' * bool(place)}{place}: {message}") from None
-    return settings.with_renames(settings.renamed_lines)
+    else:
+        return settings.with_renames(settings.renamed_lines)
+    # Raised out here, as pydantic's error quotes the value, which may be a password.
+    raise InputError(describe_problem(problem, Settings, source, text))
 
 
 def read_settings(path: Path) -> Settings:
-    try:
-        values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
-    return settings_from(values, str(path))
+    text = read_text(path)
+    return settings_from(parse_toml(text, str(path), Settings), str(path), text)
