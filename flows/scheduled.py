@@ -12,7 +12,6 @@ from flows.recording import Closed, Recorder, sole_close
 from flows.runtime.logs import log, show_progress
 from flows.runtime.task_runners import one_thread
 from tasks import steps
-from tasks.ingest.sources import source_files
 from tasks.planning.close_plan import plan_close
 from tasks.planning.schedule import dates_to_close, due_date
 from tasks.planning.valuation_dates import planned_closes, valuation_month
@@ -40,8 +39,7 @@ def scheduled_close(workspace: str = ".", as_of: date | None = None) -> list[Clo
 
 def _catch_up(workspace: Workspace, due: date) -> list[Closed]:
     for source in workspace.settings.sources:
-        for name in source_files(workspace, source):
-            steps.load_source(workspace, source, name)
+        steps.load_source(workspace, source)
     with open_warehouse(workspace) as database:
         days, load_ids = dates_to_close(due, current_runs(database), workspace.settings), live_load_ids(database)
     closed = []

@@ -40,9 +40,9 @@ from warehouse.inputs.extract import Inputs, read_inputs
 from warehouse.inputs.freshness import last_dates
 
 
-@step("load", "{name}", retried=True)
-def load_source(workspace: Workspace, source: Source, name: str) -> None:
-    pick_up(workspace, source, name)
+@step("load", "{source.path}", retried=True)
+def load_source(workspace: Workspace, source: Source) -> None:
+    pick_up(workspace, source)
 
 
 @step("check freshness", retried=True)

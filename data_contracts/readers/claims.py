@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import polars as pl
 
@@ -11,7 +10,7 @@ from data_contracts.readers.fields import CLAIM_FIELDS, note_columns, recognised
 from data_contracts.readers.files.opening import frame_table, open_table
 from data_contracts.readers.files.rows import Layout, data_batches
 from data_contracts.readers.files.source import Column, InputSource, quote_value, quote_values
-from data_contracts.readers.files.table import CELLS, ROW, Table
+from data_contracts.readers.files.table import CELLS, ROW, Readable, Table
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.values.amounts import EXACT, Amounts
 from data_contracts.readers.values.dates import Dates
@@ -130,7 +129,7 @@ def _read_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
             yield batch
 
 
-def read_claims(path: Path | str, options: ReadOptions) -> ClaimsFile:
+def read_claims(path: Readable, options: ReadOptions) -> ClaimsFile:
     table = open_table(path, options, lambda cells: recognised(cells, CLAIM_FIELDS, options.mapping))
     return ClaimsFile(table, options)
 

@@ -1,7 +1,6 @@
 """Premium, exposure and prior ultimates by period. The periods need not be those of the claims."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import polars as pl
 
@@ -10,7 +9,7 @@ from data_contracts.readers.fields import EXPOSURE_FIELDS, note_columns, recogni
 from data_contracts.readers.files.opening import open_table
 from data_contracts.readers.files.rows import Layout, all_data
 from data_contracts.readers.files.source import Column, InputSource
-from data_contracts.readers.files.table import ROW
+from data_contracts.readers.files.table import ROW, Readable
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.origins import (
     SET_YEAR_END,
@@ -42,7 +41,7 @@ class ExposureFile:
     warnings: list[str]
 
 
-def read_exposure(path: Path | str, options: ReadOptions, calendar: Calendar) -> ExposureFile:
+def read_exposure(path: Readable, options: ReadOptions, calendar: Calendar) -> ExposureFile:
     table = open_table(path, options, lambda cells: recognised(cells, EXPOSURE_FIELDS, options.mapping))
     source = table.source
     positions = resolve(table.headings, EXPOSURE_FIELDS, options.mapping, source)

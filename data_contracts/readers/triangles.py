@@ -1,7 +1,6 @@
 """Triangle files, long or wide, as cumulative cells on a calendar."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import polars as pl
 
@@ -10,7 +9,7 @@ from data_contracts.limits import MAX_SEGMENTS
 from data_contracts.readers.accumulation import AGE, CELL, SEGMENT, accumulate, check_cumulative_or_incremental
 from data_contracts.readers.files.opening import open_table
 from data_contracts.readers.files.source import Column, InputSource, printable, quote_value
-from data_contracts.readers.files.table import ROW
+from data_contracts.readers.files.table import ROW, Readable
 from data_contracts.readers.layouts import BULK, BY_ORIGIN, DEVELOPING, CellColumns, read_cells, recognise
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.origins import counted_origins, parse_origins, triangle_origins
@@ -42,7 +41,7 @@ class TriangleFile:
 
 
 def read_triangles(
-    path: Path | str, options: ReadOptions, calendar: Calendar | None, year_end_month: int = 12
+    path: Readable, options: ReadOptions, calendar: Calendar | None, year_end_month: int = 12
 ) -> TriangleFile:
     """Read a long or wide triangle file as cumulative cells.
 

@@ -9,7 +9,7 @@ from data_contracts.settings.base import Dated, Section
 
 
 class ClaimsDatabase(Section):
-    """A table or query of the company's own DuckDB file, which a close reads and never writes."""
+    """A table or query of the company's own DuckDB file or Parquet files, which a close reads and never writes."""
 
     path: str
     table: str | None = None
@@ -18,7 +18,7 @@ class ClaimsDatabase(Section):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (self.table is None) == (self.query is None):
+        if self.table is not None and self.query is not None:
             raise ValueError("give either `table` or `query`")
         return self
 

@@ -1,13 +1,14 @@
 """When and where the pipeline runs, and which files it picks up. None of it bears on a close's figures."""
 
 from datetime import date, time
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from data_contracts.calendar import Grain
 from data_contracts.settings.base import Basis, Section
+from data_contracts.sources.connections import checked_connection_name
 
 
 class RunSettings(Section):
@@ -55,10 +56,11 @@ class ScheduleSettings(Section):
 
 
 class Source(Section):
-    """Files that a scheduled run loads. The keys after `path` are the flags of `reserving load`."""
+    """Files, or a query, that a scheduled run loads. The keys after `path` are the flags of `reserving load`."""
 
     kind: Literal["triangles", "claims", "exposure"]
     path: str = Field(min_length=1)
+    connection: Annotated[str, AfterValidator(checked_connection_name)] | None = None
     mode: Literal["append", "supersede"] | None = None
     map: dict[str, str] = Field(default_factory=dict)
     line: str | None = None
@@ -69,6 +71,10 @@ class Source(Section):
     ages: Literal["from-0", "from-1", "months"] | None = None
     incremental: bool = False
     basis: Basis | None = None
+    where: dict[str, str] = Field(default_factory=dict)
+    range: str | None = None
+    balances: bool = False
+    types: dict[str, str] = Field(default_factory=dict)
     origin_grain: Grain | None = None
     year_end_month: int | None = Field(default=None, ge=1, le=12)
 
@@ -76,6 +82,7 @@ class Source(Section):
     def _keys_suit_the_kind(self) -> Self:
         for kind, keys in (
             ("triangles", ("ages", "incremental", "basis")),
+            ("claims", ("balances", "types")),
             ("exposure", ("origin_grain", "year_end_month")),
         ):
             for key in keys:

@@ -39,12 +39,17 @@ def fit(options: Namespace) -> None:
     from data_contracts.calendar import Calendar
     from data_contracts.readers import read_triangles
     from tasks.fitting.quick_fit import fit_rows
+    from tasks.ingest.totals import of_triangles
 
     settings = _settings(options)
     calendar = Calendar(**given_calendar(options))
     declared = calendar if options.origin_grain else None
     file = read_triangles(options.file, read_options(options), declared, calendar.year_end_month)
-    for note in [*file.notes, *(f"Warning: {warning}" for warning in file.warnings)]:
+    for note in [
+        *file.notes,
+        *of_triangles(file.cells, options.as_of),
+        *(f"Warning: {warning}" for warning in file.warnings),
+    ]:
         log.info(note)
     if options.basis and file.cells[options.basis].is_null().all():
         raise InputError(

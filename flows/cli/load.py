@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from data_contracts.sources.connections import checked_connection_name
 from flows.cli import flags
 from flows.cli.flags import given_calendar, read_options
 from flows.cli.output import say
 from flows.runtime.logs import log, spinner
 
 if TYPE_CHECKING:
+    from data_contracts.sources.delivery import Delivery
+    from data_contracts.workspace import Workspace
     from warehouse.inputs import loads
 
 
@@ -20,7 +25,7 @@ def add_command(commands: flags.Commands) -> None:
     kinds = commands.add_parser("load", help=does, description=does).add_subparsers(
         title="kinds", metavar="KIND", required=True
     )
-    shared = (flags.workspace_flag, flags.file_flags)
+    shared = (flags.workspace_flag, _source_flags, flags.reading_flags)
 
     parser = flags.command(kinds, "triangles", triangles, "load triangles, long or wide", *shared)
     _overlap_flags(parser, may_append=True)
@@ -46,6 +51,25 @@ def add_command(commands: flags.Commands) -> None:
     parser.add_argument("--known-from", type=flags.day, metavar="DATE", help="a revision, for closes from this date on")
 
 
+def _source_flags(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "file", type=Path, nargs="+", help="CSV, Parquet or Excel; several files, a pattern or a folder are one load"
+    )
+    parser.add_argument(
+        "--connection",
+        type=_connection_name,
+        metavar="NAME",
+        help="the file is a SQL query; NAME is the environment variable with the database's URL, or prefect:SECRET",
+    )
+
+
+def _connection_name(text: str) -> str:
+    try:
+        return checked_connection_name(text)
+    except ValueError as error:
+        raise ArgumentTypeError(str(error)) from None
+
+
 def _overlap_flags(parser: ArgumentParser, *, may_append: bool) -> None:
     modes = parser.add_mutually_exclusive_group()
     modes.add_argument(
@@ -62,38 +86,44 @@ def _overlap_flags(parser: ArgumentParser, *, may_append: bool) -> None:
 
 
 def triangles(options: Namespace) -> None:
-    from data_contracts.workspace import open_workspace
     from tasks.ingest.loading import load_triangles
 
-    _print_load(load_triangles(open_workspace(options.workspace), options.file, read_options(options), options.mode))
+    _run(options, lambda workspace, files: load_triangles(workspace, files, read_options(options), options.mode))
 
 
 def claims(options: Namespace) -> None:
-    from data_contracts.workspace import open_workspace
     from tasks.ingest.loading import load_claims
 
-    with spinner(f"Loading {options.file.name}"):
-        load = load_claims(open_workspace(options.workspace), options.file, read_options(options), options.mode)
-    _print_load(load)
+    _run(options, lambda workspace, files: load_claims(workspace, files, read_options(options), options.mode))
 
 
 def exposure(options: Namespace) -> None:
-    from data_contracts.workspace import open_workspace
     from tasks.ingest.loading import load_exposure
 
+    def load(workspace: Workspace, files: Delivery) -> loads.Load | int:
+        calendar = replace(workspace.settings.periods, **given_calendar(options))
+        return load_exposure(workspace, files, read_options(options), options.mode, calendar, options.known_from)
+
+    _run(options, load)
+
+
+def _run(options: Namespace, load: Callable[[Workspace, Delivery], loads.Load | int]) -> None:
+    from data_contracts.workspace import open_workspace
+    from tasks.ingest.sources import open_delivery
+
     workspace = open_workspace(options.workspace)
-    calendar = replace(workspace.settings.periods, **given_calendar(options))
-    _print_load(
-        load_exposure(workspace, options.file, read_options(options), options.mode, calendar, options.known_from)
-    )
+    with spinner(f"Loading {options.file[0].name}"), open_delivery(options.file, options.connection) as files:
+        outcome = load(workspace, files)
+    if isinstance(outcome, int):
+        what = "This result is" if options.connection else "These files are" if files.files[1:] else "This file is"
+        say(f"{what} already loaded, as load {outcome}. Nothing was added.")
+    else:
+        _print_load(outcome)
 
 
-def _print_load(load: loads.Load | int) -> None:
-    if isinstance(load, int):
-        say(f"This file is already loaded, as load {load}. Nothing was added.")
-        return
+def _print_load(load: loads.Load) -> None:
     say(f"Load {load.load_id}: {load.row_count:,} rows of {load.kind} from {load.source}.")
-    for note in load.notes:
+    for note in [*load.notes, *load.totals]:
         say(f"  {note}")
     for warning in load.warnings:
         log.warning("Warning: %s", warning)

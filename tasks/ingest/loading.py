@@ -1,4 +1,4 @@
-"""Loading a file: read it, refuse an overlap that the user has not settled, and add it in one transaction."""
+"""Loading files: read them, refuse an overlap that the user has not settled, and add them in one transaction."""
 
 from collections.abc import Callable
 from datetime import date
@@ -8,97 +8,97 @@ import polars as pl
 
 from data_contracts.calendar import Calendar, month_number
 from data_contracts.checks import failed_checks
-from data_contracts.errors import InputError
-from data_contracts.readers import ReadOptions, read_claims, read_exposure, read_triangles
+from data_contracts.readers import ReadOptions, read_claims
+from data_contracts.sources.delivery import Delivery
+from data_contracts.sources.joining import readable
 from data_contracts.workspace import Workspace
+from tasks.ingest import totals
+from tasks.ingest.extracts import check_one_extract
+from tasks.ingest.merging import read_exposure_files, read_triangle_files
+from tasks.ingest.new_files import Reading, choose_files
+from tasks.ingest.replacements import check_replacements
 from tasks.triangles.cells import file_cells
 from tasks.triangles.validation import blocking_reason
 from warehouse.connection import open_warehouse
-from warehouse.database import Database
+from warehouse.database import Database, sql
 from warehouse.inputs import loads
-from warehouse.inputs.fingerprint import Fingerprint, fingerprint
-from warehouse.inputs.freshness import live_load_from, picked_up_before
+from warehouse.inputs.loaded_files import loaded_files
 from warehouse.inputs.loads import Load, Mode
 from warehouse.inputs.scope import check_calendar
 
 
 def load_triangles(
-    workspace: Workspace, path: Path, options: ReadOptions, mode: Mode | None = None, picked_up_as: str | None = None
+    workspace: Workspace, files: Path | Delivery, options: ReadOptions, mode: Mode | None = None
 ) -> Load | int:
     calendar = workspace.settings.periods
 
-    def add(database: Database, load: Load) -> None:
-        file = read_triangles(path, options, calendar)
+    def add(database: Database, load: Load, delivery: Delivery) -> None:
+        read = read_triangle_files(delivery, options, calendar)
         period_end = calendar.period_start(month_number(date.today())) + calendar.period_months - 1
-        rows = file.cells.with_columns(months_ahead=(pl.col("valuation_month") - period_end).clip(lower_bound=0))
-        load.notes += file.notes
-        load.warnings += file.warnings
+        rows = read.rows.with_columns(months_ahead=(pl.col("valuation_month") - period_end).clip(lower_bound=0))
+        load.notes += read.notes
+        load.warnings += read.warnings
         if reason := blocking_reason(failed_checks(file_cells(rows, calendar)), calendar):
             load.warnings.append(f"A close will be blocked until this is corrected:\n{reason}")
         loads.add_triangles(database, load, rows, calendar)
+        load.totals += totals.of_triangles(rows)
 
-    return _load(workspace, "triangles", path, fingerprint(path, "triangles", options), mode, add, picked_up_as)
+    return _load(workspace, Reading("triangles", options), files, mode, add)
 
 
 def load_claims(
-    workspace: Workspace, path: Path, options: ReadOptions, mode: Mode | None = None, picked_up_as: str | None = None
+    workspace: Workspace, files: Path | Delivery, options: ReadOptions, mode: Mode | None = None
 ) -> Load | int:
-    def add(database: Database, load: Load) -> None:
-        file = read_claims(path, options)
+    def add(database: Database, load: Load, delivery: Delivery) -> None:
+        file = read_claims(readable(delivery), options)
         loads.add_claims(database, load, file.batches())
         load.notes[:0], load.warnings[:0] = file.notes, file.warnings
+        check_one_extract(database, load, workspace.settings, is_scheduled=delivery.is_scheduled)
+        if delivery.is_scheduled and mode == "supersede":
+            check_replacements(database, load, workspace, options)
+        by_line = database.frame(sql("sources/claims_totals"), load_id=load.load_id)
+        load.totals += totals.of_claims(by_line, workspace.settings.periods)
 
-    return _load(workspace, "claims", path, fingerprint(path, "claims", options), mode, add, picked_up_as)
+    return _load(workspace, Reading("claims", options), files, mode, add)
 
 
 def load_exposure(
     workspace: Workspace,
-    path: Path,
+    files: Path | Delivery,
     options: ReadOptions,
     mode: Mode | None = None,
     calendar: Calendar | None = None,
     known_from: date | None = None,
-    picked_up_as: str | None = None,
 ) -> Load | int:
-    """Load premium, exposure or priors. `calendar` is that of the file's periods, if not the workspace's."""
+    """Load premium, exposure or priors. `calendar` is that of the files' periods, if not the workspace's."""
 
-    def add(database: Database, load: Load) -> None:
-        file = read_exposure(path, options, calendar or workspace.settings.periods)
-        load.notes += file.notes
-        load.warnings += file.warnings
-        dated = pl.coalesce("known_from", pl.lit(known_from, pl.Date))
-        loads.add_exposure(database, load, file.rows.with_columns(known_from=dated))
+    def add(database: Database, load: Load, delivery: Delivery) -> None:
+        read = read_exposure_files(delivery, options, calendar or workspace.settings.periods, known_from)
+        load.notes += read.notes
+        load.warnings += read.warnings
+        loads.add_exposure(database, load, read.rows)
+        load.totals += totals.of_exposure(read.rows)
 
-    hashes = fingerprint(path, "exposure", options, calendar, known_from)
-    return _load(workspace, "exposure", path, hashes, mode, add, picked_up_as)
+    return _load(workspace, Reading("exposure", options, calendar, known_from), files, mode, add)
 
 
 def _load(
     workspace: Workspace,
-    kind: str,
-    path: Path,
-    hashes: Fingerprint,
+    reading: Reading,
+    files: Path | Delivery,
     mode: Mode | None,
-    add: Callable[[Database, Load], None],
-    picked_up_as: str | None,
+    add: Callable[[Database, Load, Delivery], None],
 ) -> Load | int:
-    """Add a file, and return the new load or the number of the one that already holds it.
-
-    `picked_up_as` is the name under which a scheduled run found it. Such a run meets the same files every time.
-    """
-    calendar, new_names = workspace.settings.periods, workspace.settings.new_names
+    """Add files, and return the new load or the number of the one that already holds them."""
+    calendar, new_names, kind = workspace.settings.periods, workspace.settings.new_names, reading.kind
+    delivery, hashed = reading.hash_files(files if isinstance(files, Delivery) else Delivery.of_file(files), workspace)
     with open_warehouse(workspace, write=True) as database:
         check_calendar(database, calendar)
-        if picked_up_as and (earlier := picked_up_before(database, kind, picked_up_as, hashes)):
-            return earlier
-        if earlier := loads.earlier_copy(database, kind, hashes, mode):
-            return earlier
-        if picked_up_as and mode == "append" and (earlier := live_load_from(database, kind, picked_up_as)):
-            raise InputError(
-                f"{picked_up_as} has changed since load {earlier}, so appending it could count rows twice. Give each "
-                f"new file a name of its own. If it corrects that load, run `reserving withdraw {earlier}` first."
-            )
-        depends_on = calendar if kind == "triangles" else None
-        with loads.loading(database, kind, picked_up_as or path.name, hashes, mode, depends_on, new_names) as load:
-            add(database, load)
+        chosen = choose_files(delivery, hashed, loaded_files(database, kind), kind, mode)
+        if isinstance(chosen, int):
+            return chosen
+        depends_on, stored = calendar if kind == "triangles" else None, [hashed[file.name] for file in chosen.files]
+        with loads.loading(database, kind, chosen.name, stored, mode, depends_on, new_names) as load:
+            add(database, load, chosen)
+            load.notes[:0] = chosen.notes
     return load

@@ -9,7 +9,7 @@ import pytest
 from data_contracts.errors import InputError
 from data_contracts.workspace import open_workspace
 from flows.scheduled import scheduled_close
-from tasks.ingest.sources import pick_up, source_files
+from tasks.ingest.sources import pick_up
 from tests.support.states import runs
 
 HEADER = "line,accident_date,transaction_date,paid"
@@ -23,8 +23,7 @@ def deliver(product, name, *rows):
 def pick_all_up(product):
     workspace = open_workspace(product.folder)
     for source in workspace.settings.sources:
-        for name in source_files(workspace, source):
-            pick_up(workspace, source, name)
+        pick_up(workspace, source)
     return product.column("SELECT source FROM loads ORDER BY load_id")
 
 
@@ -67,8 +66,9 @@ def test_files_are_picked_up_once_and_a_withdrawn_one_stays_out(offline):
     offline.settings(SOURCE + 'mode = "supersede"')
     with pytest.raises(InputError, match="no file matches"):
         pick_all_up(offline)
-    deliver(offline, "2", "motor,2023-02-01,2023-06-30,20")
     deliver(offline, "1", "motor,2023-02-01,2023-03-30,100")
+    pick_all_up(offline)
+    deliver(offline, "2", "motor,2023-02-01,2023-06-30,20")
     assert pick_all_up(offline) == pick_all_up(offline) == ["claims-1.csv", "claims-2.csv"]
     offline.ok("withdraw", 2, "--reason", "wrong")
     assert len(pick_all_up(offline)) == 2

@@ -1,4 +1,4 @@
-"""Claims in the company's own DuckDB file, presented as the same `reserving_claims` view as loaded ones."""
+"""Claims in the company's own DuckDB file or Parquet files, as the same `reserving_claims` view as loaded ones."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,6 +12,7 @@ from data_contracts.readers import resolve_claim_columns
 from data_contracts.settings.claims import ClaimsDatabase
 from warehouse.connection import connect
 from warehouse.database import Database, quoted
+from warehouse.inputs.company_parquet import PARQUET_TABLE, is_parquet, open_parquet
 from warehouse.inputs.scope import choose_names
 
 _AMOUNT = "DECIMAL(18, 6)"
@@ -33,9 +34,13 @@ def open_company_claims(
     folder: Path, source: ClaimsDatabase, wait_seconds: float, new_names: Mapping[str, str]
 ) -> Iterator[Database]:
     path = folder / source.path
-    if not path.is_file():
+    if is_parquet(path):
+        source = source.model_copy(update={"table": source.table or PARQUET_TABLE})
+    elif not path.is_file():
         raise InputError(f"reserving.toml, claims.database: there is no file {path}. Correct `path`.")
-    with connect(path, wait_seconds) as database:
+    elif not (source.table or source.query):
+        raise InputError("reserving.toml, claims.database: give either `table` or `query`.")
+    with open_parquet(source.path, folder) if is_parquet(path) else connect(path, wait_seconds) as database:
         try:
             choose_names(database, new_names)
             _define_transactions(database, source)

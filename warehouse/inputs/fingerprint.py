@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import date
 from pathlib import Path
@@ -37,7 +37,12 @@ class Fingerprint:
 
 
 def fingerprint(
-    path: Path, kind: str, options: ReadOptions, calendar: Calendar | None = None, known_from: date | None = None
+    path: Path,
+    kind: str,
+    options: ReadOptions,
+    calendar: Calendar | None = None,
+    known_from: date | None = None,
+    partitions: Mapping[str, str] | None = None,
 ) -> Fingerprint:
     """Hash a file and its flags. Options at their default are left out, so that a new option changes no hash."""
     try:
@@ -48,12 +53,19 @@ def fingerprint(
     table.update(repr(None if kind == "exposure" else options.sheet).encode())
     defaults = asdict(type(options)())
     given = {name: value for name, value in asdict(options).items() if value != defaults[name]}
+    given |= {"partitions": dict(partitions)} if partitions else {}
     periods = calendar and [calendar.origin_grain, calendar.year_end_month]
     readings = [json.dumps([given, periods, known_from], sort_keys=True, default=str)]
     if given.keys() <= _FORMAT_7_DEFAULTS.keys():
         readings.append(_as_in_format_7(kind, given, calendar, known_from))
     hashes = (hashlib.sha256(reading.encode()).hexdigest() for reading in readings)
     return Fingerprint(table.hexdigest(), [f"{table.hexdigest()}:{reading}" for reading in hashes])
+
+
+def of_all(files: Sequence[Fingerprint]) -> str:
+    """Give the hash to store for a load: that of its file, or one of all its files in any order."""
+    forms = sorted(file.forms[0] for file in files)
+    return forms[0] if len(forms) == 1 else hashlib.sha256(" ".join(forms).encode()).hexdigest()
 
 
 def _as_in_format_7(kind: str, given: Mapping[str, Any], calendar: Calendar | None, known_from: date | None) -> str:

@@ -1,4 +1,4 @@
-"""How far each line's data reaches, and which source files have been seen."""
+"""How far each line's data reaches."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -8,9 +8,8 @@ import polars as pl
 from data_contracts.calendar import month_end, month_number
 from data_contracts.workspace import Workspace
 from warehouse.connection import open_warehouse
-from warehouse.database import Database, sql
+from warehouse.database import sql
 from warehouse.inputs.company_database import open_company_claims
-from warehouse.inputs.fingerprint import Fingerprint
 from warehouse.inputs.scope import choose_loads
 
 LastDates = dict[str, date]
@@ -28,17 +27,3 @@ def last_dates(workspace: Workspace, day: date, load_ids: Sequence[int]) -> tupl
             transactions += database.rows(query, day=day)
     diagonals = months.explode("month").filter(pl.col("month") <= month_number(day)).group_by("line").max()
     return {line: month_end(month) for line, month in diagonals.rows()}, dict(sorted(transactions))
-
-
-def picked_up_before(database: Database, kind: str, source: str, fingerprint: Fingerprint) -> int | None:
-    """Find the load of this very file, even a withdrawn one, unless another file has followed it under this name."""
-    load_id: int | None = database.value(
-        sql("inputs/picked_up_before"), kind=kind, source=source, fingerprints=fingerprint.forms
-    )
-    return load_id
-
-
-def live_load_from(database: Database, kind: str, source: str) -> int | None:
-    query = "SELECT max(load_id) FROM loads WHERE kind = $kind AND source = $source AND withdrawn_at IS NULL"
-    load_id: int | None = database.value(query, kind=kind, source=source)
-    return load_id

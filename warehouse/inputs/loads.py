@@ -1,6 +1,6 @@
 """Adding a file's rows, all or none, so that nothing is ever counted twice."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
@@ -10,9 +10,11 @@ import polars as pl
 
 from data_contracts.calendar import Calendar, month_end, month_number
 from data_contracts.errors import InputError
+from data_contracts.readers.files.source import FILE_ROWS
 from warehouse.database import Database, now, sql
 from warehouse.inputs.batches import read_ahead
-from warehouse.inputs.fingerprint import Fingerprint
+from warehouse.inputs.fingerprint import of_all
+from warehouse.inputs.loaded_files import HashedFile, is_read_otherwise, live_loads, loaded_files, record_files
 from warehouse.inputs.repeats import find_repeats
 from warehouse.inputs.scope import choose_loads, live_load_ids
 
@@ -21,38 +23,50 @@ Mode = Literal["append", "supersede"]
 
 @dataclass
 class Load:
-    """A load under way. `notes` and `warnings` gather what the user is told."""
+    """A load under way. `notes`, `warnings` and `totals` gather what the user is told."""
 
     load_id: int
     kind: str
     source: str
     mode: Mode | None
+    files: Sequence[HashedFile]
     row_count: int = 0
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    totals: list[str] = field(default_factory=list)
 
     def add(self, database: Database, table: str, rows: pl.DataFrame) -> None:
         database.append(table, rows.with_columns(load_id=pl.lit(self.load_id, pl.Int32)))
         self.row_count += rows.height
 
-
-def earlier_copy(database: Database, kind: str, fingerprint: Fingerprint, mode: Mode | None) -> int | None:
-    """Find the live load of this same file, unless superseding with it now would change what counts."""
-    found = database.rows(sql("inputs/live_loads_of_kind"), kind=kind)
-    if mode == "supersede" and len(found) > 1:
-        found = [row for row in found[-1:] if row[2]]
-    return next((load_id for load_id, known, _ in found if known in fingerprint.forms), None)
+    def place(self, source_row: int) -> str:
+        """Name a stored row as the user would look for it."""
+        position, row = divmod(source_row, FILE_ROWS)
+        return f"line {row}" + (f" of {self.files[position].name}" if len(self.files) > 1 else "")
 
 
-def _settle_other_readings(database: Database, load: Load, fingerprint: Fingerprint) -> None:
+def _settle_other_readings(database: Database, load: Load) -> None:
     """Refuse or withdraw a load of the same file with other flags: under another line, no overlap would show."""
-    for load_id, known, _ in database.rows(sql("inputs/live_loads_of_kind"), kind=load.kind):
-        if not fingerprint.is_other_reading_of(known) or load.kind == "exposure" or load.mode == "append":
+    if load.kind == "exposure" or load.mode == "append":
+        return
+    tables, forms = {file.hashes.table for file in load.files}, {file.hashes.forms[0] for file in load.files}
+    for load_id, held in live_loads(loaded_files(database, load.kind)).items():
+        others = [old for old in held if old.table in tables and old.fingerprint not in forms]
+        again = [new for new in load.files for old in others if is_read_otherwise(new, old)]
+        if not again:
             continue
         if load.mode is None:
+            name = load.source if len(load.files) == 1 else again[0].name
             raise InputError(
-                f"{load.source} is already loaded, as load {load_id}, but was read with other flags. Nothing was "
+                f"{name} is already loaded, as load {load_id}, but was read with other flags. Nothing was "
                 "loaded. Give --supersede to take that load's place, or --append if these flags read other data."
+            )
+        names = {file.name for file in load.files}
+        if left_out := [old.name for old in held if old.table not in tables and old.name not in names]:
+            raise InputError(
+                f"{again[0].name} is already loaded with other flags, in load {load_id}, together with "
+                f"{left_out[0]}. Nothing was loaded. Name all the files of that load, or run "
+                f"`reserving withdraw {load_id}` first if the others should no longer count."
             )
         withdraw(database, load_id, f"the same file was read again as load {load.load_id}")
         load.notes.append(f"Withdraws load {load_id}, which read the same file with other flags.")
@@ -63,14 +77,14 @@ def loading(
     database: Database,
     kind: str,
     source: str,
-    fingerprint: Fingerprint,
+    files: Sequence[HashedFile],
     mode: Mode | None,
     calendar: Calendar | None,
     new_names: Mapping[str, str],
 ) -> Iterator[Load]:
     with database.transaction():
-        load = Load(database.next_id("loads", "load_id"), kind, source, mode)
-        _settle_other_readings(database, load, fingerprint)
+        load = Load(database.next_id("loads", "load_id"), kind, source, mode, files)
+        _settle_other_readings(database, load)
         choose_loads(database, live_load_ids(database), new_names)
         yield load
         database.append_row(
@@ -79,15 +93,16 @@ def loading(
                 "load_id": load.load_id,
                 "kind": kind,
                 "source": source,
-                "fingerprint": fingerprint.forms[0],
+                "fingerprint": of_all([file.hashes for file in files]),
                 "supersedes": mode == "supersede",
                 "appends": mode == "append",
                 "calendar": calendar and str(calendar),
                 "row_count": load.row_count,
                 "loaded_at": now(),
-                "notes": "\n".join(load.notes + load.warnings),
+                "notes": "\n".join(load.notes + load.totals + load.warnings),
             },
         )
+        record_files(database, load.load_id, files)
         _refuse_repeats(database, load, new_names)
 
 
@@ -132,7 +147,7 @@ def _replace_or_refuse(load: Load, changed: pl.DataFrame, place: str, alternativ
     row = changed.row(0, named=True)
     example = (
         f"{row['field']} of {row['line']}/{row['segment']}, {place}, was {row['old']:,.15g} and is "
-        f"{row['new']:,.15g} on line {row['source_row']}"
+        f"{row['new']:,.15g} on {load.place(row['source_row'])}"
     )
     if load.mode != "supersede":
         raise InputError(

@@ -8,14 +8,16 @@ import polars as pl
 from data_contracts.readers.files.delimited import delimited_table
 from data_contracts.readers.files.excel import excel_table
 from data_contracts.readers.files.source import InputSource
-from data_contracts.readers.files.table import BATCH_ROWS, ROW, Recogniser, Table
+from data_contracts.readers.files.table import BATCH_ROWS, ROW, Readable, Recogniser, Table, TableMaker
 from data_contracts.readers.options import ReadOptions
 
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 COMPRESSED = (b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf")
 
 
-def open_table(path: Path | str, options: ReadOptions, recognise: Recogniser) -> Table:
+def open_table(path: Readable, options: ReadOptions, recognise: Recogniser) -> Table:
+    if isinstance(path, TableMaker):
+        return path.open(options, recognise)
     path, source = Path(path), InputSource(str(path), "row")
     start = _first_bytes(path, source)
     if start.startswith(WORKBOOKS):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from data_contracts.readers.files.source import ERROR_CELL, SPACES, quote_value
+from data_contracts.readers.files.source import ERROR_CELL, FILE_ROWS, SPACES, quote_value
 from data_contracts.readers.files.table import CELLS, OVERFLOW, ROW, Table
 from data_contracts.readers.values.dates import MONTH_NAMES
 
@@ -35,6 +35,8 @@ def data_batches(table: Table, layout: Layout) -> Iterator[pl.DataFrame]:
     for batch in table.batches(layout.read):
         if not table.typed:
             batch, notes = _split_off_non_data(table, layout, batch)
+            if footnote and batch.height and batch[ROW][0] // FILE_ROWS > footnote[0] // FILE_ROWS:
+                footnote = None  # it ended the file before
             footnote = footnote or next(notes.iter_rows(), None)
             if footnote and batch.height and batch[ROW][-1] > footnote[0]:
                 # It may be the title of the rows below, which would then be mixed up with those above.
@@ -52,7 +54,7 @@ def data_batches(table: Table, layout: Layout) -> Iterator[pl.DataFrame]:
 
 
 def all_data(table: Table, layout: Layout) -> pl.DataFrame:
-    return pl.concat(data_batches(table, layout), how="diagonal")
+    return pl.concat(data_batches(table, layout), how="diagonal_relaxed")
 
 
 def _is_prose(text: pl.Expr) -> pl.Expr:

@@ -12,6 +12,7 @@ SPACES = " \t\n\r\x0b\x0c\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufef
 ERROR_CELL = r"^#(?:N/A|NV|[A-Z/0_]+[!?]|#+)$"
 BROKEN = "is a spreadsheet error. Mend or recalculate the formula, and save the file again."
 ROWS_NAMED = 5
+FILE_ROWS = 10**10  # where files are read as one, the rows of the n-th are numbered from n times this
 
 
 def printable(text: str) -> str:
@@ -79,9 +80,11 @@ class InputSource:
         more = f" and {count - len(named):,} more" if count > len(named) else ""
         return f"{self.row_word}{'s' if count > 1 else ''} {', '.join(map(str, named))}{more}"
 
+    def locate(self, row: int | None) -> str:
+        return printable(self.name) + ("" if row is None else f", {self.row_word} {row}")
+
     def error(self, problem: str, row: int | None = None) -> InputError:
-        place = "" if row is None else f", {self.row_word} {row}"
-        return InputError(f"{printable(self.name)}{place}: {problem}")
+        return InputError(f"{self.locate(row)}: {problem}")
 
 
 @dataclass(frozen=True)
@@ -115,8 +118,7 @@ class Column:
         heading = self.heading if self.headings is None else self.headings[index]
         value = self.values.slice(index, 1).cast(pl.String)[0]
         subject = quote_value(value) if value and value.strip(SPACES) else "a blank cell"
-        place = f"{self.source.row_word} {self.rows[index]}, column {quote_value(heading)}"
-        return InputError(f"{printable(self.source.name)}, {place}: {subject} {problem}")
+        return InputError(f"{self.source.locate(self.rows[index])}, column {quote_value(heading)}: {subject} {problem}")
 
     def reject(self, bad: pl.Series, problem: str) -> None:
         """Raise for the first bad cell, if there is one. The problem continues a sentence about its value."""

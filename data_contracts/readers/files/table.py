@@ -1,11 +1,14 @@
 """Cells under headings, whatever the kind of file."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import polars as pl
 
 from data_contracts.readers.files.source import SPACES, Column, InputSource, quote_values
+from data_contracts.readers.options import ReadOptions
 
 HEAD_ROWS = 100  # the headings are looked for among so many rows
 BATCH_ROWS = 250_000
@@ -51,6 +54,17 @@ class Table:
                 f"The headings are on {self.source.row_word} {self.heading_row}. "
                 f"Left out above them: {quote_values(self.titles, 5)}."
             )
+
+
+class TableMaker(ABC):
+    """What the readers take in place of a path: several files as one, or the result of a query."""
+
+    @abstractmethod
+    def open(self, options: ReadOptions, recognise: Recogniser) -> Table:
+        """Give every row. `open_table` applies `options.where` afterwards."""
+
+
+Readable = Path | str | TableMaker
 
 
 def trim_cells(cells: Sequence[str | None]) -> list[str]:

@@ -1,0 +1,1 @@
+"""Where data comes from: files, folders, patterns and archives, and queries of a SQL database."""

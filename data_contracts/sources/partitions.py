@@ -1,0 +1,56 @@
+"""What the flags make of the columns that folders such as `line=motor` give."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from data_contracts.errors import InputError
+from data_contracts.readers.fields import CLAIM_FIELDS, Fields, recognised, simplified
+from data_contracts.readers.files.source import quote_value, quote_values
+from data_contracts.readers.options import ReadOptions
+from data_contracts.sources.delivery import Delivery
+
+_LINE = {"line": CLAIM_FIELDS["line"]}
+_LABELS = {**_LINE, "segment": CLAIM_FIELDS["segment"]}
+
+
+def partitions_read(partitions: Mapping[str, str], fields: Fields, options: ReadOptions) -> dict[str, str]:
+    """Keep those that hold a field, or that a flag names."""
+    named = {simplified(column) for column in (*options.mapping.values(), *options.where)}
+    unmapped = {name: field for name, field in fields.items() if name not in options.mapping}
+    return {
+        column: value
+        for column, value in partitions.items()
+        if simplified(column) in named or recognised([column], unmapped, {})
+    }
+
+
+def with_flags_applied(delivery: Delivery, options: ReadOptions) -> Delivery:
+    """Leave out the files that --where excludes, and the partitions that should not be columns."""
+    for column, wanted in options.where.items():
+        delivery = _choose(delivery, column, wanted)
+    files = delivery.files
+    if delivery.is_one_named_file:  # it may merely be kept in a folder such as year=2024
+        files = [replace(file, partitions=partitions_read(file.partitions, _LABELS, options)) for file in files]
+    lines = {pair for file in files for pair in partitions_read(file.partitions, _LINE, ReadOptions()).items()}
+    if options.line is not None and len(lines) == 1:  # --line names the one line otherwise
+        files = [replace(file, partitions=dict(sorted(file.partitions.items() - lines))) for file in files]
+    return delivery.only(files)
+
+
+def _choose(delivery: Delivery, column: str, wanted: str) -> Delivery:
+    values = [
+        next((value for name, value in file.partitions.items() if simplified(name) == simplified(column)), None)
+        for file in delivery.files
+    ]
+    kept = [
+        file
+        for file, value in zip(delivery.files, values, strict=True)
+        if value is None or wanted.strip().casefold() in ("*", value.strip().casefold())
+    ]
+    if not kept:
+        raise InputError(
+            f"--where: no folder has {column}={quote_value(wanted)}. Choose from "
+            f"{quote_values(sorted(set(filter(None, values))))}."
+        )
+    left_out = len(values) - len(kept)
+    return delivery.only(kept, f"Files left out by --where {column}={wanted}: {left_out:,}.") if left_out else delivery
