@@ -38,7 +38,7 @@ class Reading:
 
     def hash_files(self, delivery: Delivery, workspace: Workspace) -> tuple[Delivery, dict[str, HashedFile]]:
         """Return the files that the flags leave, and by its name how the warehouse would know each."""
-        delivery = with_flags_applied(delivery, self.options)
+        delivery = with_flags_applied(delivery, _FIELDS[self.kind], self.options)
         folder = workspace.folder if delivery.is_scheduled else Path.cwd()
         hashed = {}
         for file in delivery.files:

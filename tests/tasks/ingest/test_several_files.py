@@ -10,8 +10,8 @@ import pytest
 
 from data_contracts.errors import InputError
 from data_contracts.workspace import open_workspace
-from warehouse.inputs.extract import read_coverage
 from tests.support.extracts import HEADER, count_loads, paid, paid_by_line, payments, save, save_in_parts
+from warehouse.inputs.extract import read_coverage
 
 CELLS = "origin,dev,paid"
 TRIANGLE = ["2020,1,100", "2020,2,150", "2020,3,165", "2021,1,120", "2021,2,180", "2022,1,130"]
@@ -100,6 +100,14 @@ def test_one_partition_does_not_replace_another(books):
         books.ok("load", "claims", save(books, f"line={line}/p.csv", payments()[:4]), "--supersede")
     books.ok("load", "claims", save(books, "line=x/p.csv", payments()[:3]), "--line", "marine")
     assert paid_by_line(books) == {"motor": 10, "property": 10, "marine": 6}
+
+
+@pytest.mark.parametrize("heading", ["line", "LOB"])
+def test_a_file_with_its_own_line_is_the_same_in_any_folder(books, heading):
+    rows, header = [f"{row},Motor" for row in payments(4)], f"{HEADER},{heading}"
+    books.ok("load", "claims", save(books, "a.csv", rows, header))
+    for named in (save(books, "in/line=m/year=2023/a.csv", rows, header), "in"):
+        assert "already loaded" in books.ok("load", "claims", named).out
 
 
 def test_a_folder_that_has_gained_a_file_adds_only_that(books):
