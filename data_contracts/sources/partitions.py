@@ -15,6 +15,8 @@ _LABELS = {**_LINE, "segment": CLAIM_FIELDS["segment"]}
 
 def partitions_read(partitions: Mapping[str, str], fields: Fields, options: ReadOptions) -> dict[str, str]:
     """Keep those that hold a field, or that a flag names."""
+    if options.balances or options.types:  # any of them may be the date of a loss run, or the type
+        return dict(partitions)
     named = {simplified(column) for column in (*options.mapping.values(), *options.where)}
     unmapped = {name: field for name, field in fields.items() if name not in options.mapping}
     return {

@@ -71,7 +71,7 @@ def describe_totals(title: str, by_line: pl.DataFrame) -> list[str]:
     if by_line.height > 1:
         complete = [column.name for column in figures if not column.has_nulls()]
         lines.append(f"  All lines: {_figures(figures.select(complete).sum().row(0, named=True))}")
-    return [f"{title}:", *lines]
+    return [f"{title}:", *lines] if lines else []
 
 
 def _sums(*names: str) -> list[pl.Expr]:
