@@ -49,7 +49,7 @@ _LABELS = {
 }
 _ORIGIN = Field(
     f"origin{_PERIOD}?|(accident|acc|loss|occurrence|underwriting|uw|policy){_PERIOD}|ay|uwy|yearofaccount",
-    "year|quarter|month|period|cohort",
+    f"year|quarter|month|period|cohort|(treaty|contract|inception|exposure){_PERIOD}|yoa|uy",
 )
 _MEASURES = {measure.name: Field(measure.headings, measure.vague_headings) for measure in MEASURES}
 
@@ -99,7 +99,7 @@ def recognised(cells: Sequence[str], fields: Fields, mapping: Mapping[str, str])
     """How many fields a row would name if it were the headings."""
     names = {position: simplified(cell) for position, cell in enumerate(cells) if not cell[:1].isdigit()}
     return sum(
-        bool(_named(cells, mapping[name]) if mapping.get(name) else field.candidates(names))
+        bool(columns_named(cells, mapping[name]) if mapping.get(name) else field.candidates(names))
         for name, field in fields.items()
     )
 
@@ -111,7 +111,7 @@ def resolve(headings: Sequence[str], fields: Fields, mapping: Mapping[str, str],
         if name not in fields:
             raise source.error(f"--map names {quote_value(name)}, which is not one of {', '.join(fields)}.")
         if column:
-            found = _named(headings, column)
+            found = columns_named(headings, column)
             if not found:
                 raise source.error(
                     f"--map {name} names the column {quote_value(column)}, but the columns are "
@@ -136,7 +136,7 @@ def only(found: Sequence[int], field: str, headings: Sequence[str], source: Inpu
     if len(set(names)) < len(names):
         raise source.error(
             f"the columns for {field} are headed alike ({quote_values(names)}). Rename all but one, "
-            f"so that --map {field}=COLUMN can tell them apart."
+            f"so that --map {field}=COLUMN can tell them apart, or choose one table with --range."
         )
     if len(names) > 1:
         raise source.error(f"{field} could be any of {quote_values(names)}. Choose with --map {field}=COLUMN.")
@@ -146,24 +146,33 @@ def only(found: Sequence[int], field: str, headings: Sequence[str], source: Inpu
 def require(
     alternatives: Sequence[str], positions: Mapping[str, int], headings: Sequence[str], source: InputSource
 ) -> None:
-    if not any(name in positions for name in alternatives):
+    require_all([alternatives], positions, headings, source)
+
+
+def require_all(
+    needs: Sequence[Sequence[str]], positions: Mapping[str, int], headings: Sequence[str], source: InputSource
+) -> None:
+    """Refuse a file that lacks columns, naming them all. Each need is met by any of its fields."""
+    if missing := [need for need in needs if not any(name in positions for name in need)]:
         names = [name for name in headings if name]
         hint = " Separate cells with commas, semicolons or tabs." if len(names) == 1 else ""
+        lacking = ", and no column for ".join(" or ".join(need) for need in missing)
+        flags = " ".join(f"--map {need[0]}=COLUMN" for need in missing)
         raise source.error(
-            f"found no column for {' or '.join(alternatives)} among {quote_values(names) or 'blank headings'}. "
-            f"Name it with --map {alternatives[0]}=COLUMN, under a row of headings.{hint}"
+            f"found no column for {lacking} among {quote_values(names) or 'blank headings'}. "
+            f"Name {'it' if len(missing) == 1 else 'them'} with {flags}, under a row of headings.{hint}"
         )
 
 
 def note_columns(table: Table, positions: Mapping[str, int], also_read: Sequence[int] = ()) -> None:
     used = ", ".join(f"{name} = {quote_value(table.name(position))}" for name, position in positions.items())
     table.source.note(f"Columns read: {used}.")
-    others = [table.headings[i] for i in unread(table.headings, positions) if i not in also_read]
+    others = [table.headings[i] for i in unread(table.headings, positions) if i not in {*also_read, *table.chosen}]
     if any(others):
         table.source.note(f"Columns ignored: {quote_values(filter(None, others))}.")
 
 
-def _named(headings: Sequence[str], column: str) -> list[int]:
+def columns_named(headings: Sequence[str], column: str) -> list[int]:
     exact = [position for position, heading in enumerate(headings) if heading == column]
     name = simplified(column)
     return exact or [i for i, heading in enumerate(headings) if name and simplified(heading) == name]

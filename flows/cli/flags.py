@@ -9,6 +9,8 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from data_contracts.errors import InputError
+
 if TYPE_CHECKING:
     from data_contracts.readers import ReadOptions
 
@@ -150,6 +152,8 @@ def read_options(options: Namespace) -> ReadOptions:
 
     given = {entry.name: getattr(options, entry.name) for entry in fields(ReadOptions) if entry.name in options}
     given["mapping"] = options.map
+    if len(set(options.where)) > len(dict(options.where)):
+        raise InputError("--where takes one value for a column. Read the rows of each value in a command of its own.")
     pairs = {name: dict(sorted(dict(value).items())) for name, value in given.items() if isinstance(value, list)}
     return ReadOptions(**given | pairs)
 

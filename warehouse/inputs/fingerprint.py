@@ -11,6 +11,9 @@ from typing import Any
 from data_contracts.calendar import Calendar
 from data_contracts.errors import InputError
 from data_contracts.readers import ReadOptions
+from data_contracts.readers.fields import simplified
+from data_contracts.readers.files.area import parse_area
+from data_contracts.readers.files.where import ANY, comparable
 
 # Warehouses of format 7 hold hashes of the text that Python printed for these options, in this order.
 _FORMAT_7_DEFAULTS: dict[str, Any] = {
@@ -46,6 +49,8 @@ def fingerprint(
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the file's name.") from None
     table.update(repr(None if kind == "exposure" else options.sheet).encode())
+    if part := _part_of_file(options):
+        table.update(repr(part).encode())
     defaults = asdict(type(options)())
     given = {name: value for name, value in asdict(options).items() if value != defaults[name]}
     periods = calendar and [calendar.origin_grain, calendar.year_end_month]
@@ -54,6 +59,12 @@ def fingerprint(
         readings.append(_as_in_format_7(kind, given, calendar, known_from))
     hashes = (hashlib.sha256(reading.encode()).hexdigest() for reading in readings)
     return Fingerprint(table.hexdigest(), [f"{table.hexdigest()}:{reading}" for reading in hashes])
+
+
+def _part_of_file(options: ReadOptions) -> list[tuple[str, str]]:
+    """Name the rows and cells that are read, however they are spelled. Another part of a file is another table."""
+    rows = [(simplified(name), comparable(value)) for name, value in options.where.items() if value.strip() != ANY]
+    return sorted(rows) + ([("", str(parse_area(options.range)))] if options.range else [])
 
 
 def _as_in_format_7(kind: str, given: Mapping[str, Any], calendar: Calendar | None, known_from: date | None) -> str:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from data_contracts.limits import MAX_LINE_BYTES
 from data_contracts.readers.files.source import InputSource, quote_value
 
 BLOCK_BYTES = 8 << 20
@@ -42,7 +43,7 @@ def text_blocks(path: Path, encoding: str | None, source: InputSource) -> Iterat
     Without a known encoding, text that is not UTF-8 is taken for Windows-1252, with a warning.
     """
     seen_utf8 = seen_windows = False
-    for number, block in enumerate(_whole_lines(_chunks(path, encoding, source))):
+    for number, block in enumerate(_whole_lines(_chunks(path, encoding, source), source)):
         if b"\0" in block:
             raise source.error(f"this is not a text, Excel or Parquet file, or it is damaged. {REMEDY}")
         if encoding is None and not block.isascii():
@@ -70,7 +71,7 @@ def _chunks(path: Path, encoding: str | None, source: InputSource) -> Iterator[b
         raise source.error(f"cannot be read: {error.strerror}.") from None
 
 
-def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+def _whole_lines(chunks: Iterator[bytes], source: InputSource) -> Iterator[bytes]:
     rest = b""
     for chunk in chunks:
         # A carriage return at the very end may yet be followed by its line feed.
@@ -79,6 +80,8 @@ def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
             yield _line_feeds(rest + memoryview(chunk)[:end])
             rest = b""
         rest += chunk[end:]
+        if len(rest) > MAX_LINE_BYTES:
+            raise source.error(f"a line is longer than {MAX_LINE_BYTES >> 20} MB, so this is no table of text.")
     if rest := rest.rstrip(b"\0"):
         yield _line_feeds(rest + b"\n")
 

@@ -7,11 +7,15 @@ lines, so any other block goes through a slower, exact splitter.
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import takewhile
 from pathlib import Path
 from statistics import mode
 
 import polars as pl
 
+from data_contracts.readers.files.archives import DataFile
+from data_contracts.readers.files.area import Area
 from data_contracts.readers.files.decoding import known_encoding, text_blocks
 from data_contracts.readers.files.source import InputSource
 from data_contracts.readers.files.table import (
@@ -66,11 +70,8 @@ class DelimitedText:
     width: int
 
     def batches(self) -> Iterator[pl.DataFrame]:
-        line, carried = 1, b""
-        for block in text_blocks(self.path, self.encoding, self.source):
-            if line <= self.skipped_lines:
-                *skipped, block = block.split(b"\n", self.skipped_lines - line + 1)
-                line += len(skipped)
+        line, carried = self.skipped_lines + 1, b""
+        for block in _after_lines(text_blocks(self.path, self.encoding, self.source), self.skipped_lines):
             block, carried = carried + block, b""
             if not block:
                 continue
@@ -136,29 +137,80 @@ class DelimitedText:
             )
 
 
-def delimited_table(path: Path, start: bytes, encoding: str | None, recognise: Recogniser) -> Table:
+@dataclass(frozen=True)
+class TextFile:
+    """A text file whose encoding and separator are known. Unlike a sheet, it has no `name`."""
+
+    path: Path
+    source: InputSource
+    encoding: str | None
+    separator: str
+    recognise: Recogniser
+    name: str = ""
+
+    @cached_property
+    def cells(self) -> pl.DataFrame:
+        """Every line, in as many columns as the longest of the first lines has."""
+        width = max(map(len, _first_records(self, Area())[1]))
+        text = DelimitedText(self.path, self.source.copy(), self.encoding, self.separator, 0, width)
+        return pl.concat(batch.drop(CELLS, OVERFLOW, strict=False) for batch in text.batches())
+
+    def table(self, area: Area) -> Table:
+        source, (records, rows) = self.source.copy(), _first_records(self, area)
+        inside = [cells[area.columns] for cells in rows]
+        if not any(map(any, inside)) and area != Area():
+            raise source.error("there is nothing at the start of that --range. Check it.")
+        _, index = find_headings(inside, self.recognise)
+        first_line = records[ROW][index]
+        width = max(len(rows[index]), mode([len(cells) for cells in rows[index + 1 :] if any(cells)] or [0]))
+        skipped_lines = first_line + records["lines"][index] - 1
+        text = DelimitedText(self.path, source, self.encoding, self.separator, skipped_lines, width)
+
+        def batches(_: object) -> Iterator[pl.DataFrame]:
+            begun = takewhile(lambda batch: batch.is_empty() or batch[ROW][0] <= area.bottom, text.batches())
+            return (area.crop(batch, width) for batch in begun)
+
+        headings = (rows[index] + [""] * (width - len(rows[index])))[area.columns]
+        return Table(source, headings, batches, first_line, inside[:index], delimited=True)
+
+
+def open_text(file: DataFile, start: bytes, encoding: str | None, area: Area, recognise: Recogniser) -> TextFile:
     """Open delimited text, with the separator under which some row looks most like the headings."""
-    source = InputSource(str(path))
+    source = file.source("line")
     encoding = known_encoding(start, encoding, source)
-    head = _first_lines(text_blocks(path, encoding, source))
+    head = _first_lines(_after_lines(text_blocks(file.path, encoding, source), area.top - 1))
     if not head.strip():
-        raise source.error("the file is empty.")
+        raise source.error("the file is empty." if area.top == 1 else "the file ends before that --range. Check it.")
     if re.match(rb"(?i)\s*(<(\?xml|!doctype|html|table)|[\[{]\s*[\[{\"])", head):
         raise source.error("this is HTML, XML or JSON. Save it as CSV, Parquet or an Excel workbook (.xlsx).")
-    candidates = []
-    for separator in [mark for mark in SEPARATORS if mark.encode() in head] or [","]:
-        records = split_records(head, separator, 1)
-        rows = [trim_cells(cells) for cells in records["values"].to_list()]
+
+    def fit_of(separator: str) -> tuple[int, int]:
+        rows = [cells[area.columns] for cells in _split_head(head, separator, area)[1]]
         score, index = find_headings(rows, recognise)
-        candidates.append(((score, len(rows[index])), separator, records, rows, index))
-    _, separator, records, rows, index = max(candidates, key=lambda candidate: candidate[0])
-    headings, first_line = rows[index], records[ROW][index]
-    width = max(len(headings), mode([len(cells) for cells in rows[index + 1 :] if any(cells)] or [0]))
-    skipped_lines = first_line + records["lines"][index] - 1
-    text = DelimitedText(path, source, encoding, separator, skipped_lines, width)
+        return score, len(rows[index])
+
+    separators = [mark for mark in SEPARATORS if mark.encode() in head] or [","]
+    separator = max(separators, key=fit_of) if len(separators) > 1 else separators[0]
     source.note(f"Read as text separated by {SEPARATORS[separator]}{f', in {encoding}' if encoding else ''}.")
-    headings = headings + [""] * (width - len(headings))
-    return Table(source, headings, lambda _: text.batches(), first_line, rows[:index], delimited=True)
+    return TextFile(file.path, source, encoding, separator, recognise)
+
+
+def _first_records(file: TextFile, area: Area) -> tuple[pl.DataFrame, list[list[str]]]:
+    blocks = text_blocks(file.path, file.encoding, file.source.copy())
+    return _split_head(_first_lines(_after_lines(blocks, area.top - 1)), file.separator, area)
+
+
+def _split_head(head: bytes, separator: str, area: Area) -> tuple[pl.DataFrame, list[list[str]]]:
+    records = split_records(head, separator, area.top).filter(pl.col(ROW) <= area.bottom)
+    return records, [trim_cells(cells) for cells in records["values"].to_list()]
+
+
+def _after_lines(blocks: Iterator[bytes], lines: int) -> Iterator[bytes]:
+    for block in blocks:
+        if lines:
+            *skipped, block = block.split(b"\n", lines)
+            lines -= len(skipped)
+        yield block
 
 
 def _first_lines(blocks: Iterator[bytes]) -> bytes:

@@ -1,14 +1,19 @@
-"""A sheet of a workbook, as text cells that remember whether they held numbers."""
+"""The sheets of a workbook, as text cells that remember whether they held numbers."""
 
-import re
 import zipfile
-from collections import defaultdict
-from pathlib import Path
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 from xml.etree import ElementTree
 
 import polars as pl
 
+from data_contracts.readers.files import xlsx
+from data_contracts.readers.files.archives import DataFile
+from data_contracts.readers.files.area import WHOLE, Area
 from data_contracts.readers.files.source import InputSource, quote_value, quote_values
 from data_contracts.readers.files.table import (
     BATCH_ROWS,
@@ -25,48 +30,114 @@ from data_contracts.readers.files.table import (
 if TYPE_CHECKING:
     from fastexcel import ExcelReader
 
-UNCALCULATED = "#UNCALCULATED!"
-_FORMULA = rb"<(?:\w+:)?f\b[^>]*?(?:/>|>[^<]*</(?:\w+:)?f>)\s*"
-_CELL = rb'<(?:\w+:)?c\b(?=[^>]*\br="([A-Z]+)(\d+)")'
-_ERRORS = re.compile(_CELL + rb'[^>]*\bt="e"[^>/]*>\s*(?:' + _FORMULA + rb")?<(?:\w+:)?v>([^<]+)")
-_UNCALCULATED = re.compile(_CELL + rb'(?![^>]*\bt="str")[^>/]*>\s*' + _FORMULA + rb"(?:<(?:\w+:)?v\s*(?:/>|></)|</)")
+
+@dataclass(frozen=True)
+class Sheet:
+    """A sheet that is safe to load. `errors` is None where the kind of workbook does not show them."""
+
+    book: "ExcelReader"
+    name: str
+    source: InputSource
+    errors: dict[int, dict[int, str]] | None
+    recognise: Recogniser
+
+    @cached_property
+    def cells(self) -> pl.DataFrame:
+        with _opening(self.source):
+            cells = _with_errors(self._load("string"), self.errors or {})
+        if cells.is_empty():
+            raise self.source.error("the sheet is empty. Choose another with --sheet.")
+        return cells.with_columns(pl.int_range(1, cells.height + 1).alias(ROW))
+
+    @cached_property
+    def _numeric_flags(self) -> list[pl.Series]:
+        with _opening(self.source):
+            # Only numbers and truth values convert to truth values: that tells 1.234 from the text "1.234".
+            numbers = self._load("boolean")
+        numbers = pl.concat([numbers, numbers.clear(self.cells.height - numbers.height)])
+        return [column.is_not_null().alias(numeric_flag(int(column.name))) for column in numbers]
+
+    def table(self, area: Area) -> Table:
+        source, width = self.source.copy(), self.cells.width - 1
+        rows = _head(area.crop(self.cells, width).drop(ROW))
+        if area != WHOLE and not any(map(any, rows)):
+            raise source.error("there is nothing at the start of that --range. Check it, and --sheet.")
+        _, index = find_headings(rows, self.recognise)
+        body = area.crop(self.cells.with_columns(self._numeric_flags), width).slice(index + 1)
+        return Table(source, rows[index], lambda _: body.iter_slices(BATCH_ROWS), area.top + index, rows[:index])
+
+    def score(self, area: Area) -> int | None:
+        """Say how much its first rows look like the headings; None if it is hidden or empty."""
+        last = area.top - 1 + HEAD_ROWS
+        sheet = self.book.load_sheet(self.name, header_row=None, skip_rows=0, n_rows=last, dtypes="string")
+        if sheet.visible != "visible" or not (sheet.width and sheet.height):
+            return None
+        return find_headings(_head(pl.DataFrame(sheet).slice(area.top - 1)) or [[]], self.recognise)[0]
+
+    def _load(self, dtype: Literal["string", "boolean"]) -> pl.DataFrame:
+        """Cells from A1 on, so that positions are the sheet's own."""
+        sheet = self.book.load_sheet(self.name, header_row=None, skip_rows=0, dtypes=dtype)
+        if not sheet.width:
+            return pl.DataFrame()
+        cells, first = pl.DataFrame(sheet), sheet.selected_columns[0].absolute_index
+        margin = [pl.lit(None, cells.dtypes[0]).alias(str(i)) for i in range(first)]
+        return cells.select(*margin, *(pl.nth(i).alias(str(first + i)) for i in range(cells.width)))
 
 
-def excel_table(path: Path, sheet: str | None, recognise: Recogniser) -> Table:
+def open_sheets(file: DataFile, wanted: str | None, area: Area, recognise: Recogniser) -> list[Sheet]:
+    """Open the sheet that is named, or else each visible one with such a table, beside any covers and notes."""
     import fastexcel
 
-    source = InputSource(str(path), "row")
+    source = file.source("row")
+    with _opening(source):
+        xlsx.check_unpacked_size(file.path, source)
+        book = fastexcel.read_excel(file.path.read_bytes())  # from bytes, so that the file's name does not matter
+        names = [_named_sheet(book, wanted, source)] if wanted else book.sheet_names
+        sheets = [_open_sheet(book, file, name, recognise) for name in names]
+        if len(sheets) == 1:
+            return sheets
+        scores = {sheet.name: score for sheet in sheets if (score := sheet.score(area)) is not None}
+    chosen = [name for name, score in scores.items() if score >= CONVINCING]
+    if not chosen and len(scores) != 1:
+        raise source.error(f"say which sheet to read with --sheet: {quote_values(scores or names)}.")
+    sheets = [sheet for sheet in sheets if sheet.name in (chosen or scores)]
+    if others := [name for name in names if name not in (chosen or scores)]:
+        for sheet in sheets:
+            sheet.source.note(f"Sheets not read: {quote_values(others)}.")
+    return sheets
+
+
+@contextmanager
+def _opening(source: InputSource) -> Iterator[None]:
+    import fastexcel
+
     try:
-        book = fastexcel.read_excel(path.read_bytes())  # from bytes, so that the file's name does not matter
-        name = _named_sheet(book, sheet, source) if sheet else _only_sheet(book, recognise, source)
-        source.name = f"{path}, sheet {quote_value(name)}"
-        cells = _with_errors(_load(book, name, "string"), path, name, source)
-        # Only numbers and truth values convert to truth values: that tells 1.234 from the text "1.234".
-        numbers = _load(book, name, "boolean")
-    except (fastexcel.FastExcelError, zipfile.BadZipFile, ElementTree.ParseError):
+        yield
+    except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError):
         raise source.error(
-            "this cannot be opened as a workbook: it may be damaged, protected by a password or an archive. "
+            "this cannot be opened as a workbook: it may be damaged or protected by a password. "
             "Save it as a plain .xlsx or CSV file."
         ) from None
-    if cells.is_empty():
-        raise source.error("the sheet is empty. Choose another with --sheet.")
+
+
+def _open_sheet(book: "ExcelReader", file: DataFile, name: str, recognise: Recogniser) -> Sheet:
+    import fastexcel
+
+    source = file.source("row")
+    source.name, source.counts_from_1904 = f"{file.name}, sheet {quote_value(name)}", xlsx.counts_from_1904(file.path)
     source.note(f"Read from sheet {quote_value(name)}.")
-    rows = _head(cells)
-    _, index = find_headings(rows, recognise)
-    numbers = pl.concat([numbers, numbers.clear(cells.height - numbers.height)])
-    flags = [column.is_not_null().alias(numeric_flag(int(column.name))) for column in numbers]
-    body = cells.with_columns(*flags, pl.int_range(1, cells.height + 1).alias(ROW)).slice(index + 1)
-    return Table(source, rows[index], lambda _: body.iter_slices(BATCH_ROWS), index + 1, rows[:index])
-
-
-def _load(book: "ExcelReader", name: str, dtype: Literal["string", "boolean"]) -> pl.DataFrame:
-    """Cells from A1 on, so that positions are the sheet's own."""
-    sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes=dtype)
-    if not sheet.width:
-        return pl.DataFrame()
-    cells, first = pl.DataFrame(sheet), sheet.selected_columns[0].absolute_index
-    margin = [pl.lit(None, cells.dtypes[0]).alias(str(i)) for i in range(first)]
-    return cells.select(*margin, *(pl.nth(i).alias(str(first + i)) for i in range(cells.width)))
+    found = xlsx.sheet_xml(file.path, name)
+    if found is None:
+        source.warn(
+            "In this kind of workbook a cell with an error such as #REF! cannot be told from a blank one. "
+            "Save it as .xlsx to have that checked."
+        )
+        return Sheet(book, name, source, None, recognise)
+    part, xml = found
+    kept = xlsx.without_strays(xml, source)
+    if kept is not xml:
+        book = fastexcel.read_excel(xlsx.with_part(file.path, part, kept))
+    return Sheet(book, name, source, xlsx.error_cells(kept), recognise)
 
 
 def _head(cells: pl.DataFrame) -> list[list[str]]:
@@ -82,38 +153,8 @@ def _named_sheet(book: "ExcelReader", wanted: str, source: InputSource) -> str:
     )
 
 
-def _only_sheet(book: "ExcelReader", recognise: Recogniser, source: InputSource) -> str:
-    """The one visible sheet with such a table, beside any covers and notes."""
-    if len(book.sheet_names) == 1:
-        return book.sheet_names[0]
-    scores = {}
-    for name in book.sheet_names:
-        sheet = book.load_sheet(name, header_row=None, skip_rows=0, n_rows=HEAD_ROWS, dtypes="string")
-        if sheet.visible == "visible" and sheet.width and sheet.height:
-            scores[name], _ = find_headings(_head(pl.DataFrame(sheet)), recognise)
-    names = [name for name, score in scores.items() if score >= CONVINCING] or list(scores)
-    if len(names) != 1:
-        raise source.error(f"say which sheet to read with --sheet: {quote_values(names or book.sheet_names)}.")
-    source.note(f"Sheets not read: {quote_values(name for name in book.sheet_names if name != names[0])}.")
-    return names[0]
-
-
-def _with_errors(cells: pl.DataFrame, path: Path, name: str, source: InputSource) -> pl.DataFrame:
+def _with_errors(cells: pl.DataFrame, errors: dict[int, dict[int, str]]) -> pl.DataFrame:
     """Put back, as text, the #REF! errors and uncalculated formulas that fastexcel reads as blanks."""
-    xml = _sheet_xml(path, name)
-    if xml is None:
-        source.warn(
-            "In this kind of workbook a cell with an error such as #REF! cannot be told from a blank one. "
-            "Save it as .xlsx to have that checked."
-        )
-        return cells
-    found = _ERRORS.findall(xml) if b't="e"' in xml else []
-    if re.search(rb"[<:]f[ >]", xml):
-        found += [(*place, UNCALCULATED.encode()) for place in _UNCALCULATED.findall(xml)]
-    errors: dict[int, dict[int, str]] = defaultdict(dict)
-    for letters, row, text in found:
-        position = sum((letter - ord("@")) * 26**i for i, letter in enumerate(reversed(letters))) - 1
-        errors[position][int(row) - 1] = text.decode(errors="replace")
     if not errors or cells.is_empty():
         return cells
     # Cells without a value may lie beyond the range that was loaded.
@@ -126,19 +167,3 @@ def _with_errors(cells: pl.DataFrame, path: Path, name: str, source: InputSource
         pl.coalesce(index.replace_strict(column, default=None), str(position)).alias(str(position))
         for position, column in errors.items()
     )
-
-
-def _sheet_xml(path: Path, name: str) -> bytes | None:
-    """Read a sheet's XML. None for .xls and .xlsb, which have none, and for .ods, whose XML differs."""
-    if not zipfile.is_zipfile(path):
-        return None
-    with zipfile.ZipFile(path) as archive:
-        try:
-            sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-            links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-            sheet = {sheet.get("name"): sheet for sheet in sheets}[name]
-            link = {key.rpartition("}")[2]: value for key, value in sheet.items()}["id"]
-            target = {each.get("Id"): each.attrib["Target"] for each in links}[link]
-            return archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
-        except KeyError:
-            return None

@@ -1,36 +1,77 @@
 """Any supported file as a `Table`. Its first bytes say what it is, whatever its name."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 
-from data_contracts.readers.files.delimited import delimited_table
-from data_contracts.readers.files.excel import excel_table
-from data_contracts.readers.files.source import InputSource
+from data_contracts.errors import InputError
+from data_contracts.readers.files.archives import GZIP, ZIP, unpacked
+from data_contracts.readers.files.area import parse_area
+from data_contracts.readers.files.delimited import TextFile, open_text
+from data_contracts.readers.files.excel import Sheet, open_sheets
+from data_contracts.readers.files.source import InputSource, quote_values
 from data_contracts.readers.files.table import BATCH_ROWS, ROW, Recogniser, Table
+from data_contracts.readers.files.where import keep_rows
 from data_contracts.readers.options import ReadOptions
 
-WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-COMPRESSED = (b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf")
+WORKBOOKS = (ZIP, b"\xd0\xcf\x11\xe0")
+COMPRESSED = (GZIP, b"\x28\xb5\x2f\xfd", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf")
+
+Grid = Sheet | TextFile
+"""Rows and columns of cells, among which a table may lie anywhere."""
+
+
+@dataclass(frozen=True)
+class OpenFile:
+    """The grids of a workbook or a text file, or the `frame` of a Parquet file."""
+
+    source: InputSource
+    grids: Sequence[Grid] = ()
+    frame: Table | None = None
+
+    def only_table(self, options: ReadOptions) -> Table:
+        if len(self.grids) > 1:
+            raise self.which_sheet()
+        return chosen_rows(self.frame or self.grids[0].table(parse_area(options.range)), options)
+
+    def which_sheet(self, advice: str = "") -> InputError:
+        names = quote_values(grid.name for grid in self.grids)
+        advice = advice or "If each is a line, also give --line NAME."
+        return self.source.error(f"say which sheet to read with --sheet: {names}. {advice}")
 
 
 def open_table(path: Path | str, options: ReadOptions, recognise: Recogniser) -> Table:
-    path, source = Path(path), InputSource(str(path), "row")
-    start = _first_bytes(path, source)
+    return open_file(path, options, recognise).only_table(options)
+
+
+def open_file(path: Path | str, options: ReadOptions, recognise: Recogniser) -> OpenFile:
+    path, area = Path(path), parse_area(options.range)
+    file = unpacked(path, _first_bytes(path, InputSource(str(path))))
+    source = file.source("row")
+    start = _first_bytes(file.path, source)
     if start.startswith(WORKBOOKS):
-        table = excel_table(path, options.sheet, recognise)
-    elif options.sheet:
+        return OpenFile(source, open_sheets(file, options.sheet, area, recognise))
+    if options.sheet:
         raise source.error("this is not a workbook, so it has no sheets. Leave out --sheet.")
-    elif start.startswith(COMPRESSED):
-        raise source.error("the file is compressed. Unpack it first.")
-    elif start.startswith(b"PAR1"):
-        source.note("Read as Parquet.")
-        table = frame_table(pl.scan_parquet(path.absolute(), glob=False, hive_partitioning=False), source)
-    else:
-        table = delimited_table(path, start, options.encoding, recognise)
+    if start.startswith(COMPRESSED) or start[257:].startswith(b"ustar"):
+        raise source.error("the file is compressed, and is not one file in gzip or zip. Unpack it first.")
+    if not start.startswith(b"PAR1"):
+        return OpenFile(source, [open_text(file, start, options.encoding, area, recognise)])
+    if options.range:
+        raise source.error("a Parquet file is one table. Leave out --range, and choose rows with --where.")
+    source.note("Read as Parquet.")
+    frame = pl.scan_parquet(file.path.absolute(), glob=False, hive_partitioning=False)
+    return OpenFile(source, frame=frame_table(frame, source))
+
+
+def chosen_rows(table: Table, options: ReadOptions) -> Table:
+    """Apply --where, and note what else of the file is left out."""
+    if options.range:
+        table.source.note(f"Only {parse_area(options.range)} is read (--range).")
     table.note_titles()
-    return table
+    return keep_rows(table, options.where)
 
 
 def frame_table(frame: pl.LazyFrame, source: InputSource) -> Table:
@@ -48,7 +89,10 @@ def frame_table(frame: pl.LazyFrame, source: InputSource) -> Table:
             batch = collected(cells.slice(start, 4 * BATCH_ROWS))
             yield batch.with_columns(pl.int_range(start + 1, start + batch.height + 1).alias(ROW))
 
-    return Table(source, collected(frame.head(0)).columns, batches, typed=True)
+    schema = collected(frame.head(0)).schema
+    words = (pl.String, pl.Categorical, pl.Enum)
+    wordless = frozenset(i for i, dtype in enumerate(schema.dtypes()) if dtype not in words)
+    return Table(source, schema.names(), batches, typed=True, wordless=wordless)
 
 
 def _first_bytes(path: Path, source: InputSource) -> bytes:

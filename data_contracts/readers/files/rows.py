@@ -39,8 +39,9 @@ def data_batches(table: Table, layout: Layout) -> Iterator[pl.DataFrame]:
             if footnote and batch.height and batch[ROW][-1] > footnote[0]:
                 # It may be the title of the rows below, which would then be mixed up with those above.
                 raise source.error(
-                    f"{quote_value(footnote[1])} is not a row of data, yet data follows it. Keep one table in a "
-                    "file or sheet, with a column for the line, and start a comment with #.",
+                    f"{quote_value(footnote[1])} is not a row of data, yet data follows it. If it starts another "
+                    "table, choose one with --range, like A1:K12. If it names a line, give that a column. Start a "
+                    "comment with #.",
                     footnote[0],
                 )
             _check_lengths(table, layout, batch)

@@ -1,5 +1,6 @@
 """The file and the column that values come from, and the notes, warnings and errors that point at them."""
 
+import shlex
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -22,6 +23,12 @@ def printable(text: str) -> str:
 def quote_value(value: object) -> str:
     text = str(value)
     return f"'{printable(text if len(text) <= 60 else text[:57] + '...')}'"
+
+
+def as_flag(flag: str, name: str, value: str) -> str:
+    """Write a flag such as --map FIELD=COLUMN so that it can be pasted into a shell."""
+    pair = printable(f"{name}={value}")
+    return f"{flag} {shlex.quote(pair)}"
 
 
 def quote_values(values: Iterable[object], most: int = 30) -> str:
@@ -51,6 +58,12 @@ class InputSource:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     _tallies: dict[tuple[str, bool], Tally] = field(default_factory=dict)
+    counts_from_1904: bool = False  # the day numbers of some workbooks do
+    file: object = None  # held, so that an unpacked copy lasts while it is read
+
+    def copy(self) -> "InputSource":
+        """Start on another table of the same file or sheet."""
+        return replace(self, notes=[*self.notes], warnings=[*self.warnings], _tallies={})
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -97,6 +110,11 @@ class Column:
 
     def holding(self, values: pl.Series) -> "Column":
         return replace(self, values=values)
+
+    def gather(self, cells: pl.Series) -> "Column":
+        """Take the cells at these indices. A null index gives a blank cell."""
+        numeric, headings = (None if each is None else each.gather(cells) for each in (self.numeric, self.headings))
+        return Column(self.source, self.heading, self.values.gather(cells), self.rows.gather(cells), numeric, headings)
 
     def text(self) -> pl.Series:
         """Trimmed text; null where blank."""

@@ -1,7 +1,7 @@
 """Cells under headings, whatever the kind of file."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
@@ -33,6 +33,16 @@ class Table:
     above: list[list[str]] = field(default_factory=list)  # titles
     delimited: bool = False
     typed: bool = False  # written by a program, so every row is data
+    wordless: frozenset[int] = frozenset()  # positions whose type says that they hold no text
+    chosen: frozenset[int] = frozenset()  # positions that --where names
+
+    def changed(self, change: Callable[[pl.DataFrame], pl.DataFrame], headings: Sequence[str]) -> "Table":
+        """Make a table whose batches pass through `change`, which is given every column."""
+        every = range(len(self.headings))
+        return replace(self, headings=list(headings), batches=lambda _: map(change, self.batches(every)))
+
+    def first_batch(self) -> pl.DataFrame | None:
+        return next((batch for batch in self.batches(range(len(self.headings))) if batch.height), None)
 
     def name(self, position: int) -> str:
         return self.headings[position] or f"(no heading, column {position + 1})"

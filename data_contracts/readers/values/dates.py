@@ -18,6 +18,8 @@ MONTH_NAMES = {spelling: number for number, name in enumerate(_MONTHS.split(), 1
 }
 ORDERS = {"dmy": "day first", "mdy": "month first"}
 EXCEL_EPOCH = date(1899, 12, 30)
+SERIALS = "Excel serial numbers, taken as days since 30 December 1899"
+SERIALS_1904 = "Excel serial numbers, taken as days since 1 January 1904, as the workbook is set"
 TIME = (
     r"(?i)(?:T|,? +|:)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)? ?(?:[ap]m)?"
     r" ?(?:Z|UTC|GMT|[-+][0-9:]{2,5})?$"
@@ -85,7 +87,7 @@ def readings(text: str) -> Readings:
             return Readings(day, day, short if len(match["y"]) == 2 else None)
     if match := _SERIAL.fullmatch(text):
         day = EXCEL_EPOCH + timedelta(int(match[1]))
-        return Readings(day, day, "Excel serial numbers, taken as days since 30 December 1899")
+        return Readings(day, day, SERIALS)
     return Readings(None, None)
 
 
@@ -137,6 +139,9 @@ class Dates:
 
         def convert(spelling: str) -> date | None:
             found = readings(spelling)
+            if found.dmy and found.remark == SERIALS and column.source.counts_from_1904:
+                day = found.dmy + (date(1904, 1, 1) - EXCEL_EPOCH)
+                found = Readings(day, day, SERIALS_1904)
             remarks.add(found.remark)
             if order and found.dmy != found.mdy:
                 remarks.add(ORDERS[order])

@@ -1,8 +1,8 @@
 """Encodings, separators, quotes, line numbers and paths."""
 
 import csv
-import gzip
 import io
+import lzma
 import random
 
 import polars as pl
@@ -101,7 +101,7 @@ def test_labels_that_differ_in_case_are_pointed_out(files):
     [
         (b"", "empty"),
         (b"\xef\xbb\xbf \n\n", "empty"),
-        (gzip.compress(TEXT.encode()), "compressed"),
+        (lzma.compress(TEXT.encode()), "compressed"),
         (b"PK\x03\x04broken", "cannot be opened as a workbook"),
         (b"PAR1broken", "damaged"),
         (bytes(range(256)), "not a text"),
