@@ -12,6 +12,7 @@ from data_contracts.readers.files.opening import frame_table, open_table
 from data_contracts.readers.files.rows import Layout, data_batches
 from data_contracts.readers.files.source import Column, InputSource, quote_value, quote_values
 from data_contracts.readers.files.table import CELLS, ROW, Table
+from data_contracts.readers.kinds import with_like_amounts
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.values.amounts import EXACT, Amounts
 from data_contracts.readers.values.dates import Dates
@@ -42,6 +43,8 @@ class ClaimsFile:
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self._table, self._source = table, table.source
         self._positions = _positions(table.headings, options.mapping, table.source)
+        amounts = self._at(AMOUNTS)
+        self._table = with_like_amounts(table, self._positions, amounts, "type" if len(amounts) == 1 else None)
         note_columns(table, self._positions)
         self._note_balances()
         self._labels = LabelParser(table.source, options.line, self._positions)

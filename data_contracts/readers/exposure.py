@@ -1,16 +1,28 @@
 """Premium, exposure and prior ultimates by period. The periods need not be those of the claims."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 
 from data_contracts.calendar import Calendar
-from data_contracts.readers.fields import EXPOSURE_FIELDS, note_columns, recognised, require, resolve
-from data_contracts.readers.files.opening import open_table
+from data_contracts.readers.fields import (
+    EXPOSURE_FIELDS,
+    NAMED_ONLY,
+    UNNAMED_AMOUNT,
+    note_columns,
+    only,
+    recognised,
+    require_all,
+    resolve,
+    unread,
+)
+from data_contracts.readers.files.opening import open_file
 from data_contracts.readers.files.rows import Layout, all_data
-from data_contracts.readers.files.source import Column, InputSource
-from data_contracts.readers.files.table import ROW
+from data_contracts.readers.files.source import Column, InputSource, quote_value
+from data_contracts.readers.files.table import ROW, Table
+from data_contracts.readers.kinds import with_like_amounts
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.origins import (
     SET_YEAR_END,
@@ -19,6 +31,16 @@ from data_contracts.readers.origins import (
     implied_length,
     parse_origins,
 )
+from data_contracts.readers.scaling import (
+    Factor,
+    refuse_other_scales,
+    scale_volumes,
+    split_factors,
+    without_percent_signs,
+)
+from data_contracts.readers.shapes.measure_column import MEASURE, name_measures, spread_measures
+from data_contracts.readers.shapes.several import Reading, gather_remarks, readings_of
+from data_contracts.readers.shapes.split_periods import join_split_periods
 from data_contracts.readers.values.amounts import Amounts
 from data_contracts.readers.values.dates import Dates
 from data_contracts.readers.values.labels import LabelParser
@@ -26,6 +48,7 @@ from data_contracts.readers.values.periods import GRAINS, PeriodColumn
 
 VOLUMES = ("premium", "exposure", "prior_ultimate")
 SEGMENT = ["line", "segment"]
+_NEEDS = (("origin",), VOLUMES)
 _PART_OF_A_YEAR = 0.8
 NAME_THEM = "Name the periods instead, like 2021, 2021H2 or 2021Q3."
 
@@ -43,16 +66,46 @@ class ExposureFile:
 
 
 def read_exposure(path: Path | str, options: ReadOptions, calendar: Calendar) -> ExposureFile:
-    table = open_table(path, options, lambda cells: recognised(cells, EXPOSURE_FIELDS, options.mapping))
-    source = table.source
-    positions = resolve(table.headings, EXPOSURE_FIELDS, options.mapping, source)
-    require(["origin"], positions, table.headings, source)
-    require(VOLUMES, positions, table.headings, source)
+    options, factors = split_factors(options)
+    file = open_file(path, options, lambda cells: recognised(cells, EXPOSURE_FIELDS, options.mapping))
+    readings = readings_of(file, options, lambda cells: _heads_table(cells, options.mapping), has_bases=False)
+    tables = [_read_table(reading, factors, calendar) for reading in readings]
+    segments = pl.concat(table.select(SEGMENT).unique() for table in tables)
+    for line in segments.filter(segments.is_duplicated())["line"].head(1):
+        raise file.source.error(f"several tables are for {quote_value(line)}. Read one with --sheet or --range.")
+    return ExposureFile(pl.concat(tables), *gather_remarks(file, readings))
+
+
+def _heads_table(cells: Sequence[str], mapping: Mapping[str, str]) -> bool:
+    return all(recognised(cells, {name: EXPOSURE_FIELDS[name] for name in need}, mapping) for need in _NEEDS)
+
+
+def _read_columns(table: Table, mapping: Mapping[str, str]) -> dict[str, Column]:
+    table, mapping = join_split_periods(table, mapping)
+    headings, source = table.headings, table.source
+    positions = resolve(headings, {**EXPOSURE_FIELDS, MEASURE: NAMED_ONLY}, mapping, source)
+    unnamed = UNNAMED_AMOUNT.candidates(unread(headings, positions))
+    if MEASURE in positions and unnamed and not positions.keys() & set(VOLUMES):
+        positions["premium"] = only(unnamed, "premium", headings, source)
+    require_all(_NEEDS, positions, headings, source)
     note_columns(table, positions)
     volumes = [positions[name] for name in VOLUMES if name in positions]
+    table = with_like_amounts(table, positions, volumes, MEASURE if len(volumes) == 1 else None)
     data = all_data(table, Layout([positions["origin"]], volumes, list(positions.values())))
     columns = {name: table.column(data, position) for name, position in positions.items()}
-    rows = pl.DataFrame(LabelParser(source, options.line, positions).parse(columns, data.height))
+    if MEASURE not in columns:
+        return columns
+    if len(volumes) > 1:
+        raise source.error("--map measure is for a file with one column of amounts. Leave it out.")
+    labels, amounts = columns.pop(MEASURE), columns.pop(next(name for name in VOLUMES if name in columns))
+    return spread_measures(columns, amounts, labels, name_measures(labels, VOLUMES, declared=True))[0]
+
+
+def _read_table(reading: Reading, factors: Mapping[str, Factor], calendar: Calendar) -> pl.DataFrame:
+    options, source = reading.options, reading.table.source
+    columns = without_percent_signs(_read_columns(reading.table, options.mapping), factors)
+    places = columns["origin"].rows
+    rows = pl.DataFrame(LabelParser(source, options.line, columns, reading.segment).parse(columns, len(places)))
 
     revised = [columns["known_from"]] if "known_from" in columns else []
     periods = parse_origins(columns["origin"], calendar, options.date_order, revised)
@@ -61,15 +114,17 @@ def read_exposure(path: Path | str, options: ReadOptions, calendar: Calendar) ->
         **_periods(periods, rows, calendar),
         **_volumes(columns, options),
         known_from=dates.parse(revised[0]) if revised else pl.lit(None, pl.Date),
-        source_row=data[ROW],
+        source_row=places,
     )
     _refuse_overlaps(rows, columns["origin"])
+    rows = scale_volumes(rows, factors, source)
+    refuse_other_scales(rows, columns, factors)
     blank = rows.filter(pl.all_horizontal(pl.col(VOLUMES).is_null()))
     source.count(blank[ROW], "There is no premium, exposure or prior on {rows}.", warning=True)
     _warn_of_year_to_date(rows, source)
     source.note(f"Periods go by {' and '.join(GRAINS[n] for n in rows['months'].unique().sort())}.")
     source.finish()
-    return ExposureFile(rows, source.notes, source.warnings)
+    return rows
 
 
 def _warn_of_year_to_date(rows: pl.DataFrame, source: InputSource) -> None:
@@ -142,5 +197,5 @@ def _refuse_overlaps(rows: pl.DataFrame, column: Column) -> None:
         raise column.error(
             overlaps["index"][0],
             f"repeats or overlaps the period on {column.source.places([overlaps['other'][0]])}. Keep one row "
-            "for each period, date a revision in a known_from column, or add --map segment=COLUMN.",
+            "for each period, date a revision in a known_from column, choose rows with --where, or name parts of the book with --map segment=COLUMN.",
         )

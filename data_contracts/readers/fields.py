@@ -25,13 +25,14 @@ def simplified(heading: str) -> str:
 
 @dataclass(frozen=True)
 class Field:
-    """Patterns of simplified headings. A vague name counts only where no column has a usual one."""
+    """Patterns of simplified headings. A vague name counts only where no column has a usual one, and a rare one last."""
 
     usual: str
     vague: str = "(?!)"
+    rare: str = "(?!)"
 
     def candidates(self, names: Mapping[int, str]) -> list[int]:
-        for pattern in (self.usual, self.vague):
+        for pattern in (self.usual, self.vague, self.rare):
             if found := [position for position, name in names.items() if re.fullmatch(pattern, name)]:
                 return found
         return []
@@ -49,7 +50,8 @@ _LABELS = {
 }
 _ORIGIN = Field(
     f"origin{_PERIOD}?|(accident|acc|loss|occurrence|underwriting|uw|policy){_PERIOD}|ay|uwy|yearofaccount",
-    f"year|quarter|month|period|cohort|(treaty|contract|inception|exposure){_PERIOD}|yoa|uy",
+    "year|quarter|month|period|cohort",
+    f"(treaty|contract|inception|exposure|earning){_PERIOD}|yoa|uy",
 )
 _MEASURES = {measure.name: Field(measure.headings, measure.vague_headings) for measure in MEASURES}
 
@@ -67,6 +69,7 @@ TRIANGLE_FIELDS: Fields = {
     ),
     **_MEASURES,
 }
+NAMED_ONLY = Field("(?!)")  # a field that no heading stands for
 UNNAMED_AMOUNT = Field(f"(?=.){_KIND}(values?|amounts?|loss|losses|claims|lossamount|claimamount)?{_KIND}")
 BULK_RESERVES = Field("bulkloss(es)?")
 

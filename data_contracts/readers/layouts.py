@@ -9,10 +9,12 @@ import polars as pl
 
 from data_contracts.readers import fields
 from data_contracts.readers.fields import (
+    NAMED_ONLY,
     TRIANGLE_FIELDS,
     UNNAMED_AMOUNT,
     note_columns,
     require,
+    require_all,
     resolve,
     simplified,
     unread,
@@ -20,7 +22,12 @@ from data_contracts.readers.fields import (
 from data_contracts.readers.files.rows import Layout, all_data
 from data_contracts.readers.files.source import ERROR_CELL, Column, quote_value, quote_values
 from data_contracts.readers.files.table import CONVINCING, Table
+from data_contracts.readers.kinds import with_like_amounts
 from data_contracts.readers.options import ReadOptions
+from data_contracts.readers.shapes import wide_headings
+from data_contracts.readers.shapes.measure_column import MEASURE, find_measure_column, name_measures, spread_measures
+from data_contracts.readers.shapes.split_periods import join_split_periods
+from data_contracts.readers.shapes.titles import INCREMENTAL, basis_in, holds_no_basis, measure_named, subject_of
 from data_contracts.readers.valuations import age_of
 from data_contracts.readers.values.periods import names_time, plain_numbers
 
@@ -49,6 +56,28 @@ def recognise(cells: Sequence[str], mapping: Mapping[str, str]) -> int:
     return named if named <= CONVINCING or fields.recognised(cells, amounts, mapping) else CONVINCING
 
 
+def heads_table(cells: Sequence[str], mapping: Mapping[str, str]) -> bool:
+    """Say whether a row is surely a triangle's headings, even among rows of data."""
+    names_origin = fields.recognised(cells, {"origin": TRIANGLE_FIELDS["origin"]}, mapping)
+    timed = {name: TRIANGLE_FIELDS[name] for name in ("dev", "valuation")}
+    amounts = {**{name: TRIANGLE_FIELDS[name] for name in DEVELOPING}, "": UNNAMED_AMOUNT}
+    if names_origin and fields.recognised(cells, timed, mapping) and fields.recognised(cells, amounts, mapping):
+        return True
+    if not _heads_wide(cells, fields.recognised(cells, TRIANGLE_FIELDS, mapping)):
+        return False
+    return bool(names_origin) or _is_unlike_data(cells)
+
+
+def _is_unlike_data(cells: Sequence[str]) -> bool:
+    """Tell ages or dates across from a row of data: amounts near 2000 look like years, and near 40000 like dates."""
+    across = _across(cells)
+    if any(re.fullmatch(r"[-(]?[0-9][0-9 .,]*\)?", cell) for i, cell in enumerate(cells) if i not in across):
+        return False
+    if not any(names_time(cells[i]) and cells[i].replace(".", "").isdigit() for i in across):
+        return True
+    return all(cells[a].isdigit() and cells[b] == str(int(cells[a]) + 1) for a, b in pairwise(across))
+
+
 def _across(headings: Sequence[str]) -> list[int]:
     return [i for i, heading in enumerate(headings) if age_of(heading) is not None or names_time(heading)]
 
@@ -67,7 +96,9 @@ def _heads_wide(cells: Sequence[str], named: int) -> bool:
 
 
 def read_cells(table: Table, options: ReadOptions) -> CellColumns:
-    mapped = {name: column for name, column in options.mapping.items() if column}
+    table, mapping = join_split_periods(table, options.mapping)
+    options = replace(options, mapping=mapping)
+    mapped = {name: column for name, column in mapping.items() if column}
     taken = {simplified(column) for column in mapped.values()}
     across = [i for i in _across(table.headings) if simplified(table.headings[i]) not in taken]
     timed = {name: TRIANGLE_FIELDS[name] for name in ("dev", "valuation")}
@@ -75,7 +106,10 @@ def read_cells(table: Table, options: ReadOptions) -> CellColumns:
     corner_only = across and across[0] > 0 and not any(table.headings[: across[0] - 1])
     beside = table.headings[across[0] :] if corner_only else table.headings
     if across and across[0] > 0 and not (fields.recognised(beside, timed, mapped) or mapped.keys() & timed.keys()):
-        return _wide(_with_upper_headings(table), across, options)
+        table = wide_headings.with_upper_headings(table, WIDE_FIELDS)
+        table = wide_headings.with_one_row_of_ages(table, across, counted=options.ages in ("from-0", "from-1"))
+        table = wide_headings.without_template(table, across)
+        return _wide(table, [i for i in _across(table.headings) if i in across or i == across[-1] + 1], options)
     return _long(table, options)
 
 
@@ -84,26 +118,65 @@ def _long(table: Table, options: ReadOptions) -> CellColumns:
     for chosen, other in (("dev", "valuation"), ("valuation", "dev")):
         if mapping.get(chosen):
             mapping.setdefault(other, "")
-    positions = resolve(headings, TRIANGLE_FIELDS, mapping, source)
-    require(["origin"], positions, headings, source)
-    require(["dev", "valuation"], positions, headings, source)
+    positions = resolve(headings, {**TRIANGLE_FIELDS, MEASURE: NAMED_ONLY}, mapping, source)
     _separate_bulk_reserves(table, positions, mapping)
-    if not positions.keys() & {"paid", "reported"}:
+    unnamed = [] if positions.keys() & {"paid", "reported"} else UNNAMED_AMOUNT.candidates(unread(headings, positions))
+    needs = [["origin"], ["dev", "valuation"], *([] if unnamed or BULK in positions else [["paid", "reported"]])]
+    require_all(needs, positions, headings, source)
+    if unnamed:
         basis = options.basis or "paid"
-        if found := UNNAMED_AMOUNT.candidates(unread(headings, positions)):
-            positions[basis] = fields.only(found, basis, headings, source)
+        positions[basis] = fields.only(unnamed, basis, headings, source)
+        _place_measures(table, positions, [], options)
+        if MEASURE not in positions:
             _note_basis(table, options, quote_value(headings[positions[basis]]))
-        if BULK not in positions:
-            require(["paid", "reported"], positions, headings, source)
     for name in ("paid", "reported", "claim_count"):
         if name in positions and name not in mapping:
             _check_kind(table, name, headings[positions[name]], options)
     note_columns(table, positions)
     keys = [positions[name] for name in ("origin", "dev", "valuation") if name in positions]
     amounts = [positions[name] for name in (*DEVELOPING, *BY_ORIGIN) if name in positions]
+    developing = [positions[name] for name in DEVELOPING if name in positions]
+    table = with_like_amounts(table, positions, developing, MEASURE if len(developing) == 1 else None)
     data = all_data(table, Layout(keys, amounts, _to_read(table, list(positions.values()))))
     columns = {name: table.column(data, position) for name, position in positions.items()}
-    return CellColumns(columns, [table.column(data, i) for i in unread(headings, positions)], wide=False)
+    found = CellColumns(columns, [table.column(data, i) for i in unread(headings, positions)], wide=False)
+    return _by_measure(found, table, options)
+
+
+def _place_measures(table: Table, positions: dict[str, int], across: Sequence[int], options: ReadOptions) -> None:
+    """Look for a column of measures beside amounts that no heading names, also in one given as the segment."""
+    if MEASURE in options.mapping:
+        return
+    candidates = [i for i in unread(table.headings, positions) if i not in across]
+    candidates += [positions["segment"]] if "segment" in positions else []
+    found = find_measure_column(table, candidates, basis_given=bool(options.basis))
+    if found is None:
+        return
+    if positions.get("segment") == found:
+        del positions["segment"]
+        table.source.warn(f"{quote_value(table.name(found))} names measures, which are not read as segments to add up.")
+    positions[MEASURE] = found
+
+
+def _by_measure(found: CellColumns, table: Table, options: ReadOptions) -> CellColumns:
+    """Spread the one column of amounts over the measures that another column names, if there is one."""
+    if MEASURE not in found.columns:
+        return found
+    columns = dict(found.columns)
+    labels, bases = columns.pop(MEASURE), [name for name in ("paid", "reported") if name in columns]
+    if len(bases) != 1:
+        raise table.source.error("--map measure is for a file with one column of amounts. Leave it out.")
+    amounts = columns.pop(bases[0])
+    named = name_measures(labels, (*DEVELOPING, *BY_ORIGIN), declared=bool(options.mapping.get(MEASURE)))
+    if not set(named.values()) & set(DEVELOPING):
+        raise table.source.error(
+            f"{quote_values(named)} in {quote_value(labels.heading)} is no triangle of claims. Use `load exposure`."
+        )
+    for label, name in named.items():
+        if name in ("paid", "reported", "claim_count") and not options.mapping.get(MEASURE):
+            _check_kind(table, MEASURE, label, options)
+    columns, cells = spread_measures(columns, amounts, labels, named)
+    return CellColumns(columns, [column.gather(cells) for column in found.ignored], found.wide)
 
 
 def _to_read(table: Table, used: list[int]) -> list[int]:
@@ -140,24 +213,21 @@ def _check_kind(table: Table, field: str, heading: str, options: ReadOptions) ->
 def _note_basis(table: Table, options: ReadOptions, subject: str) -> None:
     table.source.note(f"The amounts in {subject} are taken as {options.basis or 'paid'} (--basis).")
     name = re.split(r"[/\\]", table.source.name)[-1]
-    titles = " ".join([name, *table.titles, table.headings[0]]).lower()
+    titles = " ".join([name, table.title_outside, *table.titles, table.headings[0]]).lower()
     if not options.basis and re.search("incurred|reported", titles):
         table.source.warn(
             "The file's name or title speaks of incurred or reported claims, but the amounts are taken as "
             "paid. Say which they are with --basis."
         )
-    if not options.incremental and "incremental" in titles:
+    if not options.basis and holds_no_basis(title := (table.titles or [table.title_outside])[-1]):
+        table.source.warn(f"The title {quote_value(title)} speaks of other figures, but the amounts are taken as paid.")
+    if not options.incremental and re.search("non.?cumulative", " ".join(table.titles[-3:]).lower()):
+        raise table.source.error(
+            "the title says that the amounts are not cumulative. Add --incremental, or overrule the title by "
+            "leaving it out of --range."
+        )
+    if not options.incremental and INCREMENTAL.search(titles):
         table.source.warn("The file's name or title says incremental. If the amounts are, add --incremental.")
-
-
-def _with_upper_headings(table: Table) -> Table:
-    """Fill blank headings from the row above, where those merged over two rows have their text."""
-    upper = [*(table.above[-1] if table.above else []), *[""] * len(table.headings)]
-    headings = [
-        heading or (above if fields.recognised([above], WIDE_FIELDS, {}) else "")
-        for heading, above in zip(table.headings, upper, strict=False)
-    ]
-    return replace(table, headings=headings)
 
 
 def _wide(table: Table, across: list[int], options: ReadOptions) -> CellColumns:
@@ -169,17 +239,21 @@ def _wide(table: Table, across: list[int], options: ReadOptions) -> CellColumns:
                 "what the amounts are with --basis."
             )
     mapping = {name: column for name, column in options.mapping.items() if column or name in WIDE_FIELDS}
-    positions = resolve(headings, WIDE_FIELDS, mapping, source)
+    positions = resolve(headings, {**WIDE_FIELDS, MEASURE: NAMED_ONLY}, mapping, source)
+    _place_measures(table, positions, across, options)
     others = [i for i in unread(headings, positions) if i not in across]
     if "origin" not in positions:
         before = [i for i in others if i < across[0] and (headings[i] or i == across[0] - 1)]
         if len(before) == 1:
             positions["origin"] = others.pop(others.index(before[0]))
         require(["origin"], positions, headings, source)
-    _check_across(table, across, others, positions["origin"])
+    runs = None if MEASURE in positions else wide_headings.upper_labels(table, across)
+    _check_across(table, across, others, positions["origin"], repeats=bool(runs))
     note_columns(table, positions, across)
     span = f"the columns from {quote_value(headings[across[0]])} to {quote_value(headings[across[-1]])}"
-    _note_basis(table, options, span)
+    if not runs and MEASURE not in positions:
+        _note_basis(table, options, span)
+    table = with_like_amounts(table, positions, across, MEASURE)
     layout = Layout([positions["origin"]], across, _to_read(table, [*positions.values(), *across]), wide=True)
     data = all_data(table, layout)
     origin = table.column(data, positions["origin"])
@@ -205,14 +279,31 @@ def _wide(table: Table, across: list[int], options: ReadOptions) -> CellColumns:
     columns[options.basis or "paid"] = Column(
         source, "amounts", pl.concat(values).gather(order), columns["origin"].rows, numeric, labels
     )
-    return CellColumns(columns, [table.column(repeated, i) for i in others], wide=True)
+    if runs:
+        columns[MEASURE] = replace(
+            columns["dev"], heading="the row above the ages", values=_run_labels(table, runs).gather(age)
+        )
+    return _by_measure(CellColumns(columns, [table.column(repeated, i) for i in others], wide=True), table, options)
 
 
-def _check_across(table: Table, across: list[int], others: list[int], origin: int) -> None:
-    names = [table.headings[i] for i in across]
-    if twice := sorted({name for name in names if names.count(name) > 1}):
+def _run_labels(table: Table, runs: list[str]) -> pl.Series:
+    """Check that the labels above several runs of ages are different measures of the same claims."""
+    labels = list(dict.fromkeys(runs))
+    named = [measure_named(label) or basis_in(label) for label in labels]
+    subjects = {"" if measure_named(label) else subject_of(label) for label in labels}
+    if not all(named) or len(set(named)) < len(named) or len(subjects) > 1:
         raise table.source.error(
-            f"several columns are headed {quote_values(twice, 3)}. Keep one triangle in a file or sheet.",
+            f"the ages run once for each of {quote_values(labels, 10)}. Give each triangle its own column of origins, "
+            "or read the first with --range."
+        )
+    return pl.Series(runs)
+
+
+def _check_across(table: Table, across: list[int], others: list[int], origin: int, *, repeats: bool) -> None:
+    names = [table.headings[i] for i in across]
+    if not repeats and (twice := sorted({name for name in names if names.count(name) > 1})):
+        raise table.source.error(
+            f"several columns are headed {quote_values(twice, 3)}. Choose one triangle with --range, like A1:K12.",
             table.heading_row or None,
         )
     for position in others:

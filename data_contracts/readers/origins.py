@@ -17,6 +17,7 @@ from data_contracts.readers.values.periods import (
 )
 
 SET_YEAR_END = "year_end_month in reserving.toml, or --year-end-month"
+_YEARS_BACK = r"^N(?: ?[-\u2013] ?([0-9]{1,2}))?$"  # as the Solvency II templates label years
 SET_GRAIN = "origin_grain in reserving.toml, or --origin-grain"
 
 
@@ -62,6 +63,8 @@ def counted_origins(column: Column) -> pl.Series | None:
     """Read origins 0, 1, 2 as the first months of the years of those numbers; None for other labels."""
     numbers = plain_numbers(column)
     if numbers is None:
+        numbers = _years_back(column)
+    if numbers is None:
         return None
     if (numbers < 100).all() and (numbers.unique().sort().diff() > 50).any():
         raise column.source.error(
@@ -71,6 +74,23 @@ def counted_origins(column: Column) -> pl.Series | None:
     column.source.note("Origins are plain numbers, and each counts as one year.")
     _check_span(column, 12 * numbers, 12)
     return 12 * numbers
+
+
+def _years_back(column: Column) -> pl.Series | None:
+    """Count the origins N-9 to N from 0."""
+    if not column.text().str.contains(_YEARS_BACK).fill_null(False).all():
+        return None
+    back = column.text().str.extract(_YEARS_BACK).cast(pl.Int32).fill_null(0)
+    return -back + back.max()
+
+
+def refuse_odd_one_out(column: Column) -> None:
+    """Where most origins are plain numbers, blame the first that is not."""
+    plain = column.text().str.contains(r"^[0-9]{1,3}(?:[.,]0+)?$").fill_null(False)
+    if 2 * plain.sum() > len(plain):
+        column.reject(
+            ~plain, "is not a plain number like the other origins. Correct it, or remove the row if it is not data."
+        )
 
 
 def triangle_origins(periods: PeriodColumn, calendar: Calendar, *, infer_grain: bool) -> tuple[pl.Series, Calendar]:

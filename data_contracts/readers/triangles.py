@@ -1,5 +1,6 @@
 """Triangle files, long or wide, as cumulative cells on a calendar."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,13 +9,22 @@ import polars as pl
 from data_contracts.calendar import Calendar
 from data_contracts.limits import MAX_SEGMENTS
 from data_contracts.readers.accumulation import AGE, CELL, SEGMENT, accumulate, check_cumulative_or_incremental
-from data_contracts.readers.files.opening import open_table
-from data_contracts.readers.files.source import Column, InputSource, printable, quote_value
+from data_contracts.readers.diagonals import describe_odd_diagonals
+from data_contracts.readers.files.opening import open_file
+from data_contracts.readers.files.source import Column, InputSource, as_flag, printable, quote_value
 from data_contracts.readers.files.table import ROW
-from data_contracts.readers.layouts import BULK, BY_ORIGIN, DEVELOPING, CellColumns, read_cells, recognise
+from data_contracts.readers.layouts import BULK, BY_ORIGIN, DEVELOPING, CellColumns, heads_table, read_cells, recognise
 from data_contracts.readers.options import ReadOptions
-from data_contracts.readers.origins import counted_origins, parse_origins, triangle_origins
+from data_contracts.readers.origins import counted_origins, parse_origins, refuse_odd_one_out, triangle_origins
 from data_contracts.readers.part_origins import check_financial_years, with_whole_volumes
+from data_contracts.readers.scaling import (
+    Factor,
+    refuse_other_scales,
+    scale_volumes,
+    split_factors,
+    without_percent_signs,
+)
+from data_contracts.readers.shapes.several import Reading, gather_remarks, readings_of
 from data_contracts.readers.valuations import check_agreement, from_ages, from_dates, holds_ages
 from data_contracts.readers.values.amounts import Amounts, dashes
 from data_contracts.readers.values.dates import Dates
@@ -49,14 +59,53 @@ def read_triangles(
     Without a calendar the grain is inferred, and origins may be plain numbers. Repeated cells, amounts that are
     not finite and valuations off the calendar are left for validation.
     """
-    table = open_table(path, options, lambda cells: recognise(cells, options.mapping))
-    source, found = table.source, read_cells(table, options)
-    columns, rows = found.columns, found.columns["origin"].rows
-    labels = LabelParser(source, options.line, columns).parse(columns, len(rows))
+    options, factors = split_factors(options)
+    file = open_file(path, options, lambda cells: recognise(cells, options.mapping))
+    readings = readings_of(file, options, lambda cells: heads_table(cells, options.mapping), has_bases=True)
+    tables = [_read_table(reading, factors, calendar, year_end_month) for reading in readings]
+    cells, declared = _joined(tables, readings, file.source), tables[0][1]
+    notes, warnings = gather_remarks(file, readings)
+    warnings += describe_odd_diagonals(cells, declared)
+    return TriangleFile(cells, declared, notes, warnings)
+
+
+def _joined(
+    tables: Sequence[tuple[pl.DataFrame, Calendar]], readings: Sequence[Reading], source: InputSource
+) -> pl.DataFrame:
+    """Join tables that hold different lines, or different measures of the same cells."""
+    if len(tables) == 1:
+        return tables[0][0]
+    cells = pl.concat(
+        cells.with_columns(place=pl.lit(reading.place)) for (cells, _), reading in zip(tables, readings, strict=True)
+    )
+    if len({calendar for _, calendar in tables}) > 1:
+        raise source.error("the tables' origins are of different lengths. Read one at a time, with --sheet or --range.")
+    for name in AMOUNTS:
+        given = cells.filter(pl.col(name).is_not_null())
+        differ = pl.col("place").n_unique().over(SEGMENT) > 1
+        if name in BY_ORIGIN:  # each table may repeat them
+            differ = pl.col(name).n_unique().over(CELL) > 1
+        for clash in given.filter(differ).partition_by(SEGMENT)[:1]:
+            raise source.error(
+                f"{' and '.join(clash['place'].unique(maintain_order=True))} each give {name} for "
+                f"{quote_value(clash['line'][0])}. Correct their titles, or read one with --sheet or --range."
+            )
+    copy = pl.int_range(pl.len()).over(*CELL, "place")  # repeats within a table stay, for validation
+    merged = cells.group_by(*CELL, copy.alias("copy"), maintain_order=True).agg(pl.all().drop_nulls().first())
+    return merged.select(tables[0][0].columns)
+
+
+def _read_table(
+    reading: Reading, factors: dict[str, Factor], calendar: Calendar | None, year_end_month: int
+) -> tuple[pl.DataFrame, Calendar]:
+    options, source = reading.options, reading.table.source
+    found = read_cells(reading.table, options)
+    columns, rows = without_percent_signs(found.columns, factors), found.columns["origin"].rows
+    labels = LabelParser(source, options.line, columns, reading.segment).parse(columns, len(rows))
     declared = calendar
     origins, calendar, counted = _origins(columns, options, declared, year_end_month)
     cells = pl.DataFrame({**labels, "origin_month": origins, ROW: rows})
-    cells = cells.with_columns(**_amounts(columns, options))
+    cells = scale_volumes(cells.with_columns(**_amounts(columns, options)), factors, source)
     if not cells.select(_A_NUMBER.any()).item():
         raise source.error("there are no amounts: every cell is blank.")
     known = cells.select(_NONZERO).to_series()
@@ -72,6 +121,10 @@ def read_triangles(
     check_cumulative_or_incremental(cells, source, incremental=options.incremental)
     if options.incremental:
         cells = accumulate(cells, step, calendar, source)
+    refuse_other_scales(cells, columns, factors)
+    # A share of premium covers the same months as the premium does.
+    if factors.get("prior_ultimate", Factor()).of_premium:
+        cells = with_whole_volumes(cells, "prior_ultimate", columns["premium"], calendar)
     for name in ("premium", "exposure"):
         if name in columns:
             cells = with_whole_volumes(cells, name, columns[name], calendar)
@@ -80,9 +133,7 @@ def read_triangles(
         source.note(f"They are added up by {declared.origin_grain}, and show how each part of one develops.")
     length = pl.lit(None if declared == calendar else calendar.period_months, pl.Int32)
     source.finish()
-    return TriangleFile(
-        cells.select(*CELL, *AMOUNTS, ROW, origin_length=length), declared, source.notes, source.warnings
-    )
+    return cells.select(*CELL, *AMOUNTS, ROW, origin_length=length), declared
 
 
 def _origins(
@@ -92,6 +143,7 @@ def _origins(
     column = columns["origin"]
     if calendar is None and (counted := counted_origins(column)) is not None:
         return counted, Calendar(), True
+    refuse_odd_one_out(column)
     if plain_numbers(column) is not None:
         raise column.error(
             0,
@@ -135,7 +187,7 @@ def _valuations(
             "--map valuation=COLUMN."
         )
     dates = Dates(options.date_order, lambda: [column, columns["origin"]])
-    months = from_dates(column, origins, known, calendar, dates, counted=counted)
+    months = from_dates(column, columns["origin"], origins, known, calendar, dates, counted=counted)
     if ages:
         check_agreement(ages, column, months - origins)
     column.source.note(f"Cells are placed by the valuation dates in {quote_value(column.heading)}.")
@@ -187,7 +239,9 @@ def _check_repeats(cells: pl.DataFrame, found: CellColumns, source: InputSource,
     problem = f"{source.places(first)} have the same line, segment, origin and age"
     column = next((column for column in found.ignored if _tells_apart(column, repeats)), None)
     hint = column and (
-        f"{quote_value(column.heading)} tells them apart: add --map segment={_argument(column.heading)}."
+        f"{quote_value(column.heading)} tells them apart. If it names parts of the book, which add up, add "
+        f"--map segment={_argument(column.heading)}. If it names views of the same claims, choose one, as with "
+        f"{as_flag('--where', column.heading, column.text()[repeats['cell'][0]] or '')}."
     )
     if incremental:
         raise source.error(f"{problem}, and increments are never summed. {hint or 'Keep one row for each cell.'}")

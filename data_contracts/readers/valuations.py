@@ -10,7 +10,14 @@ from data_contracts.calendar import Calendar
 from data_contracts.limits import MAX_PERIODS
 from data_contracts.readers.files.source import Column, each_distinct, quote_value, quote_values
 from data_contracts.readers.values.dates import Dates
-from data_contracts.readers.values.periods import GRAINS, names_time, parse_periods, plain_numbers, spacing
+from data_contracts.readers.values.periods import (
+    GRAINS,
+    named_period,
+    names_time,
+    parse_periods,
+    plain_numbers,
+    spacing,
+)
 
 _UNITS = {1: "months?|mths?|mos?|m", 3: "quarters?|qtrs?|q", 12: "years?|yrs?|y"}
 _UNIT = "|".join(_UNITS.values())
@@ -109,9 +116,19 @@ def _check_shape(column: Column, origins: pl.Series, ages: pl.Series, unit: int,
 
 
 def from_dates(
-    column: Column, origins: pl.Series, known: pl.Series, calendar: Calendar, dates: Dates, *, counted: bool
+    column: Column,
+    labels: Column,
+    origins: pl.Series,
+    known: pl.Series,
+    calendar: Calendar,
+    dates: Dates,
+    *,
+    counted: bool,
 ) -> pl.Series:
-    """Read valuation months from dates or named periods. A named period is valued at its end."""
+    """Read valuation months from dates or named periods. A named period is valued at its end.
+
+    `labels` are the origins as written, and `origins` their first months.
+    """
     if counted:
         numbers = plain_numbers(column)
         if numbers is None:
@@ -125,12 +142,31 @@ def from_dates(
     months = periods.month + periods.months.fill_null(1) - 1
     if periods.on_first_day.fill_null(False).all():
         months = _named_by_first_day(column, months, origins.set(~known, None), calendar)
+    elif (periods.months == 1).fill_null(False).all():
+        months = _named_by_month(column, labels, months, calendar)
     else:
         # From the 26th on, a date can be the last working day of its month.
         column.reject(periods.day.dt.day() < 26, "is not the end of a month. Give the last day of the period.")
     column.reject(
         (months - origins).abs() >= MAX_PERIODS * calendar.period_months,
         f"is more than {MAX_PERIODS} periods from its origin, which is the limit. Correct it.",
+    )
+    return months
+
+
+def _named_by_month(column: Column, origins: Column, months: pl.Series, calendar: Calendar) -> pl.Series:
+    """Read valuations that are months. Where each starts a longer period, it may be that period's name."""
+    length = min(spacing(months.unique().to_list()) or 12, calendar.period_months)
+    if length == 1 or ((months - calendar.year_end_month) % length != 0).any():
+        return months
+    named_alike = all((named_period(label) or [0])[0] == 1 for label in origins.text().unique())
+    if named_alike or re.search("(?i)half|quarter|qtr|year", column.heading):
+        column.source.note(f"Each valuation month is read as the {GRAINS[length]} that it starts, valued at its end.")
+        return months + length - 1
+    column.source.warn(
+        f"Each valuation in {quote_value(column.heading)} is the first month of a {GRAINS[length]}, and is read as the end "
+        f"of that month. If it names the whole {GRAINS[length]}, give its last day. If the financial year ends then, set "
+        "year_end_month or --year-end-month."
     )
     return months
 

@@ -43,6 +43,7 @@ class ClaimsSettings(Section):
     database: ClaimsDatabase | None = None
     large: tuple[LargeClaims, ...] = ()
     quiet: tuple[QuietSpell, ...] | None = None
+    scale_checked: tuple[str, ...] | None = None  # lines whose premium or priors only seem to be on another scale
 
     @model_validator(mode="after")
     def _one_threshold_a_line(self) -> Self:

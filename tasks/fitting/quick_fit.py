@@ -10,6 +10,7 @@ from data_contracts.calendar import Calendar, month_end, month_number
 from data_contracts.checks import BLOCKING_CHECKS, CHECKS, failed_checks
 from data_contracts.errors import InputError
 from data_contracts.measures import VOLUMES
+from data_contracts.readers.diagonals import describe_late_cells, interim_diagonals
 from data_contracts.schemas import RESULT_KEY, SEGMENT_KEY, SERIES_KEY
 from data_contracts.settings import CalendarSettings, Settings
 from tasks.fitting.models import BOOKED
@@ -27,6 +28,8 @@ def fit_rows(rows: pl.DataFrame, calendar: Calendar, settings: Settings, as_of: 
     settings = settings.model_copy(update={"calendar": CalendarSettings(**vars(calendar))})
     cells = file_cells(rows.with_columns(months_ahead=0), calendar)
     if as_of is None:
+        if late := describe_late_cells(rows, calendar):
+            raise InputError(" ".join([*late, "To fit without it, give the earlier date with --as-of."]))
         latest = pl.col("valuation_month").filter(_HAS_AMOUNT).max().fill_null(pl.col("valuation_month").max())
         cells = cells.with_columns(month=latest.over(SEGMENT_KEY))
     else:
@@ -40,7 +43,15 @@ def fit_rows(rows: pl.DataFrame, calendar: Calendar, settings: Settings, as_of: 
         cells = on_grid(part.drop("month", "age"), calendar, month)
         fits = fit_models(cells, settings, month, details=["ranges"]).fits
         parts.append(replace(fits, status=_with_data_warnings(fits.status, cells, calendar)))
-    return _wide(reduce(Fits.plus, parts), calendar, settings)
+    fitted = _wide(reduce(Fits.plus, parts), calendar, settings)
+    return fitted if as_of else _with_interim_cause(fitted, interim_diagonals(rows, calendar))
+
+
+def _with_interim_cause(fitted: pl.DataFrame, interim: pl.DataFrame) -> pl.DataFrame:
+    """Where an interim diagonal is why no factor is known, say so: more history of year ends would not help."""
+    cause = pl.when(pl.col("status") == "refused", pl.col("code").str.contains("factor_unobserved")).then("cause")
+    joined = fitted.join(interim, on=SEGMENT_KEY, how="left", maintain_order="left")
+    return joined.with_columns(reason=pl.coalesce(cause, "reason")).drop("cause")
 
 
 def _with_data_warnings(status: pl.DataFrame, cells: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:

@@ -7,6 +7,7 @@ import polars as pl
 
 from data_contracts.calendar import month_number
 from data_contracts.checks import ALL_LINES, finding_rows
+from data_contracts.scales import scale_findings
 from data_contracts.settings import Settings
 from data_contracts.tables import RowsByTable
 from data_contracts.tables.data import LARGE_CLAIMS
@@ -53,6 +54,7 @@ def build_triangles(inputs: Inputs, settings: Settings, day: date) -> Triangles:
     findings += [
         reconciliation.disagreements(reconciled),
         *coverage_findings(cells, earned_by_origin(inputs.volumes, calendar, month), calendar, month),
+        *scale_findings(cells, inputs.volumes, settings.claims.scale_checked or ()),
     ]
     for model in sorted({rule.model for rule in settings.assumptions if rule.model} - set(settings.close.models)):
         unused = f"assumptions for {model} have no effect: add it to `models` under [close]"

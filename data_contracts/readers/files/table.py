@@ -33,6 +33,7 @@ class Table:
     above: list[list[str]] = field(default_factory=list)  # titles
     delimited: bool = False
     typed: bool = False  # written by a program, so every row is data
+    title_outside: str = ""  # of a table whose titles --range leaves out
     wordless: frozenset[int] = frozenset()  # positions whose type says that they hold no text
     chosen: frozenset[int] = frozenset()  # positions that --where names
 

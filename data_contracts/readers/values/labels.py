@@ -30,13 +30,15 @@ def _tidy_label(label: str) -> str | None:
 class LabelParser:
     """The line and segment of each row of one file, batch by batch."""
 
-    def __init__(self, source: InputSource, line: str | None, fields: Collection[str]) -> None:
+    def __init__(
+        self, source: InputSource, line: str | None, fields: Collection[str], segment: str | None = None
+    ) -> None:
         if line is not None and "line" in fields:
             raise source.error(
                 "--line is for a file without a line column, and this one has one. Leave out --line, "
                 "or ignore the column with --map line=."
             )
-        self._defaults = {"line": _tidy_label(line or "") or DEFAULT, "segment": DEFAULT}
+        self._defaults = {"line": _tidy_label(line or "") or DEFAULT, "segment": _tidy_label(segment or "") or DEFAULT}
         self._seen: dict[str, set[str]] = {"line": set(), "segment": set()}
         if "line" not in fields:
             source.note(f"There is no line column: the line is {quote_value(self._defaults['line'])} (--line).")

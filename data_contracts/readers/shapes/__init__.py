@@ -1,0 +1,1 @@
+"""Ways of laying out a table other than one plain long or wide one."""

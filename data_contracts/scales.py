@@ -1,0 +1,66 @@
+"""Premium and priors that are on another scale than the claims: thousands beside units, or a ratio for an amount.
+
+The limits lie far outside real books. Of the 779 insurers' lines of Schedule P, the typical origin's claims are at
+most 26 times its premium, and no line with three origins has them all below a 400th of it.
+"""
+
+from collections.abc import Collection
+
+import polars as pl
+
+from data_contracts.checks import finding_rows
+from data_contracts.schemas import ORIGIN_KEY, SEGMENT_KEY
+
+MONEY = ("premium", "prior_ultimate")
+_TOO_SMALL = {"premium": 50, "prior_ultimate": 25}  # the claims of the typical origin, as a multiple
+_TOO_LARGE, _LEAST_ORIGINS = 1 / 400, 3
+_USUAL_RATIO = 0.5
+
+
+def off_scale(cells: pl.DataFrame, volume: str, amounts: tuple[str, ...] = ("paid", "reported")) -> pl.DataFrame:
+    """Find the segments whose volume is out of all proportion to their `amounts`.
+
+    Gives the `typical` volume and `amount` of an origin, and the power of 1,000 that would be the volume's `factor`.
+    """
+    origins = (
+        cells.group_by(ORIGIN_KEY)
+        .agg(pl.col(volume).max(), amount=pl.max_horizontal(pl.col(amounts).max()))
+        .filter(pl.col(volume).is_finite(), pl.col(volume) > 0, pl.col("amount").is_finite())
+    )
+    ratio = pl.col("amount") / pl.col(volume)
+    usual = ratio.filter(ratio > 0).quantile(0.5, "lower")
+    # A book with few claims has origins without any. One in thousands has some in most.
+    too_large = (ratio.max() < _TOO_LARGE) & ((ratio > 0).sum() >= pl.max_horizontal(_LEAST_ORIGINS, 0.75 * pl.len()))
+    return (
+        origins.group_by(SEGMENT_KEY)
+        .agg(
+            typical=pl.col(volume).median(),
+            amount=pl.col("amount").filter(ratio > 0).median(),
+            factor=1000.0 ** (usual / _USUAL_RATIO).log(1000).round(),
+            off=(usual > _TOO_SMALL[volume]) | too_large,
+        )
+        .filter("off")
+        .drop("off")
+        .sort(SEGMENT_KEY)
+    )
+
+
+def scale_findings(cells: pl.DataFrame, loaded: pl.DataFrame, checked_lines: Collection[str]) -> list[pl.DataFrame]:
+    """Block a close whose premium or priors, `loaded` apart from the claims, are on another scale than those."""
+    findings = []
+    for name in MONEY:
+        segments = loaded.filter(pl.col("field") == name, ~pl.col("line").is_in(list(checked_lines)))
+        found = off_scale(cells.join(segments.select(SEGMENT_KEY).unique(), on=SEGMENT_KEY, how="semi"), name)
+        ratio = ", or a loss ratio with '*premium'" if name == "prior_ultimate" else ""
+        for (factor,), rows in found.group_by("factor", maintain_order=True):
+            message = (
+                f"the {name} is far too {'small' if factor > 1 else 'large'} for the claims. If its unit differs, load "
+                f"it again with --supersede --map '{name}=COLUMN*{factor_text(factor)}'{ratio}. If it is right, name "
+                "the line in `scale_checked` under [claims]"
+            )
+            findings.append(finding_rows(rows, "other_scale", "blocks", message))
+    return findings
+
+
+def factor_text(factor: float) -> str:
+    return f"{factor:.12f}".rstrip("0").rstrip(".")
