@@ -1,7 +1,6 @@
 """Premium and priors that are on another scale than the claims: thousands beside units, or a ratio for an amount.
 
-The limits lie far outside real books. Of the 779 insurers' lines of Schedule P, the typical origin's claims are at
-most 26 times its premium, and no line with three origins has them all below a 400th of it.
+The limits lie outside real books: none of the 779 insurers' lines of Schedule P meets them at any valuation.
 """
 
 from collections.abc import Collection
@@ -13,6 +12,7 @@ from data_contracts.schemas import ORIGIN_KEY, SEGMENT_KEY
 
 MONEY = ("premium", "prior_ultimate")
 _TOO_SMALL = {"premium": 50, "prior_ultimate": 25}  # the claims of the typical origin, as a multiple
+_IN_TOTAL = 10
 _TOO_LARGE, _LEAST_ORIGINS = 1 / 400, 3
 _USUAL_RATIO = 0.5
 
@@ -29,6 +29,8 @@ def off_scale(cells: pl.DataFrame, volume: str, amounts: tuple[str, ...] = ("pai
     )
     ratio = pl.col("amount") / pl.col(volume)
     usual = ratio.filter(ratio > 0).quantile(0.5, "lower")
+    # In total too, so that one odd origin does not speak for others without claims.
+    too_small = (usual > _TOO_SMALL[volume]) & (pl.col("amount").sum() > _IN_TOTAL * pl.col(volume).sum())
     # A book with few claims has origins without any. One in thousands has some in most.
     too_large = (ratio.max() < _TOO_LARGE) & ((ratio > 0).sum() >= pl.max_horizontal(_LEAST_ORIGINS, 0.75 * pl.len()))
     return (
@@ -37,7 +39,7 @@ def off_scale(cells: pl.DataFrame, volume: str, amounts: tuple[str, ...] = ("pai
             typical=pl.col(volume).median(),
             amount=pl.col("amount").filter(ratio > 0).median(),
             factor=1000.0 ** (usual / _USUAL_RATIO).log(1000).round(),
-            off=(usual > _TOO_SMALL[volume]) | too_large,
+            off=too_small | too_large,
         )
         .filter("off")
         .drop("off")

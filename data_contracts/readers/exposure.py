@@ -197,5 +197,6 @@ def _refuse_overlaps(rows: pl.DataFrame, column: Column) -> None:
         raise column.error(
             overlaps["index"][0],
             f"repeats or overlaps the period on {column.source.places([overlaps['other'][0]])}. Keep one row "
-            "for each period, date a revision in a known_from column, choose rows with --where, or name parts of the book with --map segment=COLUMN.",
+            "for each period, date a revision in a known_from column, choose rows with --where, or "
+            "name parts of the book with --map segment=COLUMN.",
         )

@@ -25,7 +25,7 @@ def simplified(heading: str) -> str:
 
 @dataclass(frozen=True)
 class Field:
-    """Patterns of simplified headings. A vague name counts only where no column has a usual one, and a rare one last."""
+    """Patterns of simplified headings. A vague name counts only where no column has a usual one; then a rare one."""
 
     usual: str
     vague: str = "(?!)"

@@ -1,4 +1,4 @@
-"""Columns whose values split the amounts into kinds that must not be added up: currencies, gross and ceded, measures."""
+"""Columns whose values split the amounts into kinds that do not add up: currencies, gross and ceded, measures."""
 
 import re
 from collections import defaultdict
@@ -60,9 +60,9 @@ SHARES = Split(
     "gross, ceded or net amounts",
     {
         "gross": "gross|brutto|brut",
+        "direct": "^(?:direct|assumed|inwards?)(?: business| insurance| reinsurance)?$",
         "net": "net|netto|retained",
         "ceded": "ceded|cessions?|retroceded|outwards?|(?:ri|reinsurers?(?: s)?) share",
-        "direct": "direct|assumed|inwards?",
         "reinsurance": "^(?:reinsurance|ri)$",  # beside "direct" it is business taken on
     },
     "gross(or)?(net|ceded)+(flag|indicator|ind)?|netgross",
@@ -168,7 +168,8 @@ class _Watcher:
         if split is MEASURES:
             remedy = f"Say that it names them with {as_flag('--map', str(self._measure_field), self._heading)}"
         else:
-            remedy = f"Choose one, as with {as_flag('--where', self._heading, values[0])}, and keep each in a line of its own"
+            choice = as_flag("--where", self._heading, values[0])
+            remedy = f"Choose one, as with {choice}, and load any other under another line"
         return (
             f"{quote_value(self._heading)} splits the amounts into {split.what} ({quote_values(values, 10)}), which "
             f"cannot be added up. {remedy}. If the amounts really are alike, give "

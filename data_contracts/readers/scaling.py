@@ -81,7 +81,8 @@ def refuse_other_scales(rows: pl.DataFrame, columns: Mapping[str, Column], facto
             column, where = columns[name], "/".join(segment[key] for key in ("line", "segment")).removesuffix("/all")
             problem = (
                 f"the {name} of {quote_value(where)} is about {segment['typical']:,.6g} for a period whose "
-                f"{'claims are' if has_claims else 'premium is'} about {segment['amount']:,.6g}, which looks like another scale."
+                f"{'claims are' if has_claims else 'premium is'} about {segment['amount']:,.6g}, which looks "
+                "like another scale."
             )
             if name not in factors:
                 raise column.source.error(f"{problem} {_remedies(name, column, segment)}")

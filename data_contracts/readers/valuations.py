@@ -164,9 +164,9 @@ def _named_by_month(column: Column, origins: Column, months: pl.Series, calendar
         column.source.note(f"Each valuation month is read as the {GRAINS[length]} that it starts, valued at its end.")
         return months + length - 1
     column.source.warn(
-        f"Each valuation in {quote_value(column.heading)} is the first month of a {GRAINS[length]}, and is read as the end "
-        f"of that month. If it names the whole {GRAINS[length]}, give its last day. If the financial year ends then, set "
-        "year_end_month or --year-end-month."
+        f"Each valuation in {quote_value(column.heading)} is the first month of a {GRAINS[length]}, and is read as "
+        f"the end of that month. If it names the whole {GRAINS[length]}, give its last day. If the financial year "
+        "ends then, set year_end_month or --year-end-month."
     )
     return months
 

@@ -154,7 +154,9 @@ def read_options(options: Namespace) -> ReadOptions:
     given["mapping"] = options.map
     if len(set(options.where)) > len(dict(options.where)):
         raise InputError("--where takes one value for a column. Read the rows of each value in a command of its own.")
-    pairs = {name: dict(sorted(dict(value).items())) for name, value in given.items() if isinstance(value, list)}
+    pairs: dict[str, Any] = {
+        name: dict(sorted(dict(value).items())) for name, value in given.items() if isinstance(value, list)
+    }
     return ReadOptions(**given | pairs)
 
 

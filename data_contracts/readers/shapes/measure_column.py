@@ -76,7 +76,8 @@ def spread_measures(
     if twice := set(named.values()) & columns.keys():
         name = min(twice)
         raise labels.source.error(
-            f"{name} is both a column and a value of {quote_value(labels.heading)}. Ignore the column with --map {name}=."
+            f"{name} is both a column and a value of {quote_value(labels.heading)}. Ignore the column with "
+            f"--map {name}=."
         )
     origin, ages = ([name for name in names if name in columns] for names in (_ORIGIN_KEYS, _AGE_KEYS))
     keys = {name: columns[name].text() for name in (*origin, *ages)}

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 import polars as pl
 
@@ -39,7 +39,7 @@ def upper_labels(table: Table, across: Sequence[int]) -> list[str] | None:
         return None
     for cells in reversed(table.above):
         row = [*cells, *[""] * len(table.headings)]
-        labels = list(accumulate((row[i] for i in across), lambda before, label: label or before))
+        labels = pl.Series([row[i] or None for i in across], dtype=pl.String).forward_fill().to_list()
         runs = {tuple(age for age, own in zip(ages, labels, strict=True) if own == label) for label in labels}
         if all(labels) and len(runs) == 1 and len(set(*runs)) == len(*runs):
             return labels
@@ -118,10 +118,9 @@ def without_template(table: Table, across: Sequence[int]) -> Table:
 def _without_prior(table: Table, batch: pl.DataFrame, first_age: int) -> pl.DataFrame:
     labels = (pl.col(str(i)).str.strip_chars(SPACES) for i in range(first_age))
     is_prior = pl.any_horizontal(label.str.contains(_PRIOR).fill_null(False) for label in labels)
-    table.source.count(
-        batch.filter(is_prior)[ROW],
-        "The 'Prior' row ({rows}) adds up several origins, and is left out. The results hold no reserve for those "
-        "years, and no development that only they show.",
-        warning=True,
-    )
+    for row in batch.filter(is_prior)[ROW]:
+        table.source.warn(
+            f"The 'Prior' row ({table.source.places([row])}) adds up several origins, and is left out. The results "
+            "hold no reserve for those years, and no development that only they show."
+        )
     return batch.filter(~is_prior)
