@@ -2,6 +2,8 @@
 
 A file becomes a `Table` of cells (`files`), its headings become fields (`fields`), its
 rows of data are told from totals and footnotes (`files.rows`), and each column is parsed (`values`).
+Other layouts are first brought to a plain long or wide table (`shapes`). Amounts of unlike kinds (`kinds`) or
+scales (`scaling`) are refused until the user says what is meant.
 What is ambiguous is refused, and whatever is left out is said in the notes.
 """
 

@@ -108,6 +108,10 @@ def with_like_amounts(
     return replace(table, batches=batches)
 
 
+def _is_most(values: pl.Series, some: list[str], every: list[str]) -> bool:
+    return 2 * values.is_in(some).sum() >= values.is_in(every).sum()
+
+
 def _is_not_zero(amounts: pl.Series) -> pl.Series:
     return amounts != 0 if amounts.dtype.is_numeric() else amounts.cast(pl.String).str.contains("[1-9]")
 
@@ -133,21 +137,23 @@ class _Watcher:
             return False
         if column.values.head(10 * _MOST_VALUES).n_unique() > _MOST_VALUES:
             return False
-        counts = column.values.cast(pl.String).rename("value").drop_nulls().value_counts()
-        if counts.height > _MOST_VALUES:
+        values = column.values.cast(pl.String)
+        distinct = values.unique().drop_nulls()
+        if len(distinct) > _MOST_VALUES:
             return False
-        value = pl.col("value").str.strip_chars()
-        counts = counts.filter(value != self._heading, ~value.str.contains(NO_VALUE), ~value.str.contains(TOTAL))
+        text = distinct.str.strip_chars()
+        distinct = distinct.filter((text != self._heading) & ~text.str.contains(f"{NO_VALUE}|{TOTAL}"))
         for split in self._splits:
-            kinds = {text: kind for text in counts["value"] if (kind := split.kind_of(text, self._heading))}
-            if kinds and 2 * counts.filter(pl.col("value").is_in(list(kinds)))["count"].sum() >= counts["count"].sum():
+            kinds = {value: kind for value in distinct if (kind := split.kind_of(value, self._heading))}
+            # A few such words among other values only describe claims: "Gross negligence" beside "Fire".
+            if kinds and (len(kinds) == len(distinct) or _is_most(values, list(kinds), distinct.to_list())):
                 self._add(split, kinds, column, batch)
         return True
 
     def _add(self, split: Split, kinds: Mapping[str, str], column: Column, batch: pl.DataFrame) -> None:
         has_amount = pl.any_horizontal(_is_not_zero(batch[str(i)]) for i in self._amounts)
-        line = pl.lit(None) if self._line is None else pl.col(str(self._line))
-        pairs = batch.filter(has_amount).select(value=pl.col(str(self._position)), line=line).cast(pl.String).unique()
+        line = pl.lit(None, pl.String) if self._line is None else pl.col(str(self._line))
+        pairs = batch.select(value=pl.col(str(self._position)), line=line).filter(has_amount).unique().cast(pl.String)
         for value, name in pairs.sort("value").iter_rows():
             if value in kinds:
                 self._seen[split.what][name and name.strip()].setdefault(kinds[value], value.strip())

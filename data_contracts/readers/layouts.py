@@ -261,7 +261,18 @@ def _wide(table: Table, across: list[int], options: ReadOptions) -> CellColumns:
         raise source.error(
             f"ages seem to run down, under {quote_value(origin.heading)}. Put origins down and ages across."
         )
+    found = _stacked(table, data, positions, across, others, options.basis or "paid")
+    if runs:
+        labels = pl.concat([_run_labels(table, runs)] * data.height)
+        found.columns[MEASURE] = replace(found.columns["dev"], heading="the row above the ages", values=labels)
+    return _by_measure(found, table, options)
 
+
+def _stacked(
+    table: Table, data: pl.DataFrame, positions: Mapping[str, int], across: list[int], others: list[int], basis: str
+) -> CellColumns:
+    """Stack the columns of ages into one column of amounts."""
+    headings, source = table.headings, table.source
     # Cell k is row k // n under age k % n, so that cells stay in the order of the file.
     index = pl.int_range(data.height * len(across), eager=True)
     row, age = index // len(across), index % len(across)
@@ -276,14 +287,8 @@ def _wide(table: Table, across: list[int], options: ReadOptions) -> CellColumns:
         values = [column.values.cast(pl.Float64) if as_numbers else column.text() for column in amounts]
     flags = [column.numeric for column in amounts if column.numeric is not None]
     numeric = pl.concat(flags).gather(order) if flags else None
-    columns[options.basis or "paid"] = Column(
-        source, "amounts", pl.concat(values).gather(order), columns["origin"].rows, numeric, labels
-    )
-    if runs:
-        columns[MEASURE] = replace(
-            columns["dev"], heading="the row above the ages", values=_run_labels(table, runs).gather(age)
-        )
-    return _by_measure(CellColumns(columns, [table.column(repeated, i) for i in others], wide=True), table, options)
+    columns[basis] = Column(source, "amounts", pl.concat(values).gather(order), columns["origin"].rows, numeric, labels)
+    return CellColumns(columns, [table.column(repeated, i) for i in others], wide=True)
 
 
 def _run_labels(table: Table, runs: list[str]) -> pl.Series:

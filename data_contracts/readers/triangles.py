@@ -238,15 +238,22 @@ def _check_repeats(cells: pl.DataFrame, found: CellColumns, source: InputSource,
     first = repeats.join(repeats.head(1), on=CELL, how="semi")[ROW].sort().to_list()
     problem = f"{source.places(first)} have the same line, segment, origin and age"
     column = next((column for column in found.ignored if _tells_apart(column, repeats)), None)
-    hint = column and (
-        f"{quote_value(column.heading)} tells them apart. If it names parts of the book, which add up, add "
-        f"--map segment={_argument(column.heading)}. If it names views of the same claims, choose one, as with "
-        f"{as_flag('--where', column.heading, column.text()[repeats['cell'][0]] or '')}."
-    )
+    hint = column and _advice_on_repeats(column, repeats)
     if incremental:
         raise source.error(f"{problem}, and increments are never summed. {hint or 'Keep one row for each cell.'}")
     if hint:
         source.warn(f"Cells repeat: {problem}. {hint}")
+
+
+def _advice_on_repeats(column: Column, repeats: pl.DataFrame) -> str:
+    labels = column.text().gather(repeats["cell"])
+    may_be_time = labels.str.contains("(?i)^[hqm]?(?:0?[1-9]|1[0-2])$").all()
+    as_origin = " If it is the origin's quarter or month, head the two like accident_year and accident_quarter."
+    return (
+        f"{quote_value(column.heading)} tells them apart.{as_origin if may_be_time else ''} If it names parts of the "
+        f"book, which add up, add --map segment={_argument(column.heading)}. If it names views of the same claims, "
+        f"choose one, as with {as_flag('--where', column.heading, labels[0] or '')}."
+    )
 
 
 def _tells_apart(column: Column, repeats: pl.DataFrame) -> bool:

@@ -22,8 +22,9 @@ def find_measure_column(table: Table, candidates: Sequence[int], *, basis_given:
         i for i in candidates if i not in table.wordless and not STATUS.fullmatch(simplified(table.headings[i]))
     ]
     batch = table.first_batch() if candidates else None
-    for position in candidates if batch is not None else ():
-        assert batch is not None
+    if batch is None:
+        return None
+    for position in candidates:
         values = set(table.column(batch, position).text().drop_nulls().unique().head(_MOST_MEASURES + 1))
         values.discard(table.headings[position])
         named = [value for value in values if MEASURES.kind_of(value)]

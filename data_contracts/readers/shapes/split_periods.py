@@ -8,6 +8,7 @@ import polars as pl
 from data_contracts.readers.fields import TRIANGLE_FIELDS, columns_named, recognised, simplified
 from data_contracts.readers.files.source import Column, each_distinct, quote_value
 from data_contracts.readers.files.table import Table
+from data_contracts.readers.valuations import age_of
 from data_contracts.readers.values.dates import MONTH_NAMES
 
 _YEAR = re.compile("(.*?)(?:year|yr)|(a|uw|d|c)y")
@@ -25,14 +26,20 @@ def join_split_periods(table: Table, mapping: Mapping[str, str]) -> tuple[Table,
     for year in range(len(table.headings)):
         if mapped.get(year) not in _TIMES and not recognised([table.headings[year]], _KEYS, {}):
             continue
-        # A part that is mapped to a field of its own is not the year's.
-        free = (None, mapped.get(year) or _field_of(table.headings[year]))
+        # A part that is mapped to another field is not the year's, though a segment may turn out to be.
+        free = (None, "segment", mapped.get(year) or _field_of(table.headings[year]))
         parts = {i: unit for i, unit in _parts_beside(table, year).items() if mapped.get(i) in free}
         batch = table.first_batch() if parts else None
         if batch is None or not _holds_years(table.column(batch, year)):
             continue
-        if parts := {i: unit for i, unit in parts.items() if _is_part(table, batch, year, i, unit)}:
-            mapping |= {mapped[i]: table.headings[year] for i in parts if i in mapped}
+        parts = {i: unit for i, unit in parts.items() if _is_part(table, batch, year, i, unit)}
+        parts = {
+            i: unit
+            for i, unit in parts.items()
+            if mapped.get(i) != "segment" or _ages_count_from(table, batch, i, unit)
+        }
+        if parts:
+            mapping |= {mapped[i]: "" if mapped[i] == "segment" else table.headings[year] for i in parts if i in mapped}
             table = _joined(table, year, parts)
     return table, mapping
 
@@ -61,7 +68,12 @@ def _parts_beside(table: Table, year: int) -> dict[int, str]:
 
 
 def _holds_years(column: Column) -> bool:
-    return _mostly(column.text().str.contains(r"^(?:[A-Za-z]{2} ?)?(?:19|20|21)[0-9]{2}$"))
+    return _mostly(_whole(column).str.contains(r"^(?:[A-Za-z]{2} ?)?(?:19|20|21)[0-9]{2}$"))
+
+
+def _whole(column: Column) -> pl.Series:
+    """Text without the .0 that some programs add to whole numbers."""
+    return column.text().str.replace(r"[.,]0+$", "")
 
 
 def _mostly(marks: pl.Series) -> bool:
@@ -74,7 +86,7 @@ def _number(label: str, unit: str) -> int | None:
 
 
 def _numbers(column: Column, unit: str) -> pl.Series:
-    return each_distinct(column.text(), lambda label: _number(label, unit), pl.Int32)
+    return each_distinct(_whole(column), lambda label: _number(label, unit), pl.Int32)
 
 
 def _is_part(table: Table, batch: pl.DataFrame, year: int, part: int, unit: str) -> bool:
@@ -93,6 +105,25 @@ def _is_part(table: Table, batch: pl.DataFrame, year: int, part: int, unit: str)
     return rows.n_unique() < rows.with_columns(dated[str(part)]).n_unique()
 
 
+def _ages_count_from(table: Table, batch: pl.DataFrame, part: int, unit: str) -> bool:
+    """Say whether ages count from a part given as the segment: from the year's start, some would end before it."""
+    start = (_numbers(table.column(batch, part), unit) - 1) * (12 // _PER_YEAR[unit])
+    name = quote_value(table.name(part))
+    for position, heading in enumerate(table.headings):
+        if position == part or _field_of(heading) != "dev":
+            continue
+        ages = each_distinct(table.column(batch, position).text(), age_of, pl.Int32)
+        months = 3 if re.search("(?i)quarter|qtr", heading) else 1 if re.search("(?i)month", heading) else None
+        if months and (ages * months <= start).filter(start > 0).any():
+            table.source.warn(f"The ages count from {name}, so it is read as part of the origin, not as the segment.")
+            return True
+        table.source.warn(
+            f"With {name} as the segment, ages count from the start of the year. If they count from the start of "
+            "that part of it, leave out --map segment."
+        )
+    return False
+
+
 def _joined(table: Table, year: int, parts: Mapping[int, str]) -> Table:
     part, unit = max(parts.items(), key=lambda item: _PER_YEAR[item[1]])
     names = f"{quote_value(table.headings[year])} and {quote_value(table.headings[part])}"
@@ -101,7 +132,7 @@ def _joined(table: Table, year: int, parts: Mapping[int, str]) -> Table:
     table.source.note(f"{names} are read together, as one period.")
 
     def join(batch: pl.DataFrame) -> pl.DataFrame:
-        years, labels = table.column(batch, year).text(), table.column(batch, part)
+        years, labels = _whole(table.column(batch, year)), table.column(batch, part)
         numbers, dated = _numbers(labels, unit), years.str.contains("[0-9]{4}$")
         is_total = labels.text().str.contains("(?i)total").fill_null(False)
         labels.reject(

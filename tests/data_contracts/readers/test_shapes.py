@@ -142,7 +142,7 @@ def test_exposure_with_a_column_of_measures(files):
     ("headings", "rows", "mapping"),
     [
         ("AY,Accident Qtr,dev", "2020,Q3,1 2020,Q4,1", {}),
-        ("Accident year,Quarter,dev", "2020,3,1 2020,4,1", {}),
+        ("Accident year,Quarter,dev", "2020.0,3.0,1 2020.0,4.0,1", {}),
         ("acc_year,acc_quarter,dev", "2020,3,1 2020,4,1", {"origin": "acc_year"}),
         ("acc_year,acc_quarter,dev", "2020,3,1 2020,4,1", {"origin": "acc_quarter"}),
         ("origin_year,origin_quarter,valuation_year,valuation_month", "2020,3,2020,Sep 2020,4,2020,12", {}),

@@ -32,6 +32,7 @@ def advised(message, flag):
         ("measure-column.csv", "--map segment=measure", [2395.75, 2809.03]),
         ("split-year-quarter.csv", "", [320.48]),
         ("split-year-quarter.csv", "--map origin=accident_year", [320.48]),
+        ("split-year-quarter.csv", "--map origin=accident_year --map segment=accident_quarter", [320.48]),
         ("table-above.xlsx", "", [2395.75]),
         ("layout-message.xlsx", "", [2395.75]),
         ("several-tables.csv", "--basis paid", [66]),
