@@ -6,7 +6,7 @@ from typing import Literal
 
 import polars as pl
 
-from data_contracts.measures import AMOUNTS, VOLUMES
+from data_contracts.measures import AMOUNTS, TOTALS, VOLUMES
 from data_contracts.schemas import CELL_KEY, ORIGIN_KEY
 
 Severity = Literal["blocks", "warns"]
@@ -43,6 +43,19 @@ def _increment(amount: str) -> pl.Expr:
     """Take each cell less the one before it in its origin. The cells must be sorted."""
     same_origin = pl.all_horizontal(pl.col(key) == pl.col(key).shift() for key in ORIGIN_KEY)
     return pl.when(same_origin).then(pl.col(amount).diff())
+
+
+def _beyond_rounding(total: str) -> pl.Expr:
+    """Take the gap between a total and its parts, less what rounding them to their last digit can explain."""
+    values = [pl.col(name) for name in (total, *TOTALS[total])]
+    digit = pl.coalesce(
+        *(
+            pl.when(pl.all_horizontal((value - value.round(places)).abs() < _ROUNDING for value in values)).then(unit)
+            for places, unit in ((0, 1.0), (1, 0.1))
+        ),
+        0.01,
+    )
+    return ((values[0] - values[1] - values[2]).abs() - 1.5 * digit).fill_nan(None)
 
 
 _IS_LAST_OF_ORIGIN = pl.any_horizontal(pl.col(key).ne_missing(pl.col(key).shift(-1)) for key in ORIGIN_KEY)
@@ -95,6 +108,22 @@ CHECKS = (
         "paid is above reported, so case reserves are negative",
         low=-_ROUNDING,
         doubts=("reported",),
+    ),
+    Check(
+        "case_reserve_disagrees",
+        "warns",
+        _beyond_rounding("reported"),
+        "paid plus case_reserve is not reported, which is used. If reported includes IBNR, leave it out with "
+        "--map reported=; if the case reserves are wrong, with --map case_reserve=",
+        high=0,
+        doubts=("reported",),
+    ),
+    Check(
+        "counts_disagree",
+        "warns",
+        (pl.col("claim_count") - pl.col("closed_count") - pl.col("open_count")).abs().fill_nan(None),
+        "closed_count plus open_count is not claim_count. Check which claims each of them counts",
+        high=0.5,
     ),
     Check(
         "missing_premium",

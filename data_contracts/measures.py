@@ -9,7 +9,7 @@ from dataclasses import dataclass
 # Parts of a heading, as `readers.fields.simplified` leaves it.
 CUMULATION_WORDS = "(cum|cumul|cumulative|inc|incr|incremental)?"
 LOSS_WORDS = "(loss|losses|claim|claims|amount|amt)?"
-_HOW, _LOSS = CUMULATION_WORDS, LOSS_WORDS
+_HOW, _LOSS, _COUNT = CUMULATION_WORDS, LOSS_WORDS, "(claims?)?counts?"
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,25 @@ MEASURES = (
         "counts?",
     ),
     Measure(
+        "case_reserve",
+        "Case reserves: reported less paid.",
+        True,
+        f"{_LOSS}(case(reserves?|outstanding|os|estimates?)|outstandingcase(reserves?)?){_LOSS}",
+        f"case|os|{_LOSS}outstanding{_LOSS}",
+    ),
+    Measure(
+        "closed_count",
+        "Claims that are closed, in number.",
+        True,
+        f"(cum|cumulative)?(closed|settled){_COUNT}|(number|no)of(closed|settled)claims|(number|no)ofclaims(closed|settled)",
+    ),
+    Measure(
+        "open_count",
+        "Claims that are open, in number.",
+        True,
+        f"(open|outstanding){_COUNT}|(number|no)of(open|outstanding)claims|(number|no)ofclaims(open|outstanding)",
+    ),
+    Measure(
         "premium",
         "Premium of the origin's earned part.",
         False,
@@ -70,3 +89,6 @@ AMOUNTS = tuple(measure.name for measure in MEASURES if measure.develops)
 VOLUMES = tuple(measure.name for measure in MEASURES if not measure.develops)
 BASES = ("paid", "reported")  # the amounts that models project
 PROJECTED = (*BASES, "claim_count")  # and with them, those that follow from the claims
+# Each total with its two parts. Where a cell has two of the three, the third follows.
+TOTALS = {"reported": ("paid", "case_reserve"), "claim_count": ("closed_count", "open_count")}
+BALANCES = ("case_reserve", "closed_count", "open_count")  # as they stand at a date, even beside increments

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from data_contracts.measures import AMOUNTS, VOLUMES
+from data_contracts.measures import AMOUNTS, TOTALS, VOLUMES
 
 SEGMENT_KEY = ("line", "segment")
 ORIGIN_KEY = (*SEGMENT_KEY, "origin_month")
@@ -31,3 +31,14 @@ def conform(frame: pl.DataFrame, schema: pl.Schema) -> pl.DataFrame:
     """Give a frame exactly the schema's columns and types, with nulls for those that the frame lacks."""
     missing = [pl.lit(None).alias(name) for name in schema if name not in frame]
     return frame.with_columns(missing).select(pl.col(name).cast(kind) for name, kind in schema.items())
+
+
+def with_implied_measures(cells: pl.DataFrame) -> pl.DataFrame:
+    """Fill in a total from its two parts, or a part from the total and the other."""
+    for total, (first, second) in TOTALS.items():
+        cells = cells.with_columns(
+            pl.col(total).fill_null(pl.col(first) + pl.col(second)),
+            pl.col(first).fill_null(pl.col(total) - pl.col(second)),
+            pl.col(second).fill_null(pl.col(total) - pl.col(first)),
+        )
+    return cells

@@ -12,6 +12,7 @@ from tasks import steps
 from tasks.corrections import RunFacts, name_corrections
 from tasks.planning.close_plan import ClosePlan, plan_of_run
 from tasks.triangles.part_periods import join_part_periods
+from tasks.triangles.reconciliation import of_lines_begun
 from tasks.triangles.restatement import Opening, read_closes_before
 from tasks.verification import PLACE_PARTS, find_differences
 from warehouse.connection import open_warehouse
@@ -40,6 +41,8 @@ def verify(workspace: str, run_id: int) -> tuple[int, pl.DataFrame]:
         triangles = steps.build_triangles(plan, steps.extract(plan))
         again = triangles.tables | work_out_results(plan, triangles.cells, steps.read_earlier_closes(plan))
     calendar, release = plan.settings.periods, run.package_version
+    if "reconciliations" in again and ("reconciliations", "loaded") in added_since(release):
+        again["reconciliations"] = of_lines_begun(again["reconciliations"])
     differences = find_differences(stored, again, calendar, added_since(release))
     facts = RunFacts(release, plan.month, calendar, read_closes_before(plan), stored, again)
     return sum(rows.height for rows in stored.values()), name_corrections(differences, facts).drop(*PLACE_PARTS)

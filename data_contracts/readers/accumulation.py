@@ -3,6 +3,7 @@
 import polars as pl
 
 from data_contracts.calendar import Calendar
+from data_contracts.measures import BALANCES
 from data_contracts.readers.files.source import InputSource, quote_value, quote_values
 from data_contracts.readers.files.table import ROW
 
@@ -47,6 +48,11 @@ def accumulate(cells: pl.DataFrame, step: int | None, calendar: Calendar, source
             warning=True,
         )
     source.note("Amounts are incremental, and were accumulated (--incremental).")
+    if balances := [name for name in BALANCES if cells[name].count()]:
+        source.warn(
+            f"--incremental does not accumulate {', '.join(balances)}, taken to be as at each date. If the file has "
+            f"changes instead, give balances, or leave the column out with --map {balances[0]}=."
+        )
     return ordered.with_columns(pl.col(ACCUMULATED).cum_sum().over(ORIGIN)).sort("index").drop("index")
 
 

@@ -1,21 +1,30 @@
-"""Claim transactions, or a listing with one row a claim, in batches of bounded size."""
+"""Claim transactions, a listing with one row a claim, or loss runs, in batches of bounded size."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from datetime import date
 from pathlib import Path
 
 import polars as pl
 
+from data_contracts.calendar import Calendar
+from data_contracts.readers.claim_rows.balances import BALANCE_SCHEMA, loss_run_rows
+from data_contracts.readers.claim_rows.columns import TYPE_HEADING, find_columns, first_words, heading_fields
+from data_contracts.readers.claim_rows.dating import ClaimDates, date_in_titles
+from data_contracts.readers.claim_rows.hidden_balances import BalanceWatch
+from data_contracts.readers.claim_rows.hidden_types import TypeWatch
+from data_contracts.readers.claim_rows.ledger import Ledger
 from data_contracts.readers.fields import CLAIM_FIELDS, note_columns, recognised, require, resolve, unread
 from data_contracts.readers.files.opening import frame_table, open_table
 from data_contracts.readers.files.rows import Layout, data_batches
-from data_contracts.readers.files.source import Column, InputSource, quote_value, quote_values
+from data_contracts.readers.files.source import Column, InputSource, quote_value
 from data_contracts.readers.files.table import CELLS, ROW, Table
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.values.amounts import EXACT, Amounts
 from data_contracts.readers.values.dates import Dates
 from data_contracts.readers.values.labels import LabelParser, claim_numbers
+from data_contracts.schemas import conform
 
 SCHEMA = pl.Schema(
     {
@@ -31,22 +40,27 @@ SCHEMA = pl.Schema(
     }
 )
 DATES = ("accident_date", "transaction_date", "report_date")
-AMOUNTS = ("paid", "case_change")
-_BALANCE = re.compile("(total|gross|net)?(incurred|outstanding|case|(case)?reserves?)(loss|losses|amount)?")
-_TRANSACTION_TYPE = re.compile("(transaction|trans|txn|movement|entry|amount)?(type|kind|code|category)")
+AMOUNTS = ("paid", "debit", "credit", "recovery", "case_change", "case_reserve", "reported")
 
 
 class ClaimsFile:
-    """An open claims file. `notes` and `warnings` are complete once `batches()` is exhausted."""
+    """An open claims file. `notes` and `warnings` are complete once `batches()` is exhausted.
 
-    def __init__(self, table: Table, options: ReadOptions) -> None:
-        self._table, self._source = table, table.source
-        self._positions = _positions(table.headings, options.mapping, table.source)
+    The `calendar` places quarters, years and period numbers. Without it, dates must be days or months.
+    """
+
+    def __init__(self, table: Table, options: ReadOptions, calendar: Calendar | None = None) -> None:
+        self._table, self._source, self._options = table, table.source, options
+        self._words = first_words(table)
+        self._positions = find_columns(table, options, self._words)
         note_columns(table, self._positions)
-        self._note_balances()
         self._labels = LabelParser(table.source, options.line, self._positions)
-        self._dates = Dates(options.date_order, lambda: self._whole_columns(DATES))
+        days = Dates(options.date_order, lambda: self._whole_columns(DATES))
+        has_year = any(name.endswith(("year", "yr")) for name in unread(table.headings, self._positions).values())
+        self._dates = ClaimDates(days, calendar, has_year)
         self._amounts = Amounts(options.decimal, lambda: self._whole_columns(AMOUNTS))
+        self._ledger = Ledger(table.source, self._positions, options)
+        self._title_date = None if "transaction_date" in self._positions else self._date_in_titles(days)
 
     @property
     def notes(self) -> list[str]:
@@ -57,12 +71,33 @@ class ClaimsFile:
         return self._source.warnings
 
     def batches(self) -> Iterator[pl.DataFrame]:
-        """Yield frames of `SCHEMA`. A bad row raises InputError when its batch is reached."""
+        """Yield frames of `SCHEMA`, or of `BALANCE_SCHEMA` for a loss run.
+
+        A bad row raises InputError when its batch is reached, and a doubt about the whole file after the last.
+        Transactions that are dated by quarter or year also have `period_months`.
+        """
+        if self._ledger.is_needed:
+            self._ledger.settle((columns, self._written(columns)) for columns in map(self._columns, self._data()))
         self._source.restart()
-        layout = Layout(self._at(DATES[:2]), self._at(AMOUNTS), list(self._positions.values()))
-        for batch in _read_ahead(data_batches(self._table, layout)):
-            yield self._parse(batch)
+        types = TypeWatch(self._table, self._positions, self._options, self._words)
+        balances = None if self._options.balances else BalanceWatch(self._table, self._positions, self._options)
+        kept = 0
+        for batch in self._data(types.positions):
+            claims = self._parse(batch, types)
+            if balances:
+                balances.add(claims)
+            kept += claims.height
+            yield claims
+        types.judge()
+        if balances:
+            balances.judge()
+        if not kept:
+            raise self._source.error("no row has an amount that counts. Check the columns, and --type.")
         self._source.finish()
+
+    def _data(self, watched: Sequence[int] = ()) -> Iterator[pl.DataFrame]:
+        layout = Layout(self._at(DATES[:2]), self._at(AMOUNTS), [*self._positions.values(), *watched])
+        return _read_ahead(data_batches(self._table, layout))
 
     def _at(self, fields: Sequence[str]) -> list[int]:
         return [self._positions[field] for field in fields if field in self._positions]
@@ -71,23 +106,51 @@ class ClaimsFile:
         for batch in self._table.batches(self._at(fields)):
             yield from (self._table.column(batch, position) for position in self._at(fields))
 
-    def _parse(self, batch: pl.DataFrame) -> pl.DataFrame:
+    def _date_in_titles(self, days: Dates) -> date:
+        if (text := date_in_titles(self._table.titles)) is None:
+            require(["transaction_date"], self._positions, self._table.headings, self._source)
+        day: date = days.parse(Column(self._source, "title", pl.Series([text]), pl.Series([1])))[0]
+        self._source.note(f"The evaluation date is {day}, from the titles.")
+        return day
+
+    def _columns(self, batch: pl.DataFrame) -> dict[str, Column]:
         columns = {field: self._table.column(batch, position) for field, position in self._positions.items()}
+        needed = self._at(AMOUNTS)
+        last = max(needed) if self._options.balances else needed[0]
         if CELLS in batch:
-            for row in batch[ROW].filter(batch[CELLS] <= self._positions["paid"]).head(1):
-                problem = f"the row ends before its {quote_value(columns['paid'].heading)}. Complete or remove it."
+            for row in batch[ROW].filter(batch[CELLS] <= last).head(1):
+                problem = f"the row ends before its {quote_value(self._table.name(last))}. Complete or remove it."
                 raise self._source.error(problem, row)
-        parsed = {field: self._dates.parse(columns[field]) for field in DATES if field in columns}
-        columns["accident_date"].reject(parsed["accident_date"].is_null(), "is not a date. Fill it in.")
-        parsed |= {field: self._movements(columns[field]) for field in AMOUNTS if field in columns}
-        parsed |= self._labels.parse(columns, batch.height)
+        return columns
+
+    def _written(self, columns: Mapping[str, Column]) -> dict[str, pl.Series]:
+        """Parse the amounts. A blank movement is 0; what a blank means in a loss run or beside a debit comes later."""
+        movements = () if self._options.balances else ("paid", "case_change")
+        return {
+            field: self._movements(columns[field]) if field in movements else self._amounts.exact(columns[field])
+            for field in AMOUNTS
+            if field in columns
+        }
+
+    def _parse(self, batch: pl.DataFrame, types: TypeWatch) -> pl.DataFrame:
+        columns = self._columns(batch)
+        parsed = self._dates.parse({field: columns[field] for field in DATES if field in columns})
+        amounts, counts = self._written(columns), pl.repeat(True, batch.height, eager=True)
+        if "paid" in amounts:
+            types.add(batch, amounts["paid"])
+        if self._ledger.is_needed:
+            amounts, counts = self._ledger.split(columns, amounts)
+        parsed |= amounts | self._labels.parse(columns, batch.height)
         if "claim_id" in columns:
             parsed["claim_id"] = claim_numbers(columns["claim_id"])
-        claims = pl.DataFrame({**parsed, ROW: batch[ROW]}).select(
-            pl.col(name) if name in parsed or name == ROW else pl.lit(None, dtype).alias(name)
-            for name, dtype in SCHEMA.items()
-        )
-        return self._fill_transaction_dates(claims, columns["transaction_date"])
+        rows = pl.DataFrame({**parsed, ROW: batch[ROW]})
+        if self._options.balances:
+            dated = rows.with_columns(transaction_date=self._title_date) if self._title_date else rows
+            return conform(loss_run_rows(dated, columns, counts), BALANCE_SCHEMA)
+        claims = self._fill_transaction_dates(conform(rows, SCHEMA), columns["transaction_date"])
+        if self._dates.period_months > 1:
+            claims = claims.with_columns(period_months=pl.lit(self._dates.period_months, pl.Int32))
+        return claims if counts.all() else claims.filter(counts)
 
     def _movements(self, column: Column) -> pl.Series:
         amounts = self._amounts.exact(column)
@@ -111,15 +174,6 @@ class ClaimsFile:
         )
         return claims.with_columns(pl.coalesce("transaction_date", "report_date", "accident_date"))
 
-    def _note_balances(self) -> None:
-        others = unread(self._table.headings, self._positions)
-        balances = [self._table.headings[i] for i, name in others.items() if _BALANCE.fullmatch(name)]
-        if balances and "case_change" not in self._positions:
-            self._source.note(
-                f"Not used: {quote_values(balances)}. Today's balance is hindsight at earlier dates, so reported "
-                "triangles need dated changes of case reserves (--map case_change=COLUMN)."
-            )
-
 
 def _read_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
     """Yield the batches, reading the next while this one is parsed and stored."""
@@ -130,9 +184,9 @@ def _read_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
             yield batch
 
 
-def read_claims(path: Path | str, options: ReadOptions) -> ClaimsFile:
-    table = open_table(path, options, lambda cells: recognised(cells, CLAIM_FIELDS, options.mapping))
-    return ClaimsFile(table, options)
+def read_claims(path: Path | str, options: ReadOptions, calendar: Calendar | None = None) -> ClaimsFile:
+    table = open_table(path, options, lambda cells: recognised(cells, heading_fields(options), options.mapping))
+    return ClaimsFile(table, options, calendar)
 
 
 def claims_from_frame(frame: pl.DataFrame, options: ReadOptions, source_name: str) -> ClaimsFile:
@@ -140,21 +194,17 @@ def claims_from_frame(frame: pl.DataFrame, options: ReadOptions, source_name: st
 
 
 def resolve_claim_columns(column_names: Sequence[str], mapping: Mapping[str, str]) -> dict[str, str]:
-    """The column of each field that is present. Raises InputError if a required one is not."""
-    positions = _positions(column_names, mapping, InputSource("The claims table"))
-    return {field: column_names[position] for field, position in positions.items()}
-
-
-def _positions(headings: Sequence[str], mapping: Mapping[str, str], source: InputSource) -> dict[str, int]:
-    positions = resolve(headings, CLAIM_FIELDS, mapping, source)
+    """The column of each field in a table of transactions. Raises InputError if a required one is not there."""
+    source = InputSource("The claims table")
+    positions = resolve(column_names, CLAIM_FIELDS, mapping, source)
     for field in ("accident_date", "transaction_date", "paid"):
-        require([field], positions, headings, source)
-    amount = headings[positions["paid"]]
-    types = [headings[i] for i, name in unread(headings, positions).items() if _TRANSACTION_TYPE.fullmatch(name)]
+        require([field], positions, column_names, source)
+    amount = column_names[positions["paid"]]
+    types = [column_names[i] for i, name in unread(column_names, positions).items() if TYPE_HEADING.fullmatch(name)]
     if types and "paid" not in mapping and not re.search("(?i)paid|payment", amount):
         raise source.error(
             f"{quote_value(amount)} may mix payments with changes of reserves, told apart by {quote_value(types[0])}. "
             "Put them in two columns, paid and case_change; if all are payments, say so with --map "
             "paid=COLUMN."
         )
-    return positions
+    return {field: column_names[position] for field, position in positions.items()}

@@ -24,7 +24,7 @@ from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.valuations import age_of
 from data_contracts.readers.values.periods import names_time, plain_numbers
 
-DEVELOPING = ("paid", "reported", "booked_ultimate", "claim_count")
+DEVELOPING = ("paid", "reported", "booked_ultimate", "claim_count", "case_reserve", "closed_count", "open_count")
 BY_ORIGIN = ("premium", "prior_ultimate", "exposure")
 BULK = "bulk reserves"
 WIDE_FIELDS = {name: TRIANGLE_FIELDS[name] for name in ("line", "segment", "origin", *BY_ORIGIN)}

@@ -7,6 +7,7 @@ import polars as pl
 
 from data_contracts.calendar import Calendar
 from data_contracts.limits import MAX_SEGMENTS
+from data_contracts.measures import BALANCES
 from data_contracts.readers.accumulation import AGE, CELL, SEGMENT, accumulate, check_cumulative_or_incremental
 from data_contracts.readers.files.opening import open_table
 from data_contracts.readers.files.source import Column, InputSource, printable, quote_value
@@ -20,6 +21,7 @@ from data_contracts.readers.values.amounts import Amounts, dashes
 from data_contracts.readers.values.dates import Dates
 from data_contracts.readers.values.labels import LabelParser
 from data_contracts.readers.values.periods import EXAMPLES, plain_numbers
+from data_contracts.schemas import with_implied_measures
 
 AMOUNTS = (*DEVELOPING, *BY_ORIGIN)
 _VALUATION, _ORIGIN = pl.col("valuation_month"), pl.col("origin_month")
@@ -33,6 +35,7 @@ class TriangleFile:
     """A triangle file as read.
 
     `cells` has line, segment, origin_month, valuation_month, the `AMOUNTS`, source_row and origin_length.
+    Of the `BALANCES` it has only those that the file gives.
     """
 
     cells: pl.DataFrame
@@ -72,6 +75,7 @@ def read_triangles(
     check_cumulative_or_incremental(cells, source, incremental=options.incremental)
     if options.incremental:
         cells = accumulate(cells, step, calendar, source)
+    cells = with_implied_measures(cells)
     for name in ("premium", "exposure"):
         if name in columns:
             cells = with_whole_volumes(cells, name, columns[name], calendar)
@@ -80,8 +84,9 @@ def read_triangles(
         source.note(f"They are added up by {declared.origin_grain}, and show how each part of one develops.")
     length = pl.lit(None if declared == calendar else calendar.period_months, pl.Int32)
     source.finish()
+    amounts = [name for name in AMOUNTS if name in columns or name not in BALANCES]
     return TriangleFile(
-        cells.select(*CELL, *AMOUNTS, ROW, origin_length=length), declared, source.notes, source.warnings
+        cells.select(*CELL, *amounts, ROW, origin_length=length), declared, source.notes, source.warnings
     )
 
 

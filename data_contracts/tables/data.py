@@ -66,13 +66,16 @@ RECONCILIATIONS = Table(
         LINE.meaning_here("The line; null for a control total of all lines."),
         Column("measure", "text", "What is compared: `rows`, `paid` or `reported`."),
         Column("compared_to", "text", "The loaded `claims`, or a `control_total`."),
-        Column("expected", "amount", "The figure there."),
+        Column("expected", "amount", "The figure there, at the valuation date."),
     ),
     (
         Column("in_triangles", "amount", "The figure in the triangles."),
         Column("large_claims", "amount", "What large claims took out of the triangles."),
         Column("difference", "amount", "`in_triangles` plus `large_claims` less `expected`."),
         Column("agrees", "flag", "The difference is within the tolerance."),
+        Column("loaded", "amount", "All that was loaded: `expected` plus `superseded` plus `after_valuation`."),
+        Column("superseded", "amount", "What a later load, or a later loss run, has replaced."),
+        Column("after_valuation", "amount", "What is dated, or has its accident, after the valuation date."),
     ),
 )
 LARGE_CLAIMS = Table(

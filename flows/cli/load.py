@@ -30,6 +30,7 @@ def add_command(commands: flags.Commands) -> None:
     parser = flags.command(kinds, "claims", claims, "load claim transactions or a claim listing", *shared)
     _overlap_flags(parser, may_append=True)
     parser.add_argument("--balances", action="store_true", help="amounts are to date, as in loss runs")
+    parser.add_argument("--incremental", action="store_true", help="amounts are movements, although they look to date")
     parser.add_argument(
         "--type",
         dest="types",

@@ -8,7 +8,7 @@ import polars as pl
 from data_contracts.calendar import Calendar
 from data_contracts.checks import BLOCKING_CHECKS, failed_checks
 from data_contracts.errors import InputError
-from data_contracts.measures import AMOUNTS, VOLUMES
+from data_contracts.measures import AMOUNTS, BALANCES, VOLUMES
 from data_contracts.schemas import CELL_KEY, RESULT_KEY
 from data_contracts.settings import Settings
 from tasks.change.expected import expected_until, share_earned_by
@@ -130,7 +130,7 @@ def _settle_new_age(steps: pl.DataFrame, of_the_year: pl.DataFrame, last: Earlie
 
 def _changed_lines(then: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:
     """Keep the present cells of the lines that differ, but for lines whose cells would block a close."""
-    columns = (*CELL_KEY, *AMOUNTS, *VOLUMES)
+    columns = (*CELL_KEY, *(name for name in AMOUNTS if name not in BALANCES), *VOLUMES)
     both = pl.concat([then.select(columns), now.select(columns)])
     blocked = failed_checks(now, BLOCKING_CHECKS)
     return now.join(both.filter(both.is_unique()), on="line", how="semi").join(blocked, on="line", how="anti")

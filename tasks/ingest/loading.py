@@ -44,7 +44,7 @@ def load_claims(
     workspace: Workspace, path: Path, options: ReadOptions, mode: Mode | None = None, picked_up_as: str | None = None
 ) -> Load | int:
     def add(database: Database, load: Load) -> None:
-        file = read_claims(path, options)
+        file = read_claims(path, options, workspace.settings.periods)
         loads.add_claims(database, load, file.batches())
         load.notes[:0], load.warnings[:0] = file.notes, file.warnings
 

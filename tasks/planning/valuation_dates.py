@@ -62,7 +62,8 @@ def valuation_dates(
     return [
         month_end(month)
         for month in months
-        if month in (first, last) or (first < month < last and calendar.ends(month, step))
+        if month in (first, last)
+        or (first < month < last and calendar.ends(month, step) and month not in coverage.unknown_months)
     ]
 
 
@@ -97,4 +98,6 @@ def _checked_month(day: date, months: list[int], coverage: Coverage, calendar: C
     if month > months[-1]:
         quiet = " If there were no transactions since, set complete_to under [claims]." if coverage.claim_dates else ""
         raise InputError(f"{day} lies beyond the data. {span} Load later data, or close at an earlier date.{quiet}")
-    raise InputError(f"No amount is valued at {day}. {span} Choose a date at which the data has a diagonal.")
+    raise InputError(
+        f"No amount is valued at {day}. {span} Choose a date at which the data has a diagonal or a loss run."
+    )

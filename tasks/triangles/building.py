@@ -12,7 +12,15 @@ from data_contracts.tables import RowsByTable
 from data_contracts.tables.data import LARGE_CLAIMS
 from tasks.triangles import reconciliation
 from tasks.triangles.cells import coverage_findings, on_grid
-from tasks.triangles.from_claims import claim_cells, claim_findings, claims_by_month, excess_by_origin, in_cells
+from tasks.triangles.from_claims import (
+    accidents_ahead,
+    claim_cells,
+    claims_by_month,
+    excess_by_origin,
+    in_cells,
+    transaction_findings,
+)
+from tasks.triangles.known_months import known_months, loss_run_findings, unknown_valuation_findings
 from tasks.triangles.part_periods import stored_part_periods
 from tasks.triangles.volumes import earned_by_origin
 from warehouse.inputs.extract import Inputs
@@ -41,12 +49,18 @@ def build_triangles(inputs: Inputs, settings: Settings, day: date) -> Triangles:
     """Put loaded cells and summed claims on the close's grid, and reconcile them to their sources."""
     calendar, month, history_starts = settings.periods, month_number(day), settings.claims.history_starts
     parts, excesses, compared, findings = [inputs.cells], [pl.DataFrame(schema=LARGE_CLAIMS.schema)], [], []
-    for sums in (in_cells(monthly, calendar, month) for monthly in inputs.claims):
-        parts.append(claim_cells(sums, calendar, month, history_starts))
+    sources = [(monthly, known_months(monthly, settings.claims, month)) for monthly in inputs.claims]
+    for monthly, known in sources:
+        sums = in_cells(monthly, calendar, month)
+        parts.append(claim_cells(sums, calendar, month, known))
         excesses.append(excess_by_origin(sums))
-        compared.append(reconciliation.against_claims(sums, parts[-1], excesses[-1]))
-        findings += claim_findings(sums, calendar, day, history_starts)
-    detailed = (each for sums in inputs.claims for each in claims_by_month(sums, calendar, month, history_starts))
+        compared.append(reconciliation.against_claims(sums, parts[-1], excesses[-1], known.lines_without(month)))
+        findings += [*accidents_ahead(sums), *unknown_valuation_findings(sums, known, day)]
+        if sums.loss_runs:
+            findings += loss_run_findings(sums.loss_runs, sums.totals, day)
+        elif not sums.totals.is_empty():
+            findings += transaction_findings(sums, calendar, day, history_starts)
+    detailed = (each for monthly, known in sources for each in claims_by_month(monthly, calendar, month, known))
     cells, excess = on_grid(pl.concat(parts), calendar, month, inputs.volumes, detailed), pl.concat(excesses)
     compared.append(reconciliation.against_control_totals(settings.control_totals, cells, excess))
     reconciled = reconciliation.with_verdicts(pl.concat(compared))

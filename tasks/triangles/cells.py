@@ -8,7 +8,7 @@ import polars as pl
 from data_contracts.calendar import Calendar
 from data_contracts.checks import finding_rows
 from data_contracts.measures import AMOUNTS, BASES, VOLUMES
-from data_contracts.schemas import CELL_KEY, CELLS, ORIGIN_KEY, SEGMENT_KEY, conform
+from data_contracts.schemas import CELL_KEY, CELLS, ORIGIN_KEY, SEGMENT_KEY, conform, with_implied_measures
 from tasks.triangles import short_origins
 from tasks.triangles.part_periods import PART_KEY, SlotClaims, join_part_periods, with_part_periods
 from tasks.triangles.short_origins import IS_SHORT
@@ -30,6 +30,7 @@ def on_grid(
     `volumes` are by month, and beat those that came with the cells. `detailed` holds the accident months of the
     segments that were made from transactions.
     """
+    cells = with_implied_measures(cells)
     short, volumes = cells.filter(IS_SHORT), pl.DataFrame(schema=MONTHLY_VOLUMES) if volumes is None else volumes
     monthly = conform(volumes, MONTHLY_VOLUMES)
     if not short.is_empty():

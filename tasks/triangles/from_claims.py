@@ -1,14 +1,17 @@
 """From summed transactions to complete cumulative triangles: a cell without rows is a true zero."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import polars as pl
 
-from data_contracts.calendar import Calendar, month_end, month_ends, month_number
-from data_contracts.checks import ALL_LINES, finding_rows
+from data_contracts.calendar import Calendar, month_end, month_number
+from data_contracts.checks import ALL_LINES, Severity, finding_rows
+from data_contracts.measures import BASES
 from data_contracts.schemas import CELL_KEY, CELLS, ORIGIN_KEY, SEGMENT_KEY, conform
+from tasks.triangles.known_months import KnownMonths
 from tasks.triangles.part_periods import FULLEST_FIRST, SlotClaims
 from tasks.triangles.size_limits import check_extents
 from warehouse.inputs.extract import ClaimSums
@@ -33,12 +36,22 @@ def in_cells(sums: ClaimSums, calendar: Calendar, month: int) -> ClaimSums:
             .sort(CELL_KEY)
         )
 
-    return ClaimSums(add_up(sums.amounts), add_up(sums.counts), add_up(sums.large), sums.totals)
+    return replace(sums, amounts=add_up(sums.amounts), counts=add_up(sums.counts), large=add_up(sums.large))
 
 
-def claims_by_month(
-    sums: ClaimSums, calendar: Calendar, month: int, history_starts: date | None
-) -> Iterator[SlotClaims]:
+def lines_with(sums: ClaimSums) -> dict[str, list[str]]:
+    """List, for each measure, the lines in which every row gives it."""
+
+    def complete(counted: str) -> set[str]:
+        return set(sums.totals.filter(pl.col(counted) == pl.col("rows"))["line"])
+
+    paid = complete("rows") - set(sums.loss_runs.lines.filter("lacks_paid")["line"] if sums.loss_runs else ())
+    reported, counted = complete("rows_with_case"), complete("rows_with_id")
+    found = {"paid": paid, "reported": reported, "case_reserve": paid & reported, "claim_count": counted}
+    return {name: sorted(lines) for name, lines in (found | {"closed_count": paid & reported & counted}).items()}
+
+
+def claims_by_month(sums: ClaimSums, calendar: Calendar, month: int, known: KnownMonths) -> Iterator[SlotClaims]:
     """Lay out each segment's monthly sums, one at a time, net of large claims."""
     sources = (
         sums.amounts.with_columns(reported=pl.col("paid") + pl.col("case_change").fill_null(0)),
@@ -47,22 +60,20 @@ def claims_by_month(
     )
     schema = pl.Schema({**sums.counts.schema, **dict.fromkeys(FULLEST_FIRST, pl.Float64())})
     rows = pl.concat(conform(source, schema) for source in sources).fill_null(0)
-    totals = sums.totals.rows_by_key("line", named=True, unique=True)
+    having = {name: set(lines) for name, lines in lines_with(sums).items()}
     for (line, segment), increments in rows.group_by(SEGMENT_KEY):
         accidents, months = increments["accident_month"].to_numpy(), increments["month"].to_numpy()
         start = calendar.period_start(int(accidents.min()))
-        size, total = month + 1 - start, totals.get(line, {"rows": 1})
-        known = np.arange(start, month + 1) >= (month_number(history_starts) if history_starts else start)
-        has = {"reported": total.get("rows_with_case"), "paid": total["rows"], "claim_count": total.get("rows_with_id")}
+        size, is_known = month + 1 - start, known.among(line, np.arange(start, month + 1))
         places, claims = (accidents - start) * size + months - start, {}
-        for name in (name for name in FULLEST_FIRST if has[name] == total["rows"]):
+        for name in (name for name in FULLEST_FIRST if line in having[name]):
             cells = np.bincount(places, increments[name].to_numpy(), size * size).reshape(size, size).cumsum(axis=1)
             # The triangles are summed in exact decimals; here what cancels would leave a trace.
-            claims[name] = np.where(known, cells.round(6), np.nan)
+            claims[name] = np.where(is_known, cells.round(6), np.nan)
         yield SlotClaims(line, segment, start, 1, claims)
 
 
-def claim_cells(sums: ClaimSums, calendar: Calendar, month: int, history_starts: date | None) -> pl.DataFrame:
+def claim_cells(sums: ClaimSums, calendar: Calendar, month: int, known: KnownMonths) -> pl.DataFrame:
     """Accumulate every cell from a segment's first origin to the valuation. Sums stay exact until the last step."""
     step = calendar.period_months
     last_origin = calendar.period_start(month)
@@ -87,33 +98,53 @@ def claim_cells(sums: ClaimSums, calendar: Calendar, month: int, history_starts:
     def to_date(name: str) -> pl.Expr:
         return pl.col(name).fill_null(0).cum_sum().over(ORIGIN_KEY)
 
-    def if_line_has(counted: str, amount: pl.Expr) -> pl.Expr:
-        lines = sums.totals.filter(pl.col(counted) == pl.col("rows"))["line"].to_list()
-        return pl.when(known & pl.col("line").is_in(lines)).then(amount)
-
-    known = month_ends(pl.col("valuation_month")) >= history_starts if history_starts else pl.lit(True)
-    cells = grid.sort(CELL_KEY).select(
-        *CELL_KEY,
-        paid=pl.when(known).then(to_date("paid") - to_date("excess_paid")),
-        reported=if_line_has("rows_with_case", to_date("paid") + to_date("case_change") - to_date("excess_reported")),
-        claim_count=if_line_has("rows_with_id", to_date("claim_count")),
-        copies=1,
-        months_ahead=0,
+    paid = to_date("paid") - to_date("excess_paid")
+    reported = to_date("paid") + to_date("case_change") - to_date("excess_reported")
+    amounts = {"paid": paid, "reported": reported, "case_reserve": reported - paid}
+    amounts |= {name: to_date(name) for name in ("claim_count", "closed_count")}
+    cells = (
+        known.mark(grid)
+        .sort(CELL_KEY)
+        .select(
+            *CELL_KEY,
+            *(
+                pl.when(pl.col("is_known") & pl.col("line").is_in(lines)).then(amounts[name]).alias(name)
+                for name, lines in lines_with(sums).items()
+            ),
+            copies=1,
+            months_ahead=0,
+        )
     )
     return conform(cells.collect(), CELLS)
 
 
 def excess_by_origin(sums: ClaimSums) -> pl.DataFrame:
-    with_case = sums.totals.filter(pl.col("rows_with_case") == pl.col("rows"))["line"].to_list()
+    having = lines_with(sums)
     return (
         sums.large.group_by(ORIGIN_KEY)
         .agg(pl.col("claims").sum(), pl.col("excess_paid", "excess_reported").sum().cast(pl.Float64))
-        .with_columns(pl.when(pl.col("line").is_in(with_case)).then("excess_reported"))
+        .with_columns(pl.when(pl.col("line").is_in(having[name])).then(f"excess_{name}") for name in BASES)
         .sort(ORIGIN_KEY)
     )
 
 
-def claim_findings(sums: ClaimSums, calendar: Calendar, day: date, history_starts: date | None) -> list[pl.DataFrame]:
+def accidents_ahead(sums: ClaimSums) -> list[pl.DataFrame]:
+    """Name what was booked by the valuation date but is in no triangle. An accident in the future never will be."""
+    findings = []
+    for line, rows, paid, last in sums.accidents_ahead.rows():
+        message = (
+            f"{rows:,} transactions with {paid:,.2f} paid are booked by the valuation date, but are in no triangle "
+            f"because their accidents are dated later, up to {last}. Correct the dates, and load the file with "
+            "--supersede"
+        )
+        severity: Severity = "blocks" if month_number(last) > month_number(date.today()) else "warns"
+        findings.append(finding_rows(pl.DataFrame({"line": [line]}), "accident_after_valuation", severity, message))
+    return findings
+
+
+def transaction_findings(
+    sums: ClaimSums, calendar: Calendar, day: date, history_starts: date | None
+) -> list[pl.DataFrame]:
     early = sums.amounts.filter(pl.col("early_rows") > 0).with_columns(
         age=calendar.age(pl.col("origin_month"), pl.col("valuation_month"))
     )

@@ -11,7 +11,7 @@ from data_contracts.tables import RowsByTable
 from tasks.planning.close_plan import ClosePlan
 from tasks.triangles.building import build_triangles
 from warehouse.connection import open_warehouse
-from warehouse.inputs.extract import Inputs, read_inputs
+from warehouse.inputs.extract import Inputs, holds_loss_runs, read_inputs
 from warehouse.results.history import EarlierClose, History, read_history, recorded_settings
 
 Move = tuple[pl.DataFrame, pl.DataFrame]
@@ -57,11 +57,12 @@ def read_opening(plan: ClosePlan) -> Opening:
         return Opening(history)
     before, claims = last.settings, plan.settings.claims
     can_move = claims.database or any(rule.treatment == "set_apart" for rule in claims.large)
+    can_move = can_move or holds_loss_runs(plan.workspace, plan.load_ids)
     same_names = recorded_settings(last.run).new_names == plan.settings.new_names
     if last.run.load_ids == plan.load_ids and before.claims == claims and same_names and not can_move:
         return Opening(history)
     settings, day = before.model_copy(update={"claims": claims}), last.run.valuation_date
-    inputs = read_inputs(plan.workspace, settings, day, plan.load_ids, large_by=plan.day)
+    inputs = read_inputs(plan.workspace, settings, day, plan.load_ids, large_by=plan.day, placed_by=plan.day)
     then = build_triangles(inputs, settings, day)
     has_moved = _excess_differs(last.large_claims, then.large_claims)
     moves = _large_claim_moves(plan, last, inputs, then.cells) if has_moved else []
@@ -100,6 +101,6 @@ def _large_claim_moves(plan: ClosePlan, last: EarlierClose, now: Inputs, cells: 
     moved_out = read_inputs(plan.workspace, new_rules, day, last.run.load_ids, plan.day, now.set_apart)
     moves = [(cells_of(seen), cells_of(moved_out))]
     if moved_out.set_apart - now.set_apart:
-        kept_out = read_inputs(plan.workspace, new_rules, day, plan.load_ids, plan.day, moved_out.set_apart)
+        kept_out = read_inputs(plan.workspace, new_rules, day, plan.load_ids, plan.day, moved_out.set_apart, plan.day)
         moves.append((cells_of(kept_out), cells))
     return moves

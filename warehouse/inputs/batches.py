@@ -23,7 +23,7 @@ def read_ahead(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
 def _in_row_groups(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
     waiting = None
     for frame in frames:
-        waiting = frame if waiting is None else pl.concat([waiting, frame], rechunk=False)
+        waiting = frame if waiting is None else pl.concat([waiting, frame], how="diagonal", rechunk=False)
         while waiting.height > _ROWS:
             yield waiting.head(_ROWS)
             waiting = waiting.slice(_ROWS)

@@ -1,8 +1,8 @@
 """Reading the inputs of a close. Claims are summed by month in SQL, so no transaction leaves the database."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import polars as pl
@@ -15,19 +15,33 @@ from data_contracts.workspace import Workspace
 from warehouse.connection import open_warehouse
 from warehouse.database import Database, sql
 from warehouse.inputs.company_database import open_company_claims
+from warehouse.inputs.loss_runs import LossRuns, has_loss_runs, switch_to_loss_runs
 from warehouse.inputs.repeats import Repeat, find_repeats
 from warehouse.inputs.scope import check_calendar, choose_loads, live_load_ids
 
 
 @dataclass(frozen=True)
 class ClaimSums:
-    """One source's increments by month of accident and of transaction, and totals by line to reconcile to."""
+    """One source's increments by month of accident and of transaction.
+
+    Attributes:
+        totals: By line, how many rows up to the valuation date have each field, and their first and last date.
+        accounts: By line and `fate`, all the rows that were loaded, to reconcile to.
+        accidents_ahead: By line, the rows booked by the valuation date whose accident is after it.
+        long_periods: The stretches in which a line's transactions are dated only by quarter or year.
+        set_apart: A key for each claim that is set apart.
+        loss_runs: Only where the increments are the differences between loss runs.
+    """
 
     amounts: pl.DataFrame
     counts: pl.DataFrame
     large: pl.DataFrame
     totals: pl.DataFrame
-    set_apart: frozenset[str] = frozenset()  # a key for each claim that is set apart
+    accounts: pl.DataFrame
+    accidents_ahead: pl.DataFrame
+    set_apart: frozenset[str]
+    long_periods: pl.DataFrame = field(default_factory=pl.DataFrame)
+    loss_runs: LossRuns | None = None
 
 
 @dataclass(frozen=True)
@@ -47,14 +61,16 @@ class Coverage:
 
     load_ids: list[int]
     segments: set[tuple[str, str]]
-    triangle_months: list[int]
+    triangle_months: list[int]  # of diagonals and of loss runs
     claim_dates: tuple[date, date] | None
+    unknown_months: set[int]  # between a line's loss runs, or within a period by which its transactions are dated
 
 
 def read_coverage(workspace: Workspace) -> Coverage:
     with _sources(workspace, workspace.settings, None) as (database, claim_sources):
         check_calendar(database, workspace.settings.periods)
-        triangles = database.frame(sql("inputs/triangle_coverage"))
+        runs = database.frame(sql("loss_runs/coverage"))
+        triangles = pl.concat([database.frame(sql("inputs/triangle_coverage")), runs])
         claims = pl.concat(source.frame(sql("inputs/claims_coverage")) for source in claim_sources)
         first, last = claims.select(pl.col("first_date").min(), pl.col("last_date").max()).row(0)
         return Coverage(
@@ -62,7 +78,20 @@ def read_coverage(workspace: Workspace) -> Coverage:
             {*triangles.select(SEGMENT_KEY).rows(), *claims.select(SEGMENT_KEY).rows()},
             triangles["valuation_months"].explode().drop_nulls().unique().sort().to_list(),
             None if last is None else (first, last),
+            _unknown_months(runs["valuation_months"].unique().to_list(), database.frame(sql("inputs/long_periods"))),
         )
+
+
+def _unknown_months(run_months: Iterable[list[int]], long_periods: pl.DataFrame) -> set[int]:
+    by_period = (list(range(before, last + 1, step)) for _, before, last, step in long_periods.rows())
+    known = [set(months) for months in (*run_months, *by_period) if months]
+    return {month for months in known for month in range(min(months), max(months)) if month not in months}
+
+
+def holds_loss_runs(workspace: Workspace, load_ids: Sequence[int]) -> bool:
+    with open_warehouse(workspace) as database:
+        choose_loads(database, load_ids, {})
+        return has_loss_runs(database)
 
 
 def read_deliveries(
@@ -81,20 +110,24 @@ def read_inputs(
     load_ids: Sequence[int],
     large_by: date | None = None,
     set_apart: Collection[str] = (),
+    placed_by: date | None = None,
 ) -> Inputs:
     """Read the inputs up to `day`.
 
     Claims that are large by a later date, `large_by`, can be set apart already, and so can those that another
-    reading has `set_apart`.
+    reading has `set_apart`. Likewise, claims can already be where the loss runs up to `placed_by` move them.
     """
     month = month_number(day)
     with _sources(workspace, settings, load_ids) as (database, claim_sources):
-        claims = [
-            _claim_sums(source, day, settings.claims.large, large_by or day, set_apart) for source in claim_sources
-        ]
+        rules = (day, settings.claims.large, large_by or day, set_apart)
+        claims = [_claim_sums(source, "inputs/claim_accounts", *rules) for source in claim_sources]
+        claims[0] = replace(claims[0], long_periods=database.frame(sql("inputs/long_periods")))
+        if has_loss_runs(database):
+            runs = switch_to_loss_runs(database, day, large_by or day, placed_by or day)
+            claims.append(replace(_claim_sums(database, "loss_runs/accounts", *rules), loss_runs=runs))
         return Inputs(
             conform(database.frame(sql("inputs/triangle_cells"), month=month), CELLS),
-            [sums for sums in claims if sums is not None],
+            [sums for sums in claims if not sums.accounts.is_empty()],
             database.frame(sql("inputs/monthly_volumes"), day=day, month=month),
         )
 
@@ -116,11 +149,9 @@ def _sources(
 
 
 def _claim_sums(
-    source: Database, day: date, large: Sequence[LargeClaims], large_by: date, set_apart: Collection[str]
-) -> ClaimSums | None:
+    source: Database, accounts: str, day: date, large: Sequence[LargeClaims], large_by: date, set_apart: Collection[str]
+) -> ClaimSums:
     totals = source.frame(sql("inputs/claim_totals"), day=day)
-    if totals.is_empty():
-        return None
     by_line = {rule.line: rule for rule in large}
     rules = {line: rule for line in totals["line"] if (rule := by_line.get(line) or by_line.get(None))}
     excess = source.frame(
@@ -134,8 +165,18 @@ def _claim_sums(
     )
     return ClaimSums(
         source.frame(sql("inputs/claim_cells"), day=day),
-        source.frame(sql("inputs/claim_counts"), day=day),
+        _counts(source, day, totals),
         excess.drop("set_apart_keys"),
         totals,
+        source.frame(sql(accounts), day=day),
+        source.frame(sql("inputs/accidents_ahead"), day=day),
         frozenset(excess["set_apart_keys"].explode().drop_nulls()),
     )
+
+
+def _counts(source: Database, day: date, totals: pl.DataFrame) -> pl.DataFrame:
+    """Count the claims reported and closed. Only lines with claim numbers and case reserves show the closed ones."""
+    lines = totals.filter(rows_with_id=pl.col("rows"), rows_with_case=pl.col("rows"))["line"].to_list()
+    reported = source.frame(sql("inputs/claim_counts"), day=day)
+    closed = source.frame(sql("inputs/closed_counts"), day=day, lines=lines)
+    return pl.concat([reported, closed], how="diagonal").fill_null(0)

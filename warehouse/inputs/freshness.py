@@ -17,11 +17,12 @@ LastDates = dict[str, date]
 
 
 def last_dates(workspace: Workspace, day: date, load_ids: Sequence[int]) -> tuple[LastDates, LastDates]:
-    """Find each line's last diagonal and last transaction up to `day`."""
+    """Find each line's last diagonal or loss run, and its last transaction up to `day`."""
     settings, query = workspace.settings, sql("inputs/last_transactions")
     with open_warehouse(workspace) as database:
         choose_loads(database, load_ids, settings.new_names)
-        months = database.frame(sql("inputs/triangle_coverage")).select("line", month=pl.col("valuation_months"))
+        covered = pl.concat(database.frame(sql(name)) for name in ("inputs/triangle_coverage", "loss_runs/coverage"))
+        months = covered.select("line", month=pl.col("valuation_months"))
         transactions = database.rows(query, day=day)
     if company := settings.claims.database:
         with open_company_claims(workspace.folder, company, settings.run.wait_seconds, settings.new_names) as database:

@@ -4,15 +4,18 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import chain
 from typing import Literal
 
 import polars as pl
 
 from data_contracts.calendar import Calendar, month_end, month_number
 from data_contracts.errors import InputError
+from data_contracts.measures import BALANCES
 from warehouse.database import Database, now, sql
 from warehouse.inputs.batches import read_ahead
 from warehouse.inputs.fingerprint import Fingerprint
+from warehouse.inputs.loss_run_loads import add_loss_runs, refuse_both_kinds
 from warehouse.inputs.repeats import find_repeats
 from warehouse.inputs.scope import choose_loads, live_load_ids
 
@@ -107,7 +110,8 @@ def _refuse_repeats(database: Database, load: Load, new_names: Mapping[str, str]
 
 def add_triangles(database: Database, load: Load, cells: pl.DataFrame, calendar: Calendar) -> None:
     """Add cells. One that comes again with the same value is no overlap, so next year's whole triangle loads."""
-    load.add(database, "triangle_rows", cells)
+    absent = [pl.lit(None, pl.Float64).alias(name) for name in BALANCES if name not in cells]
+    load.add(database, "triangle_rows", cells.with_columns(absent))
     for line, segment, load_id in database.rows(sql("inputs/mixed_origin_lengths"), load_id=load.load_id):
         raise InputError(
             f"{load.source} has origins of another length than load {load_id} has for {line}/{segment}, so they could "
@@ -143,14 +147,29 @@ def _replace_or_refuse(load: Load, changed: pl.DataFrame, place: str, alternativ
 
 
 def add_claims(database: Database, load: Load, batches: Iterable[pl.DataFrame]) -> None:
-    extent = (pl.col("first_date").min(), pl.col("last_date").max(), pl.col("new_rows").sum())
+    """Add transactions or loss runs, whichever the batches hold."""
+    coming = read_ahead(batches)
+    first = next(coming)
+    add = add_loss_runs if "evaluation_date" in first else _add_transactions
+    add(database, load, chain([first], coming))
+    refuse_both_kinds(database, load)
+
+
+def _add_transactions(database: Database, load: Load, batches: Iterable[pl.DataFrame]) -> None:
+    extent = (pl.col("first_date").min(), pl.col("last_date", "period_months").max(), pl.col("new_rows").sum())
     parts = []
-    for batch in read_ahead(batches):
+    for batch in batches:
         load.add(database, "claim_rows", batch)
-        dated = batch.select("line", first_date="transaction_date", last_date="transaction_date", new_rows=1)
+        dated = batch.select(
+            "line",
+            period_months=pl.col("period_months") if "period_months" in batch else pl.lit(None, pl.Int32),
+            first_date="transaction_date",
+            last_date="transaction_date",
+            new_rows=1,
+        )
         parts.append(dated.group_by("line").agg(extent))
     spans = pl.concat(parts).group_by("line").agg(extent).with_columns(load_id=load.load_id)
-    first, last = spans.select(extent[:2]).row(0)
+    first, last = spans.select(pl.col("first_date").min(), pl.col("last_date").max()).row(0)
     load.notes.append(f"Transactions run from {first} to {last}.")
     if last > month_end(month_number(date.today())):
         load.warnings.append(f"Transactions are dated up to {last}, in the future. No close reaches them yet.")

@@ -6,7 +6,11 @@ from dataclasses import dataclass
 
 from warehouse.database import Database, sql
 
-_ROWS = {"claims": "claim_rows", "triangles": "triangle_rows"}
+# For each kind of load, the queries that mark its amounts and the tables of their rows.
+_MARKED = {
+    "claims": {"claims_marks": "claim_rows", "balances_marks": "balance_rows"},
+    "triangles": {"triangles_marks": "triangle_rows"},
+}
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,9 @@ def toml_text(text: str) -> str:
 def find_repeats(database: Database, kind: str) -> list[Repeat]:
     """List what the chosen loads of one kind hold twice."""
     count = "SELECT count(*) FROM store.loads SEMI JOIN chosen_loads USING (load_id) WHERE kind = $kind"
-    if kind not in _ROWS or database.value(count, kind=kind) < 2:
+    if kind not in _MARKED or database.value(count, kind=kind) < 2:
         return []
-    query = sql("inputs/repeats").format(marks=sql(f"inputs/{kind}_marks"), rows=_ROWS[kind])
-    return [Repeat(*row) for row in database.rows(query)]
+    queries = (
+        sql("inputs/repeats").format(marks=sql(f"inputs/{marks}"), rows=rows) for marks, rows in _MARKED[kind].items()
+    )
+    return [Repeat(*row) for query in queries for row in database.rows(query)]

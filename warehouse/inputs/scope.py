@@ -22,7 +22,7 @@ def choose_names(database: Database, new_names: Mapping[str, str]) -> None:
 
 
 def choose_loads(database: Database, load_ids: Sequence[int], new_names: Mapping[str, str]) -> None:
-    """Define the temporary views `triangle_values`, `exposure_values` and `reserving_claims` over these loads."""
+    """Define the temporary views over these loads, such as `triangle_values`, `reserving_claims` and `loaded_runs`."""
     database.execute(
         "CREATE OR REPLACE TEMP TABLE chosen_loads AS SELECT unnest($ids::INTEGER[]) AS load_id",
         ids=list(load_ids),

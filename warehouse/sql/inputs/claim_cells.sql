@@ -4,7 +4,7 @@ WITH by_month AS (
         line, segment,
         12 * year(accident_date) + month(accident_date) - 1 AS accident_month,
         12 * year(transaction_date) + month(transaction_date) - 1 AS transaction_month,
-        count(*) AS rows, sum(paid) AS paid, sum(case_change) AS case_change,
+        sum(row_count) AS rows, sum(paid) AS paid, sum(case_change) AS case_change,
         count(*) FILTER (transaction_date < accident_date) AS early_rows
     FROM reserving_claims
     WHERE transaction_date <= $day AND accident_date <= $day

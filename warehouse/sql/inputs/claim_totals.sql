@@ -1,8 +1,7 @@
--- Summed without any calendar arithmetic, to reconcile the triangles to.
+-- What each line's transactions up to the valuation date have: which fields, and which dates.
 SELECT
     line, count(*) AS rows, count(case_change) AS rows_with_case, count(claim_id) AS rows_with_id,
-    min(transaction_date) AS first_date, max(transaction_date) AS last_date,
-    sum(paid)::DOUBLE AS paid, (sum(paid) + sum(case_change))::DOUBLE AS reported
+    min(transaction_date) AS first_date, max(transaction_date) AS last_date
 FROM reserving_claims
 WHERE transaction_date <= $day AND accident_date <= $day
 GROUP BY line

@@ -7,7 +7,8 @@ CREATE OR REPLACE TEMP VIEW named_exposure_rows AS
 SELECT r.* REPLACE (coalesce(new_name, r.line) AS line) FROM store.exposure_rows r LEFT JOIN new_names USING (line);
 
 CREATE OR REPLACE TEMP VIEW named_claim_spans AS
-SELECT load_id, coalesce(new_name, line) AS line, min(first_date) AS first_date, max(last_date) AS last_date
+SELECT load_id, coalesce(new_name, line) AS line, min(first_date) AS first_date, max(last_date) AS last_date,
+    max(period_months) AS period_months
 FROM store.claim_spans LEFT JOIN new_names USING (line) GROUP BY ALL;
 
 -- For each cell and field, the value or values of the latest chosen load that gives one.
@@ -28,7 +29,7 @@ FROM named_claim_spans JOIN store.loads USING (load_id) SEMI JOIN chosen_loads U
 WHERE supersedes;
 
 CREATE OR REPLACE TEMP VIEW reserving_claims AS
-SELECT c.*
+SELECT c.*, 1 AS row_count
 FROM (
     SELECT r.* EXCLUDE (source_row) REPLACE (coalesce(new_name, r.line) AS line), r.line AS loaded_line, r.rowid AS row_id
     FROM store.claim_rows r LEFT JOIN new_names USING (line)
@@ -36,3 +37,31 @@ FROM (
 SEMI JOIN chosen_loads USING (load_id)
 ANTI JOIN superseding_spans s
     ON s.line = c.line AND s.load_id > c.load_id AND c.transaction_date BETWEEN s.first_date AND s.last_date;
+
+-- Every transaction that was loaded. Reconciliation starts here, so this does not build on `reserving_claims`.
+CREATE OR REPLACE TEMP VIEW loaded_claims AS
+SELECT c.*, EXISTS (
+    FROM superseding_spans s
+    WHERE s.line = c.line AND s.load_id > c.load_id AND c.transaction_date BETWEEN s.first_date AND s.last_date
+) AS is_superseded
+FROM (
+    SELECT r.* REPLACE (coalesce(new_name, r.line) AS line)
+    FROM store.claim_rows r SEMI JOIN chosen_loads USING (load_id) LEFT JOIN new_names USING (line)
+) c;
+
+CREATE OR REPLACE TEMP VIEW loaded_runs AS
+SELECT
+    load_id, coalesce(new_name, r.line) AS line, r.line AS loaded_line, evaluation_date, row_count,
+    load_id < max(CASE WHEN supersedes THEN load_id ELSE 0 END)
+        OVER (PARTITION BY coalesce(new_name, r.line), evaluation_date) AS is_superseded
+FROM store.loss_runs r SEMI JOIN chosen_loads USING (load_id) LEFT JOIN new_names USING (line);
+
+CREATE OR REPLACE TEMP VIEW loaded_balances AS
+SELECT b.* REPLACE (r.line AS line), loaded_line, is_superseded
+FROM store.balance_rows b
+JOIN loaded_runs r ON r.load_id = b.load_id AND r.loaded_line = b.line AND r.evaluation_date = b.evaluation_date;
+
+-- A run up to three days before the end of a month, as on its last working day, stands for that end.
+CREATE OR REPLACE TEMP VIEW run_months AS
+SELECT DISTINCT line, (12 * year(evaluation_date) + month(evaluation_date) - 1)::INTEGER AS month
+FROM loaded_runs WHERE evaluation_date + 3 >= last_day(evaluation_date);

@@ -1,0 +1,159 @@
+"""Which columns of a claims file hold which fields, in transactions, ledgers and loss runs."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import polars as pl
+
+from data_contracts.readers.fields import CLAIM_FIELDS, Field, Fields, only, require, resolve, simplified, unread
+from data_contracts.readers.files.source import InputSource, printable, quote_value
+from data_contracts.readers.files.table import Table
+from data_contracts.readers.options import ReadOptions
+
+TYPE_HEADING = re.compile("(transaction|trans|txn|movement|entry|amount)?(type|kind|code|category)")
+EVALUATION_HEADING = re.compile(
+    "(valuation|evaluation|eval|val|valued|snapshot|lossrun|run|extract)?(asof|asat)(date|dt)?"
+    "|(valuation|evaluation|eval|val|snapshot|lossrun|run|extract)(date|dt|month|quarter|year|period)"
+    "|valuation|evaluation|snapshot"
+)
+SIDE_HEADING = re.compile("(dc|cd|drcr|crdr|debitcredit|creditdebit|debitorcredit)(ind|indicator|flag|code)?")
+
+_PERIOD, _LOSS, _TO_DATE = (
+    "(month|quarter|qtr|year|yr|period)",
+    "(loss|losses|claims?|amount|amt)?",
+    "(todate|itd|ptd)?",
+)
+_MAPPED_ONLY = Field("(?!)")
+_BY_PERIOD = {
+    "accident_date": Field(f"(accident|acc|loss|occurrence|incident|origin){_PERIOD}", "origin|ay"),
+    "transaction_date": Field(
+        f"(transaction|trans|txn|payment|paid|pay|movement|booking|posting|accounting|calendar){_PERIOD}", _PERIOD
+    ),
+}
+_SIDES = {"debit": Field("(debits?|dr)(amount|amt)?"), "credit": Field("(credits?|cr)(amount|amt)?")}
+_TRANSACTION_FIELDS = {**CLAIM_FIELDS, **dict.fromkeys(("type", "debit_credit", *_SIDES, "recovery"), _MAPPED_ONLY)}
+
+
+def _balance(words: str) -> Field:
+    """Prefer a total to the columns of its parts, such as indemnity and expenses."""
+    return Field(
+        f"total({words}){_LOSS}{_TO_DATE}|({words})total",
+        f"(cum|cumulative|itd|net|gross)?{_LOSS}({words}){_LOSS}{_TO_DATE}",
+    )
+
+
+_LOSS_RUN_FIELDS = {
+    **{name: field for name, field in CLAIM_FIELDS.items() if name != "case_change"},
+    "transaction_date": Field(EVALUATION_HEADING.pattern, f"date|{CLAIM_FIELDS['transaction_date'].usual}"),
+    "paid": _balance("paid|payments?"),
+    "case_reserve": _balance("os|(outstanding|os|case)?reserves?|(case)?outstanding|case(estimates?|os)?"),
+    "reported": _balance("(case|reported)?incurred|reported(?=loss|amount|amt|claims|$)"),
+    **dict.fromkeys(("type", "recovery"), _MAPPED_ONLY),
+}
+
+
+def claim_fields(options: ReadOptions) -> Fields:
+    return _LOSS_RUN_FIELDS if options.balances else _TRANSACTION_FIELDS
+
+
+def heading_fields(options: ReadOptions) -> Fields:
+    """Give the fields by which the row of headings is recognised, whichever kind of file it heads."""
+    others = {**_BY_PERIOD, **_SIDES, "evaluation": Field(EVALUATION_HEADING.pattern)}
+    return {**claim_fields(options), **{f"also {name}": field for name, field in others.items()}}
+
+
+def shell_word(text: str) -> str:
+    """Write a flag's value as it has to be typed."""
+    return text if re.fullmatch(r"[\w=/.-]+", text) else '"' + printable(text).replace('"', '\\"') + '"'
+
+
+def find_columns(table: Table, options: ReadOptions, words: Mapping[int, set[str]]) -> dict[str, int]:
+    """Find each field's position. `words` are the first values of the columns that may hold types."""
+    headings, source, mapping = table.headings, table.source, options.mapping
+    positions = resolve(headings, claim_fields(options), mapping, source)
+
+    def look_for(fields: Fields) -> None:
+        for name, field in fields.items():
+            if name not in {*positions, *mapping} and (found := field.candidates(unread(headings, positions))):
+                positions[name] = only(found, name, headings, source)
+
+    look_for({"accident_date": _BY_PERIOD["accident_date"]} if options.balances else _BY_PERIOD)
+    if options.types:
+        _find_types(table, options, words, positions)
+        look_for({"paid": Field("(transaction)?(amount|amt|value)")})
+    if not options.balances and "paid" not in positions:
+        look_for(_SIDES)
+    elif not options.balances and options.types:
+        look_for({"debit_credit": Field(SIDE_HEADING.pattern)})
+    require(["accident_date"], positions, headings, source)
+    (_check_loss_run if options.balances else _check_transactions)(headings, positions, options, source)
+    return positions
+
+
+def _find_types(table: Table, options: ReadOptions, words: Mapping[int, set[str]], positions: dict[str, int]) -> None:
+    """Take for `type` the column that has most of the values which --type names."""
+    if "type" in positions:
+        return
+    named, free = {type_key(value) for value in options.types}, unread(table.headings, positions)
+    scores = {
+        position: (len(named & set(map(type_key, values))), bool(TYPE_HEADING.fullmatch(free[position])))
+        for position, values in words.items()
+        if position in free
+    }
+    if any(best := max(scores.values(), default=(0, False))):
+        found = [position for position, score in scores.items() if score == best]
+        positions["type"] = only(found, "type", table.headings, table.source)
+    require(["type"], positions, table.headings, table.source)
+
+
+def type_key(value: str) -> str:
+    return " ".join(value.casefold().split())
+
+
+def _check_loss_run(
+    headings: Sequence[str], positions: Mapping[str, int], options: ReadOptions, source: InputSource
+) -> None:
+    if options.incremental:
+        raise source.error("amounts are either to date or movements. Give --balances or --incremental, not both.")
+    require(["claim_id"], positions, headings, source)
+    require(["paid"] if options.types else ["paid", "reported"], positions, headings, source)
+
+
+def _check_transactions(
+    headings: Sequence[str], positions: Mapping[str, int], options: ReadOptions, source: InputSource
+) -> None:
+    others = unread(headings, positions)
+    evaluations = [headings[i] for i, name in others.items() if EVALUATION_HEADING.fullmatch(name)]
+    if evaluations and "transaction_date" not in positions:
+        raise source.error(
+            f"found no column for transaction_date, and {quote_value(evaluations[0])} suggests a loss run. If its "
+            "amounts are to date, add --balances. If they are movements, name their date with --map "
+            "transaction_date=COLUMN."
+        )
+    require(["transaction_date"], positions, headings, source)
+    if positions.keys() & _SIDES.keys():
+        if "paid" in positions:
+            raise source.error("the amount is either paid, or debit less credit. Leave one out, as with --map paid=.")
+        for side in _SIDES:
+            require([side], positions, headings, source)
+        return
+    require(["paid"], positions, headings, source)
+    is_debit = _SIDES["debit"].candidates({0: simplified(headings[positions["paid"]])})
+    if is_debit and "credit" not in options.mapping and (credits := _SIDES["credit"].candidates(others)):
+        raise source.error(
+            f"paid would leave out {quote_value(headings[credits[0]])}. Without --map paid=, it is debits less "
+            "credits. To leave the credits out all the same, add --map credit=."
+        )
+
+
+def first_words(table: Table, most: int = 50) -> dict[int, set[str]]:
+    """Collect the first values of each column that has few different ones, as a column of types has."""
+    batches = table.batches(range(len(table.headings)))
+    batch = next((batch for batch in batches if batch.height), pl.DataFrame()).head(10_000)
+    words = {}
+    for position in (position for position in range(len(table.headings)) if str(position) in batch):
+        column = table.column(batch, position)
+        is_label = column.values.dtype in (pl.String, pl.Categorical, pl.Enum) or column.values.dtype.is_integer()
+        if is_label and len(values := column.holding(column.values.unique()).text().drop_nulls()) <= most:
+            words[position] = set(values)
+    return words

@@ -1,0 +1,145 @@
+"""Finding amounts to date in a file that is read as transactions, where adding them up would count each many times."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import polars as pl
+
+from data_contracts.readers.claim_rows.columns import EVALUATION_HEADING
+from data_contracts.readers.fields import simplified, unread
+from data_contracts.readers.files.source import quote_value, quote_values
+from data_contracts.readers.files.table import Table
+from data_contracts.readers.options import ReadOptions
+
+_BALANCE = re.compile("(total|gross|net)?(incurred|outstanding|case|(case)?reserves?)(loss|losses|amount)?")
+_TO_DATE = re.compile("^cum|cum$|cumulative|todate|^(itd|ptd|ltd)|(itd|ptd|ltd)$")
+_SAMPLE_ROWS = 50_000
+_GROWTH = 1.25  # more than the indexation of an annuity, which also never falls
+_ONE_BOOKING_DAYS = 92  # accidents older than this, all paid on one day, are hardly that day's payments
+_MANY = 5
+
+
+@dataclass(frozen=True)
+class Histories:
+    """What a sample of claims does from one of its dates to the next.
+
+    Attributes:
+        steps: Those that start from an amount.
+        falls: Those of them to a lower one.
+        continued: The claims that have a step.
+        growing: The claims that have a step up by more than indexation.
+        stays_listed: Claims mostly come again at their line's next date, as they do in loss runs.
+        is_one_run: All rows have one date, long after some accidents.
+        case_steps: Steps that start from a change of case reserve, if no change is negative.
+    """
+
+    steps: int
+    falls: int
+    continued: int
+    growing: int
+    stays_listed: bool
+    is_one_run: bool
+    case_steps: int
+
+
+class BalanceWatch:
+    """Keeps all the rows of a bounded sample of claims, and judges them at the end of the file."""
+
+    def __init__(self, table: Table, positions: Mapping[str, int], options: ReadOptions) -> None:
+        self._source, self._options = table.source, options
+        self._headings = {field: table.headings[position] for field, position in positions.items()}
+        self._balances = [
+            table.headings[i] for i, name in unread(table.headings, positions).items() if _BALANCE.fullmatch(name)
+        ]
+        self._sample, self._one_in = pl.DataFrame(), 1
+
+    def add(self, claims: pl.DataFrame) -> None:
+        claim = pl.col("claim_id" if "claim_id" in self._headings else "accident_date").hash()
+        kept = claims.filter(claim % self._one_in == 0)
+        self._sample = pl.concat([self._sample, kept], how="diagonal")
+        while self._sample.height > _SAMPLE_ROWS and self._one_in < 1 << 20:
+            self._one_in *= 2
+            self._sample = self._sample.filter(claim % self._one_in == 0)
+
+    def judge(self) -> None:
+        if not self._options.incremental and self._sample.height:
+            histories = _histories(self._sample)
+            self._judge_paid(histories)
+            self._judge_case_changes(histories)
+        if self._balances and "case_change" not in self._headings and not self._options.types:
+            self._source.note(
+                f"Not used: {quote_values(self._balances)}. Today's balance is hindsight at earlier dates, so reported "
+                "triangles need dated changes of case reserves (--map case_change=COLUMN), or loss runs (--balances)."
+            )
+
+    def _judge_paid(self, found: Histories) -> None:
+        heading = self._headings.get("paid") or self._headings["debit"]
+        if not self._looks_to_date(simplified(heading), found):
+            return
+        sign = (
+            "every row has the same date"
+            if found.is_one_run
+            else "a claim's amount hardly ever falls from date to date"
+        )
+        raise self._source.error(
+            f"{quote_value(heading)} looks like amounts to date, as in a loss run: {sign}. If so, add --balances. If "
+            "each row is a movement, add --incremental."
+        )
+
+    def _looks_to_date(self, name: str, found: Histories) -> bool:
+        """Weigh the values. The less the headings suggest a loss run, the more claims must bear it out."""
+        if name.startswith("incr"):
+            return False
+        if _TO_DATE.search(name) or EVALUATION_HEADING.fullmatch(simplified(self._headings["transaction_date"])):
+            return found.is_one_run or (found.steps > 0 and 3 * found.falls <= found.steps)
+        is_total = "total" in name
+        if found.is_one_run:
+            return is_total and bool(self._balances)
+        if 10 * found.falls > found.steps or 4 * found.growing < found.continued:
+            return False
+        least = 1 if is_total or self._balances else 2 if "transaction_date" in self._options.mapping else _MANY
+        return found.growing >= least if found.stays_listed else is_total and found.growing >= _MANY
+
+    def _judge_case_changes(self, found: Histories) -> None:
+        heading = self._headings.get("case_change", "")
+        if found.case_steps and _BALANCE.fullmatch(simplified(heading)):
+            raise self._source.error(
+                f"{quote_value(heading)} looks like each claim's case reserve, not its changes: it is never negative. "
+                "For a loss run, give --balances and no --map case_change. To load the payments alone, give --map "
+                "case_change=. If they are changes, add --incremental."
+            )
+        if found.case_steps >= _MANY or (found.case_steps and self._options.types):
+            self._source.warn(
+                "No change of a case reserve is negative. If the file gives each new reserve and not its change, or "
+                "payments lower reserves without a row of their own, reported is overstated: withdraw this load."
+            )
+
+
+def _histories(sample: pl.DataFrame) -> Histories:
+    claim, day, paid = ("line", "segment", "claim_id", "accident_date"), pl.col("transaction_date"), pl.col("paid")
+    before = paid.shift().over(claim)
+    rows = (
+        sample.group_by(*claim, day)
+        .agg(pl.col("paid", "case_change").cast(pl.Float64).sum())
+        .sort(day)
+        .with_columns(number=day.rank("dense").over("line").cast(pl.Int64))
+        .with_columns(
+            is_step=before > 0,
+            is_fall=(before > 0) & (paid < before),
+            is_growth=(before > 0) & (paid > _GROWTH * before),
+            is_followed=(pl.col("number").shift(-1).over(claim) == pl.col("number") + 1).fill_null(False),
+            is_case_step=pl.col("case_change").shift().over(claim) > 0,
+            has_later=pl.col("number") < pl.col("number").max().over("line"),
+        )
+    )
+    found = rows.select(
+        steps=pl.col("is_step").sum(),
+        falls=pl.col("is_fall").sum(),
+        continued=pl.struct(claim).filter("is_step").n_unique(),
+        growing=pl.struct(claim).filter("is_growth").n_unique(),
+        stays_listed=(pl.col("is_followed").filter("has_later").mean() >= 0.7) & (pl.len() > day.n_unique()),
+        is_one_run=(day.n_unique() == 1) & ((day - pl.col("accident_date")).dt.total_days().max() > _ONE_BOOKING_DAYS),
+        case_steps=pl.col("is_case_step").sum() * (pl.col("case_change").min() >= 0),
+    )
+    return Histories(**found.row(0, named=True))

@@ -1,0 +1,77 @@
+"""Finding a column of types that was not named, by which reserves or recoveries would count as payments."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+
+import polars as pl
+
+from data_contracts.readers.claim_rows.columns import SIDE_HEADING, TYPE_HEADING, shell_word, type_key
+from data_contracts.readers.claim_rows.ledger import likely_meaning, type_flags
+from data_contracts.readers.fields import simplified, unread
+from data_contracts.readers.files.source import quote_value, quote_values
+from data_contracts.readers.files.table import Table
+from data_contracts.readers.options import ReadOptions
+
+_OF_ROWS = re.compile(
+    "(record|row|posting|booking|financial|ledger|tran|trx)(type|kind|code|category)|measure|buchungsart"
+)
+_MOST_TYPES = 50
+_MOST_WORDS = 4  # in the name of a type; more is a description
+
+
+class TypeWatch:
+    """Adds up paid by the values of each unread column that may hold types, and judges them at the end of the file."""
+
+    def __init__(
+        self, table: Table, positions: Mapping[str, int], options: ReadOptions, words: Mapping[int, set[str]]
+    ) -> None:
+        self._table, self._options = table, options
+        is_settled = "type" in positions or "type" in options.mapping or "paid" not in positions
+        self._names = {} if is_settled else unread(table.headings, positions)
+        self._amount = table.headings[positions.get("paid", 0)]
+        self.positions = [i for i in self._names if i in words and self._may_hold_types(i, words[i])]
+        self._sums: dict[int, dict[str, float]] = {i: defaultdict(float) for i in self.positions}
+
+    def _is_headed_as_types(self, position: int) -> bool:
+        return any(pattern.fullmatch(self._names[position]) for pattern in (TYPE_HEADING, SIDE_HEADING, _OF_ROWS))
+
+    def _may_hold_types(self, position: int, values: set[str]) -> bool:
+        return self._is_headed_as_types(position) or any(map(_meaning, values))
+
+    def add(self, batch: pl.DataFrame, paid: pl.Series) -> None:
+        for position in self.positions:
+            column, sums = self._table.column(batch, position), self._sums[position]
+            found = pl.DataFrame({"type": column.values, "paid": paid}).group_by("type").sum().head(_MOST_TYPES)
+            for value, amount in zip(column.holding(found["type"]).text(), found["paid"], strict=True):
+                if value:
+                    sums[value] += float(amount)
+
+    def judge(self) -> None:
+        for position, sums in self._sums.items():
+            if self._mixes_kinds(position, {value: amount for value, amount in sums.items() if amount}):
+                heading = self._table.headings[position]
+                raise self._table.source.error(
+                    f"{quote_value(self._amount)} may mix payments with reserves or recoveries, told apart by "
+                    f"{quote_value(heading)}: {quote_values(sorted(sums))}. Say what each is, as with --map "
+                    f"{shell_word(f'type={heading}')} {type_flags(sums, self._options.balances)}. If all are payments "
+                    "and signed as such, add --map type= instead."
+                )
+
+    def _mixes_kinds(self, position: int, sums: Mapping[str, float]) -> bool:
+        meanings = {value: _meaning(value) for value in sums}
+        is_headed = self._is_headed_as_types(position)
+        if is_headed and {"p", "r"} <= set(map(type_key, sums)):
+            return True
+        # Recoveries and credits that are written negative already lower paid.
+        unlike = any(of == "case_change" or (of == "recovery" and sums[value] > 0) for value, of in meanings.items())
+        if unlike:
+            # Under any heading, a status or a cause may have such a word too, but among others that are no types.
+            return is_headed or ("paid" in meanings.values() and all(meanings.values()))
+        says_paid = "paid" in self._options.mapping or re.search("paid|payment", simplified(self._amount))
+        is_plain_type = bool(TYPE_HEADING.fullmatch(self._names[position]))
+        return is_headed and not says_paid and not all(meanings.values()) and (is_plain_type or len(sums) > 1)
+
+
+def _meaning(value: str) -> str | None:
+    return likely_meaning(value) if len(value.split()) <= _MOST_WORDS else None
