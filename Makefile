@@ -22,6 +22,7 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks.peer $(if $(SQUARES),--squares '$(SQUARES)')
 	$(BIN)/python -m benchmarks.close $(if $(SQUARES),--squares '$(SQUARES)')
 	$(BIN)/python -m benchmarks.claims
+	$(BIN)/python -m benchmarks.loss_runs
 
 docs: $(VENV)/.installed-test
 	$(BIN)/python -m flows.manual docs

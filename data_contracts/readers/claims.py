@@ -74,7 +74,7 @@ class ClaimsFile:
         """Yield frames of `SCHEMA`, or of `BALANCE_SCHEMA` for a loss run.
 
         A bad row raises InputError when its batch is reached, and a doubt about the whole file after the last.
-        Transactions that are dated by quarter or year also have `period_months`.
+        Transactions that are dated by month or a longer period also have `period_months`.
         """
         if self._ledger.is_needed:
             self._ledger.settle((columns, self._written(columns)) for columns in map(self._columns, self._data()))
@@ -148,8 +148,7 @@ class ClaimsFile:
             dated = rows.with_columns(transaction_date=self._title_date) if self._title_date else rows
             return conform(loss_run_rows(dated, columns, counts), BALANCE_SCHEMA)
         claims = self._fill_transaction_dates(conform(rows, SCHEMA), columns["transaction_date"])
-        if self._dates.period_months > 1:
-            claims = claims.with_columns(period_months=pl.lit(self._dates.period_months, pl.Int32))
+        claims = self._dates.with_periods(claims)
         return claims if counts.all() else claims.filter(counts)
 
     def _movements(self, column: Column) -> pl.Series:

@@ -32,6 +32,7 @@ class AccidentMonths:
         volume: [slot] Premium or exposure, NaN where unknown.
         is_by_slot: [slot] That volume was given for less than a whole origin period.
         first_place: The place of slot 0 in the financial year.
+        interpolated: The claims with estimates between their valuations, from which only delays are taken.
     """
 
     claims: Mapping[str, Floats]
@@ -40,6 +41,7 @@ class AccidentMonths:
     per_period: int
     per_year: int
     first_place: int
+    interpolated: Mapping[str, Floats] | None = None
 
     @property
     def n_slots(self) -> int:
@@ -251,7 +253,7 @@ class AccidentMonths:
     def _by_lag(self) -> dict[str, Floats]:
         """By measure, the chain ladder's share developed at each lag, from all the accident slots."""
         slots, patterns = np.arange(self.n_slots), {}
-        for name, cells in self.claims.items():
+        for name, cells in (self.interpolated or self.claims).items():
             by_lag = np.pad(cells, ((0, 0), (0, self.n_slots)), constant_values=np.nan)[
                 slots[:, None], slots[:, None] + slots
             ]

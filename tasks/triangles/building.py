@@ -20,7 +20,12 @@ from tasks.triangles.from_claims import (
     in_cells,
     transaction_findings,
 )
-from tasks.triangles.known_months import known_months, loss_run_findings, unknown_valuation_findings
+from tasks.triangles.known_months import (
+    known_months,
+    lone_diagonal_findings,
+    loss_run_findings,
+    unknown_valuation_findings,
+)
 from tasks.triangles.part_periods import stored_part_periods
 from tasks.triangles.volumes import earned_by_origin
 from warehouse.inputs.extract import Inputs
@@ -58,6 +63,7 @@ def build_triangles(inputs: Inputs, settings: Settings, day: date) -> Triangles:
         findings += [*accidents_ahead(sums), *unknown_valuation_findings(sums, known, day)]
         if sums.loss_runs:
             findings += loss_run_findings(sums.loss_runs, sums.totals, day)
+            findings += lone_diagonal_findings(sums, known, calendar, month)
         elif not sums.totals.is_empty():
             findings += transaction_findings(sums, calendar, day, history_starts)
     detailed = (each for monthly, known in sources for each in claims_by_month(monthly, calendar, month, known))

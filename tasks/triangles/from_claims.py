@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -11,6 +12,7 @@ from data_contracts.calendar import Calendar, month_end, month_number
 from data_contracts.checks import ALL_LINES, Severity, finding_rows
 from data_contracts.measures import BASES
 from data_contracts.schemas import CELL_KEY, CELLS, ORIGIN_KEY, SEGMENT_KEY, conform
+from reserving_engine.arrays import Floats, Mask
 from tasks.triangles.known_months import KnownMonths
 from tasks.triangles.part_periods import FULLEST_FIRST, SlotClaims
 from tasks.triangles.size_limits import check_extents
@@ -70,7 +72,19 @@ def claims_by_month(sums: ClaimSums, calendar: Calendar, month: int, known: Know
             cells = np.bincount(places, increments[name].to_numpy(), size * size).reshape(size, size).cumsum(axis=1)
             # The triangles are summed in exact decimals; here what cancels would leave a trace.
             claims[name] = np.where(is_known, cells.round(6), np.nan)
-        yield SlotClaims(line, segment, start, 1, claims)
+        filled = {name: _between_runs(cells, is_known) for name, cells in claims.items()} if sums.loss_runs else None
+        yield SlotClaims(line, segment, start, 1, claims, filled)
+
+
+def _between_runs(cells: Floats, is_known: Mask) -> Floats:
+    """Interpolate claims [accident month, month] between runs up to a year apart, from zero before the accident."""
+    filled, accidents = cells.copy(), np.arange(len(cells))[:, None]
+    for before, after in pairwise(np.flatnonzero(is_known)):
+        if after - before <= 12:
+            start = np.clip(accidents - 1, before, after - 1)
+            share = np.clip((np.arange(before + 1, after) - start) / (after - start), 0, 1)
+            filled[:, before + 1 : after] = cells[:, [before]] + share * (cells[:, [after]] - cells[:, [before]])
+    return filled
 
 
 def claim_cells(sums: ClaimSums, calendar: Calendar, month: int, known: KnownMonths) -> pl.DataFrame:

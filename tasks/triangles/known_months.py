@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from data_contracts.calendar import month_end, month_number
+from data_contracts.calendar import Calendar, month_end, month_number
 from data_contracts.checks import Severity, finding_rows
 from data_contracts.settings.claims import ClaimsSettings, QuietSpell
 from reserving_engine.arrays import Ints, Mask
@@ -104,6 +104,21 @@ def loss_run_findings(runs: LossRuns, totals: pl.DataFrame, day: date) -> list[p
             "a loss run has no paid amounts, so there is no paid triangle, and reserves lack the case reserves",
         ),
     ]
+
+
+def lone_diagonal_findings(sums: ClaimSums, known: KnownMonths, calendar: Calendar, month: int) -> list[pl.DataFrame]:
+    """Warn where no two runs are neighbouring diagonals of this close, so that no factor can be estimated."""
+    findings, step = [], calendar.period_months
+    for line, first in sums.amounts.group_by("line").agg(pl.col("origin_month").min()).sort("line").rows():
+        diagonals = known.among(line, np.arange(month, first - 1, -step))
+        if len(diagonals) > 1 and diagonals[0] and not (diagonals[1:] & diagonals[:-1]).any():
+            message = (
+                f"no two loss runs on this close's diagonals are one {calendar.origin_grain} apart, so they show no "
+                f"development. Load the run of {month_end(month - step)}, give a pattern, or choose an origin_grain "
+                "as long as the time between runs"
+            )
+            findings.append(_finding(line, "lone_diagonal", "warns", message))
+    return findings
 
 
 def _finding(line: str, check: str, severity: Severity, message: str) -> pl.DataFrame:

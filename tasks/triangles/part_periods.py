@@ -33,6 +33,7 @@ class SlotClaims:
     start: int
     step: int
     claims: Mapping[str, Floats]
+    interpolated: Mapping[str, Floats] | None = None
 
 
 def with_part_periods(
@@ -81,6 +82,7 @@ def _describe(data: SlotClaims, monthly: pl.DataFrame | None, calendar: Calendar
         per_period=period // data.step,
         per_year=12 // data.step,
         first_place=(data.start - calendar.year_end_month) % 12 // data.step,
+        interpolated=data.interpolated,
     )
     if not months.shows_earning:
         return None

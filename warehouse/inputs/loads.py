@@ -9,7 +9,7 @@ from typing import Literal
 
 import polars as pl
 
-from data_contracts.calendar import Calendar, month_end, month_number
+from data_contracts.calendar import Calendar, month_end, month_number, month_numbers, month_starts
 from data_contracts.errors import InputError
 from data_contracts.measures import BALANCES
 from warehouse.database import Database, now, sql
@@ -160,14 +160,7 @@ def _add_transactions(database: Database, load: Load, batches: Iterable[pl.DataF
     parts = []
     for batch in batches:
         load.add(database, "claim_rows", batch)
-        dated = batch.select(
-            "line",
-            period_months=pl.col("period_months") if "period_months" in batch else pl.lit(None, pl.Int32),
-            first_date="transaction_date",
-            last_date="transaction_date",
-            new_rows=1,
-        )
-        parts.append(dated.group_by("line").agg(extent))
+        parts.append(_days_covered(batch).group_by("line").agg(extent))
     spans = pl.concat(parts).group_by("line").agg(extent).with_columns(load_id=load.load_id)
     first, last = spans.select(pl.col("first_date").min(), pl.col("last_date").max()).row(0)
     load.notes.append(f"Transactions run from {first} to {last}.")
@@ -188,6 +181,16 @@ def _add_transactions(database: Database, load: Load, batches: Iterable[pl.DataF
     if load.mode == "supersede":
         load.notes.append(f"Replaces {overlap}.")
         load.warnings += _supersede_warnings(load, earlier, spans)
+
+
+def _days_covered(batch: pl.DataFrame) -> pl.DataFrame:
+    """Give each row's first and last day. One that is dated by a period speaks for all of it."""
+    first = last = pl.col("transaction_date")
+    months = pl.lit(None, pl.Int32)
+    if "period_months" in batch:
+        months = pl.col("period_months")
+        first = month_starts(month_numbers(last) + 1 - months).fill_null(last)
+    return batch.select("line", period_months=months, first_date=first, last_date=last, new_rows=1)
 
 
 def _supersede_warnings(load: Load, earlier: pl.DataFrame, spans: pl.DataFrame) -> Iterator[str]:

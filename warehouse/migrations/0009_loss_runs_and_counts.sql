@@ -21,7 +21,7 @@ CREATE TABLE store.loss_runs (
     supersedes      BOOLEAN NOT NULL
 );
 
--- The months for which a load's transactions are dated as one, where that is a quarter or longer.
+-- The length of the periods by which a load's transactions are dated. Null if they have days.
 ALTER TABLE store.claim_spans ADD COLUMN period_months INTEGER;
 
 ALTER TABLE store.triangle_rows ADD COLUMN case_reserve DOUBLE;

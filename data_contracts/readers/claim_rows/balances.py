@@ -1,9 +1,11 @@
 """The amounts of a loss run: any two of paid, case reserve and reported give the third."""
 
 from collections.abc import Mapping
+from datetime import date
 
 import polars as pl
 
+from data_contracts.calendar import month_end, month_number
 from data_contracts.readers.files.source import Column, quote_value
 from data_contracts.readers.files.table import ROW
 from data_contracts.readers.values.amounts import EXACT
@@ -34,6 +36,8 @@ def loss_run_rows(rows: pl.DataFrame, columns: Mapping[str, Column], counts: pl.
     )
     if "transaction_date" in columns:
         columns["transaction_date"].reject(counts & rows["transaction_date"].is_null(), "is not a date. Fill it in.")
+        is_ahead = rows["transaction_date"] > month_end(month_number(date.today()))
+        columns["transaction_date"].reject(counts & is_ahead, "is an evaluation date in the future. Correct it.")
     if len(given) == len(_AMOUNTS):
         _check_agreement(rows, columns)
     evaluation = pl.col("transaction_date")

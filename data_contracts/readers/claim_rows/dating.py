@@ -6,7 +6,15 @@ from datetime import date
 
 import polars as pl
 
-from data_contracts.calendar import GRAIN_MONTHS, Calendar, month_end, month_ends, month_number, month_starts
+from data_contracts.calendar import (
+    GRAIN_MONTHS,
+    Calendar,
+    month_end,
+    month_ends,
+    month_number,
+    month_numbers,
+    month_starts,
+)
 from data_contracts.limits import FIRST_YEAR
 from data_contracts.readers.fields import simplified
 from data_contracts.readers.files.source import Column, quote_value
@@ -25,13 +33,21 @@ class ClaimDates:
     def __init__(self, dates: Dates, calendar: Calendar | None, has_year_column: bool) -> None:
         self._dates, self._calendar, self._has_year_column = dates, calendar, has_year_column
         self._forms: dict[str, str] = {}  # of each field: days, periods or numbers
-        self.period_months = 1  # of the transaction dates
+        self._period_months = 0  # of the transaction dates, if they are periods
 
     def parse(self, columns: dict[str, Column]) -> dict[str, pl.Series]:
         days = {field: self._parse_column(field, column) for field, column in columns.items()}
         columns["accident_date"].reject(days["accident_date"].is_null(), "is not a date. Fill it in.")
         self._check_numbers(columns, days)
         return _without_future_accidents(columns, days)
+
+    def with_periods(self, claims: pl.DataFrame) -> pl.DataFrame:
+        """Add `period_months` to transactions that are dated by period, and put each at the end of its own."""
+        if not (length := self._period_months):
+            return claims
+        month = month_numbers(pl.col("transaction_date"))
+        last = month + ((self._calendar or Calendar()).year_end_month - 1 - month) % length
+        return claims.with_columns(transaction_date=month_ends(last), period_months=pl.lit(length, pl.Int32))
 
     def _parse_column(self, field: str, column: Column) -> pl.Series:
         if field not in self._forms and (form := _form(column)):
@@ -86,7 +102,7 @@ class ClaimDates:
                 f'origin_grain = "{GRAINS[length]}" in reserving.toml.',
             )
         if field == "transaction_date":
-            self.period_months = max(self.period_months, length)
+            self._period_months = max(self._period_months, length)
         side = "first" if field == "accident_date" else "last"
         labels.source.note(f"Each {GRAINS[length]} in {quote_value(labels.heading)} is dated on its {side} day.")
 

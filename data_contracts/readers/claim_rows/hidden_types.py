@@ -16,6 +16,7 @@ from data_contracts.readers.options import ReadOptions
 _OF_ROWS = re.compile(
     "(record|row|posting|booking|financial|ledger|tran|trx)(type|kind|code|category)|measure|buchungsart"
 )
+_UNMISTAKABLE = re.compile("reserve(?!d)|recover(y|ies)|salvage|subrogation|outstanding")
 _MOST_TYPES = 50
 _MOST_WORDS = 4  # in the name of a type; more is a description
 
@@ -42,14 +43,15 @@ class TypeWatch:
     def add(self, batch: pl.DataFrame, paid: pl.Series) -> None:
         for position in self.positions:
             column, sums = self._table.column(batch, position), self._sums[position]
-            found = pl.DataFrame({"type": column.values, "paid": paid}).group_by("type").sum().head(_MOST_TYPES)
+            rows = pl.DataFrame({"type": column.values, "paid": paid}).filter(pl.col("paid") != 0)
+            found = rows.group_by("type").sum().sort("type").head(_MOST_TYPES)
             for value, amount in zip(column.holding(found["type"]).text(), found["paid"], strict=True):
                 if value:
                     sums[value] += float(amount)
 
     def judge(self) -> None:
         for position, sums in self._sums.items():
-            if self._mixes_kinds(position, {value: amount for value, amount in sums.items() if amount}):
+            if self._mixes_kinds(position, sums):
                 heading = self._table.headings[position]
                 raise self._table.source.error(
                     f"{quote_value(self._amount)} may mix payments with reserves or recoveries, told apart by "
@@ -64,10 +66,13 @@ class TypeWatch:
         if is_headed and {"p", "r"} <= set(map(type_key, sums)):
             return True
         # Recoveries and credits that are written negative already lower paid.
-        unlike = any(of == "case_change" or (of == "recovery" and sums[value] > 0) for value, of in meanings.items())
-        if unlike:
-            # Under any heading, a status or a cause may have such a word too, but among others that are no types.
-            return is_headed or ("paid" in meanings.values() and all(meanings.values()))
+        unlike = [
+            value for value, of in meanings.items() if of == "case_change" or (of == "recovery" and sums[value] > 0)
+        ]
+        # A letter or an abbreviation among values that are no types is more likely a class, a status or a cause.
+        is_clear = all(meanings.values()) or any(_UNMISTAKABLE.search(type_key(value)) for value in unlike)
+        if unlike and is_clear and (is_headed or "paid" in meanings.values()):
+            return True
         says_paid = "paid" in self._options.mapping or re.search("paid|payment", simplified(self._amount))
         is_plain_type = bool(TYPE_HEADING.fullmatch(self._names[position]))
         return is_headed and not says_paid and not all(meanings.values()) and (is_plain_type or len(sums) > 1)

@@ -87,6 +87,7 @@ def test_debits_and_credits(files, text, options):
         (ledger("Debit,Credit", ",100", "30,"), {}, "exchange the sides"),
         (ledger("Debit,Credit", "100,", ",30"), {"paid": "Debit"}, "would leave out 'Credit'"),
         (ledger("what,paid", "Loss payment,1", "Case reserve,5"), {}, "'Case reserve', 'Loss payment'"),
+        (ledger("what,paid", "Payment,1", "Other,1", "Reserve,5", "Reserve,-5"), {}, "--type Reserve=case_change"),
         (ledger("code,paid", "P,1", "R,5"), {}, "--type R=FIELD"),
         (ledger("Record type,amount", "1,1", "2,5"), {}, "--type 1=FIELD"),
     ],
@@ -103,6 +104,7 @@ def test_amounts_of_unlike_kinds_are_refused(files, text, mapping, message):
         (ledger("type,paid", "Indemnity,3", "Expense,2"), {}),
         (ledger("type,paid", "Payment,7", "Recovery,-2"), {}),
         (ledger("type,paid,case_change", "Payment,5,0", "Reserve,0,9"), {}),
+        (ledger("category,paid", "A,1", "C,3", "D,1"), {}),
         (ledger("status,paid", "Open,3", "Reserved,1", "Paid,1"), {}),
         (ledger("type,amount", "X,3", "Y,2"), {"paid": "amount"}),
         (ledger("type,amount", "Payment,3", "Reserve,2"), {"type": ""}),
@@ -184,6 +186,7 @@ def test_a_loss_run_may_have_a_row_for_each_amount(files):
         (loss_run("Paid", "1") + ",2022-01-01,2022-12-31,1", "line 3.*no claim number"),
         (loss_run("Paid", "1") + "7,2022-01-01,,1", "line 3.*not a date"),
         (loss_run("Paid", "1") + "7,2023-01-01,2022-12-31,1", "line 3.*after the evaluation date"),
+        (loss_run("Paid", "1") + "7,2022-01-01,2122-12-31,1", "line 3.*in the future"),
         (loss_run("Outstanding", "1"), "no column for paid or reported"),
         ("claim,loss date,paid\n1,2022-01-01,1", "no column for transaction_date"),
     ],
@@ -205,7 +208,7 @@ def test_bad_loss_runs_name_the_place(files, text, message):
 def test_an_accident_starts_its_period_and_a_payment_ends_it(files, written, calendar, first, last):
     path = files.write(f"occurrence_period,payment_period,paid\n{written},{written},1\n{written},,0\n")
     (claims,) = read_claims(path, ReadOptions(), calendar).batches()
-    assert claims.select("accident_date", "transaction_date").rows() == [(first, last), (first, first)]
+    assert claims.select("accident_date", "transaction_date").rows() == [(first, last)] * 2
 
 
 @pytest.mark.parametrize(

@@ -82,6 +82,7 @@ def test_the_runs_of_one_load_may_come_from_several_files(books):
 def test_one_run_is_one_diagonal(books):
     load(books, {2023: RUNS[2023]})
     assert cells(books, END, "paid") == dict.fromkeys(PAID) | {(2021, 3): 5000, (2022, 2): 1500, (2023, 1): 700}
+    assert "run of 2022-12-31" in findings(books, END)["lone_diagonal"]["message"]
 
 
 def test_closes_fall_on_evaluation_dates(books):
@@ -159,7 +160,7 @@ def test_a_claim_may_move_twice_or_back(books, last):
 def test_the_only_claim_of_a_line_may_move(books):
     load(books, {2022: ["home,B,2022-06-14,500,1500"], 2023: ["motor,B,2022-06-14,1500,500"]})
     assert latest(books, END, "paid") == (1500,)
-    assert findings(books, END).keys() - {"run_off"} == {"claims_moved"}
+    assert findings(books, END).keys() - {"run_off", "lone_diagonal"} == {"claims_moved"}
 
 
 def test_numbers_that_lines_share_are_other_claims(books):
@@ -255,6 +256,18 @@ def test_the_same_claims_as_transactions_and_as_loss_runs_give_the_same_cells(tm
         ours, theirs = (built(product, day) for product in both)
         assert theirs.reconciliation["agrees"].all()
         assert_frame_equal(ours.cells.select(measures), theirs.cells.select(measures), check_exact=True)
+
+
+def test_a_first_origin_that_begins_late_is_restated_as_from_transactions(tmp_path_factory):
+    transactions = simulated_transactions(6000, 1).filter(pl.col("accident_date") >= date(2018, 7, 1))
+    factors = []
+    for rows, flags in ((transactions, ()), (as_loss_runs(transactions, QUARTER_ENDS), ("--balances",))):
+        product = Product(tmp_path_factory.mktemp("books"))
+        product.settings()
+        product.load("claims", rows.write_csv(), *flags)
+        factors.append([cells(product, END, "paid_to_usual")[2018, age] for age in (2, 3)])
+    assert factors[0][0] > 1.1
+    assert factors[1] == pytest.approx(factors[0], rel=0.02)
 
 
 def test_they_close_to_the_same_cent_and_verify_after_later_loads(tmp_path_factory, prefect_server):

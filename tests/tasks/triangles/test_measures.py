@@ -93,3 +93,11 @@ def test_payments_by_month_or_period_number(product, year):
     product.load("claims", (DATA / "cases" / "period-transactions.csv").read_text().replace("2024-0", year))
     product.ok("close")
     assert product.value("SELECT reserve FROM reserve_totals WHERE model = 'chain_ladder'") == pytest.approx(66)
+
+
+def test_a_month_overlaps_the_days_in_it(books):
+    books.load("claims", "accident_date,payment_date,paid\n2021-01-05,2021-03-10,10")
+    months = books.write("months.csv", "accident_month,payment_month,paid\n2021-01,2021-03,12")
+    assert "--supersede" in books.refused("load", "claims", months)
+    books.ok("load", "claims", months, "--supersede")
+    assert latest(books, "2021-03-31", "paid") == (12,)

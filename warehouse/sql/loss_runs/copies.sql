@@ -6,4 +6,5 @@ WITH alike AS (
 )
 SELECT line, evaluation_date, count(DISTINCT claim_id) AS claims,
     count(DISTINCT claim_id) FILTER (copies > 1) AS copied, min(claim_id) FILTER (copies > 1) AS example
-FROM alike GROUP BY line, evaluation_date HAVING copied > 0 ORDER BY copied / claims DESC, line, evaluation_date
+FROM alike GROUP BY line, evaluation_date HAVING copied > 0
+ORDER BY copied > 1 DESC, copied / claims DESC, line, evaluation_date
