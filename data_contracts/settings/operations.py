@@ -81,13 +81,15 @@ class Source(Section):
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
         for kind, keys in (
-            ("triangles", ("ages", "incremental", "basis")),
+            ("triangles", ("ages", "basis")),
             ("claims", ("balances", "types")),
             ("exposure", ("origin_grain", "year_end_month")),
         ):
             for key in keys:
                 if self.kind != kind and key in self.model_fields_set:
                     raise ValueError(f"`{key}` is for {kind} only")
+        if self.kind == "exposure" and "incremental" in self.model_fields_set:
+            raise ValueError("`incremental` is for triangles and claims only")
         if self.mode == "append" and self.kind == "exposure":
             raise ValueError('mode = "append" is not for exposure')
         return self

@@ -100,6 +100,12 @@ class JoinedFiles(TableMaker):
             return first
         name = self.delivery.name if len(parts) > 1 else first.source.name
         source = JoinedSource(name, first.source.row_word, parts=[part.table.source for part in parts])
+        if len({part.table.source.counts_from_1904 for part in parts}) > 1:
+            raise SeveralDeliveriesError(
+                f"Of {name}, only some count days from 1904. Load them one after the other.",
+                [[part.file.name] for part in parts],
+            )
+        source.counts_from_1904 = first.source.counts_from_1904
         headings = {key: heading for part in parts for key, heading in part.headings.items()}
         columns = _in_order(parts[0].own, list(headings))
         _check_columns(parts, headings, source, lambda heading: _is_read(heading, options, recognise))

@@ -50,14 +50,16 @@ def load_claims(
     workspace: Workspace, files: Path | Delivery, options: ReadOptions, mode: Mode | None = None
 ) -> Load | int:
     def add(database: Database, load: Load, delivery: Delivery) -> None:
-        file = read_claims(readable(delivery), options)
+        file = read_claims(readable(delivery), options, workspace.settings.periods)
         loads.add_claims(database, load, file.batches())
         load.notes[:0], load.warnings[:0] = file.notes, file.warnings
         check_one_extract(database, load, workspace.settings, is_scheduled=delivery.is_scheduled)
         if delivery.is_scheduled and mode == "supersede":
             check_replacements(database, load, workspace, options)
-        by_line = database.frame(sql("sources/claims_totals"), load_id=load.load_id)
-        load.totals += totals.of_claims(by_line, workspace.settings.periods)
+        by_line = database.frame(
+            sql("sources/runs_totals" if options.balances else "sources/claims_totals"), load_id=load.load_id
+        )
+        load.totals += totals.of_claims(by_line, workspace.settings.periods, are_balances=options.balances)
 
     return _load(workspace, Reading("claims", options), files, mode, add)
 

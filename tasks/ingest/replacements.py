@@ -98,7 +98,10 @@ def check_earlier_pickups(
 
 def _replaced_by(database: Database, load_id: int, files: Sequence[LoadedFile]) -> Iterator[_Replaced]:
     known = {(file.load_id, file.position): file for file in files}
-    rows = database.rows(sql("sources/replaced_files"), load_id=load_id, file_rows=FILE_ROWS, sample=SAMPLE)
+    queries = (sql("sources/replaced_files"), sql("sources/replaced_runs"))
+    rows = [
+        row for query in queries for row in database.rows(query, load_id=load_id, file_rows=FILE_ROWS, sample=SAMPLE)
+    ]
     return (_Replaced(known[row[0], row[1]], *row[2:]) for row in rows if row[:2] in known)
 
 

@@ -86,7 +86,8 @@ class _Pickup:
             if self.source.kind == "claims" and self.source.mode == "supersede":
                 check_earlier_pickups(database, self.workspace, set(seen.values()), self.reading.options)
         new = [name for name in self.hashed if name not in seen]
-        renewed = {last[name].load_id for name in new if name in last and self._is_redone(last[name], loaded)}
+        # A load was withdrawn whole so that one file could be corrected: the others come back with it.
+        renewed = {last[name].load_id for name in new if name in last and not last[name].is_live}
         withdrawn = {file.load_id for file in loaded if file.position and not file.is_live} - renewed
         if out := [name for name, held in seen.items() if held.load_id in withdrawn]:
             log.warning("Warning: withdrawn, and so left out: %s. Load by hand any that should count.", name_files(out))
@@ -100,14 +101,6 @@ class _Pickup:
             if held and held.load_id >= last.get(name, held).load_id:
                 seen[name] = held
         return seen
-
-    def _is_redone(self, changed: LoadedFile, loaded: Sequence[LoadedFile]) -> bool:
-        """Tell whether a change to one file brings the rest of its load with it.
-
-        It does if the load was withdrawn to correct that file, and for the latest loss runs, which are replaced whole.
-        """
-        replaces_runs = self.source.balances and self.source.mode == "supersede"
-        return not changed.is_live or (replaces_runs and changed.load_id == loaded[-1].load_id)
 
     def load(self, names: Sequence[str], unchanged: Sequence[str] = ()) -> None:
         """Load files as one, with any `unchanged` parts that they would replace; or else extract by extract."""

@@ -16,7 +16,7 @@ _LINES_SHOWN = 20
 _VALUATION = pl.col("valuation_month")
 
 
-def of_claims(by_line: pl.DataFrame, calendar: Calendar) -> list[str]:
+def of_claims(by_line: pl.DataFrame, calendar: Calendar, *, are_balances: bool) -> list[str]:
     """Describe claims. `by_line` has `line`, `last_date` and the figures to show, in their order."""
     last, found = by_line.select(pl.col("last_date").max()).item(), []
     if last is not None:
@@ -25,7 +25,12 @@ def of_claims(by_line: pl.DataFrame, calendar: Calendar) -> list[str]:
             reached -= 1
         close = f" The last close that it reaches is {month_end(reached)}." * (reached < month)
         found = [f"Valuation date: {month_end(month)}, the end of the last month in the data.{close}"]
-    return [*found, *describe_totals("Totals of all rows", by_line.drop("last_date"))]
+    return [
+        *found,
+        *describe_totals(
+            "Totals of each line's last run" if are_balances else "Totals of all rows", by_line.drop("last_date")
+        ),
+    ]
 
 
 def of_triangles(cells: pl.DataFrame, as_of: date | None = None) -> list[str]:

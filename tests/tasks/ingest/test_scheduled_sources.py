@@ -166,3 +166,18 @@ def test_triangles_that_have_piled_up(offline, keys):
 
 def test_every_read_option_is_a_key():
     assert {entry.name for entry in fields(ReadOptions)} - set(Source.model_fields) == {"mapping"}
+
+
+def test_no_part_of_a_loss_run_replaces_another(offline):
+    def deliver(name, claims, amount=1):
+        rows = [f"{n},2022-01-01,2023-12-31,{n * amount},5" for n in claims]
+        save(offline, name, rows, "claim_id,accident_date,evaluation_date,paid,case_reserve")
+
+    with_source(offline, 'mode = "supersede"\nbalances = true')
+    deliver("in/a.csv", [1, 2])
+    pick_all_up(offline)
+    deliver("in/b.csv", [3, 4])
+    follow_the_advice(offline, "would replace 2 rows of in/a.csv", "in")
+    deliver("in/b.csv", [3, 4], 10)
+    pick_all_up(offline)
+    assert "all: rows 4; paid 73.00; case reserve 20.00" in offline.value("SELECT notes FROM loads WHERE load_id = 3")
