@@ -47,6 +47,7 @@ class Block:
     reported: Floats
     booked: Floats
     parts: PartOrigins | None = None
+    closed_count: Floats | None = None  # [segment, origin, age]
 
     def take(self, positions: Sequence[int]) -> "Block":
         if len(positions) == len(self.segments):
@@ -61,6 +62,7 @@ class Block:
             reported=self.reported[chosen],
             booked=self.booked[chosen],
             parts=self.parts and self.parts.take(chosen),
+            closed_count=None if self.closed_count is None else self.closed_count[chosen],
         )
 
     @property
@@ -191,7 +193,8 @@ def _blocks(cells: pl.DataFrame, calendar: Calendar, month: int, bases: Sequence
         if has_parts:
             stack, parts, earned = part_origins(stack, grids, by_claims, calendar)
         reported, booked = (_as_recent(grids[name], age) for name in ("reported", "booked_ultimate"))
-        yield Block(extent["line"], basis, segments, origin_months, earned, stack, latest, reported, booked, parts)
+        place, closed = (extent["line"], basis, segments, origin_months), grids["closed_count"][..., :n_ages]
+        yield Block(*place, earned, stack, latest, reported, booked, parts, closed)
 
 
 def _grids(

@@ -18,7 +18,7 @@ from reserving_engine.monitor.trail import expected_cdr_trail
 from reserving_engine.monitor.verdict import PLAUSIBLE
 from reserving_engine.monitor.yearly import regroup_by_year
 from reserving_engine.patterns.part_period import cut_to_earned
-from tasks.fitting.stacks import Block
+from tasks.fitting.stacks import Block, by_segments
 
 TRIANGLE_KEY = (*SEGMENT_KEY, "basis")
 _CELLS_AT_A_TIME = 50_000
@@ -67,10 +67,9 @@ def triangle_tests(blocks: Sequence[Block], calendar: Calendar, month: int) -> T
         for position, schema in enumerate((_JUMPS, _POSTERIOR, _TRAIL))
     )
     ranked = pl.concat([pl.DataFrame(schema=_RANK_TESTS), *map(_rank_tests, parts)])
-    counts = (_search_jumps(each, year, elapsed) for part in parts for each in _count_triangles(part))
-    sizes = pl.concat([posterior, *(found[1] for found in counts if found)]).unique(
-        (*TRIANGLE_KEY, "calendar_year"), keep="first", maintain_order=True
-    )
+    counted = (part for bases in by_segments(blocks) for each in _count_triangles(bases[0]) for part in _in_parts(each))
+    counts = (_search_jumps(part, year, elapsed) for part in counted)
+    sizes = pl.concat([posterior, *(found[1] for found in counts if found)])
     return TriangleTests(
         ranked.join(jumps, on=TRIANGLE_KEY, how="left", maintain_order="left"), posterior, trails, sizes
     )
@@ -78,9 +77,10 @@ def triangle_tests(blocks: Sequence[Block], calendar: Calendar, month: int) -> T
 
 def _count_triangles(block: Block) -> Iterator[Block]:
     """Give the block's counts as triangles of their own, where it has any."""
-    for name, counts in (("claim_count", block.stack.claim_count),):
-        if np.isfinite(counts).any():
-            yield replace(block, basis=name, stack=block.stack.replace(cumulative=counts, basis="paid", line=None))
+    for name, counts in (("claim_count", block.stack.claim_count), ("closed_count", block.closed_count)):
+        if counts is not None and np.isfinite(counts).any():
+            stack = block.stack.replace(cumulative=counts, basis="paid", line=None)
+            yield _evenly_earned(replace(block, basis=name, stack=stack))
 
 
 def _evenly_earned(block: Block) -> Block:

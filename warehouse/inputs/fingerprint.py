@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import date
 from pathlib import Path
@@ -11,6 +11,9 @@ from typing import Any
 from data_contracts.calendar import Calendar
 from data_contracts.errors import InputError
 from data_contracts.readers import ReadOptions
+from data_contracts.readers.fields import simplified
+from data_contracts.readers.files.area import parse_area
+from data_contracts.readers.files.where import ANY, comparable
 
 # Warehouses of format 7 hold hashes of the text that Python printed for these options, in this order.
 _FORMAT_7_DEFAULTS: dict[str, Any] = {
@@ -37,7 +40,12 @@ class Fingerprint:
 
 
 def fingerprint(
-    path: Path, kind: str, options: ReadOptions, calendar: Calendar | None = None, known_from: date | None = None
+    path: Path,
+    kind: str,
+    options: ReadOptions,
+    calendar: Calendar | None = None,
+    known_from: date | None = None,
+    partitions: Mapping[str, str] | None = None,
 ) -> Fingerprint:
     """Hash a file and its flags. Options at their default are left out, so that a new option changes no hash."""
     try:
@@ -46,14 +54,29 @@ def fingerprint(
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the file's name.") from None
     table.update(repr(None if kind == "exposure" else options.sheet).encode())
+    if part := _part_of_file(options):
+        table.update(repr(part).encode())
     defaults = asdict(type(options)())
     given = {name: value for name, value in asdict(options).items() if value != defaults[name]}
+    given |= {"partitions": dict(partitions)} if partitions else {}
     periods = calendar and [calendar.origin_grain, calendar.year_end_month]
     readings = [json.dumps([given, periods, known_from], sort_keys=True, default=str)]
     if given.keys() <= _FORMAT_7_DEFAULTS.keys():
         readings.append(_as_in_format_7(kind, given, calendar, known_from))
     hashes = (hashlib.sha256(reading.encode()).hexdigest() for reading in readings)
     return Fingerprint(table.hexdigest(), [f"{table.hexdigest()}:{reading}" for reading in hashes])
+
+
+def of_all(files: Sequence[Fingerprint]) -> str:
+    """Give the hash to store for a load: that of its file, or one of all its files in any order."""
+    forms = sorted(file.forms[0] for file in files)
+    return forms[0] if len(forms) == 1 else hashlib.sha256(" ".join(forms).encode()).hexdigest()
+
+
+def _part_of_file(options: ReadOptions) -> list[tuple[str, str]]:
+    """Name the rows and cells that are read, however they are spelled. Another part of a file is another table."""
+    rows = [(simplified(name), comparable(value)) for name, value in options.where.items() if value.strip() != ANY]
+    return sorted(rows) + ([("", str(parse_area(options.range)))] if options.range else [])
 
 
 def _as_in_format_7(kind: str, given: Mapping[str, Any], calendar: Calendar | None, known_from: date | None) -> str:

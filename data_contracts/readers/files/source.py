@@ -1,5 +1,6 @@
 """The file and the column that values come from, and the notes, warnings and errors that point at them."""
 
+import shlex
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,6 +13,7 @@ SPACES = " \t\n\r\x0b\x0c\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufef
 ERROR_CELL = r"^#(?:N/A|NV|[A-Z/0_]+[!?]|#+)$"
 BROKEN = "is a spreadsheet error. Mend or recalculate the formula, and save the file again."
 ROWS_NAMED = 5
+FILE_ROWS = 10**10  # where files are read as one, the rows of the n-th are numbered from n times this
 
 
 def printable(text: str) -> str:
@@ -22,6 +24,12 @@ def printable(text: str) -> str:
 def quote_value(value: object) -> str:
     text = str(value)
     return f"'{printable(text if len(text) <= 60 else text[:57] + '...')}'"
+
+
+def as_flag(flag: str, name: str, value: str) -> str:
+    """Write a flag such as --map FIELD=COLUMN so that it can be pasted into a shell."""
+    pair = printable(f"{name}={value}")
+    return f"{flag} {shlex.quote(pair)}"
 
 
 def quote_values(values: Iterable[object], most: int = 30) -> str:
@@ -51,6 +59,12 @@ class InputSource:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     _tallies: dict[tuple[str, bool], Tally] = field(default_factory=dict)
+    counts_from_1904: bool = False  # the day numbers of some workbooks do
+    file: object = None  # held, so that an unpacked copy lasts while it is read
+
+    def copy(self) -> "InputSource":
+        """Start on another table of the same file or sheet."""
+        return replace(self, notes=[*self.notes], warnings=[*self.warnings], _tallies={})
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -79,9 +93,11 @@ class InputSource:
         more = f" and {count - len(named):,} more" if count > len(named) else ""
         return f"{self.row_word}{'s' if count > 1 else ''} {', '.join(map(str, named))}{more}"
 
+    def locate(self, row: int | None) -> str:
+        return printable(self.name) + ("" if row is None else f", {self.row_word} {row}")
+
     def error(self, problem: str, row: int | None = None) -> InputError:
-        place = "" if row is None else f", {self.row_word} {row}"
-        return InputError(f"{printable(self.name)}{place}: {problem}")
+        return InputError(f"{self.locate(row)}: {problem}")
 
 
 @dataclass(frozen=True)
@@ -97,6 +113,11 @@ class Column:
 
     def holding(self, values: pl.Series) -> "Column":
         return replace(self, values=values)
+
+    def gather(self, cells: pl.Series) -> "Column":
+        """Take the cells at these indices. A null index gives a blank cell."""
+        numeric, headings = (None if each is None else each.gather(cells) for each in (self.numeric, self.headings))
+        return Column(self.source, self.heading, self.values.gather(cells), self.rows.gather(cells), numeric, headings)
 
     def text(self) -> pl.Series:
         """Trimmed text; null where blank."""
@@ -115,8 +136,7 @@ class Column:
         heading = self.heading if self.headings is None else self.headings[index]
         value = self.values.slice(index, 1).cast(pl.String)[0]
         subject = quote_value(value) if value and value.strip(SPACES) else "a blank cell"
-        place = f"{self.source.row_word} {self.rows[index]}, column {quote_value(heading)}"
-        return InputError(f"{printable(self.source.name)}, {place}: {subject} {problem}")
+        return InputError(f"{self.source.locate(self.rows[index])}, column {quote_value(heading)}: {subject} {problem}")
 
     def reject(self, bad: pl.Series, problem: str) -> None:
         """Raise for the first bad cell, if there is one. The problem continues a sentence about its value."""

@@ -1,11 +1,14 @@
 """Cells under headings, whatever the kind of file."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import polars as pl
 
 from data_contracts.readers.files.source import SPACES, Column, InputSource, quote_values
+from data_contracts.readers.options import ReadOptions
 
 HEAD_ROWS = 100  # the headings are looked for among so many rows
 BATCH_ROWS = 250_000
@@ -33,6 +36,17 @@ class Table:
     above: list[list[str]] = field(default_factory=list)  # titles
     delimited: bool = False
     typed: bool = False  # written by a program, so every row is data
+    title_outside: str = ""  # of a table whose titles --range leaves out
+    wordless: frozenset[int] = frozenset()  # positions whose type says that they hold no text
+    chosen: frozenset[int] = frozenset()  # positions that --where names
+
+    def changed(self, change: Callable[[pl.DataFrame], pl.DataFrame], headings: Sequence[str]) -> "Table":
+        """Make a table whose batches pass through `change`, which is given every column."""
+        every = range(len(self.headings))
+        return replace(self, headings=list(headings), batches=lambda _: map(change, self.batches(every)))
+
+    def first_batch(self) -> pl.DataFrame | None:
+        return next((batch for batch in self.batches(range(len(self.headings))) if batch.height), None)
 
     def name(self, position: int) -> str:
         return self.headings[position] or f"(no heading, column {position + 1})"
@@ -51,6 +65,17 @@ class Table:
                 f"The headings are on {self.source.row_word} {self.heading_row}. "
                 f"Left out above them: {quote_values(self.titles, 5)}."
             )
+
+
+class TableMaker(ABC):
+    """What the readers take in place of a path: several files as one, or the result of a query."""
+
+    @abstractmethod
+    def open(self, options: ReadOptions, recognise: Recogniser) -> Table:
+        """Give every row. `open_table` applies `options.where` afterwards."""
+
+
+Readable = Path | str | TableMaker
 
 
 def trim_cells(cells: Sequence[str | None]) -> list[str]:

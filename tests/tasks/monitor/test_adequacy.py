@@ -127,7 +127,8 @@ def test_a_shift_is_named_for_what_it_looks_like(product):
     # Faster settlement is a surge in one year, and shows as a lasting shift only in the next.
     assert alerts == [(kind, None, 2022 + (kind == "faster_settlement")) for kind in sorted(kinds)]
     # What is booked is right, and the basis that a change of timing leaves alone shows that.
-    timing = f"SELECT max(abs(expected_runoff / reserve)) FROM adequacy WHERE {last} AND line <> 'inflation' AND model = 'booked'"
+    timing = f"""SELECT max(abs(expected_runoff / reserve)) FROM adequacy
+        WHERE {last} AND line <> 'inflation' AND model = 'booked'"""
     assert product.value(timing) < 0.05
     assert product.value("SELECT max(length(sentence)) FROM sign_runs") <= 200
     assert "is confirmed" in product.ok("verify").out
