@@ -65,7 +65,7 @@ def describe_parts(total: Row, amount: Callable[[float], str]) -> str:
             f"The total is {amount(total['case_reserve'])} of case reserves and {amount(total['ibnr'])} of IBNR."
         )
     if amount(abs(total["tail"] or 0.0)).strip("0."):
-        told.append(f"The tail after the data's last age is {amount(total['tail'])} of it.")
+        told.append(f"The tail after the data's last age makes {amount(total['tail'])} of the reserve.")
     return " ".join(told)
 
 
@@ -73,13 +73,14 @@ def _movement(close: CloseSummary, total: Row) -> Iterator[str]:
     changes = close.changes.filter(IS_PORTFOLIO, pl.col("origin").is_null(), basis=total["basis"])
     if close.run["opening_date"] is None:
         yield "This is the first close, so there is no movement or development result yet."
+    movers = "business or large claims" if close.large_claims.height else "business"
     for steps in changes.rows(named=True):
         causes = {
             "payments": steps["payments"],
             "newly earned exposure": steps["new_exposure"],
             "restated data": steps["restated_data"],
             "revised estimates of earlier claims": sum(steps[name] for name in _ESTIMATES),
-            "business that entered or left the valuation": steps["entered_or_left"],
+            f"{movers} that entered or left the valuation": steps["entered_or_left"],
         }
         told = [
             f"{cause} {'added' if size > 0 else 'took off'} {close.format_amount(abs(size))}"

@@ -38,7 +38,7 @@ from data_contracts.readers.scaling import (
     without_percent_signs,
 )
 from data_contracts.readers.shapes.measure_column import MEASURE, name_measures, spread_measures
-from data_contracts.readers.shapes.several import Reading, gather_remarks, readings_of
+from data_contracts.readers.shapes.several import TableToRead, gather_remarks, readings_of
 from data_contracts.readers.shapes.split_periods import join_split_periods
 from data_contracts.readers.values.amounts import Amounts
 from data_contracts.readers.values.dates import Dates
@@ -100,7 +100,7 @@ def _read_columns(table: Table, mapping: Mapping[str, str]) -> dict[str, Column]
     return spread_measures(columns, amounts, labels, name_measures(labels, VOLUMES, declared=True))[0]
 
 
-def _read_table(reading: Reading, factors: Mapping[str, Factor], calendar: Calendar) -> pl.DataFrame:
+def _read_table(reading: TableToRead, factors: Mapping[str, Factor], calendar: Calendar) -> pl.DataFrame:
     options, source = reading.options, reading.table.source
     columns = without_percent_signs(_read_columns(reading.table, options.mapping), factors)
     places = columns["origin"].rows

@@ -24,7 +24,7 @@ from data_contracts.readers.scaling import (
     split_factors,
     without_percent_signs,
 )
-from data_contracts.readers.shapes.several import Reading, gather_remarks, readings_of
+from data_contracts.readers.shapes.several import TableToRead, gather_remarks, readings_of
 from data_contracts.readers.valuations import check_agreement, from_ages, from_dates, holds_ages
 from data_contracts.readers.values.amounts import Amounts, dashes
 from data_contracts.readers.values.dates import Dates
@@ -72,7 +72,7 @@ def read_triangles(
 
 
 def _joined(
-    tables: Sequence[tuple[pl.DataFrame, Calendar]], readings: Sequence[Reading], source: InputSource
+    tables: Sequence[tuple[pl.DataFrame, Calendar]], readings: Sequence[TableToRead], source: InputSource
 ) -> pl.DataFrame:
     """Join tables that hold different lines, or different measures of the same cells."""
     if len(tables) == 1:
@@ -98,7 +98,7 @@ def _joined(
 
 
 def _read_table(
-    reading: Reading, factors: dict[str, Factor], calendar: Calendar | None, year_end_month: int
+    reading: TableToRead, factors: dict[str, Factor], calendar: Calendar | None, year_end_month: int
 ) -> tuple[pl.DataFrame, Calendar]:
     options, source = reading.options, reading.table.source
     found = read_cells(reading.table, options)

@@ -27,7 +27,11 @@ STEPS = (
     Column("new_age", "amount", "The effect of the triangle reaching a later age.", "New age of the triangle"),
     Column("assumptions", "amount", "The effect of changed `[[assumptions]]`.", "Changed assumptions"),
     Column("judgement", "amount", "The effect of a changed selection or overrides; all of a change in `booked`."),
-    Column("entered_or_left", "amount", "The reserve of a segment that has a result at only one of the two dates."),
+    Column(
+        "entered_or_left",
+        "amount",
+        "The reserve of a segment, or of large claims, valued at only one of the two dates.",
+    ),
 )
 CDR = Column("cdr", "amount", "Opening less closing ultimate: positive is a release, negative a loss.", "CDR")
 

@@ -16,15 +16,15 @@ class Constants:
     usual_decay: float = 0.65  # a late year's development, relative to that of the year before
     case_margin: float = 0.15  # what open claims cost beyond their case reserves, where the triangle cannot tell
     beyond_case: float = 0.5  # the same of those still open at the last age, which are the hard ones
-    noise_spread: float = 0.73  # per unit of the triangles' own standard error
+    noise_spread: float = 0.74  # per unit of the triangles' own standard error
     systemic_spread: float = 0.12  # per unit of reserve
-    basis_gap_spread: float = 0.35  # per unit of the gap between the estimates from paid and reported
+    basis_gap_spread: float = 0.36  # per unit of the gap between the estimates from paid and reported
     case_gap_spread: float = 0.75  # per unit of doubtful development beyond the case reserves
     tail_spread: float = 0.49  # per unit of reserve, if all of it is in the tail
-    thin_spread: float = 3.35  # per unit of reserve, if no movement shows the noise
+    thin_spread: float = 3.55  # per unit of reserve, if no movement shows the noise
     paid_alone: float = 1.9  # widens the range where there is no reported triangle
     reported_alone: float = 2.0
-    one_year_pace: float = 0.85  # how fast the variance is resolved, relative to how fast the reserve is paid
+    one_year_pace: float = 0.75  # how fast the variance is resolved, relative to how fast the reserve is paid
 
 
 CONSTANTS = Constants()

@@ -32,6 +32,7 @@ class Projections:
     reported: Projected
     to_date: Floats
     case: Floats
+    has_given_tail: bool
 
     def weighed(self, constants: Constants = CONSTANTS) -> Weighed:
         return weigh(self.paid, self.reported, self.to_date, self.case, constants)
@@ -68,4 +69,5 @@ def project_bases(triangles: Mapping[str, Triangle], case: Floats, constants: Co
         reached = np.where(found.known.any(axis=1), found.reached[:, 0], np.nan)
     paid, reported = (projected.get(basis, found.absent()) for basis in ("paid", "reported"))
     lead = triangles.get("paid") or triangles["reported"]
-    return Projections(estimates, paid, reported, lead.stack.paid_to_date, case)
+    has_given_tail = not triangles[order[0]].options.estimates_tail
+    return Projections(estimates, paid, reported, lead.stack.paid_to_date, case, has_given_tail)

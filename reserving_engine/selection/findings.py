@@ -13,13 +13,16 @@ _NOT_OF_THE_DEFAULT = {
     *("negative_ultimate", "ultimate_below_paid", "reserve_out_of_proportion", "error_out_of_proportion"),
     *("error_unknown", "unknown_origin", "past_last_age", "paid_unknown"),
 }
+_BEYOND_NOISE = 2  # standard errors
 _IMMATERIAL = 0.01  # of the claims to date
 
 
 def default_findings(projections: Projections, weighed: Weighed) -> list[Finding]:
     n_segments = len(projections.to_date)
+    # Where one basis has the user's tail, the other's follows from it.
+    idle = _NOT_OF_THE_DEFAULT | ({"still_developing", "tail_estimated"} if projections.has_given_tail else set())
     said = {
-        basis: by_segment((found for found in estimate.findings if found.code not in _NOT_OF_THE_DEFAULT), n_segments)
+        basis: by_segment((found for found in estimate.findings if found.code not in idle), n_segments)
         for basis, estimate in sorted(projections.estimates.items())
     }
     sentences: dict[tuple[Level, str], list[str]] = defaultdict(lambda: [""] * n_segments)
@@ -54,12 +57,17 @@ def _weighing_findings(projections: Projections, weighed: Weighed) -> list[Findi
     paid, reported, to_date = projections.paid, projections.reported, np.nan_to_num(projections.to_date)
     stack, both = next(iter(projections.estimates.values())).stack, paid.known & reported.known
     from_paid, from_reported = (((basis.ultimate - to_date) * both).sum(axis=1) for basis in (paid, reported))
-    larger = np.maximum(np.abs(from_paid), np.abs(from_reported))
+    larger, noise = (
+        np.maximum(np.abs(from_paid), np.abs(from_reported)),
+        (paid.total_noise + reported.total_noise)[:, 0],
+    )
+    allowed = np.clip(_BEYOND_NOISE * np.sqrt(noise), larger / 3, larger * 2 / 3)
     return [
         warning(
             "bases_disagree",
-            np.abs(from_paid - from_reported) > np.maximum(larger * 2 / 3, _IMMATERIAL * np.abs(to_date).sum(axis=1)),
-            "Paid and reported give reserves more than three times apart. The range allows for it, but find out why.",
+            np.abs(from_paid - from_reported) > np.maximum(allowed, _IMMATERIAL * np.abs(to_date).sum(axis=1)),
+            "Paid and reported give reserves that are far apart. The range allows for it, but find out why: case "
+            "reserves may have been set, or claims settled, otherwise than before.",
         ),
         warning(
             "held_to_premium",

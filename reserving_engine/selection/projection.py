@@ -11,7 +11,6 @@ import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, product_from, ratio
 from reserving_engine.estimate import Estimate, Figures, Parameter
-from reserving_engine.findings import Finding, refusal, remark, warning
 from reserving_engine.model import Model
 from reserving_engine.models.calibrated.blend import usable_volumes, volumes_and_sizes
 from reserving_engine.models.calibrated.credible_projection import (
@@ -23,11 +22,19 @@ from reserving_engine.models.calibrated.credible_projection import (
 )
 from reserving_engine.models.calibrated.model import volume_findings
 from reserving_engine.options import PriorOptions
-from reserving_engine.patterns.development import ages_judged, development_pattern, estimated_steps, recency
+from reserving_engine.patterns.development import ages_judged, development_pattern, estimated_steps
 from reserving_engine.patterns.link_rules import used_ratios
-from reserving_engine.priors import far_from_claims, given_prior
+from reserving_engine.priors import far_from_claims, given_prior, measure_of_volume
 from reserving_engine.selection.constants import CONSTANTS, Constants
+from reserving_engine.selection.projection_findings import (
+    late_rise,
+    no_claims_yet,
+    no_development,
+    pattern_findings,
+    tail_findings,
+)
 from reserving_engine.selection.tail import (
+    LATE_YEARS,
     Decay,
     beyond_open_cases,
     decay_of,
@@ -38,9 +45,8 @@ from reserving_engine.selection.tail import (
 from reserving_engine.stack import Stack
 
 DEFAULT = "default"
-_LATE_YEARS = 3
 _UNSEEN = 1e6  # the variance of a step that no origin shows
-_STILL_DEVELOPING = 0.05  # of the ultimate, in the last year of the data and again beyond it
+_MOST_RETURNED = 0.5  # of the claims at the last age
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,7 +88,7 @@ def project(stack: Stack, options: DefaultOptions, other_reached: Floats | None,
     claims_volumes, sizes = volumes_and_sizes(reported, to_date(reported, next(patterns)), volumes)
     moves = used_ratios(data, replace(options, latest_periods=None))[0]
     own_noise = noise(data, moves, sizes, activity, shared.variance_smoothing)
-    late_noise = own_noise.rate_variances[:, -_LATE_YEARS * stack.periods_per_year :].sum(axis=1)
+    late_noise = own_noise.rate_variances[:, -LATE_YEARS * stack.periods_per_year :].sum(axis=1)
 
     pattern = development_pattern(stack.first_ages(ages_judged(stack, options)), options, shared.yearly_weight)
     # Where a book began after its triangle did, nothing shows the last steps.
@@ -108,7 +114,12 @@ def project(stack: Stack, options: DefaultOptions, other_reached: Floats | None,
     future = stack.to_come * level[..., None] * np.diff(developed, axis=1, prepend=0.0)[:, None]
 
     ultimate, weight = stack.latest + future.sum(axis=2), share + (1 - share) * own_weight
-    reached = developed[:, stack.data_ages - 1]
+    reached, estimated = developed[:, stack.data_ages - 1], estimated_steps(stack, options)
+    # A book that began within its triangle is only refused if a prior can serve.
+    shows_nothing = (variances == _UNSEEN).all(axis=1) & estimated.all(axis=1) & options.estimates_tail
+    premium = np.fmax(stack.premium, np.where(has_prior, prior, np.nan))
+    # A step that is given or borrowed, and moves, tells of the pattern as much as a movement does.
+    judged = (~estimated & (np.diff(developed, axis=1) != 0)).sum(axis=1) / stack.periods_per_year
     return Estimate(
         stack,
         future,
@@ -123,18 +134,20 @@ def project(stack: Stack, options: DefaultOptions, other_reached: Floats | None,
             "own_weight": np.minimum(weight, 1.0),
             "own_less_estimate": np.where((share > 0) & (share < 1), own - ultimate, 0.0),
             "expected_less_estimate": np.where(share > 0, expected - ultimate, 0.0),
-            "premium": np.fmax(stack.premium, prior),
+            "premium": np.where(np.isnan(premium) & (premium > 0).any(axis=1, keepdims=True), sizes, premium),
             "size": sizes,
             "reached": reached[:, None],
-            "evidence": evidence[:, None],
+            "evidence": (evidence + judged)[:, None],
             "late_noise": late_noise[:, None],
         },
         findings=[
-            _no_development(stack, options, variances, has_prior),
-            *(_as_doubt(stack, finding) for finding in pattern.findings),
+            no_development(shows_nothing & (has_prior.any(axis=1) | (stack.data_ages == 1))),
+            *pattern_findings(stack, pattern.findings),
+            no_claims_yet(stack, share, has_prior | ~np.isnan(measure_of_volume(stack))),
+            late_rise(stack, developed, estimated, level, ultimate - stack.paid_to_date),
             *volume_findings(data, np.where(has_prior, prior, volumes), has_volumes | has_prior.all(axis=1)),
             *([far_from_claims(data, np.where(has_prior, prior, 0.0))] if has_prior.any() else []),
-            *(_tail_findings(stack, developed) if options.estimates_tail else []),
+            *(tail_findings(stack, developed) if options.estimates_tail else []),
         ],
     )
 
@@ -163,7 +176,7 @@ def _steadied_pattern(
     is_steadied = (closing > 0) & ((stack.basis == "reported") | (variances == _UNSEEN))
     developed = product_from(ratio(developed[:, :-1], np.where(is_steadied, closing, developed[:, 1:]), 1.0))
     # Case reserves that are still open get paid, however abruptly the last factors fell.
-    return developed, Decay(np.where(rest > 0, rate, usual_rate), rest)
+    return developed, Decay(np.where(rest != 0, rate, usual_rate), np.maximum(rest, -_MOST_RETURNED))
 
 
 def _reached_before_tail(
@@ -177,13 +190,17 @@ def _reached_before_tail(
     """Estimate the share of the ultimate [segment] at the pattern's last age."""
     rest, at_last_age = decay.rest, developed[:, stack.data_ages - 1]
     if stack.basis == "reported":
-        by_cases = beyond_open_cases(1 - paid_share_at_last_age(stack), late_noise, constants.beyond_case)
-        rest = np.fmax(rest, (1 + by_cases) * at_last_age - 1)
+        open_share = 1 - paid_share_at_last_age(stack)
+        by_cases = beyond_open_cases(open_share, late_noise, constants.beyond_case)
+        # No more can be released than the case reserves hold.
+        rest = np.fmax(np.maximum(rest, 0.0), (1 + by_cases) * at_last_age - 1) + np.fmax(
+            np.minimum(rest, 0.0), -open_share
+        )
     if other_reached is None:
         return 1 / (1 + rest)
-    paid_share = paid_share_at_last_age(stack, recency(stack, constants.shared.yearly_weight)[:, stack.data_ages - 1])
+    paid_share = paid_share_at_last_age(stack, constants.shared.yearly_weight)
     if stack.basis == "paid":
-        tied = np.minimum(ratio(other_reached * paid_share, at_last_age, np.nan), 1.0)
+        tied = np.minimum(ratio(other_reached * paid_share, at_last_age, np.nan), np.maximum(1 / (1 + rest), 1.0))
     else:
         tied = ratio(other_reached / paid_share, at_last_age, np.nan)
     return np.where(tied > 0, tied, 1 / (1 + rest))
@@ -193,46 +210,3 @@ def _degrees_of_freedom(stack: Stack, used: Mask) -> Floats:
     """Count the movements [segment] beyond the first of each step, in years: what shows the noise."""
     moved = (used & (stack.increments[..., 1:] != 0)).sum(axis=1)
     return np.asarray(np.maximum(moved - 1, 0).sum(axis=1) / stack.periods_per_year)
-
-
-def _as_doubt(stack: Stack, finding: Finding) -> Finding:
-    """Make a step without a usable factor a warning: the other basis and the range make up for it."""
-    if finding.code not in ("factor_not_positive", "factor_assumed"):
-        return finding
-    return warning(
-        finding.code,
-        finding.flags,
-        lambda at: (
-            f"No origin shows a usable factor from {stack.name_ages(at)}, so the development there is assumed. "
-            "Pick factors, give a pattern, or borrow the line's with pattern_from=line."
-        ),
-    )
-
-
-def _no_development(stack: Stack, options: DefaultOptions, variances: Floats, has_prior: Mask) -> Finding:
-    """Refuse a book in its first period. One that began within its triangle is only refused if a prior can serve."""
-    unseen = (variances == _UNSEEN).all(axis=1) & estimated_steps(stack, options).all(axis=1)
-    return refusal(
-        "one_age_only",
-        unseen & options.estimates_tail & (has_prior.any(axis=1) | (stack.data_ages == 1)),
-        "The data hold one age only, so they show no development to project. Give a pattern or a tail, borrow "
-        "the line's with pattern_from=line, or use expected_loss with a prior.",
-    )
-
-
-def _tail_findings(stack: Stack, developed: Floats) -> list[Finding]:
-    last = stack.data_ages - 1
-    reached, year_before = developed[:, last], developed[:, max(last - stack.periods_per_year, 0)]
-    return [
-        warning(
-            "still_developing",
-            np.minimum(reached - year_before, 1 - reached) > _STILL_DEVELOPING,
-            tuple(
-                f"Claims are still developing at age {last + 1}, the last in the data, so "
-                f"{1 - share:.0%} of the ultimate rests on an estimated tail. Give a tail or a pattern, or load "
-                "older origins."
-                for share in reached
-            ),
-        ),
-        remark("tail_estimated", reached < 1, f"The tail after age {last + 1} is estimated."),
-    ]

@@ -19,7 +19,7 @@ from tasks.change.movements import (
     with_totals,
 )
 from tasks.selection.bases import IS_SELECTED
-from tasks.selection.large_claims import AT_CASE, with_excess
+from tasks.selection.large_claims import AT_CASE, TO_DATE, with_excess
 from tasks.triangles.part_periods import join_part_periods
 from tasks.triangles.restatement import Move
 from tasks.valuation import Valuation, run_what_fits, selection_of, value
@@ -55,13 +55,15 @@ def _with_large_claims_in_selected(steps: pl.DataFrame, last: EarlierClose, ente
     They are `entering` (1) at the close that turns to a single selection, and leave (-1) at one that turns from it.
     That is no CDR, and what they had paid is no payment.
     """
-    excess = last.large_claims.select(*ORIGIN_KEY, paid=entering * pl.col("excess_paid"), whole=entering * AT_CASE)
-    paid = pl.when(IS_SELECTED, pl.col("entered_or_left") == 0).then("paid").fill_null(0.0)
+    excess = last.large_claims.select(*ORIGIN_KEY, paid=entering * TO_DATE, whole=entering * AT_CASE)
+    goes_on = pl.when(IS_SELECTED, pl.col("entered_or_left") == 0)
+    paid, whole = goes_on.then("paid").fill_null(0.0), goes_on.then("whole").fill_null(0.0)
     return (
         steps.join(excess, on=ORIGIN_KEY, how="left", maintain_order="left")
         .with_columns(
             payments=pl.col("payments") + paid,
-            judgement=pl.col("judgement") - paid,
+            judgement=pl.col("judgement") - whole,
+            entered_or_left=pl.col("entered_or_left") + whole - paid,
             transfer=pl.when(IS_SELECTED).then(pl.col("whole").fill_null(0.0)).otherwise("transfer"),
         )
         .drop("paid", "whole")

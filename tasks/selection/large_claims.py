@@ -12,6 +12,7 @@ from tasks.selection.overrides import overrides_by_origin
 EXCESS = ("excess_paid", "excess_reported")
 LARGE_CLAIMS = "large_claims"
 AT_CASE = pl.coalesce("excess_reported", "excess_paid")
+TO_DATE = pl.coalesce("excess_paid", "excess_reported")  # what a reserve is measured from
 
 
 def with_excess(cells: pl.DataFrame, large_claims: pl.DataFrame) -> pl.DataFrame:
@@ -25,7 +26,7 @@ def gross_of_large_claims(origins: pl.DataFrame, cells: pl.DataFrame) -> pl.Data
     """Add the excess to the origins' amounts to date, and keep it beside them."""
     if EXCESS[0] not in cells:
         return origins.with_columns(pl.lit(None, pl.Float64).alias(name) for name in EXCESS)
-    paid, reported = pl.col("excess_paid").fill_null(0.0), AT_CASE.fill_null(0.0)
+    paid, reported = TO_DATE.fill_null(0.0), AT_CASE.fill_null(0.0)
     excess = cells.select(*ORIGIN_KEY, *EXCESS).unique(ORIGIN_KEY)
     return origins.join(excess, on=ORIGIN_KEY, how="left", maintain_order="left").with_columns(
         pl.col("latest") + pl.when(basis="paid").then(paid).otherwise(reported),

@@ -12,7 +12,11 @@ from tasks.frames import IS_ORIGIN, LOSS_RATIO
 from tasks.selection.choice import PLACE
 
 PAST_LAST_AGE = "The data stop before the present age of {}, so that reserve includes what has been paid since."
-_ODD, _MATERIAL, _ROUNDING = 3, 0.01, 1e-6
+_TAIL_LEFT_OUT = (
+    "The selected models stop at the last age of the data, so they leave out the tail that the default finds. "
+    "Give them a `tail` under [[assumptions]]."
+)
+_ODD, _MUCH, _MATERIAL, _ROUNDING = 3, 0.05, 0.01, 1e-6
 _SCHEMA = dict.fromkeys((*BASIS_KEY, "code", "reason"), pl.String)
 
 
@@ -55,6 +59,19 @@ def check_single_selection(by_origin: pl.DataFrame) -> pl.DataFrame:
         .agg(origins=listed.otherwise(origin.str.join(", ")))
         .select(*BASIS_KEY, code=pl.lit(code), reason=pl.format(sentence, "origins"))
         for code, (found, sentence) in checks.items()
+    )
+
+
+def tail_left_out(by_origin: pl.DataFrame, without_tail: pl.DataFrame) -> pl.DataFrame:
+    """Find the segments whose chosen models, those `without_tail`, fall short of the default by much of its tail."""
+    our_tail = pl.col("share_in_tail") * (pl.col("reserve") - pl.col("large_claims") - pl.col("departure"))
+    lacking = pl.min_horizontal((pl.col("on_models") * our_tail).sum(), -pl.col("departure").sum())
+    weights = without_tail.group_by(PLACE).agg(on_models=pl.col("weight").sum())
+    return (
+        by_origin.join(weights, on=PLACE, how="left")
+        .filter((lacking > _MUCH * pl.col("reserve").abs().sum()).over(BASIS_KEY))
+        .select(*BASIS_KEY, code=pl.lit("tail_left_out"), reason=pl.lit(_TAIL_LEFT_OUT))
+        .unique(maintain_order=True)
     )
 
 

@@ -20,10 +20,10 @@ from tasks.frames import IS_ORIGIN, LOSS_RATIO, whole_sum
 from tasks.selection.bases import LEADS, on_every_basis
 from tasks.selection.blending import SELECTED, Selected, add_origins, blend_origins, with_overrides
 from tasks.selection.choice import PLACE, chosen_models, rules_without_effect
-from tasks.selection.large_claims import LARGE_CLAIMS, gross_of_large_claims, large_claim_choices
+from tasks.selection.large_claims import AT_CASE, LARGE_CLAIMS, TO_DATE, gross_of_large_claims, large_claim_choices
 from tasks.selection.overrides import overrides_by_origin
 from tasks.selection.ranges import range_rows
-from tasks.selection.sense import check_selection, check_single_selection
+from tasks.selection.sense import check_selection, check_single_selection, tail_left_out
 from tasks.selection.status import selection_status
 
 _ERROR_INCLUDES = (
@@ -58,10 +58,15 @@ def select_single(
     rows = pl.concat([by_origin, totals], how="diagonal").with_columns(model=pl.lit(SELECTED), msep=pl.col("se") ** 2)
 
     choices = with_overrides(chosen, overrides)
-    net = rows.with_columns(pl.col("ultimate") - pl.col("large").fill_null(0.0))
+    # An override includes the large claims, at whatever it leaves for them.
+    net = (pl.col("ultimate") - pl.col("large")).clip(
+        lower_bound=pl.when(pl.col("override").is_not_null()).then("paid")
+    )
+    net_rows = rows.with_columns(ultimate=pl.coalesce(net, "ultimate"))
     findings = [
-        check_selection([bases[0] for bases in by_segments(blocks)], lead, net),
+        check_selection([bases[0] for bases in by_segments(blocks)], lead, net_rows),
         check_single_selection(by_origin),
+        tail_left_out(by_origin, choices.join(_without_tail(candidates, lead), on=(*PLACE, "model"))),
         rules_without_effect(origins, settings).filter(LEADS),
         _findings_of_default(default.status, choices),
     ]
@@ -120,7 +125,7 @@ def _chosen(lead: pl.DataFrame, candidates: pl.DataFrame, settings: Settings) ->
 
 def _with_futures(chosen: pl.DataFrame, candidates: pl.DataFrame, lead: pl.DataFrame) -> pl.DataFrame:
     """Time each part: by its own projection if that is on the leading basis, and else as the origin is timed."""
-    excess = pl.when(basis="paid").then("excess_paid").otherwise(pl.coalesce("excess_reported", "excess_paid"))
+    excess = pl.when(basis="paid").then("excess_paid").otherwise(AT_CASE)
     to_date = pl.when(model=LARGE_CLAIMS).then("excess").otherwise(pl.col("latest") - pl.col("excess"))
     own = pl.when(pl.col("own_basis") == pl.col("basis")).then("future")
     return (
@@ -131,12 +136,25 @@ def _with_futures(chosen: pl.DataFrame, candidates: pl.DataFrame, lead: pl.DataF
     )
 
 
+def _without_tail(candidates: pl.DataFrame, lead: pl.DataFrame) -> pl.DataFrame:
+    """List the models' results that project nothing beyond the last age of the data."""
+    return (
+        candidates.join(lead.select(*PLACE, "age", "last_age"), on=PLACE)
+        .filter(pl.col("model") != DEFAULT, _after_last_age("future") == 0)
+        .select(*PLACE, "model")
+    )
+
+
+def _after_last_age(amounts: str) -> pl.Expr:
+    return pl.col(amounts).list.slice((pl.col("last_age") - pl.col("age")).clip(lower_bound=0)).list.sum()
+
+
 def _with_parts_of_reserve(by_origin: pl.DataFrame) -> pl.DataFrame:
-    ages_left = pl.col("last_age") - pl.col("age")
     return by_origin.with_columns(
-        tail=pl.col("future").list.slice(ages_left.clip(lower_bound=0)).list.sum(),
-        past_last_age=pl.when(ages_left < 0).then("reserve").otherwise(0.0),
-        large_claims=(pl.col("large") - pl.col("excess_paid").fill_null(0.0)).fill_null(0.0),
+        tail=_after_last_age("future"),
+        share_in_tail=_after_last_age("timing"),
+        past_last_age=pl.when(pl.col("age") > pl.col("last_age")).then("reserve").otherwise(0.0),
+        large_claims=(pl.col("large") - TO_DATE.fill_null(0.0)).fill_null(0.0),
     )
 
 

@@ -75,7 +75,7 @@ def test_large_claims_are_in_the_total_its_cdr_and_its_payments(product):
     assert "is confirmed" in product.ok("verify").out
 
 
-def test_a_workspace_is_told_once_and_turning_to_a_single_selection_is_judgement(product):
+def test_a_workspace_is_told_once_and_its_large_claims_enter_a_single_selection(product):
     product.settings(LARGE.format("set_apart"))
     with_a_large_claim(product)
     told = [
@@ -87,9 +87,9 @@ def test_a_workspace_is_told_once_and_turning_to_a_single_selection_is_judgement
     assert product.rows(TOTAL.format("reserve, cdr"))[0] == pytest.approx((1_225_000 + 900_000, 0), abs=5)
     query = f"""SELECT DISTINCT {", ".join(STEPS)} FROM analysis_of_change
         WHERE valuation_date = '2024-12-31' AND model = 'selected' AND origin = 'total'"""
-    ((payments, *steps),) = product.rows(query)
-    assert (payments, dict(zip(STEPS[1:], steps, strict=True))["judgement"]) == pytest.approx(
-        (-1_740_000, 1_800_000), abs=5
+    steps = dict(zip(STEPS, *product.rows(query), strict=True))
+    assert (steps["payments"], steps["entered_or_left"], steps["judgement"]) == pytest.approx(
+        (-1_740_000, 1_800_000, 0), abs=5
     )
 
 

@@ -172,3 +172,63 @@ def test_calibrated_takes_a_tail_from_paid_at_the_last_age():
     assert tailed.se.total > plain.se.total
     on_reported = fit("calibrated", book(noise=0.1).on_basis("reported"), tail=1.1)
     assert on_reported.ultimate.by_origin == pytest.approx(tailed.ultimate.by_origin)
+
+
+def short_book(paid_late=0.0, reported_late=0.0, **changes):
+    """Ten origins of 7,000, paid by age 5, so that 3,990 is owed. The first has one more claim at age 10."""
+    shares = [0.6, 0.88, 0.96, 0.99, *[1] * 6], [0.85, 0.97, 0.99, *[1] * 7]
+    paid, reported = (np.outer(np.full(10, 7000.0), each) for each in shares)
+    paid[0, 9] += paid_late
+    reported[0, 9] += reported_late
+    return Stack(paid, other_basis=reported, **{"premium": np.full(10, 1e4)} | changes)
+
+
+@pytest.mark.parametrize("paid_late", [0, 300])
+def test_one_late_claim_is_no_decay_and_the_advice_takes_it_out(paid_late):
+    stack = short_book(paid_late, 300)
+    assert (ultimates(stack) <= 7300 * 1.01).all()
+    assert "late_rise" in codes(projected(stack))
+    advised = projected(stack, exclude=[{"origin": 0, "age": 9, "reason": "one claim"}])
+    assert advised.weighed().ultimate[0] == pytest.approx([7300, *[7000] * 9], rel=0.005)
+    assert "late_rise" not in codes(advised) | codes(projected(short_book()))
+
+
+def test_a_small_first_origins_open_claim_does_not_set_the_tail():
+    stack = book(np.array([0.3, 0.55, 0.7, 0.85, 0.95, 1, 1]))
+    paid, reported = stack.with_unknowns().copy(), stack.other_basis.copy()
+    paid[0, 0], reported[0, 0] = paid[0, 0] / 20, reported[0, 0] / 20 + 10
+    found = ultimates(Stack(paid, other_basis=reported, premium=ULTIMATES / 0.7 * [0.05, *[1] * 6]))
+    assert found[1:] == pytest.approx(ULTIMATES[1:], rel=0.02)
+
+
+def test_a_steady_release_of_case_reserves_is_carried_on():
+    left = 0.7 ** np.arange(1, 8)
+    assert ultimates(book(1 - left, 1 + 0.6 * left)) == pytest.approx(ULTIMATES, rel=0.005)
+
+
+def test_case_reserves_raised_on_the_last_diagonal_are_a_warning():
+    stack = book(np.array([0.1, 0.25, 0.45, 0.65, 0.85, 0.95, 1]))
+    paid, reported = stack.with_unknowns(), stack.other_basis
+    raised = np.where(stack.cell_diagonal == 6, paid + 1.6 * (reported - paid), reported)
+    assert "bases_disagree" in codes(projected(Stack(paid, other_basis=raised, premium=ULTIMATES / 0.7)))
+
+
+def test_an_origin_without_premium_is_not_held_to_twice_its_reported():
+    slow = book(PAID * [0.3, 1, 1, 1, 1, 1, 1], REPORTED * [0.4, 1, 1, 1, 1, 1, 1])
+    assert ultimates(slow.replace(premium=[*ULTIMATES[:6] / 0.7, np.nan])) == pytest.approx(ULTIMATES)
+
+
+def test_a_young_origin_with_neither_claims_nor_premium_is_named():
+    stack = book(PAID, REPORTED * [0.5, 1, 1, 1, 1, 1, 1])
+    paid, reported = (cells * np.array([*[1] * 6, 0])[:, None] for cells in (stack.with_unknowns(), stack.other_basis))
+    assert "no_claims_yet" in codes(projected(Stack(paid, other_basis=reported)))
+    assert "no_claims_yet" not in codes(projected(Stack(paid, other_basis=reported, premium=[*ULTIMATES[:6], 0])))
+
+
+def test_a_given_pattern_is_evidence_and_no_estimated_tail():
+    shares = np.array([8, 14, 18, 17, 14, 11, 8, 6, 3, 1]) / 100
+    paid, reported = (np.outer([7000, 7000], each) for each in (shares.cumsum()[:2], [0.35, 0.58]))
+    found = projected(Stack(paid, other_basis=reported, premium=[1e4, 1e4]), paid={"pattern": list(shares)})
+    assert found.weighed().ultimate[0] == pytest.approx([7000, 7000])
+    assert found.weighed().se.total[0] < 0.7 * 11_900
+    assert "still_developing" not in codes(found)

@@ -21,7 +21,7 @@ _CHUNK_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
-class DataFile:
+class PlainFile:
     """A file to read, under the name that the user knows. An unpacked copy lasts as long as this object."""
 
     name: str
@@ -37,7 +37,7 @@ def size_limit(path: Path, most: int) -> int:
     return min(most, max(SMALL_BYTES, MAX_PACKING_RATIO * path.stat().st_size))
 
 
-def unpacked(path: Path, start: bytes) -> DataFile:
+def unpacked(path: Path, start: bytes) -> PlainFile:
     """Unpack a file to a temporary one, unless its first bytes show a plain file or it is a workbook."""
     source = InputSource(str(path))
     try:
@@ -55,7 +55,7 @@ def unpacked(path: Path, start: bytes) -> DataFile:
         raise source.error("the archive has a password, or is packed in an unknown way. Unpack it first.") from None
     except OSError as error:
         raise source.error(f"cannot be unpacked: {error.strerror or error}. Unpack it first.") from None
-    return DataFile(str(path), path)
+    return PlainFile(str(path), path)
 
 
 def _only_member(archive: zipfile.ZipFile, source: InputSource) -> zipfile.ZipInfo:
@@ -72,7 +72,7 @@ def _only_member(archive: zipfile.ZipFile, source: InputSource) -> zipfile.ZipIn
     return members[0]
 
 
-def _copy(open_packed: Callable[[], IO[bytes]], path: Path, note: str, source: InputSource) -> DataFile:
+def _copy(open_packed: Callable[[], IO[bytes]], path: Path, note: str, source: InputSource) -> PlainFile:
     # The size that an archive states may be wrong, so it is measured.
     limit, size = size_limit(path, MAX_UNPACKED_BYTES), 0
     with open_packed() as packed:
@@ -86,7 +86,7 @@ def _copy(open_packed: Callable[[], IO[bytes]], path: Path, note: str, source: I
     if size > shutil.disk_usage(tempfile.gettempdir()).free:
         raise source.error(f"unpacking needs {size >> 20:,} MB in the temporary folder. Set TMPDIR to a larger one.")
     handle, name = tempfile.mkstemp(prefix="reserving-")
-    file = DataFile(str(path), Path(name), note)
+    file = PlainFile(str(path), Path(name), note)
     weakref.finalize(file, file.path.unlink, missing_ok=True)
     with os.fdopen(handle, "wb") as copy, open_packed() as packed:
         shutil.copyfileobj(packed, copy, _CHUNK_BYTES)

@@ -14,7 +14,7 @@ from statistics import mode
 
 import polars as pl
 
-from data_contracts.readers.files.archives import DataFile
+from data_contracts.readers.files.archives import PlainFile
 from data_contracts.readers.files.area import Area
 from data_contracts.readers.files.decoding import known_encoding, text_blocks
 from data_contracts.readers.files.source import InputSource
@@ -174,7 +174,7 @@ class TextFile:
         return Table(source, headings, batches, first_line, inside[:index], delimited=True)
 
 
-def open_text(file: DataFile, start: bytes, encoding: str | None, area: Area, recognise: Recogniser) -> TextFile:
+def open_text(file: PlainFile, start: bytes, encoding: str | None, area: Area, recognise: Recogniser) -> TextFile:
     """Open delimited text, with the separator under which some row looks most like the headings."""
     source = file.source("line")
     encoding = known_encoding(start, encoding, source)

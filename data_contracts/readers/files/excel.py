@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import polars as pl
 
 from data_contracts.readers.files import xlsx
-from data_contracts.readers.files.archives import DataFile
+from data_contracts.readers.files.archives import PlainFile
 from data_contracts.readers.files.area import WHOLE, Area
 from data_contracts.readers.files.source import InputSource, quote_value, quote_values
 from data_contracts.readers.files.table import (
@@ -84,7 +84,7 @@ class Sheet:
         return cells.select(*margin, *(pl.nth(i).alias(str(first + i)) for i in range(cells.width)))
 
 
-def open_sheets(file: DataFile, wanted: str | None, area: Area, recognise: Recogniser) -> list[Sheet]:
+def open_sheets(file: PlainFile, wanted: str | None, area: Area, recognise: Recogniser) -> list[Sheet]:
     """Open the sheet that is named, or else each visible one with such a table, beside any covers and notes."""
     import fastexcel
 
@@ -120,7 +120,7 @@ def _opening(source: InputSource) -> Iterator[None]:
         ) from None
 
 
-def _open_sheet(book: "ExcelReader", file: DataFile, name: str, recognise: Recogniser) -> Sheet:
+def _open_sheet(book: "ExcelReader", file: PlainFile, name: str, recognise: Recogniser) -> Sheet:
     import fastexcel
 
     source = file.source("row")

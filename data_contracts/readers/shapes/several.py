@@ -55,7 +55,7 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Reading:
+class TableToRead:
     """A table to read, with the options and labels that its titles add to the user's."""
 
     table: Table
@@ -64,7 +64,7 @@ class Reading:
     segment: str | None = None
 
 
-def readings_of(file: OpenFile, options: ReadOptions, heads: HeadsTable, *, has_bases: bool) -> list[Reading]:
+def readings_of(file: OpenFile, options: ReadOptions, heads: HeadsTable, *, has_bases: bool) -> list[TableToRead]:
     """List the tables to read. Those of a reader that `has_bases` may differ in that alone: paid beside reported."""
     parts = [part for grid in file.grids for part in _parts(grid, parse_area(options.range), heads)]
     named = _named_by(parts, options)
@@ -72,7 +72,7 @@ def readings_of(file: OpenFile, options: ReadOptions, heads: HeadsTable, *, has_
         table = file.only_table(options)
         if has_bases and options.range:
             table = replace(table, title_outside=_title_outside(file.grids[0], table, parse_area(options.range), heads))
-        return [Reading(table, options)]
+        return [TableToRead(table, options)]
     others = [part for part in parts if has_bases and part.holds_no_basis]
     totals = [part for part in parts if any(_TOTAL.fullmatch(part.name(by)) for by in named.values())]
     kept = [part for part in parts if part not in (*others, *totals)]
@@ -142,7 +142,7 @@ def _differ_in_basis_alone(parts: Sequence[Part]) -> bool:
     return all(bases) and len(set(bases)) == len(bases) and len(subjects) == 1
 
 
-def _reading(part: Part, options: ReadOptions, named: dict[str, str], *, has_bases: bool) -> Reading:
+def _reading(part: Part, options: ReadOptions, named: dict[str, str], *, has_bases: bool) -> TableToRead:
     table = chosen_rows(part.grid.table(part.area), options)
     names = {field: part.name(by) for field, by in named.items()}
     for field, name in names.items():
@@ -158,7 +158,7 @@ def _reading(part: Part, options: ReadOptions, named: dict[str, str], *, has_bas
         table.source.note(f"Read as {', '.join(said)}.")
     mapping = {**options.mapping, **dict.fromkeys(names, "")}
     own = replace(options, mapping=mapping, line=names.get("line", options.line), basis=basis or options.basis)  # type: ignore[arg-type]
-    return Reading(table, own, str(part), names.get("segment"))
+    return TableToRead(table, own, str(part), names.get("segment"))
 
 
 def _which_table(file: OpenFile, parts: Sequence[Part], options: ReadOptions, *, has_bases: bool) -> InputError:
@@ -196,7 +196,7 @@ def _flags(part: Part, options: ReadOptions, *, has_bases: bool) -> str:
     return " ".join(flags) + (f"   for {quote_value(' / '.join(part.titles))}" if part.titles else "")
 
 
-def gather_remarks(file: OpenFile, readings: Sequence[Reading]) -> tuple[list[str], list[str]]:
+def gather_remarks(file: OpenFile, readings: Sequence[TableToRead]) -> tuple[list[str], list[str]]:
     """Gather the notes and the warnings of all tables. One that holds for only some says for which."""
 
     def gathered(remarks: list[list[str]]) -> list[str]:

@@ -134,6 +134,7 @@ def test_a_line_in_its_first_year_falls_back_on_its_prior_or_says_why_not():
     [
         (OVERRIDE + "ultimate = 1500", "odd_loss_ratio"),
         ('[[selection]]\nuse = "paid.chain_ladder"', "below_case_reserves"),
+        ('[[selection]]\nuse = "chain_ladder"', "tail_left_out"),
         (
             "[[assumptions]]\nmodel = 'chain_ladder'\ntail = 1.1\n" + ENDED,
             "assumption_not_taken",
@@ -179,3 +180,8 @@ def test_calibrated_takes_a_tail_only_when_it_is_named():
 
     assert reserve("[[assumptions]]\ntail = 1.1") == 200
     assert reserve("[[assumptions]]\nmodel = 'calibrated'\ntail = 1.1") == pytest.approx(220)
+
+
+def test_a_model_with_a_tail_is_not_said_to_lack_one():
+    rules = "[[selection]]\nuse = 'chain_ladder'\n[[assumptions]]\nmodel = 'chain_ladder'\ntail = 1.01"
+    assert "tail_left_out" not in (status(valued(frame(BOOK), SINGLE + rules)[0])["code"] or "")
