@@ -90,7 +90,9 @@ def _warn_of_runs_within_months(database: Database, load: "Load", runs: pl.DataF
 
 def _examine_claims(database: Database, load: "Load") -> None:
     one_in = ceil(database.value("SELECT sum(row_count) FROM loaded_runs WHERE NOT is_superseded") / _ROWS_EXAMINED)
-    follow_claims(database, date.max, date.max, one_in)
+    database.execute(sql("loss_runs/sample"), one_in=one_in)
+    database.execute("CREATE OR REPLACE TEMP VIEW examined_balance_rows AS FROM sampled_balance_rows")
+    follow_claims(database, date.max, date.max)
     for (line,) in database.rows(sql("loss_runs/partial_lists")):
         raise InputError(
             f"With {load.source}, most dates of {line} list only some of its open claims, whose case reserves would "

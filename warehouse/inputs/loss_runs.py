@@ -17,6 +17,10 @@ _CHANGES = {
         "a loss run lacks {claims} that a later one lists again. At that run paid stays as it was, and case reserves "
         "of {case_reserve} are left out"
     ),
+    "shrunk": (
+        "a later loss run has fewer rows for {claims}, whose paid falls by {paid}. If closed coverages are purged, "
+        "withdraw the runs and load them with --map segment=COLUMN, so that each coverage is followed by itself"
+    ),
     "moved": (
         "a later loss run gives {claims} another line, segment or accident date. The whole history moves there, so "
         "that nothing is paid twice or paid back"
@@ -43,14 +47,12 @@ def has_loss_runs(database: Database) -> bool:
     return bool(database.value("SELECT count(*) FROM loaded_runs"))
 
 
-def follow_claims(database: Database, day: date, placed_by: date, one_in: int = 1) -> None:
-    """Follow the claims, or one in so many, through the runs up to `day`, each where the runs by `placed_by` put it."""
+def follow_claims(database: Database, day: date, placed_by: date) -> None:
+    """Follow the claims through the runs up to `day`, each where the runs by `placed_by` put it."""
     database.execute(
-        "CREATE OR REPLACE TEMP TABLE run_scope AS "
-        "SELECT $day AS day, $placed_by AS placed_by, $one_in::UBIGINT AS one_in",
+        "CREATE OR REPLACE TEMP TABLE run_scope AS SELECT $day AS day, $placed_by AS placed_by",
         day=day,
         placed_by=placed_by,
-        one_in=one_in,
     )
     database.execute(sql("loss_runs/places"))
     database.execute(sql("loss_runs/steps"))

@@ -180,6 +180,15 @@ def test_coverages_add_up_to_one_claim(books):
     assert (found[2022, 1], found[2022, 2]) == ((30, 35, 1), (35, 35, 1))
 
 
+def test_a_purged_coverage_is_named_and_the_advice_keeps_its_paid(books):
+    rows = ("A,2022-01-01,2022-12-31,injury,10", "A,2022-01-01,2022-12-31,car,20", "A,2022-01-01,2023-12-31,injury,15")
+    runs = "\n".join(["claim,loss date,as of,cover,paid", *rows])
+    assert "falls by 15.00" in books.load("claims", runs, "--balances").err
+    books.ok("withdraw", 1, "--reason", "coverages are purged")
+    books.load("claims", runs, "--balances", "--map", "segment=cover")
+    assert latest(books, END, "paid") == (35,)
+
+
 def test_copied_rows_are_doubted_and_a_copied_run_is_refused(books):
     assert "same amounts" in refused(books, {2023: RUNS[2023] * 2})
     assert "'A' has two rows" in load(books, {2023: [*RUNS[2023], RUNS[2023][0]]}).err

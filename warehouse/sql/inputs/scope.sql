@@ -56,9 +56,12 @@ SELECT
         OVER (PARTITION BY coalesce(new_name, r.line), evaluation_date) AS is_superseded
 FROM store.loss_runs r SEMI JOIN chosen_loads USING (load_id) LEFT JOIN new_names USING (line);
 
+-- A load puts a sample in its place.
+CREATE OR REPLACE TEMP VIEW examined_balance_rows AS FROM store.balance_rows;
+
 CREATE OR REPLACE TEMP VIEW loaded_balances AS
 SELECT b.* REPLACE (r.line AS line), loaded_line, is_superseded
-FROM store.balance_rows b
+FROM examined_balance_rows b
 JOIN loaded_runs r ON r.load_id = b.load_id AND r.loaded_line = b.line AND r.evaluation_date = b.evaluation_date;
 
 -- A run up to three days before the end of a month, as on its last working day, stands for that end.

@@ -1,8 +1,6 @@
 -- Where each claim belongs. A place is a line, a segment and an accident date, and a claim number may have several
--- at once: its coverages, or other claims if numbers are reused. `run_scope` says how far to look, and at which claims.
-CREATE OR REPLACE TEMP VIEW seen_balances AS
-SELECT b.* FROM loaded_balances b, run_scope
-WHERE NOT is_superseded AND (one_in = 1 OR hash(claim_id) % one_in = 0);
+-- at once: its coverages, or other claims if numbers are reused. `run_scope` says how far to look.
+CREATE OR REPLACE TEMP VIEW seen_balances AS FROM loaded_balances WHERE NOT is_superseded;
 
 -- For every line and every line's dates, since a claim takes its dates along when it moves.
 CREATE OR REPLACE TEMP TABLE next_runs AS
