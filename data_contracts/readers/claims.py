@@ -12,7 +12,7 @@ from data_contracts.calendar import Calendar
 from data_contracts.readers.claim_rows.balances import BALANCE_SCHEMA, loss_run_rows
 from data_contracts.readers.claim_rows.columns import TYPE_HEADING, find_columns, first_words, heading_fields
 from data_contracts.readers.claim_rows.dating import ClaimDates, date_in_titles
-from data_contracts.readers.claim_rows.hidden_balances import BalanceWatch
+from data_contracts.readers.claim_rows.hidden_balances import BalanceWatch, is_headed_as_loss_run
 from data_contracts.readers.claim_rows.hidden_types import TypeWatch
 from data_contracts.readers.claim_rows.ledger import Ledger
 from data_contracts.readers.fields import CLAIM_FIELDS, note_columns, recognised, require, resolve, unread
@@ -199,6 +199,12 @@ def resolve_claim_columns(column_names: Sequence[str], mapping: Mapping[str, str
     for field in ("accident_date", "transaction_date", "paid"):
         require([field], positions, column_names, source)
     amount = column_names[positions["paid"]]
+    if is_headed_as_loss_run(column_names, positions):
+        raise source.error(
+            f"{quote_value(amount)} looks like amounts to date, as in a loss run, and a close reads only transactions "
+            "in place. Export the table, and run `reserving load claims FILE --balances`. If they are movements, name "
+            "the column paid in the `query`."
+        )
     types = [column_names[i] for i, name in unread(column_names, positions).items() if TYPE_HEADING.fullmatch(name)]
     if types and "paid" not in mapping and not re.search("(?i)paid|payment", amount):
         raise source.error(

@@ -116,7 +116,7 @@ def _check_loss_run(
     if options.incremental:
         raise source.error("amounts are either to date or movements. Give --balances or --incremental, not both.")
     require(["claim_id"], positions, headings, source)
-    require(["paid"] if options.types else ["paid", "reported"], positions, headings, source)
+    require(["paid"] if options.types or "recovery" in positions else ["paid", "reported"], positions, headings, source)
 
 
 def _check_transactions(

@@ -1,7 +1,7 @@
 """Finding amounts to date in a file that is read as transactions, where adding them up would count each many times."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -114,6 +114,13 @@ class BalanceWatch:
                 "No change of a case reserve is negative. If the file gives each new reserve and not its change, or "
                 "payments lower reserves without a row of their own, reported is overstated: withdraw this load."
             )
+
+
+def is_headed_as_loss_run(headings: Sequence[str], positions: Mapping[str, int]) -> bool:
+    """Tell a loss run by its headings alone: an evaluation date, and an amount to date or a balance beside it."""
+    day, paid = (simplified(headings[positions[field]]) for field in ("transaction_date", "paid"))
+    has_balance = any(map(_BALANCE.fullmatch, unread(headings, positions).values()))
+    return bool(EVALUATION_HEADING.fullmatch(day) and (_TO_DATE.search(paid) or ("total" in paid and has_balance)))
 
 
 def _histories(sample: pl.DataFrame) -> Histories:

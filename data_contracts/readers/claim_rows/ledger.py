@@ -74,7 +74,7 @@ class Ledger:
         unnamed: dict[str, str] = {}
         heading = ""
         for columns, amounts in batches:
-            frame = pl.DataFrame(_sides(columns, amounts))
+            frame = pl.DataFrame(_sides(columns, amounts)).with_columns(unsigned=pl.col("debit").abs())
             types = columns["type"].text().fill_null("") if "type" in columns else pl.lit("")
             for row in frame.group_by(type=types).sum().iter_rows(named=True):
                 key = type_key(value := row.pop("type"))
@@ -100,6 +100,8 @@ class Ledger:
         others = {name: values for name, values in amounts.items() if name in (self._case, "reported")}
         if "type" not in columns:
             paid = frame.select((amount + recovery).cast(EXACT)).to_series()
+            if "paid" in amounts:  # a blank balance stays blank
+                paid = amounts["paid"].zip_with(amounts["paid"].is_null() & (paid == 0), paid)
             return {**others, "paid": paid}, pl.repeat(True, frame.height, eager=True)
         keys = each_distinct(columns["type"].text(), type_key, pl.String)
         frame = frame.with_columns(key=keys, amount=amount)
@@ -143,6 +145,12 @@ class Ledger:
         )
         if recovered and not self._options.balances:
             source.note(f"Recoveries of {recovered:,.2f} lower paid. One with the other sign than most is a reversal.")
+        for key in () if self._has_sides else self._named("recovery"):
+            if 2 * abs(self._net([key])) < self._sums["unsigned", key]:
+                source.warn(
+                    f"Over a quarter of the amounts of {quote_value(key)} have the other sign, and raise paid as "
+                    "reversals. If they are recoveries too, withdraw this load and write all with one sign."
+                )
         if self._has_sides:
             source.note("Amounts are debits less credits.")
         if self._has_sides and payments < 0 and not self._options.mapping.keys() & {"debit", "debit_credit"}:

@@ -7,7 +7,7 @@ import pytest
 
 from data_contracts.calendar import Calendar, month_end
 from data_contracts.errors import InputError
-from data_contracts.readers import ReadOptions, read_claims
+from data_contracts.readers import ReadOptions, read_claims, resolve_claim_columns
 from tests.data_contracts.readers.files import said
 from tests.reference import DATA
 from tests.support.claim_books import advised, as_loss_runs, latest, simulated_transactions
@@ -50,6 +50,11 @@ def test_each_type_of_recovery_has_its_own_sign_over_the_whole_file(files, small
     text = ledger("t,amount", "Salvage,-1", *["Paid,100"] * 12, "Salvage,30", "Subro,-20")
     claims, _ = files.claims(text, types={"Paid": "paid", "Salvage": "recovery", "Subro": "recovery"})
     assert (claims["paid"].sum(), claims["case_change"].count()) == (1200 - 29 - 20, 0)
+
+
+def test_recoveries_with_both_signs_in_like_measure_are_doubted(files):
+    _, file = files.claims(ledger("type,amount", "Payment,100", "Recovery,20", "Recovery,-15"), types=TYPES)
+    assert said(file.warnings, "other sign")
 
 
 def test_types_that_are_not_named_are_listed_and_can_be_left_out(files, small_blocks):
@@ -144,6 +149,13 @@ def test_movements_by_evaluation_date_and_indexed_annuities_are_no_balances(file
     files.claims(pl.DataFrame(annuities, ["claim_id", "accident_date", "transaction_date", "paid"], orient="row"))
 
 
+def test_a_database_table_that_is_headed_as_a_loss_run_is_refused():
+    names, mapping = ["loss date", "Evaluation Date", "Outstanding"], {"transaction_date": "Evaluation Date"}
+    with pytest.raises(InputError, match="--balances"):
+        resolve_claim_columns([*names, "Total Paid"], mapping)
+    assert resolve_claim_columns([*names, "paid"], mapping)["paid"] == "paid"
+
+
 def test_a_case_reserve_is_not_taken_for_its_change(files):
     text = "claim,loss date,paid date,paid,Outstanding\nA,2022-01-01,2022-02-01,9,5\nA,2022-01-01,2022-03-01,2,3"
     with pytest.raises(InputError, match="not its changes"):
@@ -158,7 +170,7 @@ def test_a_case_reserve_is_not_taken_for_its_change(files):
         (loss_run("Paid,Incurred", "10,15", "0,7", ","), {}),
         (loss_run("O/S,Incurred", "5,15", "7,7"), {}),
         (loss_run("Paid Loss,Total Paid,Total Reserve,Total Incurred", "8,10,,15", "0,,7,"), {}),
-        (loss_run("Paid,Rec,Reserve,Incurred", "12,2,5,15", "0,0,7,7"), {"mapping": {"recovery": "Rec"}}),
+        (loss_run("Paid,Rec,Reserve,Incurred", "12,2,5,15", "0,0,7,7", ",,,"), {"mapping": {"recovery": "Rec"}}),
         (
             "Valued as of 31 Dec 2022\n\nclaim,loss date,paid,incurred\n1,2022-01-01,10,15\n2,2022-01-01,0,7\n",
             {},
