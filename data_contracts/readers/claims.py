@@ -14,7 +14,7 @@ from data_contracts.readers.claim_rows.dating import ClaimDates, date_in_titles
 from data_contracts.readers.claim_rows.hidden_balances import BalanceWatch, is_headed_as_loss_run
 from data_contracts.readers.claim_rows.hidden_types import TypeWatch
 from data_contracts.readers.claim_rows.ledger import Ledger
-from data_contracts.readers.fields import CLAIM_FIELDS, note_columns, recognised, require, resolve, unread
+from data_contracts.readers.fields import CLAIM_FIELDS, note_columns, recognised, require, require_all, resolve, unread
 from data_contracts.readers.files.opening import frame_table, open_table
 from data_contracts.readers.files.rows import Layout, data_batches
 from data_contracts.readers.files.source import Column, InputSource, quote_value
@@ -198,8 +198,7 @@ def resolve_claim_columns(column_names: Sequence[str], mapping: Mapping[str, str
     """The column of each field in a table of transactions. Raises InputError if a required one is not there."""
     source = InputSource("The claims table")
     positions = resolve(column_names, CLAIM_FIELDS, mapping, source)
-    for field in ("accident_date", "transaction_date", "paid"):
-        require([field], positions, column_names, source)
+    require_all([["accident_date"], ["transaction_date"], ["paid"]], positions, column_names, source)
     amount = column_names[positions["paid"]]
     if is_headed_as_loss_run(column_names, positions):
         raise source.error(

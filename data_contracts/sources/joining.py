@@ -11,6 +11,8 @@ from pathlib import PurePath
 
 import polars as pl
 
+from data_contracts.readers.claim_rows.columns import claim_fields
+from data_contracts.readers.claim_rows.dating import date_in_titles
 from data_contracts.readers.fields import UNNAMED_AMOUNT, simplified
 from data_contracts.readers.files.source import FILE_ROWS, quote_value, quote_values
 from data_contracts.readers.files.table import (
@@ -27,6 +29,7 @@ from data_contracts.readers.options import ReadOptions
 from data_contracts.sources.delivery import DataFile, Delivery, SeveralDeliveriesError
 from data_contracts.sources.remarks import JoinedSource, name_files
 
+_TITLE_DATE = "Evaluation date"
 Key = tuple[str, int]  # a heading without case and spacing, and how many like it come before
 
 
@@ -55,6 +58,15 @@ class _Part:
         constants = {key: value for key, value in zip(extra, file.partitions.values(), strict=True) if key not in own}
         headings = dict(zip([*own, *extra], [*table.headings, *file.partitions], strict=True))
         return cls(file, table, own, constants, headings | dict(zip(own, table.headings, strict=True)))
+
+    def dated_by_title(self, options: ReadOptions) -> "_Part":
+        """Give a loss run whose date is only above its headings a column of it, since each file has its own."""
+        names = {position: simplified(heading) for position, heading in enumerate(self.headings.values())}
+        has_dates = "transaction_date" in options.mapping or claim_fields(options)["transaction_date"].candidates(names)
+        if has_dates or (day := date_in_titles(self.table.titles)) is None:
+            return self
+        (key,) = _keys([_TITLE_DATE])
+        return replace(self, constants=self.constants | {key: day}, headings=self.headings | {key: _TITLE_DATE})
 
     def batches(self, columns: list[Key], positions: Sequence[int], *, as_text: bool) -> Iterator[pl.DataFrame]:
         """Yield the file's rows with its cells at the positions of `columns`."""
@@ -106,11 +118,13 @@ class JoinedFiles(TableMaker):
                 [[part.file.name] for part in parts],
             )
         source.counts_from_1904 = first.source.counts_from_1904
+        if constants := list(dict.fromkeys(part.headings[key] for part in parts for key in part.constants)):
+            source.note(f"The folders' names give {quote_values(constants)}.")
+        if options.balances:
+            parts = [part.dated_by_title(options) for part in parts]
         headings = {key: heading for part in parts for key, heading in part.headings.items()}
         columns = _in_order(parts[0].own, list(headings))
         _check_columns(parts, headings, source, lambda heading: _is_read(heading, options, recognise))
-        if constants := list(dict.fromkeys(headings[key] for part in parts for key in part.constants)):
-            source.note(f"The folders' names give {quote_values(constants)}.")
         typed = all(part.table.typed for part in parts)
 
         def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:

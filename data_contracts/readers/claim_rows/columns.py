@@ -5,7 +5,17 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
-from data_contracts.readers.fields import CLAIM_FIELDS, Field, Fields, only, require, resolve, simplified, unread
+from data_contracts.readers.fields import (
+    CLAIM_FIELDS,
+    Field,
+    Fields,
+    only,
+    require,
+    require_all,
+    resolve,
+    simplified,
+    unread,
+)
 from data_contracts.readers.files.source import InputSource, printable, quote_value
 from data_contracts.readers.files.table import Table
 from data_contracts.readers.options import ReadOptions
@@ -85,7 +95,10 @@ def find_columns(table: Table, options: ReadOptions, words: Mapping[int, set[str
         look_for(_SIDES)
     elif not options.balances and options.types:
         look_for({"debit_credit": Field(SIDE_HEADING.pattern)})
-    require(["accident_date"], positions, headings, source)
+    if "accident_date" not in positions:
+        has_amount = options.balances or positions.keys() & _SIDES.keys()
+        others = [] if has_amount else [["transaction_date"], ["paid"]]
+        require_all([["accident_date"], *others], positions, headings, source)
     (_check_loss_run if options.balances else _check_transactions)(headings, positions, options, source)
     return positions
 
@@ -130,14 +143,14 @@ def _check_transactions(
             "amounts are to date, add --balances. If they are movements, name their date with --map "
             "transaction_date=COLUMN."
         )
-    require(["transaction_date"], positions, headings, source)
-    if positions.keys() & _SIDES.keys():
+    has_sides = positions.keys() & _SIDES.keys()
+    require_all([["transaction_date"], *([] if has_sides else [["paid"]])], positions, headings, source)
+    if has_sides:
         if "paid" in positions:
             raise source.error("the amount is either paid, or debit less credit. Leave one out, as with --map paid=.")
         for side in _SIDES:
             require([side], positions, headings, source)
         return
-    require(["paid"], positions, headings, source)
     is_debit = _SIDES["debit"].candidates({0: simplified(headings[positions["paid"]])})
     if is_debit and "credit" not in options.mapping and (credits := _SIDES["credit"].candidates(others)):
         raise source.error(

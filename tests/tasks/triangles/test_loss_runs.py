@@ -8,15 +8,11 @@ from polars.testing import assert_frame_equal
 
 from data_contracts.calendar import month_end
 from data_contracts.errors import InputError
-from data_contracts.readers import ReadOptions, read_claims
 from data_contracts.workspace import open_workspace
 from tasks.planning.valuation_dates import planned_closes
 from tests.product import Product
 from tests.reference import DATA
 from tests.support.claim_books import as_loss_runs, built, cells, findings, latest, simulated_transactions
-from warehouse.connection import open_warehouse
-from warehouse.inputs import loads
-from warehouse.inputs.fingerprint import fingerprint
 
 HEADER = "line,claim_id,accident_date,evaluation_date,paid,case_reserve\n"
 RUNS = {
@@ -68,14 +64,18 @@ def test_runs_load_in_any_order_and_can_be_withdrawn(books, order):
 
 
 def test_the_runs_of_one_load_may_come_from_several_files(books):
-    paths = [books.folder / books.write(f"{year}.csv", text({year: RUNS[year]})) for year in (2023, 2021, 2022)]
-    options = ReadOptions(balances=True)
-    hashes = fingerprint(paths[0], "claims", options)
-    with (
-        open_warehouse(open_workspace(books.folder), write=True) as database,
-        loads.loading(database, "claims", "runs", hashes, None, None, {}) as adding,
-    ):
-        loads.add_claims(database, adding, (batch for path in paths for batch in read_claims(path, options).batches()))
+    names = [books.write(f"{year}.csv", text({year: RUNS[year]})) for year in (2023, 2021, 2022)]
+    books.ok("load", "claims", *names, "--balances")
+    assert cells(books, END, "paid") == PAID
+
+
+def test_each_file_of_a_load_has_the_date_of_its_own_title(books):
+    headings = HEADER.replace("evaluation_date,", "")
+    for year, rows in RUNS.items():
+        books.write(f"run{year}.csv", f"Valued as of 31 Dec {year}\n\n{headings}" + "\n".join(rows))
+    books.write("undated.csv", headings + "motor,D,2023-06-01,5,5")
+    assert "undated.csv" in books.refused("load", "claims", "run*.csv", "undated.csv", "--balances")
+    books.ok("load", "claims", "run*.csv", "--balances")
     assert cells(books, END, "paid") == PAID
 
 
