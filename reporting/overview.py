@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from reporting.formats import format_date, format_list, model_name
+from reporting.formats import format_date, format_list, format_size, model_name
 from reporting.summary import IS_LINE, IS_PORTFOLIO, IS_SEGMENT, CloseSummary
 
 Row = dict[str, Any]
@@ -67,6 +67,21 @@ def describe_parts(total: Row, amount: Callable[[float], str]) -> str:
     if amount(abs(total["tail"] or 0.0)).strip("0."):
         told.append(f"The tail after the data's last age makes {amount(total['tail'])} of the reserve.")
     return " ".join(told)
+
+
+def describe_unalerted(held: pl.DataFrame) -> str:
+    """Tell of the segments whose finding has money at stake, and yet no alert of their own or of their line's."""
+    alerted = held.drop_nulls("review_rank")
+    shared = alerted.filter(~IS_SEGMENT, verdict="change")["line"]
+    is_covered = (pl.col("verdict") == "change") & (pl.col("line").is_in(shared.to_list()) | shared.has_nulls())
+    others = held.filter(IS_SEGMENT, pl.col("at_stake") > 0, pl.col("review_rank").is_null(), ~is_covered)
+    if others.is_empty():
+        return ""
+    at_stake = format_size(float(others["at_stake"].sum()))
+    return (
+        f"Findings without an alert: {others.height:,}, with {at_stake} at stake. They are "
+        "put right, immaterial or beyond the number reviewed; the view `verdicts` has them."
+    )
 
 
 def _movement(close: CloseSummary, total: Row) -> Iterator[str]:

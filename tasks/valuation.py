@@ -104,10 +104,12 @@ def fit_models(
 
 def default_of(fitted: Fitted, settings: Settings) -> Fits:
     """Give the fit of the default selection, which a selection for each basis has yet to make."""
-    if settings.is_single:
-        return fitted.default
+    return fitted.default if settings.is_single else fit_default_anew(fitted.blocks, settings)
+
+
+def fit_default_anew(blocks: Sequence[Block], settings: Settings) -> Fits:
     single = settings.model_copy(update={"close": settings.close.model_copy(update={"selection": "single"})})
-    lines = groupby(fitted.blocks, lambda block: block.line)
+    lines = groupby(blocks, lambda block: block.line)
     jobs = [FitJob(DEFAULT, line, chunk, single, ()) for line, own in lines for chunk in split_into_chunks(list(own))]
     return combine_fits(run_what_fits(jobs))
 

@@ -134,11 +134,11 @@ VERDICTS = Table(
         Column(
             "kind",
             "text",
-            "Of a change, what it looks like, such as `inflation`; of a bias, `short_tail`, or `shortfall` where only "
-            "the forecast shows it.",
+            "Of a change, what it looks like, such as `inflation`; of a bias, `short_tail`, or `shortfall` or "
+            "`surplus` where only the forecast shows it.",
         ),
         Column("direction", "count", "Of a finding: -1 if it points to losses, 1 to releases."),
-        Column("at_stake", "amount", "The run-off expected that way, or a year of its results if that is more."),
+        Column("at_stake", "amount", "The run-off expected that way, or a year of a bias if that is more."),
         _REVIEW_RANK.meaning_here("The place of its alert, by `at_stake`; null without one."),
         *_FORECAST,
         *(

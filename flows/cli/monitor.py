@@ -39,6 +39,7 @@ def monitor(options: Namespace) -> int:
     from data_contracts.schemas import SERIES_KEY
     from data_contracts.workspace import open_workspace
     from reporting.formats import VERDICTS
+    from reporting.overview import describe_unalerted
     from warehouse.connection import open_warehouse
     from warehouse.results import alerts
     from warehouse.results.runs import current_close
@@ -54,9 +55,14 @@ def monitor(options: Namespace) -> int:
         if held.height:
             sums = held.filter(held["level"] != "segment").with_columns(pl.col("line").fill_null("total"))
             show(sums.select("line", *_HELD, pl.col("verdict").replace(VERDICTS)))
-            say("A negative run-off is a shortfall. `reserving export verdicts` has every segment.")
+            say(
+                "What is held is booked, or selected for a segment with nothing booked. A negative run-off is a "
+                "shortfall.\n`reserving export verdicts` has every segment."
+            )
         for alert in raised.sort("is_open", descending=True, maintain_order=True).iter_rows(named=True):
             say(f"\n{_describe_alert(alert)}")
+        if unalerted := describe_unalerted(held):
+            say(f"\n{fill(unalerted, 100)}")
         if options.all:
             say("\nThe current yearly run of each series; sign 1 is a release and -1 a loss.")
             quarterly = ("quarter_sign", "quarter_length") if series["quarters"].sum() else ()
@@ -84,15 +90,18 @@ def _with_alerts(series: pl.DataFrame, raised: pl.DataFrame) -> pl.DataFrame:
 
 
 def _count_findings(held: pl.DataFrame, raised: pl.DataFrame) -> str:
-    from reporting.formats import VERDICTS
+    from reporting.formats import VERDICTS, place_name
+    from reporting.text import one_line
 
     verdicts, still_open = held.filter(level="segment")["verdict"], raised["is_open"].sum()
     counts = ", ".join(
         f"{count:,} {name}" for verdict, name in VERDICTS.items() if (count := (verdicts == verdict).sum())
     )
     to_review = raised.drop_nulls("segment")["review_rank"].n_unique()
+    sums = raised.filter(raised["segment"].is_null()).rows(named=True)
+    wider = "".join(f", and {one_line(place_name(alert))} as a whole" for alert in sums)
     return (
-        f"{to_review:,}{f' of {len(verdicts):,}' * bool(counts)} segments to review.\n"
+        f"{to_review:,}{f' of {len(verdicts):,}' * bool(counts)} segments to review{wider}.\n"
         + f"Segments: {counts}. " * bool(counts)
         + f"Alerts: {still_open:,} open, {raised.height - still_open:,} acknowledged."
     )

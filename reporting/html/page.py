@@ -15,7 +15,7 @@ from data_contracts.settings import ReportSettings
 from reporting import formats
 from reporting.assumptions import assumption_table, describe_approval, run_facts
 from reporting.html.payload import pack_payload, units
-from reporting.overview import overview, warning_digest
+from reporting.overview import describe_unalerted, overview, warning_digest
 from reporting.summary import IBNR_ONLY_NOTE, IS_SEGMENT, CloseSummary
 from reporting.text import printable
 
@@ -61,6 +61,8 @@ def render_page(close: CloseSummary, labels: ReportSettings, workbook: str) -> s
             line_units=dict(
                 known.drop_nulls("line").group_by("line", maintain_order=True).first().drop("segment").rows()
             ),
+            unalerted=describe_unalerted(close.held),
+            unbooked=set(close.held.filter(IS_SEGMENT, model="selected")["line"]),
             held=close.held.filter(~IS_SEGMENT).sort("line", nulls_last=True).rows(named=True),
             reviews=close.alerts.join(known, on=SEGMENT_KEY, nulls_equal=True, maintain_order="left").rows(named=True),
             tables=_tables(close),

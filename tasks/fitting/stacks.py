@@ -15,6 +15,7 @@ from data_contracts.tables.data import PART_PERIODS
 from reserving_engine import Stack
 from reserving_engine.arrays import Floats, Ints
 from reserving_engine.patterns.part_origins import PartOrigins
+from reserving_engine.patterns.part_period import cut_to_earned
 from tasks.fitting.part_stacks import part_origins
 from tasks.triangles.size_limits import check_extents
 
@@ -69,6 +70,11 @@ class Block:
     def fitted(self) -> PartOrigins:
         """The triangles that models see."""
         return self.parts or PartOrigins(self.stack)
+
+    @property
+    def evenly_earned(self) -> "Block":
+        """The triangles as recorded, with one earned share for all. It serves where like is compared with like."""
+        return replace(self, stack=cut_to_earned(self.stack, self.stack.elapsed_share), parts=None)
 
 
 def blocks_by_line(cells: pl.DataFrame, calendar: Calendar, month: int, bases: Sequence[str]) -> dict[str, list[Block]]:

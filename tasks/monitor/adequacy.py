@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from data_contracts.schemas import SEGMENT_KEY, SERIES_KEY
+from data_contracts.schemas import SEGMENT_KEY
 from reserving_engine.arrays import Floats
 from reserving_engine.monitor.adequacy import (
     Adequacy,
@@ -24,26 +24,26 @@ _SHIFT_ERROR = 0.5  # of a shift's size: how far the default may over- or unders
 
 
 def with_adequacy(
-    series: pl.DataFrame, years: PeriodCdrs, fits: Fits, default: Fits, large_claims: pl.DataFrame | None
+    series: pl.DataFrame, years: PeriodCdrs, default: Fits, large_claims: pl.DataFrame | None
 ) -> pl.DataFrame:
-    """Add each series' `reserve`, and to those that are held their forecast. `years` has their CDRs, row for row.
+    """Add their forecast to the series that are held. `years` has their CDRs, row for row.
 
     `large_claims` holds the `large_claims` in each segment's selected reserve, if that is a single selection.
     """
-    totals = fits.results.filter(~IS_ORIGIN).select(*SERIES_KEY, "reserve")
     ours = default.results.filter(~IS_ORIGIN).select(*SEGMENT_KEY, default="reserve", default_se=pl.col("msep").sqrt())
     gaps = default.sources.group_by(SEGMENT_KEY).agg(pl.col("paid_less_default", "reported_less_default").sum())
-    rows = series.join(totals, on=SERIES_KEY, how="left", maintain_order="left")
+    rows = series
     for facts in (ours, gaps, *([] if large_claims is None else [large_claims])):
         rows = rows.join(facts, on=SEGMENT_KEY, how="left", maintain_order="left")
     large = pl.lit(0.0) if large_claims is None else pl.when(model="selected").then("large_claims").fill_null(0.0)
-    # After a shift the default is less sure, and is replaced by the basis that the shift leaves alone, if there is one.
+    # After a shift the default is less sure. It is repriced, or replaced by the basis that the shift leaves alone.
     kind, is_steady = pl.col("shift_kind"), pl.col("shift_size").is_null()
     unspoilt = (
         pl.when(kind.str.ends_with("case_reserves"))
         .then("paid_less_default")
         .when(kind.str.ends_with("settlement"))
         .then("reported_less_default")
+        .otherwise((pl.col("repricing") - 1) * pl.col("default"))
         .fill_null(0.0)
     )
     shift_error = (_SHIFT_ERROR * pl.col("shift_size") * pl.col("default")).fill_null(0.0)
@@ -60,7 +60,7 @@ def with_adequacy(
     )
     held = Held(cdr=years.cdr, opening=years.opening_reserve, **{each.name: each.to_numpy() for each in known})
     figures = forecast_columns(held.reserve, forecast_runoff(held))
-    return series.with_columns(known["reserve"], *(pl.when(IS_HELD).then(each).alias(each.name) for each in figures))
+    return series.with_columns(pl.when(IS_HELD).then(each).alias(each.name) for each in figures)
 
 
 def forecast_columns(reserve: Floats, forecast: Adequacy) -> list[pl.Series]:

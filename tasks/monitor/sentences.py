@@ -7,12 +7,12 @@ from typing import Any
 import polars as pl
 
 from reporting.formats import KINDS, format_size
+from reserving_engine.monitor.shifts import OF_TIMING
 from reserving_engine.monitor.verdict import LEAST_YEARS, NOTABLE
 
 Row = Mapping[str, Any]
-_STRIKING = 3.0  # predicted errors: an amount this large is not called ordinary, whatever the verdict
+_STRIKING, _STRIKING_SHARE = 3.0, 0.1  # in errors, and of the reserve a year: such results are never called ordinary
 _TWO_LINES = 200
-_OF_TIMING = ("faster_settlement", "slower_settlement", "stronger_case_reserves", "weaker_case_reserves")
 
 
 def with_sentences(rows: pl.DataFrame) -> pl.DataFrame:
@@ -23,7 +23,8 @@ def with_sentences(rows: pl.DataFrame) -> pl.DataFrame:
 def _sentence(row: Row) -> str:
     """Give the finding, and after it as much as two lines have room for."""
     finding, *further = _parts(row)
-    for part in filter(None, further):
+    is_news = abs(row["unfinished_cdr"] or 0.0) > abs(row["evidence_cdr"] or 0.0)
+    for part in filter(None, dict.fromkeys([row["caveat"], _unfinished(row) * is_news, *further])):
         if len(finding) + len(part) < _TWO_LINES:
             finding += f" {part}"
     return finding
@@ -31,15 +32,17 @@ def _sentence(row: Row) -> str:
 
 def _parts(row: Row) -> list[str]:
     outlook, results = _outlook(row), _results(row)
-    if row["kind"] == "shortfall":
-        past = results and f"So far there {'was' if row['evidence_years'] == 1 else 'were'} {results}."
-        return ["Likely to prove short of what the claims now indicate.", outlook, past]
+    if row["kind"] in ("shortfall", "surplus"):
+        past = results and f"There {'was' if row['evidence_years'] == 1 else 'were'} {results}."
+        likely = "prove short of what" if row["kind"] == "shortfall" else "be more than"
+        return [f"Likely to {likely} the claims now indicate.", outlook, past, _unfinished(row)]
     if row["kind"] == "short_tail":
         return [f"Too low, as the tail is short: {results}, mostly at new ages.", "Set a longer `tail`.", outlook]
     if row["verdict"] == "bias":
-        finding = f"Has been too {'low' if row['evidence_sign'] < 0 else 'high'}: {results}."
-        chance = f"A run so long turns up by chance {_how_often(row['p_value'])}." * (row["length"] >= LEAST_YEARS)
-        return [finding, _unfinished(row), outlook, chance]
+        too = f"too {'low' if row['evidence_sign'] < 0 else 'high'}"
+        finding = f"Was {too}, but looks put right: {results}." if row["has_turned"] else f"Has been {too}: {results}."
+        chance = f"A run of {row['length']} turns up by chance {_how_often(row['p_value'])}."
+        return [finding, _unfinished(row), outlook, chance * (row["length"] >= LEAST_YEARS)]
     if row["verdict"] == "change":
         return [_shift(row), outlook, results and f"Since then: {results}.", _unfinished(row)]
     if row["verdict"] == "too_short":
@@ -48,11 +51,12 @@ def _parts(row: Row) -> list[str]:
 
 
 def _no_finding(row: Row, results: str) -> str:
-    if (row["short_probability"] or 0.0) > 0.5:
+    if (row["short_probability"] or 0.0) > 0.5 or (row["surplus_probability"] or 0.0) > 0.75:
         return f"Worth watching, but not established{': ' * bool(results)}{results}."
     if not results:
         return f"No sign of bias: {row['last_year']} has no material result."
-    if (row["drift_p_value"] or 1.0) <= NOTABLE or abs(row["evidence_z"] or 0.0) >= _STRIKING:
+    is_large = abs(row["evidence_share"] or 0.0) >= _STRIKING_SHARE * row["evidence_years"]
+    if (row["drift_p_value"] or 1.0) <= NOTABLE or abs(row["evidence_z"] or 0.0) >= _STRIKING or is_large:
         return f"Worth watching, but not established: {results}."
     if row["length"] < 2 or row["evidence_signed_years"] < row["length"]:
         return f"No sign of bias: {results}."
@@ -62,7 +66,7 @@ def _no_finding(row: Row, results: str) -> str:
 def _shift(row: Row) -> str:
     size, kind = row["jump_size"], row["kind"]
     shared = " across segments" if row["is_shared"] else ""
-    if kind in _OF_TIMING:
+    if kind in OF_TIMING:
         return f"Development has been out of step since {row['jump_year']}{shared}, which looks like {KINDS[kind]}."
     cause = f", which looks like {KINDS[kind]}" if kind else ""
     return (
@@ -76,8 +80,8 @@ def _outlook(row: Row) -> str:
         return ""
     odds = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
     if abs(row["expected_runoff"]) < 0.005 * abs(row["reserve"]):
-        return f"The chance of proving over 10% short is {odds}."
-    return f"Expect {_one(row['expected_runoff'])} in run-off; the chance of proving over 10% short is {odds}."
+        return f"Chance of proving over 10% short: {odds}."
+    return f"Expect {_one(row['expected_runoff'])} in run-off. Chance of proving over 10% short: {odds}."
 
 
 def _results(row: Row) -> str:

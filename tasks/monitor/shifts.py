@@ -16,6 +16,7 @@ SHARED = pl.Schema(
     {"line": pl.String(), "jump_basis": pl.String(), "jump_year": pl.Int32(), "jump_size": pl.Float64()}
     | {"jump_p_value": pl.Float64(), "kind": pl.String()}
 )
+_CLEAR, _LEAST = 2.5, 0.08  # standard errors, and the size, from which payments have clearly moved
 _MOST_LINES = 0.75
 _ALIKE = 0.7  # the correlation of the scores of neighbouring years
 
@@ -78,7 +79,9 @@ def _kind(sizes: pl.DataFrame, jump: Mapping[str, Any]) -> str | None:
     sizes = sizes.filter(calendar_year=jump["jump_year"])
     telling = sizes.filter((pl.col("size_sd") < abs(jump["jump_size"]) / 2) | (pl.col("size") == jump["jump_size"]))
     found = dict(telling.select("basis", "size").rows())
-    return kind_of_shift(found, sizes.select(pl.col("paid_share").max()).item()) if found.keys() & set(BASES) else None
+    clear = telling.filter(pl.col("size").abs() > (_CLEAR * pl.col("size_sd")).clip(lower_bound=_LEAST), basis="paid")
+    paid_share = sizes.select(pl.col("paid_share").max()).item()
+    return kind_of_shift(found, paid_share, clear.height > 0) if found.keys() & set(BASES) else None
 
 
 def with_shared_shifts(series: pl.DataFrame, shared: pl.DataFrame, sizes: pl.DataFrame) -> pl.DataFrame:
@@ -106,8 +109,8 @@ def with_shared_shifts(series: pl.DataFrame, shared: pl.DataFrame, sizes: pl.Dat
 
 
 def with_shift_in_force(series: pl.DataFrame, shared: pl.DataFrame) -> pl.DataFrame:
-    """Add the `shift_kind` and `shift_size` of any recent shift in each segment: its line's, or else its own."""
-    names = {"shift_kind": "kind", "shift_size": "jump_size"}
+    """Add as `shift_*` the kind, size and year of any recent shift in each segment: its line's, or else its own."""
+    names = {"shift_kind": "kind", "shift_size": "jump_size", "shift_year": "jump_year"}
     is_recent = pl.col("last_year") - pl.col("jump_year") < RECENT_YEARS
     own = (
         series.filter(is_recent, verdict="change")

@@ -17,7 +17,6 @@ from reserving_engine.monitor.shifts import paid_share_change
 from reserving_engine.monitor.trail import expected_cdr_trail
 from reserving_engine.monitor.verdict import PLAUSIBLE
 from reserving_engine.monitor.yearly import regroup_by_year
-from reserving_engine.patterns.part_period import cut_to_earned
 from tasks.fitting.stacks import Block, by_segments
 
 TRIANGLE_KEY = (*SEGMENT_KEY, "basis")
@@ -60,7 +59,7 @@ class TriangleTests(NamedTuple):
 def triangle_tests(blocks: Sequence[Block], calendar: Calendar, month: int) -> TriangleTests:
     year = calendar.year_of(month)
     elapsed = (month + 1 - calendar.year_start(year)) / 12
-    parts = [part for block in blocks for part in _in_parts(_evenly_earned(block))]
+    parts = [part for block in blocks for part in _in_parts(block.evenly_earned)]
     searches = [found for part in parts if (found := _search_jumps(part, year, elapsed))]
     jumps, posterior, trails = (
         pl.concat([pl.DataFrame(schema=schema), *(found[position] for found in searches)])
@@ -80,12 +79,7 @@ def _count_triangles(block: Block) -> Iterator[Block]:
     for name, counts in (("claim_count", block.stack.claim_count), ("closed_count", block.closed_count)):
         if counts is not None and np.isfinite(counts).any():
             stack = block.stack.replace(cumulative=counts, basis="paid", line=None)
-            yield _evenly_earned(replace(block, basis=name, stack=stack))
-
-
-def _evenly_earned(block: Block) -> Block:
-    """Take the triangles as recorded. The tests compare origins at equal ages, so any one earned share will do."""
-    return replace(block, stack=cut_to_earned(block.stack, block.stack.elapsed_share), parts=None)
+            yield replace(block, basis=name, stack=stack).evenly_earned
 
 
 def _in_parts(block: Block) -> list[Block]:

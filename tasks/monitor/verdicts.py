@@ -16,9 +16,11 @@ from tasks.fitting.result_rows import NO_FITS, Fits
 from tasks.fitting.stacks import Block
 from tasks.monitor.adequacy import IS_HELD, with_adequacy
 from tasks.monitor.alerts import IS_FLAGGED, alerts, with_direction, with_review_rank
+from tasks.monitor.booked import with_reserves
 from tasks.monitor.cdr_series import PeriodCdrs, by_period, by_year, complete_quarters, yearly_cdrs
 from tasks.monitor.evidence import Evidence, run_columns, with_arrays
 from tasks.monitor.levels import add_up, held_series
+from tasks.monitor.repricing import with_repricing
 from tasks.monitor.sentences import with_sentences
 from tasks.monitor.shifts import shared_shifts, with_kinds, with_shared_shifts, with_shift_in_force
 from tasks.monitor.triangle_tests import TRIANGLE_KEY, TriangleTests, triangle_tests
@@ -65,8 +67,9 @@ def monitor(
     series = series.with_columns(jump_q_value=pl.when("is_shared").then("jump_p_value").otherwise("jump_q_value"))
     series = with_kinds(evidence.judge(series, last_year, rate), triangles.sizes)
     series = _with_quarterly_runs(_with_trail(series, triangles, rate), cdrs, settings, month)
-    series = with_shift_in_force(series, shared)
-    series = _conclude(_one_verdict(with_adequacy(series, years, fits, default, large_claims), settings))
+    series = with_repricing(with_shift_in_force(series, shared), blocks, settings, month)
+    series = with_reserves(series, fits, default, cdrs, month)
+    series = _conclude(_one_verdict(with_adequacy(series, years, default, large_claims), settings))
 
     verdicts = with_review_rank(_at_every_level(series, years, shared, settings), settings.monitor)
     ranks = verdicts.select(*SEGMENT_KEY, "direction", "review_rank")
@@ -122,6 +125,8 @@ def _conclude(rows: pl.DataFrame) -> pl.DataFrame:
     kind = (
         pl.when(by_forecast)
         .then(pl.lit("shortfall"))
+        .when(is_surplus)
+        .then(pl.lit("surplus"))
         .when("lacks_tail")
         .then(pl.lit("short_tail"))
         .when(verdict="change")
@@ -159,6 +164,7 @@ def _at_every_level(series: pl.DataFrame, years: PeriodCdrs, shared: pl.DataFram
         is_shared=pl.col("jump_year").is_not_null(),
         shared_kind="kind",
         last_year=last_year,
+        caveat=pl.lit(None, pl.String),
     )
     sums = evidence.judge(sums, last_year, settings.monitor.false_discovery_rate)
     # The triangles show a shared shift, whether or not the reserves have moved yet.

@@ -4,8 +4,9 @@ import numpy as np
 import polars as pl
 import pytest
 
+from reserving_engine import Stack
 from reserving_engine.monitor.adequacy import Held, forecast_runoff, line_drift, short_probability
-from reserving_engine.monitor.shifts import kind_of_shift, pool_shifts
+from reserving_engine.monitor.shifts import at_new_prices, kind_of_shift, pool_shifts
 from tasks.backtest.monitor_scores import forecast_scores
 from tests.reference import SQUARES_SAMPLE
 
@@ -115,6 +116,57 @@ def test_a_first_close_says_by_how_much_a_booked_reserve_is_short(product, selec
     assert "too little history" in product.ok("monitor").out
 
 
+def test_a_shortfall_is_found_where_booked_ultimates_are_missing(product):
+    short = triangle("gap", held_share=0.6)
+    product.settings(SINGLE)
+    load(
+        product,
+        short.with_columns(booked_ultimate=pl.when(pl.col("origin") > 2012).then("booked_ultimate")),
+        triangle("lapsed").with_columns(
+            booked_ultimate=pl.when(pl.col("origin") + pl.col("dev") < 2024).then("booked_ultimate")
+        ),
+    )
+    product.ok("close", "--from", "2021-12-31")
+    query = (
+        "SELECT model, kind, expected_runoff, sentence FROM verdicts WHERE valuation_date = '2023-12-31' AND line = ?"
+    )
+    *found, runoff, sentence = product.rows(query, "gap")[0]
+    assert found == ["booked", "shortfall"] and "count as selected" in sentence
+    assert runoff == pytest.approx(-400 * (1 - PAID).sum(), rel=0.15)
+    assert "Nothing is booked now" in product.rows(query, "lapsed")[0][-1]
+
+
+@pytest.mark.parametrize("booked", [500, 1000])
+def test_a_half_years_booked_ultimate_may_be_the_whole_years(product, booked):
+    """Claims of 1,000 a year are paid 200 by June, 800 a year later and the rest after two years."""
+    rows = [
+        f"{origin},{origin + age}-06-30,{paid},{booked if age == 0 else 1000},1400"
+        for origin in range(2018, 2024)
+        for age, paid in enumerate([200, 800, 1000, 1000, 1000, 1000][: 2024 - origin])
+    ]
+    product.settings(SINGLE)
+    product.load("triangles", "\n".join(["origin,valuation,paid,booked_ultimate,premium", *rows]))
+    product.ok("close")
+    reserve, runoff, sentence = product.rows("SELECT reserve, expected_runoff, sentence FROM verdicts")[0]
+    assert (reserve, runoff) == pytest.approx((300 + 200, 0), abs=5)
+    assert ("whole period" in sentence) == (booked == 1000)
+
+
+def test_history_at_new_prices_by_hand():
+    stack = Stack(
+        [[100, 150, 180], [100, 160, 0], [120, 0, 0]], other_basis=[[160, 170, 180], [160, 184, 0], [192, 0, 0]]
+    )
+    repriced = at_new_prices(stack, np.array([1.0]), np.array([0.2]))
+    assert repriced.cumulative[0] == pytest.approx(np.array([[120, 180, 210], [120, 180, 0], [120, 0, 0]]))
+    assert repriced.other_basis[0, :2, :2] == pytest.approx(np.array([[192, 204], [192, 204]]))
+    assert repriced.paid_to_date[0] == pytest.approx([210, 180, 120])
+
+
+def test_payments_that_clearly_follow_case_reserves_are_inflation():
+    sizes = {"paid": 0.15, "reported": 0.4}
+    assert [kind_of_shift(sizes, None, clear) for clear in (True, False)] == ["inflation", "stronger_case_reserves"]
+
+
 def test_a_shift_is_named_for_what_it_looks_like(product):
     kinds = ("inflation", "faster_settlement", "stronger_case_reserves")
     product.settings(SINGLE)
@@ -126,10 +178,11 @@ def test_a_shift_is_named_for_what_it_looks_like(product):
     alerts = product.rows(f"SELECT line, segment, since_year FROM alerts WHERE {last} ORDER BY line")
     # Faster settlement is a surge in one year, and shows as a lasting shift only in the next.
     assert alerts == [(kind, None, 2022 + (kind == "faster_settlement")) for kind in sorted(kinds)]
-    # What is booked is right, and the basis that a change of timing leaves alone shows that.
-    timing = f"""SELECT max(abs(expected_runoff / reserve)) FROM adequacy
-        WHERE {last} AND line <> 'inflation' AND model = 'booked'"""
-    assert product.value(timing) < 0.05
+    # What is booked is right, as the repriced history shows, or the basis that a change of timing leaves alone.
+    gap = f"SELECT max(abs(expected_runoff / reserve)) FROM adequacy WHERE {last} AND model = 'booked'"
+    assert product.value(gap) < 0.05
+    timing = f"SELECT at_stake - abs(expected_runoff) FROM verdicts WHERE {last} AND kind <> 'inflation'"
+    assert set(product.rows(timing)) == {(0,)}
     assert product.value("SELECT max(length(sentence)) FROM sign_runs") <= 200
     assert "is confirmed" in product.ok("verify").out
 
