@@ -62,7 +62,7 @@ def test_the_installed_demo_runs_on_the_temporary_server_beside_the_users_module
     done = run(
         environment / "bin" / "reserving", "demo", cwd=home, env=variables | {"PREFECT_HOME": str(tmp_path / "prefect")}
     )
-    assert "releases in a row" in " ".join(done.stdout.split())
+    assert "Selected reserve at 2007-12-31" in done.stdout and "Needs attention" in done.stdout
     assert [line[:1] for line in done.stderr.splitlines() if line.startswith("[")] == ["["] * 11
     assert len(done.stderr.splitlines()) <= 15, done.stderr
     assert (home / "reserving-demo" / "reports" / "close-2007-12-31.html").exists()

@@ -53,8 +53,7 @@ class ClaimsFile:
         self._table, self._source, self._options = table, table.source, options
         self._words = first_words(table)
         self._positions = find_columns(table, options, self._words)
-        amounts = self._at(AMOUNTS)
-        self._table = with_like_amounts(table, self._positions, amounts, "type" if len(amounts) == 1 else None)
+        self._table = with_like_amounts(table, self._positions, self._at(AMOUNTS), None)
         note_columns(table, self._positions)
         self._labels = LabelParser(table.source, options.line, self._positions)
         days = Dates(options.date_order, lambda: self._whole_columns(DATES))

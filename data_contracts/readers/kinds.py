@@ -91,7 +91,7 @@ def with_like_amounts(
     """Make a table that refuses, as it is read, a column that splits the `amounts` of a line into unlike kinds.
 
     `measure_field` is the field that a column of measures could be mapped to. It is None where the amounts'
-    own columns already say what they are.
+    own columns already say what they are, and for claims, whose types `TypeWatch` judges.
     """
     labels = {positions[name] for name in ("line", "segment") if name in positions}
     settled = {*positions.values(), *amounts, *table.wordless, *table.chosen} - (labels - table.chosen)

@@ -77,12 +77,11 @@ def _joined(
     """Join tables that hold different lines, or different measures of the same cells."""
     if len(tables) == 1:
         return tables[0][0]
-    cells = pl.concat(
-        cells.with_columns(place=pl.lit(reading.place)) for (cells, _), reading in zip(tables, readings, strict=True)
-    )
+    placed = (cells.with_columns(place=pl.lit(each.place)) for (cells, _), each in zip(tables, readings, strict=True))
+    cells = pl.concat(placed, how="diagonal")
     if len({calendar for _, calendar in tables}) > 1:
         raise source.error("the tables' origins are of different lengths. Read one at a time, with --sheet or --range.")
-    for name in AMOUNTS:
+    for name in (name for name in AMOUNTS if name in cells):
         given = cells.filter(pl.col(name).is_not_null())
         differ = pl.col("place").n_unique().over(SEGMENT) > 1
         if name in BY_ORIGIN:  # each table may repeat them
@@ -94,7 +93,7 @@ def _joined(
             )
     copy = pl.int_range(pl.len()).over(*CELL, "place")  # repeats within a table stay, for validation
     merged = cells.group_by(*CELL, copy.alias("copy"), maintain_order=True).agg(pl.all().drop_nulls().first())
-    return merged.select(tables[0][0].columns)
+    return merged.drop("place", "copy")
 
 
 def _read_table(

@@ -54,7 +54,7 @@ BACKTEST_SCORES = Table(
 )
 BACKTEST_MONITOR = Table(
     "backtest_monitor",
-    (Column("measure", "text", "What is scored: see [the backtest](backtest.md#the-monitor)."),),
+    (Column("measure", "text", "What is scored, as [the backtest](backtest.md) lists it under the monitor."),),
     (
         Column("cases", "count", "The reserves or alerts that it rests on."),
         Column("value", "ratio", "The monitor's score."),

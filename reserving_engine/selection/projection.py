@@ -90,7 +90,8 @@ def project(stack: Stack, options: DefaultOptions, other_reached: Floats | None,
     own_noise = noise(data, moves, sizes, activity, shared.variance_smoothing)
     late_noise = own_noise.rate_variances[:, -LATE_YEARS * stack.periods_per_year :].sum(axis=1)
 
-    pattern = development_pattern(stack.first_ages(ages_judged(stack, options)), options, shared.yearly_weight)
+    before_tail = stack.first_ages(max(ages_judged(stack, options), stack.data_ages))
+    pattern = development_pattern(before_tail, options, shared.yearly_weight)
     # Where a book began after its triangle did, nothing shows the last steps.
     variances = np.where((moves * sizes[..., None]).any(axis=1), own_noise.rate_variances, _UNSEEN)
     developed, decay = _steadied_pattern(stack, options, pattern.developed, variances, activity, constants)

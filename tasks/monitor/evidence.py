@@ -64,7 +64,7 @@ class Evidence:
         lacks_tail = tail_years > 0
         verdict, span = np.where(lacks_tail, "bias", verdict), np.where(lacks_tail, tail_years, span)
         # Evidence that would tell a year otherwise than `cdr_history` does is given as published.
-        misleads = (results.latest(span) & (results.signs != published.signs)).any(axis=1)
+        misleads = (results.latest(span) & (results.signs != 0) & (results.signs != published.signs)).any(axis=1)
         as_published = lacks_tail | misleads | opposes(results, published, span)
         left_out = np.where(as_published[:, None], 0.0, years.new_age_cdr)
         evidence = replace(results, cdr=years.cdr - left_out)
@@ -74,6 +74,10 @@ class Evidence:
             lacks_tail=lacks_tail,
             **run,
             **_last_year(results),
+            published_cdr=published.total(span),
+            published_signed_years=(published.latest(span) & (published.signs.T * published.total(span) > 0).T).sum(
+                axis=1
+            ),
             **_sizes(evidence, replace(years, new_age_cdr=left_out), span, last_year),
         )
 

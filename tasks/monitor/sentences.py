@@ -23,7 +23,7 @@ def with_sentences(rows: pl.DataFrame) -> pl.DataFrame:
 def _sentence(row: Row) -> str:
     """Give the finding, and after it as much as two lines have room for."""
     finding, *further = _parts(row)
-    is_news = abs(row["unfinished_cdr"] or 0.0) > abs(row["evidence_cdr"] or 0.0)
+    is_news = abs(row["unfinished_cdr"] or 0.0) > abs(row["published_cdr"])
     for part in filter(None, dict.fromkeys([row["caveat"], _unfinished(row) * is_news, *further])):
         if len(finding) + len(part) < _TWO_LINES:
             finding += f" {part}"
@@ -58,7 +58,7 @@ def _no_finding(row: Row, results: str) -> str:
     is_large = abs(row["evidence_share"] or 0.0) >= _STRIKING_SHARE * row["evidence_years"]
     if (row["drift_p_value"] or 1.0) <= NOTABLE or abs(row["evidence_z"] or 0.0) >= _STRIKING or is_large:
         return f"Worth watching, but not established: {results}."
-    if row["length"] < 2 or row["evidence_signed_years"] < row["length"]:
+    if row["length"] < 2 or row["published_signed_years"] < row["length"]:
         return f"No sign of bias: {results}."
     return f"Within chance: {results}; such a run turns up {_how_often(row['p_value'])}."
 
@@ -86,10 +86,10 @@ def _outlook(row: Row) -> str:
 
 def _results(row: Row) -> str:
     """'losses in 5 of 6 years 2019-2024, 1,200 net', or nothing if there is no material one."""
-    count, signed = row["evidence_years"], row["evidence_signed_years"]
+    count, signed = row["evidence_years"], row["published_signed_years"]
     if not signed:
         return ""
-    total, first = row["evidence_cdr"] + row["evidence_new_age_cdr"], int(row["evidence_from"])
+    total, first = row["published_cdr"], int(row["evidence_from"])
     if count == 1:
         return f"{_one(total)} in {first}"
     which = f"{signed} of {count} years" if signed < count else "both years" if count == 2 else f"all {count} years"

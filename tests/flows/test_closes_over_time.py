@@ -185,5 +185,5 @@ def test_losses_on_new_ages_are_a_missing_tail(product):
         "SELECT model, sign, sentence FROM alerts WHERE year(valuation_date) = 2024"
     )
     assert (model, sign) == ("selected", -1)
-    assert f"too low: the tail is missing. There were losses in all 4 years 2021-2024, {-sum(losses):,.0f}" in sentence
+    assert f"Too low, as the tail is short: losses in all 4 years 2021-2024, {-sum(losses):,.0f}" in sentence
     assert not any("release" in told for told in product.column("SELECT sentence FROM monitor WHERE sign < 0"))

@@ -103,7 +103,7 @@ def test_a_total_has_its_only_segments_range_or_else_a_lognormal_one():
         orient="row",
     ).with_columns(**series)
     quantiles = pl.DataFrame({"line": "a", "segment": "x", "level": [0.05, 0.95], "quantile": [1.0, 99.0]})
-    ends = range_ends(models, quantiles.with_columns(**series), (0.05, 0.95))["low", "high"].rows()
+    ends = range_ends(models, quantiles.with_columns(**series), (0.05, 0.95), is_single=False)["low", "high"].rows()
     assert ends[:3] == [(1, 99), (None, None), (1, 99)]
     assert ends[3] == pytest.approx([100 / sqrt(1.04) * exp(z * sqrt(log(1.04))) for z in (-1.644854, 1.644854)])
 

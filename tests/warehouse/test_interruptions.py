@@ -11,7 +11,7 @@ from tests.samples import CLAIMS
 from tests.support.processes import after
 from tests.support.states import contents, figures, files, leftovers, runs
 from tests.warehouse.test_released_warehouses import fixture_path
-from warehouse.schema import latest_version, migrations
+from warehouse.schema import RELEASED_VERSIONS, latest_version, migrations
 
 APPEND = "warehouse.database.Database.append"
 # Each statement, and the end of each transaction, connection, lock and file replacement.
@@ -39,9 +39,10 @@ def with_claims_file(loaded, copy):
 
 @pytest.fixture
 def outdated(offline):
-    """A warehouse as the release before the last migration left it."""
+    """A warehouse as the release before this one left it."""
     offline.settings()
-    (offline.folder / "warehouse.duckdb").write_bytes(lzma.decompress(fixture_path(latest_version() - 1).read_bytes()))
+    version = max(number for number in RELEASED_VERSIONS.values() if number < latest_version())
+    (offline.folder / "warehouse.duckdb").write_bytes(lzma.decompress(fixture_path(version).read_bytes()))
     return offline
 
 

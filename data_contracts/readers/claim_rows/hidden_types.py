@@ -11,6 +11,8 @@ from data_contracts.readers.claim_rows.ledger import likely_meaning, type_flags
 from data_contracts.readers.fields import simplified, unread
 from data_contracts.readers.files.source import quote_value, quote_values
 from data_contracts.readers.files.table import Table
+from data_contracts.readers.files.where import ANY
+from data_contracts.readers.kinds import MEASURES, STATUS
 from data_contracts.readers.options import ReadOptions
 
 _OF_ROWS = re.compile(
@@ -31,14 +33,23 @@ class TypeWatch:
         is_settled = "type" in positions or "type" in options.mapping or "paid" not in positions
         self._names = {} if is_settled else unread(table.headings, positions)
         self._amount = table.headings[positions.get("paid", 0)]
-        self.positions = [i for i in self._names if i in words and self._may_hold_types(i, words[i])]
+        self._says_paid = "paid" in options.mapping or bool(re.search("paid|payment", simplified(self._amount)))
+        self._is_alone = not positions.keys() & {"case_change", "case_reserve", "reported"}
+        alike = {simplified(column) for column, value in options.where.items() if value == ANY}
+        self.positions = [
+            i
+            for i, name in self._names.items()
+            if i in words and name not in alike and self._may_hold_types(i, words[i])
+        ]
         self._sums: dict[int, dict[str, float]] = {i: defaultdict(float) for i in self.positions}
 
     def _is_headed_as_types(self, position: int) -> bool:
         return any(pattern.fullmatch(self._names[position]) for pattern in (TYPE_HEADING, SIDE_HEADING, _OF_ROWS))
 
     def _may_hold_types(self, position: int, values: set[str]) -> bool:
-        return self._is_headed_as_types(position) or any(map(_meaning, values))
+        if STATUS.fullmatch(self._names[position]) and self._says_paid:
+            return False
+        return self._is_headed_as_types(position) or any(_meaning(value) or MEASURES.kind_of(value) for value in values)
 
     def add(self, batch: pl.DataFrame, paid: pl.Series) -> None:
         for position in self.positions:
@@ -65,17 +76,21 @@ class TypeWatch:
         is_headed = self._is_headed_as_types(position)
         if is_headed and {"p", "r"} <= set(map(type_key, sums)):
             return True
+        measures = [kind for value in sums if (kind := MEASURES.kind_of(value))]
+        if self._is_alone and MEASURES.are_unlike(set(measures)) and 2 * len(measures) > len(sums):
+            return True
         # Recoveries and credits that are written negative already lower paid.
         unlike = [
-            value for value, of in meanings.items() if of == "case_change" or (of == "recovery" and sums[value] > 0)
+            value
+            for value, of in meanings.items()
+            if (of == "case_change" and self._is_alone) or (of == "recovery" and sums[value] > 0)
         ]
         # A letter or an abbreviation among values that are no types is more likely a class, a status or a cause.
         is_clear = all(meanings.values()) or any(_UNMISTAKABLE.search(type_key(value)) for value in unlike)
         if unlike and is_clear and (is_headed or "paid" in meanings.values()):
             return True
-        says_paid = "paid" in self._options.mapping or re.search("paid|payment", simplified(self._amount))
         is_plain_type = bool(TYPE_HEADING.fullmatch(self._names[position]))
-        return is_headed and not says_paid and not all(meanings.values()) and (is_plain_type or len(sums) > 1)
+        return is_headed and not self._says_paid and not all(meanings.values()) and (is_plain_type or len(sums) > 1)
 
 
 def _meaning(value: str) -> str | None:

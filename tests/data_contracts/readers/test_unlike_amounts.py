@@ -23,13 +23,15 @@ def claims(heading, *values, amount="paid"):
         ("x", "Gross", "Ceded"),
         ("x", "Direct", "RI share"),
         ("Gross/Net", "G", "N"),
-        ("x", "Loss payment", "Case reserve"),
+        ("x", "Loss payment", "Reserve"),
+        ("x", "Incurred", "Paid"),
+        ("x", "Paid", "Premium"),
     ],
 )
 def test_unlike_claims_are_refused_however_far_apart(files, small_blocks, heading, first, second):
     text = claims(heading, *[first] * 9, second)
     for content in (text, pl.read_csv(text.encode())):
-        with pytest.raises(InputError, match=f"splits the amounts.*'{first}', '{second}'"):
+        with pytest.raises(InputError, match=f"(splits the amounts|told apart by).*'{first}', '{second}'"):
             files.claims(content)
         assert files.claims(content, where={heading: first})[0]["paid"].sum() == 90
         assert files.claims(content, where={heading: "*"})[0]["paid"].sum() == 100
@@ -42,7 +44,7 @@ def test_unlike_claims_are_refused_however_far_apart(files, small_blocks, headin
         claims("currency", "EUR", "JPY", amount="Paid (EUR)"),
         claims("currency", "EUR") + "2020-01-01,2020-02-01,JPY,0\nTotal,,All,10\n",
         claims("x", "Direct", "Reinsurance"),
-        claims("x", "Indemnity payment", "Recovery", "Expense"),
+        claims("x", "Indemnity payment", "Expense") + "2020-01-01,2020-02-01,Recovery,-5\n",
         claims("status", "Paid", "Outstanding"),
         claims("cause", "Gross negligence", "Torn net", "Fire", "Theft", "Flood"),
         claims("x,case_change", "Payment,-10", "Reserve,5"),

@@ -16,10 +16,11 @@ from tests.samples import TRIANGLE
 HOSTILE = ["=1+1", "<script>alert(1)</script>", "O'Brien; --", "-2+3", "[bold]x[/bold]"]
 
 
-def test_init_writes_settings_that_are_the_defaults_and_never_overwrites(offline):
+def test_init_writes_settings_that_are_the_defaults_of_a_single_selection_and_never_overwrites(offline):
     offline.ok("init", "-w", "new", "--origin-grain", "quarter", "--year-end-month", 6)
     path = offline.folder / "new" / "reserving.toml"
-    assert read_settings(path) == Settings(calendar={"origin_grain": "quarter", "year_end_month": 6})
+    calendar = {"origin_grain": "quarter", "year_end_month": 6}
+    assert read_settings(path) == Settings(calendar=calendar, close={"selection": "single"})
     path.write_text(edited := path.read_text() + "# mine\n")
     offline.ok("init", "-w", "new")
     assert "already a workspace" in offline.refused("init", "-w", "new", "--origin-grain", "year")
@@ -31,7 +32,7 @@ def test_every_example_in_the_commented_settings_is_valid(tmp_path):
     (tmp_path / "reserving.toml").write_text(uncommented)
     settings = read_settings(tmp_path / "reserving.toml")
     assert settings.overrides
-    assert settings.close == Settings().close
+    assert settings.close == Settings(close={"selection": "single"}).close
 
 
 @pytest.mark.parametrize(

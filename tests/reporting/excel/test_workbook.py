@@ -59,7 +59,8 @@ def test_the_demo_holds_the_stored_reserves(demo):
     stored = demo.rows("SELECT line, basis, model, reserve, se FROM reserve_totals WHERE year(valuation_date) = 2007")
     names = ("Line", "Basis", "Model", "Reserve", "Standard error")
     assert {tuple(row[name] for name in names) for row in records(saved["Models"])} == set(stored)
-    assert {cell.number_format for cell in saved["Summary"][6][3:12]} == {"#,##0"}
+    formats = {heading.value: cell.number_format for heading, cell in zip(*saved["Summary"][5:6], strict=True)}
+    assert (formats["Reserve"], formats["IBNR"], formats["Loss ratio"]) == ("#,##0", "#,##0", "0.0%")
 
 
 def test_triangles_are_laid_out_and_formatted(saved):

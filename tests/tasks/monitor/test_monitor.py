@@ -111,7 +111,7 @@ def test_repeated_losses_on_new_ages_are_a_missing_tail():
 
 def test_what_new_ages_caused_is_no_bias_once_they_have_stopped():
     row = judged(cdrs([*LOSSES[:4], -20, -10], new_age_cdr=[*LOSSES[:4], 0, 0]))
-    assert (row["verdict"], row["length"], row["evidence_cdr"]) == ("noise", 6, -1080)
+    assert (row["verdict"], row["length"], row["evidence_cdr"]) == ("noise", 6, -30)
     assert "losses in all 6 years 2015-2020, 1,080 in all" in row["sentence"]
 
 
@@ -312,7 +312,7 @@ def test_the_demos_alerts_reach_prefect(demo, prefect_server):
         with urllib.request.urlopen(request) as response:
             return json.load(response)
 
-    first = demo.rows("SELECT line, sentence FROM alerts WHERE alert_id = 1")[0]
+    first = demo.rows("SELECT coalesce(line, ''), sentence FROM alerts WHERE alert_id = 1")[0]
     query = {
         "filter": {
             "event": {"name": ["reserving.alert.raised"]},

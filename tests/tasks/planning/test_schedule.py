@@ -79,7 +79,7 @@ def test_one_line_that_is_behind_makes_the_data_stale():
         ("working_day = 21", "working_day"),
         ("at = 6", "a time of day"),
         ('every = "month"', "needs origin_grain"),
-        ('[[sources]]\nkind = "claims"\npath = "a.csv"\nincremental = true', "for triangles only"),
+        ('[[sources]]\nkind = "exposure"\npath = "a.csv"\nincremental = true', "for triangles and claims only"),
         ('[[sources]]\nkind = "exposure"\npath = "a.csv"\nmode = "append"', "not for exposure"),
     ],
 )
