@@ -14,6 +14,7 @@ from data_contracts.readers.claim_rows.dating import ClaimDates, date_in_titles
 from data_contracts.readers.claim_rows.hidden_balances import BalanceWatch, is_headed_as_loss_run
 from data_contracts.readers.claim_rows.hidden_types import TypeWatch
 from data_contracts.readers.claim_rows.ledger import Ledger
+from data_contracts.readers.claim_rows.parts import TERM, added_up, with_terms_apart
 from data_contracts.readers.fields import CLAIM_FIELDS, note_columns, recognised, require, require_all, resolve, unread
 from data_contracts.readers.files.opening import frame_table, open_table
 from data_contracts.readers.files.rows import Layout, data_batches
@@ -50,16 +51,18 @@ class ClaimsFile:
     """
 
     def __init__(self, table: Table, options: ReadOptions, calendar: Calendar | None = None) -> None:
+        options = with_terms_apart(options, table.headings)
         self._table, self._source, self._options = table, table.source, options
         self._words = first_words(table)
         self._positions = find_columns(table, options, self._words)
-        self._table = with_like_amounts(table, self._positions, self._at(AMOUNTS), None)
+        self._amount_fields = [*AMOUNTS, *filter(TERM.fullmatch, self._positions)]
+        self._table = with_like_amounts(table, self._positions, self._at(self._amount_fields), None)
         note_columns(table, self._positions)
         self._labels = LabelParser(table.source, options.line, self._positions)
         days = Dates(options.date_order, lambda: self._whole_columns(DATES))
         has_year = any(name.endswith(("year", "yr")) for name in unread(table.headings, self._positions).values())
         self._dates = ClaimDates(days, calendar, has_year)
-        self._amounts = Amounts(options.decimal, lambda: self._whole_columns(AMOUNTS))
+        self._amounts = Amounts(options.decimal, lambda: self._whole_columns(self._amount_fields))
         self._ledger = Ledger(table.source, self._positions, options)
         self._title_date = None if "transaction_date" in self._positions else self._date_in_titles(days)
 
@@ -75,29 +78,28 @@ class ClaimsFile:
         """Yield frames of `SCHEMA`, or of `BALANCE_SCHEMA` for a loss run.
 
         A bad row raises InputError when its batch is reached, and a doubt about the whole file after the last.
-        Transactions that are dated by month or a longer period also have `period_months`.
+        Transactions that are dated by month or a longer period also have `period_months`, and those that state a
+        claim's new reserve `case_reserve`.
         """
         if self._ledger.is_needed:
             self._ledger.settle((columns, self._written(columns)) for columns in map(self._columns, self._data()))
         self._source.restart()
         types = TypeWatch(self._table, self._positions, self._options, self._words)
-        balances = None if self._options.balances else BalanceWatch(self._table, self._positions, self._options)
+        balances = BalanceWatch(self._table, self._positions, self._options)
         kept = 0
         for batch in self._data(types.positions):
             claims = self._parse(batch, types)
-            if balances:
-                balances.add(claims)
+            balances.add(claims)
             kept += claims.height
             yield claims
         types.judge()
-        if balances:
-            balances.judge()
+        balances.judge()
         if not kept:
             raise self._source.error("no row has an amount that counts. Check the columns, and --type.")
         self._source.finish()
 
     def _data(self, watched: Sequence[int] = ()) -> Iterator[pl.DataFrame]:
-        layout = Layout(self._at(DATES[:2]), self._at(AMOUNTS), [*self._positions.values(), *watched])
+        layout = Layout(self._at(DATES[:2]), self._at(self._amount_fields), [*self._positions.values(), *watched])
         return _read_ahead(data_batches(self._table, layout))
 
     def _at(self, fields: Sequence[str]) -> list[int]:
@@ -116,7 +118,7 @@ class ClaimsFile:
 
     def _columns(self, batch: pl.DataFrame) -> dict[str, Column]:
         columns = {field: self._table.column(batch, position) for field, position in self._positions.items()}
-        needed = self._at(AMOUNTS)
+        needed = self._at(self._amount_fields)
         last = max(needed) if self._options.balances else needed[0]
         if CELLS in batch:
             for row in batch[ROW].filter(batch[CELLS] <= last).head(1):
@@ -127,11 +129,13 @@ class ClaimsFile:
     def _written(self, columns: Mapping[str, Column]) -> dict[str, pl.Series]:
         """Parse the amounts. A blank movement is 0; what a blank means in a loss run or beside a debit comes later."""
         movements = () if self._options.balances else ("paid", "case_change")
-        return {
-            field: self._movements(columns[field]) if field in movements else self._amounts.exact(columns[field])
-            for field in AMOUNTS
-            if field in columns
-        }
+        return added_up(
+            {
+                field: self._movements(columns[field]) if field in movements else self._amounts.exact(columns[field])
+                for field in self._amount_fields
+                if field in columns
+            }
+        )
 
     def _parse(self, batch: pl.DataFrame, types: TypeWatch) -> pl.DataFrame:
         columns = self._columns(batch)
@@ -149,6 +153,10 @@ class ClaimsFile:
             dated = rows.with_columns(transaction_date=self._title_date) if self._title_date else rows
             return conform(loss_run_rows(dated, columns, counts), BALANCE_SCHEMA)
         claims = self._fill_transaction_dates(conform(rows, SCHEMA), columns["transaction_date"])
+        if "case_reserve" in rows:
+            is_stated = rows["case_reserve"].is_not_null()
+            columns["claim_id"].reject(is_stated & rows["claim_id"].is_null(), "is no claim number. Fill it in.")
+            claims = claims.with_columns(rows["case_reserve"])
         claims = self._dates.with_periods(claims)
         return claims if counts.all() else claims.filter(counts)
 

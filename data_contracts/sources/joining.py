@@ -3,6 +3,7 @@
 Columns are matched by heading, in any order, and a file's partitions are columns like its others.
 """
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -157,7 +158,8 @@ def _in_order(first: list[Key], every: list[Key]) -> list[Key]:
 def _is_read(heading: str, options: ReadOptions, recognise: Recogniser) -> bool:
     name = simplified(heading)
     named = {simplified(column) for column in (*options.mapping.values(), *options.where)}
-    return name in named or bool(recognise([heading]) or UNNAMED_AMOUNT.candidates({0: name}))
+    is_term = any(name in {*map(simplified, re.split("[+-]", column))} for column in options.mapping.values())
+    return name in named or is_term or bool(recognise([heading]) or UNNAMED_AMOUNT.candidates({0: name}))
 
 
 def _check_columns(

@@ -42,7 +42,7 @@ def _parts(row: Row) -> list[str]:
         too = f"too {'low' if row['evidence_sign'] < 0 else 'high'}"
         finding = f"Was {too}, but looks put right: {results}." if row["has_turned"] else f"Has been {too}: {results}."
         chance = f"A run of {row['length']} turns up by chance {_how_often(row['p_value'])}."
-        return [finding, _unfinished(row), outlook, chance * (row["length"] >= LEAST_YEARS)]
+        return [finding, _unfinished(row), outlook, chance * (row["length"] >= max(row["evidence_years"], LEAST_YEARS))]
     if row["verdict"] == "change":
         return [_shift(row), outlook, results and f"Since then: {results}.", _unfinished(row)]
     if row["verdict"] == "too_short":

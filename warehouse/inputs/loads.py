@@ -172,9 +172,10 @@ def add_claims(database: Database, load: Load, batches: Iterable[pl.DataFrame]) 
 
 def _add_transactions(database: Database, load: Load, batches: Iterable[pl.DataFrame]) -> None:
     extent = (pl.col("first_date").min(), pl.col("last_date", "period_months").max(), pl.col("new_rows").sum())
-    parts = []
+    parts, states_reserves = [], False
     for batch in batches:
-        load.add(database, "claim_rows", batch)
+        states_reserves = "case_reserve" in batch
+        load.add(database, "claim_rows", batch.with_columns(case_change="case_reserve") if states_reserves else batch)
         parts.append(_days_covered(batch).group_by("line").agg(extent))
     spans = pl.concat(parts).group_by("line").agg(extent).with_columns(load_id=load.load_id)
     first, last = spans.select(pl.col("first_date").min(), pl.col("last_date").max()).row(0)
@@ -196,6 +197,19 @@ def _add_transactions(database: Database, load: Load, batches: Iterable[pl.DataF
     if load.mode == "supersede":
         load.notes.append(f"Replaces {overlap}.")
         load.warnings += _supersede_warnings(load, earlier, spans)
+    if states_reserves:
+        _take_reserve_changes(database, load)
+
+
+def _take_reserve_changes(database: Database, load: Load) -> None:
+    scope = {"load_id": load.load_id, "supersedes": load.mode == "supersede"}
+    for (line,) in database.rows(sql("inputs/later_reserve_changes"), **scope):
+        raise InputError(
+            f"{load.source} states case reserves, and later ones of {line} are already loaded. Nothing was loaded. "
+            "Each change is taken from the reserve before it, so withdraw the later loads and load in order of date."
+        )
+    database.execute(sql("inputs/reserve_changes"), **scope)
+    load.notes.append("Each case reserve replaces the claim's last, in order of date and then of row.")
 
 
 def _days_covered(batch: pl.DataFrame) -> pl.DataFrame:

@@ -1,10 +1,11 @@
 """Which columns of a claims file hold which fields, in transactions, ledgers and loss runs."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import polars as pl
 
+from data_contracts.readers.claim_rows.parts import TERM, check_parts
 from data_contracts.readers.fields import (
     CLAIM_FIELDS,
     Field,
@@ -41,7 +42,10 @@ _BY_PERIOD = {
     ),
 }
 _SIDES = {"debit": Field("(debits?|dr)(amount|amt)?"), "credit": Field("(credits?|cr)(amount|amt)?")}
-_TRANSACTION_FIELDS = {**CLAIM_FIELDS, **dict.fromkeys(("type", "debit_credit", *_SIDES, "recovery"), _MAPPED_ONLY)}
+_TRANSACTION_FIELDS = {
+    **CLAIM_FIELDS,
+    **dict.fromkeys(("type", "debit_credit", *_SIDES, "recovery", "case_reserve"), _MAPPED_ONLY),
+}
 
 
 def _balance(words: str) -> Field:
@@ -63,7 +67,8 @@ _LOSS_RUN_FIELDS = {
 
 
 def claim_fields(options: ReadOptions) -> Fields:
-    return _LOSS_RUN_FIELDS if options.balances else _TRANSACTION_FIELDS
+    terms = {name: _MAPPED_ONLY for name in options.mapping if TERM.fullmatch(name)}
+    return {**(_LOSS_RUN_FIELDS if options.balances else _TRANSACTION_FIELDS), **terms}
 
 
 def heading_fields(options: ReadOptions) -> Fields:
@@ -99,8 +104,15 @@ def find_columns(table: Table, options: ReadOptions, words: Mapping[int, set[str
         has_amount = options.balances or positions.keys() & _SIDES.keys()
         others = [] if has_amount else [["transaction_date"], ["paid"]]
         require_all([["accident_date"], *others], positions, headings, source)
+    if options.balances or "transaction_date" in positions:
+        check_parts(table, positions, options)
     (_check_loss_run if options.balances else _check_transactions)(headings, positions, options, source)
     return positions
+
+
+def states_reserves(fields: Collection[str], options: ReadOptions) -> bool:
+    """Say whether transactions give each claim's new case reserve, in the place of its change."""
+    return not options.balances and "case_reserve" in {*fields, *map(str.strip, options.types.values())}
 
 
 def _find_types(table: Table, options: ReadOptions, words: Mapping[int, set[str]], positions: dict[str, int]) -> None:
@@ -143,6 +155,10 @@ def _check_transactions(
             "amounts are to date, add --balances. If they are movements, name their date with --map "
             "transaction_date=COLUMN."
         )
+    if states_reserves(positions, options):
+        require(["claim_id"], positions, headings, source)
+        if "case_change" in positions or "case_change" in map(str.strip, options.types.values()):
+            raise source.error("give either case_reserve or case_change. Leave one out, as with --map case_change=.")
     has_sides = positions.keys() & _SIDES.keys()
     require_all([["transaction_date"], *([] if has_sides else [["paid"]])], positions, headings, source)
     if has_sides:

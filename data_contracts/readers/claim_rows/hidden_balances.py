@@ -1,4 +1,4 @@
-"""Finding amounts to date in a file that is read as transactions, where adding them up would count each many times."""
+"""Finding amounts to date that are read as movements, and so would count many times; and the reverse."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -8,7 +8,7 @@ import polars as pl
 
 from data_contracts.readers.claim_rows.columns import EVALUATION_HEADING
 from data_contracts.readers.fields import simplified, unread
-from data_contracts.readers.files.source import quote_value, quote_values
+from data_contracts.readers.files.source import as_flag, quote_value, quote_values
 from data_contracts.readers.files.table import Table
 from data_contracts.readers.options import ReadOptions
 
@@ -18,6 +18,7 @@ _SAMPLE_ROWS = 50_000
 _GROWTH = 1.25  # more than the indexation of an annuity, which also never falls
 _ONE_BOOKING_DAYS = 92  # accidents older than this, all paid on one day, are hardly that day's payments
 _MANY = 5
+_FALLS, _FALLS_IN_A_RUN = 0.25, 0.4  # of the steps: paid to date falls less often, even with salvage
 
 
 @dataclass(frozen=True)
@@ -57,20 +58,52 @@ class BalanceWatch:
     def add(self, claims: pl.DataFrame) -> None:
         claim = pl.col("claim_id" if "claim_id" in self._headings else "accident_date").hash()
         kept = claims.filter(claim % self._one_in == 0)
+        if self._options.balances:
+            kept = kept.with_columns(transaction_date="evaluation_date", case_change=None)
         self._sample = pl.concat([self._sample, kept], how="diagonal")
         while self._sample.height > _SAMPLE_ROWS and self._one_in < 1 << 20:
             self._one_in *= 2
             self._sample = self._sample.filter(claim % self._one_in == 0)
 
     def judge(self) -> None:
+        if self._options.balances:
+            self._judge_loss_run()
+            return
         if not self._options.incremental and self._sample.height:
             histories = _histories(self._sample)
             self._judge_paid(histories)
             self._judge_case_changes(histories)
-        if self._balances and "case_change" not in self._headings and not self._options.types:
+            self._judge_stated_reserves()
+        if self._balances and not self._headings.keys() & {"case_change", "case_reserve"} and not self._options.types:
             self._source.note(
                 f"Not used: {quote_values(self._balances)}. Today's balance is hindsight at earlier dates, so reported "
-                "triangles need dated changes of case reserves (--map case_change=COLUMN), or loss runs (--balances)."
+                "triangles need each case reserve as it stood after the row (--map case_reserve=COLUMN), its "
+                "changes (--map case_change=COLUMN), or loss runs."
+            )
+
+    def _judge_loss_run(self) -> None:
+        heading = self._headings.get("paid", "")
+        if not (heading and self._sample.height) or "paid" in self._options.mapping or self._options.types:
+            return
+        found, day = _histories(self._sample), simplified(self._headings.get("transaction_date", "valuation"))
+        is_headed = EVALUATION_HEADING.fullmatch(day) or _TO_DATE.search(simplified(heading))
+        if found.falls >= _MANY and found.falls > (_FALLS_IN_A_RUN if is_headed else _FALLS) * found.steps:
+            raise self._source.error(
+                f"{quote_value(heading)} looks like movements, not amounts to date: a claim's amount often falls from "
+                "date to date. If so, leave out --balances, and give --incremental with --map case_reserve=COLUMN for "
+                f"its reserve after each row. If it is to date, add {as_flag('--map', 'paid', heading)}."
+            )
+
+    def _judge_stated_reserves(self) -> None:
+        if "case_reserve" not in self._sample or "case_reserve" not in self._headings:
+            return
+        claims = self._sample.drop_nulls("case_reserve").group_by("line", "segment", "claim_id")
+        found = claims.agg(kinds=pl.col("case_reserve").n_unique(), is_open=(pl.col("case_reserve") != 0).any())
+        if found["is_open"].sum() >= _MANY and (found["kinds"] == 1).all():
+            raise self._source.error(
+                f"{quote_value(self._headings['case_reserve'])} never changes within a claim, so it looks like today's "
+                "reserve, which is hindsight at the rows' dates. Leave out --map case_reserve. If it is the reserve "
+                "as it stood after each row, add --incremental."
             )
 
     def _judge_paid(self, found: Histories) -> None:
@@ -106,8 +139,17 @@ class BalanceWatch:
         if found.case_steps and _BALANCE.fullmatch(simplified(heading)):
             raise self._source.error(
                 f"{quote_value(heading)} looks like each claim's case reserve, not its changes: it is never negative. "
-                "For a loss run, give --balances and no --map case_change. To load the payments alone, give --map "
-                "case_change=. If they are changes, add --incremental."
+                f"If so, give {as_flag('--map', 'case_reserve', heading)} in the place of --map case_change. To load "
+                "the payments alone, give --map case_change=. If they are changes, add --incremental."
+            )
+        if found.case_steps >= _MANY and (types := self._options.types):
+            flags = (
+                as_flag("--type", value, "case_reserve") for value in types if types[value].strip() == "case_change"
+            )
+            raise self._source.error(
+                f"no change of a case reserve is negative. If each row gives the claim's new reserve, say so with "
+                f"{' '.join(flags)} instead. If payments lower reserves without a row of their own, add such rows. If "
+                "the reserves really have only risen, add --incremental."
             )
         if found.case_steps >= _MANY or (found.case_steps and self._options.types):
             self._source.warn(

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import polars as pl
 
-from data_contracts.readers.claim_rows.columns import shell_word, type_key
+from data_contracts.readers.claim_rows.columns import shell_word, states_reserves, type_key
 from data_contracts.readers.files.source import Column, InputSource, each_distinct, quote_value, quote_values
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.values.amounts import EXACT
@@ -58,13 +58,14 @@ class Ledger:
 
     def __init__(self, source: InputSource, fields: Collection[str], options: ReadOptions) -> None:
         self._source, self._options = source, options
-        self._case = targets(options.balances)[-1]
+        self._states_reserves = states_reserves(fields, options)
+        self._case = targets(options.balances or self._states_reserves)[-1]
         self._targets = {type_key(value): field.strip() for value, field in options.types.items()}
         self._has_sides = "credit" in fields or "debit_credit" in fields
         self._sums: dict[tuple[str, str], Decimal] = defaultdict(Decimal)  # by what is summed, and by type
         self.is_needed = self._has_sides or "type" in fields or "recovery" in fields
         for value, field in options.types.items():
-            if field.strip() not in ("", *targets(options.balances)):
+            if field.strip() not in ("", "paid", "recovery", self._case):
                 flag = shell_word(f"{value}={field}")
                 raise source.error(f"--type {flag} names no field. Use {_choices(options.balances)}.")
 
@@ -114,7 +115,9 @@ class Ledger:
             return pl.when(pl.col("key").is_in(self._named(*fields))).then(signed).otherwise(ZERO)
 
         found = {"paid": of("paid", "recovery") + recovery}
-        if self._named(self._case):
+        if self._named(self._case) and self._states_reserves:
+            found[self._case] = pl.when(pl.col("key").is_in(self._named(self._case))).then("amount")
+        elif self._named(self._case):
             found[self._case] = of(self._case) + (
                 pl.lit(others[self._case]).fill_null(0) if self._case in others else 0
             )
@@ -161,7 +164,7 @@ class Ledger:
             )
         if payments < 0:
             source.warn(f"Payments come to {payments:,.2f}. If money paid out is written negative, turn its sign.")
-        if self._has_sides and (case := self._net(self._named(self._case))) < 0:
+        if self._has_sides and not self._states_reserves and (case := self._net(self._named(self._case))) < 0:
             source.warn(f"Case reserves fall by {-case:,.2f} in all. Check that a debit raises them, as is taken here.")
 
 
