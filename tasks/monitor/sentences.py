@@ -44,7 +44,8 @@ def _parts(row: Row) -> list[str]:
         chance = f"A run of {row['length']} turns up by chance {_how_often(row['p_value'])}."
         return [finding, _unfinished(row), outlook, chance * (row["length"] >= max(row["evidence_years"], LEAST_YEARS))]
     if row["verdict"] == "change":
-        return [_shift(row), outlook, results and f"Since then: {results}.", _unfinished(row)]
+        allowed = "The reserve allows for it." * (row["at_stake"] == 0 and row["expected_runoff"] is not None)
+        return [_shift(row), allowed, outlook, results and f"Since then: {results}.", _unfinished(row)]
     if row["verdict"] == "too_short":
         return [f"Too little history: {row['years']} of the {LEAST_YEARS} years of results needed.", outlook]
     return [_no_finding(row, results), outlook, _unfinished(row)]
