@@ -23,7 +23,7 @@ from reserving_engine.selection.default import Projections
 from reserving_engine.selection.law import one_year_law, reserve_law
 from reserving_engine.uncertainty.aggregation import evenly_correlated_se
 
-SPREADS = ("noise_spread", "systemic_spread", "basis_gap_spread", "case_gap_spread", "tail_spread", "thin_spread")
+SPREADS = ("noise_spread", "systemic_spread", "basis_gap_spread", "case_gap_spread", "tail_spread", "sparse_spread")
 CLOSES = range(1992, 2003)
 _SPARSE_COVERAGE = 0.88
 
@@ -50,7 +50,7 @@ def covered(ranks: np.ndarray) -> float:
 
 
 def fit_spreads(squares: Squares, start: Constants, chosen: np.ndarray) -> Constants:
-    """Maximise the likelihood over all cuts, then widen `thin_spread` until the sparse triangles' ranges hold."""
+    """Maximise the likelihood over all cuts, then widen `sparse_spread` until the sparse triangles' ranges hold."""
     cuts = [(squares.projections(year, start), squares.outcome(year)) for year in FITTED_CUTS]
 
     def cases(constants: Constants, among: np.ndarray) -> np.ndarray:
@@ -67,7 +67,7 @@ def fit_spreads(squares: Squares, start: Constants, chosen: np.ndarray) -> Const
 
     fitted = at(minimize(cost, np.log(np.full(len(SPREADS), 0.5)), method="L-BFGS-B", tol=1e-6).x)
     while covered(percentiles(*cases(fitted, chosen & ~squares.is_positive))) < _SPARSE_COVERAGE:
-        fitted = replace(fitted, thin_spread=1.05 * fitted.thin_spread)
+        fitted = replace(fitted, sparse_spread=1.05 * fitted.sparse_spread)
     return fitted
 
 
@@ -169,8 +169,8 @@ if __name__ == "__main__":
         print_accuracy(label, data, 1997, closed[1997], group)
     for basis in ("paid", "reported"):
         print_accuracy(f"From {basis} alone", data, 1997, held_out(data, folds, 1997, basis), positive)
-    for cut in FITTED_CUTS[:-1]:
-        print_accuracy(f"Cut at {cut} instead", data, cut, closed[cut], positive)
+    for cut in (1990, 1992, *FITTED_CUTS[:-1]):
+        print_accuracy(f"Cut at {cut} instead", data, cut, held_out(data, folds, cut), positive)
     print()
     print_cdrs(data, closed)
     print_correlations(data, closed[1997])

@@ -23,12 +23,12 @@ _DRIFT_YEARS, _LARGEST_DRIFT, _PEERS_FOR_HALF = 3, 0.2, 10
 class AdequacyConstants:
     """The defaults are the output of `python -m benchmarks.adequacy`."""
 
-    held_error: float = 0.45  # of a held reserve of which nothing else is known, as a share of it
-    persistence: float = 0.24  # the years for which its recent results go on
-    towards_reported: float = 0.29  # the share of the way from the default to its reported projection
-    drift_years: float = 2.45  # the years for which the line's drift goes on
+    held_error: float = 0.41  # of a held reserve of which nothing else is known, as a share of it
+    persistence: float = 0.25  # the years for which its recent results go on
+    towards_reported: float = 0.3  # the share of the way from the default to its reported projection
+    drift_years: float = 2.48  # the years for which the line's drift goes on
     trail_share: float = 0.14  # of a shift's trail that the default has yet to catch up with
-    default_spread: float = 0.75  # per unit of the default's error
+    default_spread: float = 0.85  # per unit of the default's error
     swing_spread: float = 0.87  # per unit of the held reserve's usual yearly result
 
 

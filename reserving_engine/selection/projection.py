@@ -139,6 +139,9 @@ def project(stack: Stack, options: DefaultOptions, other_reached: Floats | None,
             "size": sizes,
             "reached": reached[:, None],
             "evidence": (evidence + judged)[:, None],
+            "empty": ratio((data.observed & (data.cumulative <= 0)).sum(axis=(1, 2)), data.observed.sum(axis=(1, 2)))[
+                :, None
+            ],
             "late_noise": late_noise[:, None],
         },
         findings=[

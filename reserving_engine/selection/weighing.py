@@ -18,6 +18,7 @@ _LEAST_SPREAD = 3e-4
 _MOST = 2  # times the larger of premium and reported
 # In a sparse book one more claim may cost a third of the volume. Sparse is where origins stray from it by a third.
 _LUMP, _IRREGULAR = 1 / 3, 0.05
+_SPARSE = 0.1  # the share of empty cells at which a triangle counts half as sparse
 
 
 class Projected(NamedTuple):
@@ -37,6 +38,7 @@ class Projected(NamedTuple):
     total_noise: Floats  # [segment, 1], like the rest
     reached: Floats  # the share developed at the last age of the data
     evidence: Floats  # the number of movements that show the noise
+    empty: Floats  # the share of the cells that hold no claims
     late_noise: Floats  # the variance of the last years' development, as a share of the ultimate
 
     @classmethod
@@ -57,7 +59,10 @@ class Projected(NamedTuple):
             *(ratio(soon.sum(axis=2), moves.sum(axis=2), 1.0), estimate.msep.by_origin),
             estimate.parameter_variance.by_origin,
         )
-        by_segment = estimate.msep.total, *(workings[name][:, 0] for name in ("reached", "evidence", "late_noise"))
+        by_segment = (
+            estimate.msep.total,
+            *(workings[name][:, 0] for name in ("reached", "evidence", "empty", "late_noise")),
+        )
         known = ~np.isnan(ultimate)
         return cls(
             known,
@@ -130,6 +135,7 @@ def weigh(
     )
     weights = reserves.on_paid - on_expected[0], reserves.on_reported - on_expected[1], on_premium, reserves.on_case
     se = _errors(paid, reported, reserves, of_paid, in_tail, (ultimate, np.nan_to_num(estimates[2])), constants)
+    # A year resolves the share of the variance that it pays of the reserve.
     soon_in_total = ratio((se.by_origin * lead.paid_soon).sum(axis=1), se.by_origin.sum(axis=1))
     return Weighed(
         np.where(known, ultimate, np.nan),
@@ -137,7 +143,7 @@ def weigh(
         dict(zip(SOURCES, weights, strict=True)),
         is_limited,
         se,
-        Figures(se.by_origin * _resolved(lead.paid_soon, constants), se.total * _resolved(soon_in_total, constants)),
+        Figures(se.by_origin * np.sqrt(lead.paid_soon), se.total * np.sqrt(soon_in_total)),
     )
 
 
@@ -189,7 +195,9 @@ def _errors(
     constants: Constants,
 ) -> Figures:
     """Add up the causes of error. A common one acts on all origins at once: its parts add before they are squared."""
-    thin = constants.thin_spread / (1 + np.maximum(paid.evidence, reported.evidence))
+    empty = np.where(reported.known.any(axis=1, keepdims=True), reported.empty, paid.empty)
+    thin = constants.thin_spread + constants.sparse_spread * empty / (empty + _SPARSE)
+    thin = thin / (1 + np.maximum(paid.evidence, reported.evidence))
     ultimate, expected = ultimate_and_expected
     irregular = ratio(
         *((each).sum(axis=1, keepdims=True) for each in ((ultimate - expected) ** 2, ultimate**2 + expected**2))
@@ -217,8 +225,3 @@ def _errors(
     lacking = [~basis.known.any(axis=1) for basis in (reported, paid)]
     widening = np.select(lacking, [constants.paid_alone, constants.reported_alone], 1.0)
     return Figures(widening[:, None] * np.sqrt(variance.by_origin), widening * np.sqrt(variance.total))
-
-
-def _resolved(paid_soon: Floats, constants: Constants) -> Floats:
-    """Give the one-year error over the whole one. What is all paid within the year is all resolved."""
-    return np.asarray(np.sqrt(1 - np.clip(1 - paid_soon, 0.0, 1.0) ** constants.one_year_pace))

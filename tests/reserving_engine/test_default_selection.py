@@ -232,3 +232,9 @@ def test_a_given_pattern_is_evidence_and_no_estimated_tail():
     assert found.weighed().ultimate[0] == pytest.approx([7000, 7000])
     assert found.weighed().se.total[0] < 0.7 * 11_900
     assert "still_developing" not in codes(found)
+
+
+def test_ranges_of_young_real_triangles_hold_without_being_vast():
+    squares = read_squares(large_file("schedule_p_squares_1988_1997.csv"))
+    found, positive = valued(squares.projections(1991, CONSTANTS), CONSTANTS), squares.is_positive
+    assert 0.87 <= covered(percentiles(found.reserve, found.se, squares.outcome(1991))[positive]) <= 0.95
