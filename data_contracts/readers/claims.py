@@ -79,7 +79,7 @@ class ClaimsFile:
 
         A bad row raises InputError when its batch is reached, and a doubt about the whole file after the last.
         Transactions that are dated by month or a longer period also have `period_months`, and those that state a
-        claim's new reserve `case_reserve`.
+        claim's balances `paid_to_date` or `case_reserve`.
         """
         if self._ledger.is_needed:
             self._ledger.settle((columns, self._written(columns)) for columns in map(self._columns, self._data()))
@@ -87,7 +87,7 @@ class ClaimsFile:
         types = TypeWatch(self._table, self._positions, self._options, self._words)
         balances = BalanceWatch(self._table, self._positions, self._options)
         kept = 0
-        for batch in self._data(types.positions):
+        for batch in self._data(types.columns):
             claims = self._parse(batch, types)
             balances.add(claims)
             kept += claims.height
@@ -143,6 +143,8 @@ class ClaimsFile:
         amounts, counts = self._written(columns), pl.repeat(True, batch.height, eager=True)
         if "paid" in amounts:
             types.add(batch, amounts["paid"])
+        elif "debit" in amounts:
+            types.add(batch, amounts["debit"].fill_null(0) - amounts["credit"].fill_null(0).abs())
         if self._ledger.is_needed:
             amounts, counts = self._ledger.split(columns, amounts)
         parsed |= amounts | self._labels.parse(columns, batch.height)
@@ -153,10 +155,15 @@ class ClaimsFile:
             dated = rows.with_columns(transaction_date=self._title_date) if self._title_date else rows
             return conform(loss_run_rows(dated, columns, counts), BALANCE_SCHEMA)
         claims = self._fill_transaction_dates(conform(rows, SCHEMA), columns["transaction_date"])
-        if "case_reserve" in rows:
-            is_stated = rows["case_reserve"].is_not_null()
-            columns["claim_id"].reject(is_stated & rows["claim_id"].is_null(), "is no claim number. Fill it in.")
-            claims = claims.with_columns(rows["case_reserve"])
+        if "paid_to_date" in columns:
+            # A stored paid cannot be unknown, and a blank is no balance of zero.
+            columns["paid"].reject(self._amounts.exact(columns["paid"]).is_null(), "is no amount to date. Fill it in.")
+            rows = rows.with_columns(paid_to_date="paid")
+        for stated in (rows[name] for name in ("paid_to_date", "case_reserve") if name in rows):
+            columns["claim_id"].reject(
+                stated.is_not_null() & rows["claim_id"].is_null(), "is no claim number. Fill it in."
+            )
+            claims = claims.with_columns(stated)
         claims = self._dates.with_periods(claims)
         return claims if counts.all() else claims.filter(counts)
 

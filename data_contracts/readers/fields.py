@@ -77,7 +77,7 @@ CLAIM_FIELDS: Fields = {
     **_LABELS,
     "claim_id": Field("(claim|clm)(id|no|nr|num|number|ref|reference)", "claim"),
     "accident_date": Field(
-        f"(accident|acc|loss|occurrence|incident){_DATE}|dateof(accident|loss|occurrence|incident)|dol"
+        f"(accident|acc|loss|occurrence|incident){_DATE}|dateof(accident|loss|occurrence|incident)(from)?|dol"
     ),
     "transaction_date": Field(
         f"(transaction|trans|txn|payment|paid|pay|movement){_DATE}|date(of)?(transaction|payment|paid)",

@@ -29,7 +29,8 @@ class DataFile:
         try:
             table = open_table(self.path, options, recognise)
         except InputError as error:
-            raise InputError(str(error).replace(str(self.path), self.name)) from None
+            error.args = (str(error).replace(str(self.path), self.name),)
+            raise
         table.source.name = table.source.name.replace(str(self.path), self.name)
         return table
 

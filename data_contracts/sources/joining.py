@@ -15,6 +15,7 @@ import polars as pl
 from data_contracts.readers.claim_rows.columns import claim_fields
 from data_contracts.readers.claim_rows.dating import date_in_titles
 from data_contracts.readers.fields import UNNAMED_AMOUNT, simplified
+from data_contracts.readers.files.opening import WhichSheetError
 from data_contracts.readers.files.source import FILE_ROWS, quote_value, quote_values
 from data_contracts.readers.files.table import (
     CELLS,
@@ -102,12 +103,31 @@ def _as_text(batch: pl.DataFrame, width: int) -> pl.DataFrame:
     )
 
 
+def _parts_of(file: DataFile, options: ReadOptions, recognise: Recogniser, among: int) -> list[_Part]:
+    """Open a file. A lone workbook of loss runs may have a sheet for each date, which its title or name gives."""
+    try:
+        return [_Part.of(file, file.open(options, recognise))]
+    except WhichSheetError as error:
+        if not options.balances or among > 1:
+            raise
+        tables = {name: file.open(replace(options, sheet=name), recognise) for name in error.sheets}
+        titled = (replace(table, above=[*table.above, [f"As of {name}"]]) for name, table in tables.items())
+        parts = [
+            _Part.of(file, own if date_in_titles(own.titles) else named)
+            for own, named in zip(tables.values(), titled, strict=True)
+        ]
+        if len({date_in_titles(part.table.titles) for part in parts} - {None}) < len(parts):
+            raise
+        return parts
+
+
 @dataclass(frozen=True)
 class JoinedFiles(TableMaker):
     delivery: Delivery
 
     def open(self, options: ReadOptions, recognise: Recogniser) -> Table:
-        parts = [_Part.of(file, file.open(replace(options, where={}), recognise)) for file in self.delivery.files]
+        files = self.delivery.files
+        parts = [part for file in files for part in _parts_of(file, replace(options, where={}), recognise, len(files))]
         first = parts[0].table
         if len(parts) == 1 and not parts[0].constants:
             return first
@@ -141,11 +161,11 @@ class JoinedFiles(TableMaker):
         return Table(source, names, batches, first.heading_row, first.above, delimited=delimited, typed=typed)
 
 
-def readable(delivery: Delivery) -> Readable:
+def readable(delivery: Delivery, may_be_sheets: bool = False) -> Readable:
     """Give the readers a plain file as itself, and anything else as one table."""
     file, *others = delivery.files
     is_plain = type(file) is DataFile and not file.partitions and file.path.name == PurePath(file.name).name
-    return file.path if is_plain and not others else JoinedFiles(delivery)
+    return file.path if is_plain and not others and not may_be_sheets else JoinedFiles(delivery)
 
 
 def _in_order(first: list[Key], every: list[Key]) -> list[Key]:

@@ -50,7 +50,7 @@ def load_claims(
     workspace: Workspace, files: Path | Delivery, options: ReadOptions, mode: Mode | None = None
 ) -> Load | int:
     def add(database: Database, load: Load, delivery: Delivery) -> None:
-        file = read_claims(readable(delivery), options, workspace.settings.periods)
+        file = read_claims(readable(delivery, options.balances), options, workspace.settings.periods)
         loads.add_claims(database, load, file.batches())
         load.notes[:0], load.warnings[:0] = file.notes, file.warnings
         check_one_extract(database, load, workspace.settings, is_scheduled=delivery.is_scheduled)

@@ -20,6 +20,7 @@ from warehouse.inputs.loaded_files import HashedFile, is_read_otherwise, live_lo
 from warehouse.inputs.loss_run_loads import add_loss_runs, refuse_both_kinds
 from warehouse.inputs.repeats import find_repeats
 from warehouse.inputs.scope import choose_loads, live_load_ids
+from warehouse.inputs.stated_balances import STATED, refuse_to_undercut, take_changes
 
 Mode = Literal["append", "supersede"]
 
@@ -172,10 +173,10 @@ def add_claims(database: Database, load: Load, batches: Iterable[pl.DataFrame]) 
 
 def _add_transactions(database: Database, load: Load, batches: Iterable[pl.DataFrame]) -> None:
     extent = (pl.col("first_date").min(), pl.col("last_date", "period_months").max(), pl.col("new_rows").sum())
-    parts, states_reserves = [], False
+    parts, stated = [], []
     for batch in batches:
-        states_reserves = "case_reserve" in batch
-        load.add(database, "claim_rows", batch.with_columns(case_change="case_reserve") if states_reserves else batch)
+        stated = [name for name in STATED if name in batch]
+        load.add(database, "claim_rows", batch.with_columns(pl.col(name).alias(STATED[name]) for name in stated))
         parts.append(_days_covered(batch).group_by("line").agg(extent))
     spans = pl.concat(parts).group_by("line").agg(extent).with_columns(load_id=load.load_id)
     first, last = spans.select(pl.col("first_date").min(), pl.col("last_date").max()).row(0)
@@ -184,7 +185,7 @@ def _add_transactions(database: Database, load: Load, batches: Iterable[pl.DataF
         load.warnings.append(f"Transactions are dated up to {last}, in the future. No close reaches them yet.")
     # A later extract also speaks for the rest of its last month, from which it may have moved an entry.
     ends = pl.col("last_date").dt.month_end() if load.mode == "supersede" else pl.col("last_date")
-    database.append("claim_spans", spans.with_columns(ends))
+    database.append("claim_spans", spans.with_columns(ends, states_balances=bool(stated)))
 
     earlier = database.frame(sql("inputs/claims_in_spans"), load_id=load.load_id)
     overlap = f"{earlier['rows'].sum():,} rows with {earlier['paid'].sum():,.2f} paid"
@@ -197,19 +198,14 @@ def _add_transactions(database: Database, load: Load, batches: Iterable[pl.DataF
     if load.mode == "supersede":
         load.notes.append(f"Replaces {overlap}.")
         load.warnings += _supersede_warnings(load, earlier, spans)
-    if states_reserves:
-        _take_reserve_changes(database, load)
-
-
-def _take_reserve_changes(database: Database, load: Load) -> None:
-    scope = {"load_id": load.load_id, "supersedes": load.mode == "supersede"}
-    for (line,) in database.rows(sql("inputs/later_reserve_changes"), **scope):
-        raise InputError(
-            f"{load.source} states case reserves, and later ones of {line} are already loaded. Nothing was loaded. "
-            "Each change is taken from the reserve before it, so withdraw the later loads and load in order of date."
-        )
-    database.execute(sql("inputs/reserve_changes"), **scope)
-    load.notes.append("Each case reserve replaces the claim's last, in order of date and then of row.")
+    take_changes(database, load, stated)
+    if load.mode == "append" and earlier["rows"].sum():
+        again = database.value(sql("inputs/appended_again"), load_id=load.load_id)
+        if again > 1 and 4 * again > earlier["rows"].sum():
+            load.warnings.append(
+                f"{again:,} of its rows are already loaded, and now count twice. If it is a later extract, run "
+                f"`reserving withdraw {load.load_id}`, and load it with --supersede."
+            )
 
 
 def _days_covered(batch: pl.DataFrame) -> pl.DataFrame:
@@ -242,4 +238,5 @@ def withdraw(database: Database, load_id: int, reason: str) -> None:
     """Take a load out of later closes, keeping its rows. What it superseded counts again."""
     if load_id not in live_load_ids(database):
         raise InputError(f"There is no load {load_id}, or it is already withdrawn. See `reserving export loads`.")
+    refuse_to_undercut(database, load_id)
     database.append_row("withdrawals", {"load_id": load_id, "withdrawn_at": now(), "reason": reason})

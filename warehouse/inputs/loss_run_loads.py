@@ -96,8 +96,14 @@ def _examine_claims(database: Database, load: "Load") -> None:
     for (line,) in database.rows(sql("loss_runs/partial_lists")):
         raise InputError(
             f"With {load.source}, most dates of {line} list only some of its open claims, whose case reserves would "
-            "then come and go. Nothing was loaded. A loss run lists every open claim at each evaluation date: export "
-            "such runs, or the payments and changes of reserves themselves, and load those without --balances."
+            "then come and go. Nothing was loaded. A loss run lists every open claim at each evaluation date: if this "
+            "file lists a claim only when it changes, give --map paid_to_date=COLUMN and --map case_reserve=COLUMN in "
+            "the place of --balances."
+        )
+    for line, day, old, new in database.rows(sql("loss_runs/renumbered")):
+        raise InputError(
+            f"With {load.source}, claims of {line} seem to get new numbers at {day}, such as {old!r} and {new!r}, so "
+            "what they had paid would count twice. Nothing was loaded. Give each claim one number in all runs."
         )
     for line, day, claims, copied, example in database.rows(sql("loss_runs/copies"), load_id=load.load_id)[:1]:
         found = f"In the run of {line} at {day}, claim {example!r} has two rows with the same amounts"

@@ -23,6 +23,8 @@ CREATE TABLE store.loss_runs (
 
 -- The length of the periods by which a load's transactions are dated. Null if they have days.
 ALTER TABLE store.claim_spans ADD COLUMN period_months INTEGER;
+-- True where the file stated balances, whose changes were taken from the loads before it.
+ALTER TABLE store.claim_spans ADD COLUMN states_balances BOOLEAN;
 
 ALTER TABLE store.triangle_rows ADD COLUMN case_reserve DOUBLE;
 ALTER TABLE store.triangle_rows ADD COLUMN closed_count DOUBLE;

@@ -17,7 +17,7 @@ from data_contracts.readers.fields import (
     simplified,
     unread,
 )
-from data_contracts.readers.files.source import InputSource, printable, quote_value
+from data_contracts.readers.files.source import InputSource, as_flag, printable, quote_value, quote_values
 from data_contracts.readers.files.table import Table
 from data_contracts.readers.options import ReadOptions
 
@@ -25,10 +25,15 @@ TYPE_HEADING = re.compile("(transaction|trans|txn|movement|entry|amount)?(type|k
 EVALUATION_HEADING = re.compile(
     "(valuation|evaluation|eval|val|valued|snapshot|lossrun|run|extract)?(asof|asat)(date|dt)?"
     "|(valuation|evaluation|eval|val|snapshot|lossrun|run|extract)(date|dt|month|quarter|year|period)"
-    "|valuation|evaluation|snapshot"
+    "|valuation|evaluation|snapshot|reportingperiod(end|enddate)"
 )
-SIDE_HEADING = re.compile("(dc|cd|drcr|crdr|debitcredit|creditdebit|debitorcredit)(ind|indicator|flag|code)?")
+SIDE_HEADING = re.compile(
+    "(dc|cd|sh|sollhaben|drcr|crdr|debitcredit|creditdebit|debitorcredit)(ind|indicator|flag|code)?"
+)
 
+_PART_OF_A_CLAIM = re.compile(
+    "(coverage|cover|peril|claimant|feature|suffix|(reserve|cost)(type|category))(code|id|no)?"
+)
 _PERIOD, _LOSS, _TO_DATE = (
     "(month|quarter|qtr|year|yr|period)",
     "(loss|losses|claims?|amount|amt)?",
@@ -44,7 +49,7 @@ _BY_PERIOD = {
 _SIDES = {"debit": Field("(debits?|dr)(amount|amt)?"), "credit": Field("(credits?|cr)(amount|amt)?")}
 _TRANSACTION_FIELDS = {
     **CLAIM_FIELDS,
-    **dict.fromkeys(("type", "debit_credit", *_SIDES, "recovery", "case_reserve"), _MAPPED_ONLY),
+    **dict.fromkeys(("type", "debit_credit", *_SIDES, "recovery", "case_reserve", "paid_to_date"), _MAPPED_ONLY),
 }
 
 
@@ -86,6 +91,12 @@ def find_columns(table: Table, options: ReadOptions, words: Mapping[int, set[str
     """Find each field's position. `words` are the first values of the columns that may hold types."""
     headings, source, mapping = table.headings, table.source, options.mapping
     positions = resolve(headings, claim_fields(options), mapping, source)
+
+    if "paid_to_date" in positions:
+        if options.types or mapping.get("paid"):
+            raise source.error("paid_to_date takes the place of paid and of --type. Give one of them.")
+        positions["paid"] = positions["paid_to_date"]
+        require(["claim_id"], positions, headings, source)
 
     def look_for(fields: Fields) -> None:
         for name, field in fields.items():
@@ -157,7 +168,8 @@ def _check_transactions(
         )
     if states_reserves(positions, options):
         require(["claim_id"], positions, headings, source)
-        if "case_change" in positions or "case_change" in map(str.strip, options.types.values()):
+        _check_one_reserve(headings, positions, options, source)
+        if "case_change" in positions or any("case_change" in field for field in options.types.values()):
             raise source.error("give either case_reserve or case_change. Leave one out, as with --map case_change=.")
     has_sides = positions.keys() & _SIDES.keys()
     require_all([["transaction_date"], *([] if has_sides else [["paid"]])], positions, headings, source)
@@ -172,6 +184,24 @@ def _check_transactions(
         raise source.error(
             f"paid would leave out {quote_value(headings[credits[0]])}. Without --map paid=, it is debits less "
             "credits. To leave the credits out all the same, add --map credit=."
+        )
+
+
+def _check_one_reserve(
+    headings: Sequence[str], positions: Mapping[str, int], options: ReadOptions, source: InputSource
+) -> None:
+    """Refuse a claim's several stated reserves, of which each would replace the other."""
+    if len(named := [value for value, field in options.types.items() if field.strip() == "case_reserve"]) > 1:
+        raise source.error(
+            f"{quote_values(named)} would each replace the other as a claim's case reserve. Give each kind of "
+            "reserve, with its payments, a segment of its own in a column, and call all of them by one type."
+        )
+    parts = [headings[i] for i, name in unread(headings, positions).items() if _PART_OF_A_CLAIM.fullmatch(name)]
+    if parts and "segment" not in options.mapping:
+        raise source.error(
+            f"if each {quote_value(parts[0])} has a case reserve of its own, add "
+            f"{as_flag('--map', 'segment', parts[0])}, or one would replace the other. If the reserve is the whole "
+            "claim's, say so by naming its segment: --map segment= for none."
         )
 
 

@@ -17,7 +17,8 @@ _TO_DATE = re.compile("^cum|cum$|cumulative|todate|^(itd|ptd|ltd)|(itd|ptd|ltd)$
 _SAMPLE_ROWS = 50_000
 _GROWTH = 1.25  # more than the indexation of an annuity, which also never falls
 _ONE_BOOKING_DAYS = 92  # accidents older than this, all paid on one day, are hardly that day's payments
-_MANY = 5
+_MANY, _PROOF = 5, 30  # claims
+_BELOW_PAID = 0.02  # of the rows
 _FALLS, _FALLS_IN_A_RUN = 0.25, 0.4  # of the steps: paid to date falls less often, even with salvage
 
 
@@ -30,6 +31,8 @@ class Histories:
         falls: Those of them to a lower one.
         continued: The claims that have a step.
         growing: The claims that have a step up by more than indexation.
+        rising: Those of them that rise at least twice.
+        is_at_month_ends: So are all the dates, give or take a weekend.
         stays_listed: Claims mostly come again at their line's next date, as they do in loss runs.
         is_one_run: All rows have one date, long after some accidents.
         case_steps: Steps that start from a change of case reserve, if no change is negative.
@@ -39,6 +42,8 @@ class Histories:
     falls: int
     continued: int
     growing: int
+    rising: int
+    is_at_month_ends: bool
     stays_listed: bool
     is_one_run: bool
     case_steps: int
@@ -83,6 +88,14 @@ class BalanceWatch:
 
     def _judge_loss_run(self) -> None:
         heading = self._headings.get("paid", "")
+        if heading and "reported" in self._headings and "case_reserve" not in self._headings and self._sample.height:
+            below = (self._sample["reported"] < self._sample["paid"] - 1).sum()
+            if below >= max(_MANY, _BELOW_PAID * self._sample.height):
+                self._source.warn(
+                    f"{quote_value(self._headings['reported'])} is often below {quote_value(heading)}, which makes "
+                    "case reserves negative. If it is net of recoveries, load again with --supersede --map "
+                    "recovery=COLUMN."
+                )
         if not (heading and self._sample.height) or "paid" in self._options.mapping or self._options.types:
             return
         found, day = _histories(self._sample), simplified(self._headings.get("transaction_date", "valuation"))
@@ -108,15 +121,25 @@ class BalanceWatch:
 
     def _judge_paid(self, found: Histories) -> None:
         heading = self._headings.get("paid") or self._headings["debit"]
-        if not self._looks_to_date(simplified(heading), found):
+        if "paid_to_date" in self._headings:
             return
+        stated = as_flag("--map", "paid_to_date", heading)
+        only_rise = found.rising * ("claim_id" in self._headings and 20 * found.falls <= found.steps)
+        if not self._looks_to_date(simplified(heading), found) and only_rise < _PROOF:
+            if only_rise >= _MANY and not simplified(heading).startswith("incr"):
+                self._source.warn(
+                    f"A claim's {quote_value(heading)} hardly ever falls from date to date. If it is the amount to "
+                    f"date, load again with --supersede {stated}."
+                )
+            return
+        flag = "--balances" if found.is_one_run or found.stays_listed or found.is_at_month_ends else stated
         sign = (
             "every row has the same date"
             if found.is_one_run
             else "a claim's amount hardly ever falls from date to date"
         )
         raise self._source.error(
-            f"{quote_value(heading)} looks like amounts to date, as in a loss run: {sign}. If so, add --balances. If "
+            f"{quote_value(heading)} looks like amounts to date, as in a loss run: {sign}. If so, add {flag}. If "
             "each row is a movement, add --incremental."
         )
 
@@ -148,7 +171,8 @@ class BalanceWatch:
             )
             raise self._source.error(
                 f"no change of a case reserve is negative. If each row gives the claim's new reserve, say so with "
-                f"{' '.join(flags)} instead. If payments lower reserves without a row of their own, add such rows. If "
+                f"{' '.join(flags)} instead. If a type is a decrease without its sign, call it -case_change. If "
+                "payments lower reserves without a row of their own, add such rows. If "
                 "the reserves really have only risen, add --incremental."
             )
         if found.case_steps >= _MANY or (found.case_steps and self._options.types):
@@ -177,6 +201,7 @@ def _histories(sample: pl.DataFrame) -> Histories:
             is_step=before > 0,
             is_fall=(before > 0) & (paid < before),
             is_growth=(before > 0) & (paid > _GROWTH * before),
+            rises=((before > 0) & (paid > before)).sum().over(claim),
             is_followed=(pl.col("number").shift(-1).over(claim) == pl.col("number") + 1).fill_null(False),
             is_case_step=pl.col("case_change").shift().over(claim) > 0,
             has_later=pl.col("number") < pl.col("number").max().over("line"),
@@ -187,6 +212,8 @@ def _histories(sample: pl.DataFrame) -> Histories:
         falls=pl.col("is_fall").sum(),
         continued=pl.struct(claim).filter("is_step").n_unique(),
         growing=pl.struct(claim).filter("is_growth").n_unique(),
+        rising=pl.struct(claim).filter(pl.col("rises") > 1, "is_growth").n_unique(),
+        is_at_month_ends=((day.dt.month_end() - day).dt.total_days() <= 3).all(),
         stays_listed=(pl.col("is_followed").filter("has_later").mean() >= 0.7) & (pl.len() > day.n_unique()),
         is_one_run=(day.n_unique() == 1) & ((day - pl.col("accident_date")).dt.total_days().max() > _ONE_BOOKING_DAYS),
         case_steps=pl.col("is_case_step").sum() * (pl.col("case_change").min() >= 0),

@@ -22,8 +22,9 @@ _IS_CREDIT = {
 # The first that fits a type's name says what it probably is. These only word the advice and raise doubts.
 _MEANINGS = {
     "case_change": r"reserv|rückstell|\b(res|rsv|resv|case|outstanding|os|o/s|estimate|provision)\b",
-    "recovery": r"recover|salvage|subro|refund|regress|recours|\b(rec|recov|sal|sub|receipt)\b|^(c|cr|credit)$",
-    "paid": r"pay|paid|zahlung|paiement|\b(pmt|pymt|pd|indemnity|expenses?|fees?|settlement)\b|^(p|d|dr|debit)$",
+    "recovery": r"recover|salvage|subro|refund|regress|recours|\b(rec|recov|sal|sub|receipt)\b|^(c|cr|credit|h|haben)$",
+    "paid": r"pay|paid|zahlung|paiement|règlement|\b(pmt|pymt|pd|indemnity|expenses?|fees?|settlement)\b"
+    "|^(p|d|dr|debit|soll)$",
 }
 _TYPES_NAMED = 30
 
@@ -60,12 +61,14 @@ class Ledger:
         self._source, self._options = source, options
         self._states_reserves = states_reserves(fields, options)
         self._case = targets(options.balances or self._states_reserves)[-1]
-        self._targets = {type_key(value): field.strip() for value, field in options.types.items()}
+        self._targets = {type_key(value): field.strip().removeprefix("-") for value, field in options.types.items()}
+        self._negated = [type_key(value) for value, field in options.types.items() if field.strip().startswith("-")]
         self._has_sides = "credit" in fields or "debit_credit" in fields
         self._sums: dict[tuple[str, str], Decimal] = defaultdict(Decimal)  # by what is summed, and by type
         self.is_needed = self._has_sides or "type" in fields or "recovery" in fields
+        turned = ("-paid", "-case_change") if self._case == "case_change" else ()
         for value, field in options.types.items():
-            if field.strip() not in ("", "paid", "recovery", self._case):
+            if field.strip() not in ("", "paid", "recovery", self._case, *turned):
                 flag = shell_word(f"{value}={field}")
                 raise source.error(f"--type {flag} names no field. Use {_choices(options.balances)}.")
 
@@ -109,7 +112,11 @@ class Ledger:
         columns["type"].reject(
             keys.is_null() & (frame["amount"] != 0), "is no type, yet the row has an amount. Fill it in."
         )
-        signed = pl.when(pl.col("key").is_in(self._positive_recoveries())).then(-pl.col("amount")).otherwise("amount")
+        signed = (
+            pl.when(pl.col("key").is_in([*self._positive_recoveries(), *self._negated]))
+            .then(-pl.col("amount"))
+            .otherwise("amount")
+        )
 
         def of(*fields: str) -> pl.Expr:
             return pl.when(pl.col("key").is_in(self._named(*fields))).then(signed).otherwise(ZERO)

@@ -14,10 +14,15 @@ from data_contracts.readers.options import ReadOptions
 _SUMS = ("paid", "recovery", "case_change", "case_reserve", "reported")
 TERM = re.compile(r"(\w+) \((plus|less) \d+\)")  # the field that a further column of a sum is read as
 
-_WORDS = {"paid": "paid|payment", "case_reserve": "reserve|outstanding|^os|os$", "reported": "incurred"}
+_EXPENSES_ALONE = "^(alae|dcc|(legal|defen[cs]e|claims?)?(expenses?|fees|costs)|legal)$"
+_WORDS = {
+    "paid": f"paid|payment|{_EXPENSES_ALONE}",
+    "case_reserve": "reserve|outstanding|^os|os$",
+    "reported": "incurred",
+}
 _EXPENSE = "expense|exp$|^exp|lae|dcc|legal|fee|defen[cs]e|cost|adjust"
 _KIND = re.compile(f"{_EXPENSE}|indem|^ind|ind$|med|loss|injury|damage|^(bi|pd)|(bi|pd)$|rehab|other")
-_RECOVERY = re.compile("recover(y|ies|ed)|salvage|subro")
+_RECOVERY = re.compile("recover(y|ies|ed)|salvage|subro|reimburse|^collections?$|recours|regress|^s(and)?s$")
 _NO_AMOUNT = re.compile("date(?<!todate)|dt$|type|code|flag|status|count$|number|currency|ccy|ratio|pct|percent")
 _EARLIER, _RECENT = re.compile("previous|prior|opening"), re.compile("this|period|month|quarter|ytd|change|movement")
 
@@ -55,7 +60,7 @@ def added_up(amounts: Mapping[str, pl.Series]) -> dict[str, pl.Series]:
 
 def check_parts(table: Table, positions: Mapping[str, int], options: ReadOptions) -> None:
     """Refuse a file whose amounts would lack some of their parts; where transactions have a paid, only warn."""
-    if options.types or positions.keys() & {"debit", "credit"}:
+    if options.types or positions.keys() & {"debit", "credit", "paid_to_date"}:
         return
     fields = _WORDS if options.balances else ("paid",)
     found = {field: parts for field in fields if (parts := _with_unread_parts(table, positions, options, field))}
@@ -92,6 +97,8 @@ def _with_unread_parts(table: Table, positions: Mapping[str, int], options: Read
     chosen = [each for each in parts if each not in earlier + recent]
     if not chosen and not own and field == "paid":
         chosen = recent if not options.balances else list(dict.fromkeys(earlier + recent)) if earlier else []
+    if not own and all(re.search(_EXPENSES_ALONE, parts[each]) for each in chosen):
+        return []
     is_their_total = own and not _KIND.search(name) and any(not re.search(_EXPENSE, parts[each]) for each in chosen)
     return own + chosen if chosen and not is_their_total else []
 

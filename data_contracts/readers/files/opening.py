@@ -23,6 +23,12 @@ Grid = Sheet | TextFile
 """Rows and columns of cells, among which a table may lie anywhere."""
 
 
+class WhichSheetError(InputError):
+    """Several `sheets` hold a table."""
+
+    sheets: Sequence[str] = ()
+
+
 @dataclass(frozen=True)
 class OpenFile:
     """The grids of a workbook or a text file, or the `frame` of a Parquet file."""
@@ -39,7 +45,9 @@ class OpenFile:
     def which_sheet(self, advice: str = "") -> InputError:
         names = quote_values(grid.name for grid in self.grids)
         advice = advice or "If each is a line, also give --line NAME."
-        return self.source.error(f"say which sheet to read with --sheet: {names}. {advice}")
+        error = WhichSheetError(str(self.source.error(f"say which sheet to read with --sheet: {names}. {advice}")))
+        error.sheets = [grid.name for grid in self.grids]
+        return error
 
 
 def open_table(path: Readable, options: ReadOptions, recognise: Recogniser) -> Table:

@@ -104,8 +104,7 @@ def _kind(table: Table, layout: Layout) -> pl.Expr:
         return pl.any_horizontal(column.str.contains(pattern).fill_null(False) for column in columns)
 
     def labelled(pattern: str) -> pl.Expr:
-        no_keys = pl.all_horizontal(key.is_null() for key in keys)
-        return any_match(keys, pattern) | (no_keys & first.str.contains(pattern))
+        return any_match(keys, pattern) | (keys[0].is_null() & first.str.contains(pattern))
 
     repeated = pl.all_horizontal(
         cells[position].str.to_lowercase().eq_missing(table.headings[position].lower() or None)

@@ -1,9 +1,10 @@
 """Amounts in several columns, and case reserves that are stated beside payments."""
 
+import numpy as np
 import pytest
 
 from data_contracts.errors import InputError
-from tests.data_contracts.readers.files import said
+from tests.data_contracts.readers.files import said, workbook
 from tests.support.claim_books import advised, cells, latest
 
 END = "2022-12-31"
@@ -93,7 +94,11 @@ def test_stated_reserves_follow_a_superseding_extract_and_are_refused_out_of_ord
     books.load("claims", HEADER + "\n".join(ROWS[3:]), *STATED, "--supersede")
     assert cells(books, END, "reported") == REPORTED
     earlier = books.write("earlier.csv", HEADER + "A,2021-03-01,2021-03-02,0,10")
-    assert "in order of date" in books.refused("load", "claims", earlier, *STATED)
+    assert "order of date" in books.refused("load", "claims", earlier, *STATED)
+    assert "order of date" in books.refused("load", "claims", earlier)
+    assert "withdraw 2` first" in books.refused("withdraw", 1, "--reason", "wrong")
+    moved = books.write("moved.csv", HEADER + "B,2021-05-01,2022-09-01,0,0")
+    assert "2021-05-01 and 2022-05-01" in books.refused("load", "claims", moved, *STATED)
     assert cells(books, END, "reported") == REPORTED
 
 
@@ -129,3 +134,80 @@ def test_a_ledger_of_new_reserves_is_refused_and_its_advice_is_right(books):
     command = ("load", "claims", books.write("a.csv", text), "--type", "Payment=paid")
     books.ok(*command, *advised(books.refused(*command, "--type", "Reserve=case_change"), "say so with ", " instead"))
     assert latest(books, END, "paid", "case_reserve") == (800, 80)
+
+
+def test_a_file_with_the_newest_row_first_ends_each_day_on_its_first(books):
+    books.load("claims", HEADER + "\n".join(reversed(ROWS)), *STATED)
+    assert cells(books, END, "reported") == REPORTED
+
+
+def test_a_claims_several_reserves_do_not_replace_each_other(books):
+    text = "claim,loss date,transaction date,coverage,paid,reserve\n" + "\n".join(
+        f"A,2022-01-01,2022-02-01,{row}" for row in ("car,1,30", "injury,2,400")
+    )
+    command = ("load", "claims", books.write("a.csv", text), *STATED)
+    books.ok(*command, *advised(books.refused(*command), "add ", ", or"))
+    assert latest(books, END, "paid", "case_reserve") == (3, 430)
+    ledger = books.write("b.csv", yearly([["Loss,5", "Fee,1"]], "type,amount"))
+    assert "each replace" in books.refused(
+        "load", "claims", ledger, "--type", "Loss=case_reserve", "--type", "Fee=case_reserve"
+    )
+
+
+def test_a_decrease_without_its_sign(files):
+    text = yearly([["Up,70", "Payment,50"], ["Down,60"]], "type,amount")
+    claims, _ = files.claims(text, types={"Up": "case_change", "Down": "-case_change", "Payment": "paid"})
+    assert claims.select("paid", "case_change").sum().row(0) == (400, 80)
+
+
+def scattered(headings, rows):
+    """Forty claims of 2022, each with these rows on days of its own."""
+    days = np.sort(np.random.default_rng(0).choice(np.arange("2022-02", "2022-12", dtype="M8[D]"), (40, len(rows))))
+    dated = (f"{claim},2022-01-01,{days[claim, at]},{row}" for claim in range(40) for at, row in enumerate(rows))
+    return f"claim,loss date,transaction date,{headings}\n" + "\n".join(dated)
+
+
+def test_paid_to_date_on_the_days_when_it_changed(books):
+    command = ("load", "claims", books.write("a.csv", scattered("paid", ["10", "25", "40", "70"])))
+    books.ok(*command, *advised(books.refused(*command), "If so, add ", ". If"))
+    assert latest(books, END, "paid") == (40 * 70,)
+
+
+@pytest.mark.parametrize(
+    ("headings", "rows"),
+    [
+        ("account,paid", ["5200,90", "5100,40", "5200,-50", "5100,30", "5200,-40"]),
+        ("account,debit,credit", ["Reserve,90,", "Payment,40,"]),
+    ],
+)
+def test_reserves_are_found_under_any_code_and_among_debits(files, headings, rows):
+    with pytest.raises(InputError, match="told apart by 'account'"):
+        files.claims(scattered(headings, rows))
+
+
+def test_small_corrections_of_either_sign_are_payments(files):
+    claims, _ = files.claims(scattered("account,paid", ["5100,90", "5101,5", "5100,30", "5101,-6"]))
+    assert claims["paid"].sum() == 40 * 119
+
+
+def test_renumbered_claims_are_refused(books):
+    rows = (
+        f"{prefix}{n},2020-01-0{n},{year}-12-31,{n}" for year, prefix in ((2021, "00"), (2022, "")) for n in range(1, 9)
+    )
+    name = books.write("a.csv", "claim,loss date,as of,paid\n" + "\n".join(rows))
+    assert "'001' and '1'" in books.refused("load", "claims", name, "--balances")
+
+
+def test_a_sheet_for_each_run_with_its_totals(books):
+    def sheet(paid):
+        return [["Claim", "Loss date", "Paid"], ["A", "2021-03-01", paid], ["2021 Total", None, paid]]
+
+    sheets = {"2021-12-31": sheet(100), "Latest": [["Valued as of 31 Dec 2022"], *sheet(130)]}
+    (books.folder / "runs.xlsx").write_bytes(workbook(**sheets))
+    books.ok("load", "claims", "runs.xlsx", "--balances")
+    assert cells(books, END, "paid", origin_month=12 * 2021) == {(2021, 1): 100, (2021, 2): 130}
+
+
+def test_appending_rows_that_are_loaded_is_a_warning(books):
+    books.load("claims", HEADER + "\n".join(ROWS[:5]))
+    assert "3 of its rows are already loaded" in books.load("claims", HEADER + "\n".join(ROWS), "--append").err

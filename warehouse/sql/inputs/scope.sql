@@ -8,7 +8,7 @@ SELECT r.* REPLACE (coalesce(new_name, r.line) AS line) FROM store.exposure_rows
 
 CREATE OR REPLACE TEMP VIEW named_claim_spans AS
 SELECT load_id, coalesce(new_name, line) AS line, min(first_date) AS first_date, max(last_date) AS last_date,
-    max(period_months) AS period_months
+    max(period_months) AS period_months, bool_or(states_balances) AS states_balances
 FROM store.claim_spans LEFT JOIN new_names USING (line) GROUP BY ALL;
 
 -- For each cell and field, the value or values of the latest chosen load that gives one.
