@@ -14,6 +14,7 @@ MONEY = ("premium", "prior_ultimate")
 _TOO_SMALL = {"premium": 50, "prior_ultimate": 25}  # the claims of the typical origin, as a multiple
 _IN_TOTAL = 10
 _TOO_LARGE, _LEAST_ORIGINS = 1 / 400, 3
+_SLIVER = 1 / 300
 _USUAL_RATIO = 0.5
 
 
@@ -47,6 +48,22 @@ def off_scale(cells: pl.DataFrame, volume: str, amounts: tuple[str, ...] = ("pai
     )
 
 
+def origins_off_scale(cells: pl.DataFrame, volume: str) -> pl.DataFrame:
+    """Find the origins whose claims are like their segment's others, while their volume is a sliver of the others'."""
+    amount, own = pl.col("amount"), pl.col(volume)
+    return (
+        cells.group_by(ORIGIN_KEY)
+        .agg(own.max(), amount=pl.max_horizontal(pl.col("paid", "reported").max()))
+        .filter(own > 0, amount > 0)
+        .filter(
+            (own < _SLIVER * own.max()).over(SEGMENT_KEY),
+            (amount > 0.1 * amount.median()).over(SEGMENT_KEY),
+            amount > _TOO_SMALL[volume] * own,
+        )
+        .sort(ORIGIN_KEY)
+    )
+
+
 def scale_findings(cells: pl.DataFrame, loaded: pl.DataFrame, checked_lines: Collection[str]) -> list[pl.DataFrame]:
     """Block a close whose premium or priors, `loaded` apart from the claims, are on another scale than those."""
     findings = []
@@ -61,6 +78,8 @@ def scale_findings(cells: pl.DataFrame, loaded: pl.DataFrame, checked_lines: Col
                 "the line in `scale_checked` under [claims]"
             )
             findings.append(finding_rows(rows, "other_scale", "blocks", message))
+        message = f"the {name} of this origin is far too small for its claims. Check its unit"
+        findings.append(finding_rows(origins_off_scale(cells, name), "origin_on_other_scale", "warns", message))
     return findings
 
 

@@ -80,8 +80,8 @@ def check_cumulative_or_incremental(cells: pl.DataFrame, source: InputSource, *,
         if names := lines.filter("odd")["line"].sort().to_list():
             source.warn(
                 f"The {name} amounts of {quote_values(names, 5)} look cumulative: they hardly ever fall. If they "
-                "are, leave out --incremental."
+                "are, leave out --incremental. It applies to all that is read, so read any others apart."
                 if incremental
                 else f"The {name} amounts of {quote_values(names, 5)} look incremental: most origins end far below "
-                "their peak. If they are, add --incremental."
+                "their peak. If they are, add --incremental. It applies to all that is read, so read any others apart."
             )

@@ -1,6 +1,7 @@
 """Premium, exposure and prior ultimates by period. The periods need not be those of the claims."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -15,11 +16,12 @@ from data_contracts.readers.fields import (
     recognised,
     require_all,
     resolve,
+    simplified,
     unread,
 )
 from data_contracts.readers.files.opening import open_file
 from data_contracts.readers.files.rows import Layout, all_data
-from data_contracts.readers.files.source import Column, InputSource, quote_value
+from data_contracts.readers.files.source import Column, InputSource, as_flag, quote_value
 from data_contracts.readers.files.table import ROW, Readable, Table
 from data_contracts.readers.kinds import with_like_amounts
 from data_contracts.readers.options import ReadOptions
@@ -62,6 +64,7 @@ class ExposureFile:
     rows: pl.DataFrame
     notes: list[str]
     warnings: list[str]
+    kinds: Collection[tuple[str, str, str]] = ()
 
 
 def read_exposure(path: Readable, options: ReadOptions, calendar: Calendar) -> ExposureFile:
@@ -72,7 +75,7 @@ def read_exposure(path: Readable, options: ReadOptions, calendar: Calendar) -> E
     segments = pl.concat(table.select(SEGMENT).unique() for table in tables)
     for line in segments.filter(segments.is_duplicated())["line"].head(1):
         raise file.source.error(f"several tables are for {quote_value(line)}. Read one with --sheet or --range.")
-    return ExposureFile(pl.concat(tables), *gather_remarks(file, readings))
+    return ExposureFile(pl.concat(tables), *gather_remarks(file, readings), readings[0].table.source.kinds)
 
 
 def _heads_table(cells: Sequence[str], mapping: Mapping[str, str]) -> bool:
@@ -120,10 +123,27 @@ def _read_table(reading: TableToRead, factors: Mapping[str, Factor], calendar: C
     refuse_other_scales(rows, columns, factors)
     blank = rows.filter(pl.all_horizontal(pl.col(VOLUMES).is_null()))
     source.count(blank[ROW], "There is no premium, exposure or prior on {rows}.", warning=True)
+    _refuse_running_totals(rows, columns, factors)
     _warn_of_year_to_date(rows, source)
     source.note(f"Periods go by {' and '.join(GRAINS[n] for n in rows['months'].unique().sort())}.")
     source.finish()
     return rows
+
+
+def _refuse_running_totals(rows: pl.DataFrame, columns: Mapping[str, Column], factors: Mapping[str, Factor]) -> None:
+    """Refuse parts of years whose volumes add up through each year. A factor says that the user has looked."""
+    parts = rows.filter(pl.col("months") < 12).sort("origin_month")
+    for name in (name for name in ("premium", "exposure") if name in columns and name not in factors):
+        volume, column = pl.col(name), columns[name]
+        changes = parts.select((volume / volume.shift()).over(*SEGMENT, "known_from")).to_series().drop_nulls()
+        # Each year rises throughout, and the next starts far lower.
+        resets = (changes < 0.4).sum()
+        by_values = 0 < 3 * resets <= (changes > 1.05).sum() == len(changes) - resets
+        if len(changes) and (by_values or re.search("ytd|yeartodate|^cum", simplified(column.heading))):
+            raise column.source.error(
+                f"{quote_value(column.heading)} looks like totals for the year to date, which would be added up again. "
+                f"Give each period its own amount. If it has, give {as_flag('--map', name, f'{column.heading}*1')}."
+            )
 
 
 def _warn_of_year_to_date(rows: pl.DataFrame, source: InputSource) -> None:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import polars as pl
@@ -62,7 +62,8 @@ SHARES = Split(
         "gross": "gross|brutto|brut",
         "direct": "^(?:direct|assumed|inwards?)(?: business| insurance| reinsurance)?$",
         "net": "net|netto|retained",
-        "ceded": "ceded|cessions?|retroceded|outwards?|(?:ri|reinsurers?(?: s)?) share",
+        "ceded": "ceded|cessions?|retroceded|outwards?|(?:ri|reinsurers?(?: s)?) share"
+        "|(?:ri|reinsurance) recover(?:y|ies)",
         "reinsurance": "^(?:reinsurance|ri)$",  # beside "direct" it is business taken on
     },
     "gross(or)?(net|ceded)+(flag|indicator|ind)?|netgross",
@@ -82,7 +83,50 @@ MEASURES = Split(
         "exposure": "exposures?",
     },
 )
+UNITS = Split(
+    "different units",
+    {
+        "thousands": "[kt] ?(?:eur|usd|gbp|chf)|thousands?|000s?",
+        "millions": "m ?(?:eur|usd|gbp|chf)|millions?",
+        "units": "^(?:eur|usd|gbp|chf|units?)$",
+    },
+)
+FORECASTS = Split(
+    "actual and forecast amounts",
+    {"actual": "actuals?|observed", "forecast": "forecasts?|projected|projections?|budget"},
+)
+CUMULATION = Split(
+    "cumulative and incremental amounts", {"incremental": "incremental|non cumulative", "cumulative": "cumulative"}
+)
 STATUS = re.compile(".*(status|state|stage)")  # a claim that is "paid" or "outstanding" is no measure
+
+
+_ACROSS_TABLES = (CURRENCIES, SHARES, UNITS)
+
+
+def kinds_in(texts: Sequence[str]) -> set[tuple[str, str, str]]:
+    """Find the currency, share and unit that titles or headings name. Without a unit, amounts are in units."""
+    found = {(UNITS.what, "units", "units")}
+    for word in (word for text in texts for word in re.findall(r"[^\W_]+|[$€£]", text)):
+        for split in _ACROSS_TABLES:
+            # Some codes of currencies are also words.
+            if (kind := split.kind_of(word)) and (split is not CURRENCIES or word == word.upper()) and kind != "units":
+                found = {each for each in found if each[:2] != (split.what, "units")} | {(split.what, kind, word)}
+    return found
+
+
+def unlike_kinds(by_place: Mapping[str, Collection[tuple[str, str, str]]]) -> str | None:
+    """Say how the amounts of some tables or files are unlike, if they are."""
+    for split in _ACROSS_TABLES:
+        found = {
+            kind: f"{quote_value(word)} in {place}"
+            for place, kinds in by_place.items()
+            if len(own := [each for each in kinds if each[0] == split.what]) == 1
+            for _, kind, word in own
+        }
+        if split.are_unlike(set(found)):
+            return f"{split.what} ({', '.join(found.values())})"
+    return None
 
 
 def with_like_amounts(
@@ -93,6 +137,7 @@ def with_like_amounts(
     `measure_field` is the field that a column of measures could be mapped to. It is None where the amounts'
     own columns already say what they are, and for claims, whose types `TypeWatch` judges.
     """
+    table.source.kinds |= kinds_in([table.headings[position] for position in amounts])
     labels = {positions[name] for name in ("line", "segment") if name in positions}
     settled = {*positions.values(), *amounts, *table.wordless, *table.chosen} - (labels - table.chosen)
     watched = [position for position in range(len(table.headings)) if position not in settled]
@@ -126,7 +171,14 @@ class _Watcher:
         self._heading, self._line = table.name(position), fields.get("line")
         self._is_label = position in fields.values()
         may_be_measures = measure_field and not self._is_label and not STATUS.fullmatch(simplified(self._heading))
-        self._splits = [CURRENCIES, SHARES, *([MEASURES, PREMIUMS] if may_be_measures else [])]
+        self._splits = [
+            CURRENCIES,
+            SHARES,
+            UNITS,
+            FORECASTS,
+            CUMULATION,
+            *([MEASURES, PREMIUMS] if may_be_measures else []),
+        ]
         # For each split and line, a value of each kind.
         self._seen: dict[str, dict[str | None, dict[str, str]]] = defaultdict(lambda: defaultdict(dict))
 
@@ -185,6 +237,8 @@ class _Watcher:
     def warn_of_unlike_lines(self) -> None:
         for split in self._splits:
             found = {kind: value for kinds in self._seen[split.what].values() for kind, value in kinds.items()}
+            if not self._is_label and not self._is_converted(split) and split is not UNITS:
+                self._table.source.kinds |= {(split.what, kind, value) for kind, value in found.items()}
             if not split.are_unlike(set(found)):
                 continue
             shows = f"{quote_value(self._heading)} shows {split.what} ({quote_values(sorted(found.values()), 10)})"

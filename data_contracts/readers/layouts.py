@@ -214,12 +214,14 @@ def _note_basis(table: Table, options: ReadOptions, subject: str) -> None:
     table.source.note(f"The amounts in {subject} are taken as {options.basis or 'paid'} (--basis).")
     name = re.split(r"[/\\]", table.source.name)[-1]
     titles = " ".join([name, table.title_outside, *table.titles, table.headings[0]]).lower()
-    if not options.basis and re.search("incurred|reported", titles):
+    if not options.basis and (re.search("incurred|reported", titles) or basis_in(titles) == "reported"):
         table.source.warn(
             "The file's name or title speaks of incurred or reported claims, but the amounts are taken as "
             "paid. Say which they are with --basis."
         )
-    if not options.basis and holds_no_basis(title := (table.titles or [table.title_outside])[-1]):
+    labels = [*reversed(table.titles or [table.title_outside]), *re.findall(r", sheet '(.*)'$", name)]
+    title = next((label for label in labels if holds_no_basis(label) or basis_in(label)), "")
+    if not options.basis and holds_no_basis(title):
         table.source.warn(f"The title {quote_value(title)} speaks of other figures, but the amounts are taken as paid.")
     if not options.incremental and re.search("non.?cumulative", " ".join(table.titles[-3:]).lower()):
         raise table.source.error(

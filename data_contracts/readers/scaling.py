@@ -8,8 +8,10 @@ import polars as pl
 
 from data_contracts.measures import VOLUMES
 from data_contracts.readers.files.source import Column, InputSource, as_flag, quote_value
+from data_contracts.readers.files.table import ROW
 from data_contracts.readers.options import ReadOptions
-from data_contracts.scales import MONEY, factor_text, off_scale
+from data_contracts.scales import MONEY, factor_text, off_scale, origins_off_scale
+from data_contracts.schemas import ORIGIN_KEY
 
 _FACTOR = re.compile(r"(?i)(.*?)\s*\*\s*(premium|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]{1,2})?)\s*")
 _LARGEST_RATIO, _LARGEST_PERCENTAGE = 3, 300
@@ -87,6 +89,10 @@ def refuse_other_scales(rows: pl.DataFrame, columns: Mapping[str, Column], facto
             if name not in factors:
                 raise column.source.error(f"{problem} {_remedies(name, column, segment)}")
             column.source.warn(f"Even with its factor, {problem}")
+        if has_claims and (odd := origins_off_scale(rows, name)).height:
+            places = rows.join(odd, on=ORIGIN_KEY, how="semi").group_by(ORIGIN_KEY).agg(pl.col(ROW).min())[ROW].sort()
+            remark = f"The {name} on {{rows}} is far too small for the claims, unlike the others. Check its unit."
+            columns[name].source.count(places, remark, warning=True)
 
 
 def _remedies(name: str, column: Column, found: Mapping[str, float]) -> str:

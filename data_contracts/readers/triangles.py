@@ -1,6 +1,6 @@
 """Triangle files, long or wide, as cumulative cells on a calendar."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -25,6 +25,7 @@ from data_contracts.readers.scaling import (
     without_percent_signs,
 )
 from data_contracts.readers.shapes.several import TableToRead, gather_remarks, readings_of
+from data_contracts.readers.sums import describe_sums
 from data_contracts.readers.valuations import check_agreement, from_ages, from_dates, holds_ages
 from data_contracts.readers.values.amounts import Amounts, dashes
 from data_contracts.readers.values.dates import Dates
@@ -35,6 +36,7 @@ from data_contracts.schemas import with_implied_measures
 AMOUNTS = (*DEVELOPING, *BY_ORIGIN)
 _VALUATION, _ORIGIN = pl.col("valuation_month"), pl.col("origin_month")
 _KNOWN = pl.any_horizontal(pl.col(DEVELOPING).is_not_null())
+_OTHER_UNIT = 500
 _A_NUMBER = pl.any_horizontal(pl.col(DEVELOPING).is_not_nan().fill_null(False))
 _NONZERO = pl.any_horizontal(pl.col(DEVELOPING).fill_nan(0).fill_null(0) != 0)
 
@@ -51,6 +53,7 @@ class TriangleFile:
     calendar: Calendar
     notes: list[str]
     warnings: list[str]
+    kinds: Collection[tuple[str, str, str]] = ()
 
 
 def read_triangles(
@@ -67,8 +70,23 @@ def read_triangles(
     tables = [_read_table(reading, factors, calendar, year_end_month) for reading in readings]
     cells, declared = _joined(tables, readings, file.source), tables[0][1]
     notes, warnings = gather_remarks(file, readings)
-    warnings += describe_odd_diagonals(cells, declared)
-    return TriangleFile(cells, declared, notes, warnings)
+    warnings += [*describe_odd_diagonals(cells, declared), *describe_sums(cells)]
+    _refuse_bases_in_other_units(cells, file.source)
+    return TriangleFile(cells, declared, notes, warnings, readings[0].table.source.kinds)
+
+
+def _refuse_bases_in_other_units(cells: pl.DataFrame, source: InputSource) -> None:
+    """Paid is a few hundredths of reported in a slow line's first year, but not so in each of several."""
+    both = cells.filter(pl.col("paid") > 0, pl.col("reported") > 0).with_columns(
+        ratio=pl.col("paid") / pl.col("reported")
+    )
+    is_apart = (pl.col("ratio").max() < 1 / _OTHER_UNIT) | (pl.col("ratio").min() > _OTHER_UNIT)
+    is_developed = pl.col("valuation_month").max() - pl.col("origin_month").min() > 24
+    for line in both.filter((is_apart & is_developed & (pl.len() > 2)).over("line"))["line"].head(1):
+        raise source.error(
+            f"paid and reported of {quote_value(line)} are over {_OTHER_UNIT} times apart in every cell, which looks "
+            "like another scale. Give both in one unit, or leave one out, as with --map paid=."
+        )
 
 
 def _joined(

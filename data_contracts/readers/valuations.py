@@ -111,7 +111,8 @@ def _check_shape(column: Column, origins: pl.Series, ages: pl.Series, unit: int,
         if regular and step > 0 and 12 % step == 0 and step * unit != period:
             raise column.source.error(
                 f"the latest age in {quote_value(column.heading)} falls by {step} from one origin to the next, so "
-                f"the unit of age is not clear. {CHOICES}, or name the unit in the heading (dev_quarter)."
+                "the unit of age is not clear. If they count quarters or months, name that in the heading "
+                f"(dev_quarter) or in each age (1q, 2q). Or, for whole origin periods: {CHOICES}."
             )
 
 

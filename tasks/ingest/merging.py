@@ -1,6 +1,6 @@
 """Triangles or exposure from several files. Their values are levels, so two files may repeat one but not differ."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from data_contracts.measures import AMOUNTS, VOLUMES
 from data_contracts.readers import ReadOptions, read_exposure, read_triangles
 from data_contracts.readers.files.source import FILE_ROWS
 from data_contracts.readers.files.table import ROW, Readable
+from data_contracts.readers.kinds import unlike_kinds
 from data_contracts.schemas import CELL_KEY, SEGMENT_KEY
 from data_contracts.sources.delivery import Delivery, SeveralDeliveriesError
 from data_contracts.sources.joining import readable
@@ -24,12 +25,13 @@ class RowsRead(NamedTuple):
     rows: pl.DataFrame
     notes: list[str]
     warnings: list[str]
+    kinds: Collection[tuple[str, str, str]] = ()
 
 
 def read_triangle_files(delivery: Delivery, options: ReadOptions, calendar: Calendar) -> RowsRead:
     def read(files: Readable) -> RowsRead:
         file = read_triangles(files, options, calendar)
-        return RowsRead(file.cells, file.notes, file.warnings)
+        return RowsRead(file.cells, file.notes, file.warnings, file.kinds)
 
     try:
         found = _read_each(delivery, options, read)
@@ -51,7 +53,7 @@ def read_exposure_files(
     def read(files: Readable) -> RowsRead:
         file = read_exposure(files, options, calendar)
         dated = pl.coalesce("known_from", pl.lit(known_from, pl.Date))
-        return RowsRead(file.rows.with_columns(known_from=dated), file.notes, file.warnings)
+        return RowsRead(file.rows.with_columns(known_from=dated), file.notes, file.warnings, file.kinds)
 
     found, version = _read_each(delivery, options, read), (*SEGMENT_KEY, "known_from")
     if len(delivery.files) == 1:
@@ -68,6 +70,7 @@ def _read_each(delivery: Delivery, options: ReadOptions, read: Callable[[Readabl
     if len(delivery.files) == 1 or options.incremental or options.where:
         return read(readable(delivery))
     parts = {file.name: read(readable(delivery.only([file]))) for file in delivery.files}
+    _judge_kinds(parts)
     numbered = (
         part.rows.with_columns(pl.col(ROW).cast(pl.Int64) + position * FILE_ROWS)
         for position, part in enumerate(parts.values())
@@ -77,6 +80,20 @@ def _read_each(delivery: Delivery, options: ReadOptions, read: Callable[[Readabl
         merge_remarks([(name, part.notes) for name, part in parts.items()]),
         merge_remarks([(name, part.warnings) for name, part in parts.items()]),
     )
+
+
+def _judge_kinds(parts: Mapping[str, RowsRead]) -> None:
+    """Refuse files that give one line amounts of unlike kinds, and warn of lines that are unlike."""
+    lines = {name: set(part.rows["line"]) for name, part in parts.items()}
+    for line in sorted(set().union(*lines.values())):
+        if unlike := unlike_kinds({name: part.kinds for name, part in parts.items() if line in lines[name]}):
+            raise InputError(
+                f"The files of {line} hold {unlike}. Nothing was loaded. Load those of one kind, and any others under "
+                "another line. If the amounts really are alike, load the files one after the other."
+            )
+    if unlike := unlike_kinds({name: part.kinds for name, part in parts.items()}):
+        for part in parts.values():
+            part.warnings.append(f"The files hold {unlike}, and a total over their lines adds those up.")
 
 
 def _once(delivery: Delivery, rows: pl.DataFrame, key: Sequence[str], measures: Sequence[str]) -> pl.DataFrame:
@@ -102,6 +119,7 @@ def _refuse_differences(delivery: Delivery, rows: pl.DataFrame, key: Sequence[st
         raise SeveralDeliveriesError(
             f"The files disagree: {name.replace('_', ' ')} of {rivals['line'][0]}/{rivals['segment'][0]} is {first}, "
             f"and {second}. Nothing was loaded. If one corrects the other, load them one after the other, the later "
-            "with --supersede. If they are different business, give them a column or folders such as line=motor.",
+            "with --supersede. If one holds reported claims, load it alone with --basis reported. If they are "
+            "different business, give them a column or folders such as line=motor.",
             [[file.name] for file in delivery.files],
         )

@@ -60,11 +60,14 @@ class InputSource:
     warnings: list[str] = field(default_factory=list)
     _tallies: dict[tuple[str, bool], Tally] = field(default_factory=dict)
     counts_from_1904: bool = False  # the day numbers of some workbooks do
+    kinds: set[tuple[str, str, str]] = field(
+        default_factory=set
+    )  # how its amounts may be unlike, the kind, and its word
     file: object = None  # held, so that an unpacked copy lasts while it is read
 
     def copy(self) -> "InputSource":
         """Start on another table of the same file or sheet."""
-        return replace(self, notes=[*self.notes], warnings=[*self.warnings], _tallies={})
+        return replace(self, notes=[*self.notes], warnings=[*self.warnings], _tallies={}, kinds=set())
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -12,7 +12,7 @@ from data_contracts.readers.files.area import WHOLE, Area, parse_area
 from data_contracts.readers.files.opening import Grid, OpenFile, chosen_rows
 from data_contracts.readers.files.source import printable, quote_value, quote_values
 from data_contracts.readers.files.table import Table
-from data_contracts.readers.kinds import CURRENCIES, SHARES
+from data_contracts.readers.kinds import CURRENCIES, SHARES, kinds_in, unlike_kinds
 from data_contracts.readers.options import ReadOptions
 from data_contracts.readers.shapes.finding import Block, HeadsTable, find_blocks
 from data_contracts.readers.shapes.titles import INCREMENTAL, basis_in, holds_no_basis, subject_of
@@ -84,7 +84,11 @@ def readings_of(file: OpenFile, options: ReadOptions, heads: HeadsTable, *, has_
     for part in others:
         source.warn(f"Left out, as its title speaks of other figures than paid or reported claims: {part}.")
     for part in totals:
-        source.warn(f"Left out as a total of the others: {part}.")
+        source.warn(f"Left out, as its name speaks of a total: {part}. If it is a line, read it alone, with --line.")
+    if unlike := unlike_kinds({str(part): kinds_in(part.labels) for part in kept}):
+        source.warn(
+            f"The tables show {unlike}, and a total over them adds those up. To read one, use --sheet or --range."
+        )
     if empty := [grid.name for grid in file.grids if all(part.grid is not grid for part in parts)]:
         source.warn(f"Left out, as no such table was found there: the sheets {quote_values(empty)}.")
     return readings

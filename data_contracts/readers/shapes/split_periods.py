@@ -133,7 +133,10 @@ def _joined(table: Table, year: int, parts: Mapping[int, str]) -> Table:
 
     def join(batch: pl.DataFrame) -> pl.DataFrame:
         years, labels = _whole(table.column(batch, year)), table.column(batch, part)
-        numbers, dated = _numbers(labels, unit), years.str.contains("[0-9]{4}$")
+        numbers = _numbers(labels, unit)
+        # A year may be written once for all its parts, as in a merged cell.
+        years = years.forward_fill().zip_with(years.is_null() & (numbers > 1).fill_null(False), years)
+        dated = years.str.contains("[0-9]{4}$")
         is_total = labels.text().str.contains("(?i)total").fill_null(False)
         labels.reject(
             dated & ~is_total & ~numbers.is_between(1, _PER_YEAR[unit]).fill_null(False),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from data_contracts.errors import InputError
-from tests.data_contracts.readers.files import said, workbook
+from tests.data_contracts.readers.files import said
 from tests.support.claim_books import advised, cells, latest
 
 END = "2022-12-31"
@@ -198,13 +198,12 @@ def test_renumbered_claims_are_refused(books):
     assert "'001' and '1'" in books.refused("load", "claims", name, "--balances")
 
 
-def test_a_sheet_for_each_run_with_its_totals(books):
+def test_a_sheet_for_each_run_with_its_totals(books, files):
     def sheet(paid):
         return [["Claim", "Loss date", "Paid"], ["A", "2021-03-01", paid], ["2021 Total", None, paid]]
 
     sheets = {"2021-12-31": sheet(100), "Latest": [["Valued as of 31 Dec 2022"], *sheet(130)]}
-    (books.folder / "runs.xlsx").write_bytes(workbook(**sheets))
-    books.ok("load", "claims", "runs.xlsx", "--balances")
+    books.ok("load", "claims", files.write(sheets, "runs.xlsx"), "--balances")
     assert cells(books, END, "paid", origin_month=12 * 2021) == {(2021, 1): 100, (2021, 2): 130}
 
 

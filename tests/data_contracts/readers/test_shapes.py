@@ -29,6 +29,8 @@ SAME = {
     "sheets": {"Cover": [["Pack"]], "Motor paid": PAID, "Motor incurred": REPORTED},
     "long tables": "Paid\norigin,dev,value\n2020,1,5\n2020,2,7\n2021,1,6\n\n"
     "Reported\norigin,dev,value\n2020,1,8\n2020,2,9\n2021,1,10\n",
+    "numbered titles": {"S": [["Table 1: Paid"], *PAID, [], ["Table 2: Incurred (paid + outstanding)"], *REPORTED]},
+    "paid plus case": {"Paid": PAID, "Paid + case reserves": REPORTED},
     "measures": LONG,
     "measures in Parquet": pl.read_csv(LONG.encode()),
     "measures, wide": "Item,AY,12,24\nPaid,2020,5,7\nPaid,2021,6,\nIncurred,2020,8,9\nIncurred,2021,10,\n",
@@ -195,3 +197,22 @@ def test_months_that_may_name_longer_periods(files):
     assert by_last.cells["valuation_month"][0] == month(2020, 6)
     unclear = files.triangles("origin,valuation,paid\n2020,2020-01,5\n2020,2021-01,6\n2021,2021-01,6\n")
     assert said(unclear.warnings, "first month of a year")
+
+
+def test_a_projected_square_and_a_sheet_of_reserves_are_not_taken_for_paid(files):
+    file = files.triangles({"Paid": PAID, "Incurred": REPORTED, "Projected paid": REPORTED})
+    assert amounts(file) == BOTH and said(file.warnings, "Projected paid")
+    assert said(files.triangles({"Outstanding": PAID}).warnings, "'Outstanding' speaks of other figures")
+
+
+def test_a_year_may_be_written_once_for_its_quarters(files):
+    cells = files.triangles("Year,Qtr,1,2,3\n2022,Q3,5,7,8\n,Q4,6,9,\n2023,Q1,4,,").cells
+    assert cells.filter(pl.col("origin_month") == 12 * 2022 + 9)["paid"].to_list() == [6, 9]
+
+
+def test_the_advice_on_quarterly_ages_of_annual_origins(files):
+    text = "AY,1,2,3,4,5,6,7,8\n2020,1,2,3,4,5,6,7,8\n2021,1,2,3,4,,,,"
+    with pytest.raises(InputError, match=r"\(1q, 2q\)"):
+        files.triangles(text)
+    advised = text.replace("1,2,3,4,5,6,7,8", ",".join(f"{age}q" for age in range(1, 9)), 1)
+    assert files.triangles(advised).cells["valuation_month"].max() == 12 * 2021 + 11

@@ -113,3 +113,59 @@ def test_no_real_premium_is_doubted_at_any_valuation():
     for year in range(1988, 2007):
         known = cells.filter(pl.col("origin_month") + pl.col("dev") - 1 <= year)
         assert all(off_scale(known, "premium", bases).is_empty() for bases in [("paid", "reported"), ("paid",)])
+
+
+def long(*rows, headings="origin,dev,paid"):
+    return "\n".join([headings, *rows])
+
+
+@pytest.mark.parametrize("values", [("Actual", "Forecast"), ("Cumulative", "Incremental"), ("EUR", "kEUR")])
+def test_further_unlike_cells_are_refused(files, values):
+    text = long(f"2020,1,5,{values[0]}", f"2020,2,7,{values[1]}", headings="origin,dev,paid,x")
+    with pytest.raises(InputError, match="splits the amounts"):
+        files.triangles(text)
+    assert files.triangles(text, where={"x": values[0]}).cells["paid"].to_list() == [5]
+
+
+@pytest.mark.parametrize(("first", "second"), [("paid,x\n5,Gross", "paid,x\n7,Net"), ("paid\n5", "paid (000s)\n7")])
+def test_the_files_of_one_load_are_judged_together(offline, first, second):
+    offline.settings()
+    for year, text in enumerate((first, second), 2020):
+        offline.write(f"{year}.csv", "origin,valuation," + text.replace("\n", f"\n2020,{year},"))
+    assert "in 2021.csv" in offline.refused("load", "triangles", "2020.csv", "2021.csv")
+
+
+def test_sheets_of_gross_and_net_are_a_warning(files):
+    rows = [["AY", 12, 24], [2020, 5, 7], [2021, 6]]
+    for names, unlike in ((("Motor gross", "Motor net"), True), (("Motor", "Home"), False)):
+        warnings = files.triangles(dict.fromkeys(names, rows), mapping={"line": "sheet"}).warnings
+        assert said(warnings, "gross, ceded or net") == unlike
+
+
+def test_a_line_that_is_the_sum_of_others_is_named(files):
+    lines = {"a": (50, 70, 60), "b": (10, 40, 30), "c": (7, 8, 9), "Company": (60, 110, 90)}
+    rows = (
+        f"{at},{paid},{line}"
+        for line in lines
+        for at, paid in zip(("2020,1", "2020,2", "2021,1"), lines[line], strict=True)
+    )
+    (warning,) = files.triangles(long(*rows, headings="origin,dev,paid,line")).warnings
+    assert "'Company' is the sum of 'a', 'b'" in warning
+
+
+def test_other_scales_in_one_origin_or_one_basis(files):
+    text = "AY,Premium,12,24\n2019,3000,900,2000\n2020,3000,900,2000\n2021,3,900,"
+    assert said(files.triangles(text).warnings, "far too small", "line 4")
+    rows = (f"2019,{age},{age},{age}000" for age in (1, 2, 3))
+    with pytest.raises(InputError, match="another scale"):
+        files.triangles(long(*rows, headings="origin,dev,paid,reported"))
+
+
+def test_premium_for_the_year_to_date_is_refused(files):
+    def quarters(amounts):
+        rows = (f"{year}Q{at},{amount}" for year in (2020, 2021) for at, amount in enumerate(amounts, 1))
+        return long(*rows, headings="period,premium")
+
+    with pytest.raises(InputError, match="year to date"):
+        files.exposure(quarters([100, 210, 300, 400]))
+    assert files.exposure(quarters([100, 110, 90, 130])).rows["premium"].sum() == 860
