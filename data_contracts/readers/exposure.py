@@ -123,15 +123,15 @@ def _read_table(reading: TableToRead, factors: Mapping[str, Factor], calendar: C
     refuse_other_scales(rows, columns, factors)
     blank = rows.filter(pl.all_horizontal(pl.col(VOLUMES).is_null()))
     source.count(blank[ROW], "There is no premium, exposure or prior on {rows}.", warning=True)
-    _refuse_running_totals(rows, columns, factors)
+    _check_running_totals(rows, columns, factors)
     _warn_of_year_to_date(rows, source)
     source.note(f"Periods go by {' and '.join(GRAINS[n] for n in rows['months'].unique().sort())}.")
     source.finish()
     return rows
 
 
-def _refuse_running_totals(rows: pl.DataFrame, columns: Mapping[str, Column], factors: Mapping[str, Factor]) -> None:
-    """Refuse parts of years whose volumes add up through each year. A factor says that the user has looked."""
+def _check_running_totals(rows: pl.DataFrame, columns: Mapping[str, Column], factors: Mapping[str, Factor]) -> None:
+    """Doubt volumes that add up through each year, and refuse those headed so. A factor says the user has looked."""
     parts = rows.filter(pl.col("months") < 12).sort("origin_month")
     for name in (name for name in ("premium", "exposure") if name in columns and name not in factors):
         volume, column = pl.col(name), columns[name]
@@ -139,11 +139,12 @@ def _refuse_running_totals(rows: pl.DataFrame, columns: Mapping[str, Column], fa
         # Each year rises throughout, and the next starts far lower.
         resets = (changes < 0.4).sum()
         by_values = 0 < 3 * resets <= (changes > 1.05).sum() == len(changes) - resets
-        if len(changes) and (by_values or re.search("ytd|yeartodate|^cum", simplified(column.heading))):
-            raise column.source.error(
-                f"{quote_value(column.heading)} looks like totals for the year to date, which would be added up again. "
-                f"Give each period its own amount. If it has, give {as_flag('--map', name, f'{column.heading}*1')}."
-            )
+        doubt = f"{quote_value(column.heading)} looks like totals for the year to date, which would be added up again."
+        if len(changes) and re.search("ytd|yeartodate|^cum", simplified(column.heading)):
+            flag = as_flag("--map", name, f"{column.heading}*1")
+            raise column.source.error(f"{doubt} Give each period its own amount. If it has, give {flag}.")
+        if by_values:
+            column.source.warn(f"{doubt} If so, give each period its own amount, and load again with --supersede.")
 
 
 def _warn_of_year_to_date(rows: pl.DataFrame, source: InputSource) -> None:

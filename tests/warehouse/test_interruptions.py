@@ -30,6 +30,9 @@ def killed_at_each_step(processes, copy, product, *command):
         yield victim
 
 
+LAST_RELEASED = max(number for number in RELEASED_VERSIONS.values() if number < latest_version())
+
+
 @pytest.fixture
 def with_claims_file(loaded, copy):
     product = copy(loaded)
@@ -41,8 +44,7 @@ def with_claims_file(loaded, copy):
 def outdated(offline):
     """A warehouse as the release before this one left it."""
     offline.settings()
-    version = max(number for number in RELEASED_VERSIONS.values() if number < latest_version())
-    (offline.folder / "warehouse.duckdb").write_bytes(lzma.decompress(fixture_path(version).read_bytes()))
+    (offline.folder / "warehouse.duckdb").write_bytes(lzma.decompress(fixture_path(LAST_RELEASED).read_bytes()))
     return offline
 
 

@@ -167,5 +167,6 @@ def test_premium_for_the_year_to_date_is_refused(files):
         return long(*rows, headings="period,premium")
 
     with pytest.raises(InputError, match="year to date"):
-        files.exposure(quarters([100, 210, 300, 400]))
-    assert files.exposure(quarters([100, 110, 90, 130])).rows["premium"].sum() == 860
+        files.exposure(quarters([100, 210, 300, 400]).replace("premium", "YTD"), mapping={"premium": "YTD"})
+    assert said(files.exposure(quarters([100, 210, 300, 400])).warnings, "year to date")
+    assert files.exposure(quarters([100, 110, 90, 130])).warnings == []
