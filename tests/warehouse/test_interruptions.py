@@ -11,7 +11,7 @@ from tests.samples import CLAIMS
 from tests.support.processes import after
 from tests.support.states import contents, figures, files, leftovers, runs
 from tests.warehouse.test_released_warehouses import fixture_path
-from warehouse.schema import RELEASED_VERSIONS, latest_version, migrations
+from warehouse.schema import RELEASED_VERSIONS, latest_version
 
 APPEND = "warehouse.database.Database.append"
 # Each statement, and the end of each transaction, connection, lock and file replacement.
@@ -60,7 +60,7 @@ def test_a_load_killed_at_any_step(processes, copy, with_claims_file):
 
 
 def test_a_migration_killed_at_any_step(processes, copy, outdated):
-    whole, backup = copy(outdated), f"warehouse.v{sorted(migrations())[-2]}.backup.duckdb"
+    whole, backup = copy(outdated), f"warehouse.v{LAST_RELEASED}.backup.duckdb"
     assert backup in whole.ok("runs").err
     before, complete, seen = contents(outdated), contents(whole), []
     assert contents(whole, backup) == before != complete

@@ -68,7 +68,10 @@ def _define_transactions(database: Database, source: ClaimsDatabase) -> None:
         f"FROM (SELECT {fields}, row_number() OVER () AS row_id, 1 AS row_count FROM reserving_source) r "
         "LEFT JOIN new_names USING (line)"
     )
-    database.execute("CREATE TEMP VIEW loaded_claims AS SELECT *, false AS is_superseded FROM reserving_claims")
+    database.execute(
+        "CREATE TEMP VIEW loaded_claims AS SELECT *, greatest(transaction_date, accident_date) AS counts_from, "
+        "false AS is_superseded FROM reserving_claims"
+    )
     bad = database.frame(
         "SELECT * EXCLUDE (row_id) FROM reserving_claims WHERE line IS NULL OR segment IS NULL OR NOT coalesce("
         "year(accident_date) BETWEEN $first AND $last "

@@ -19,6 +19,8 @@ from warehouse.inputs.loss_runs import LossRuns, has_loss_runs, switch_to_loss_r
 from warehouse.inputs.repeats import Repeat, find_repeats
 from warehouse.inputs.scope import check_calendar, choose_loads, live_load_ids
 
+_ROWS_AT_A_TIME = 8_000_000  # whose claims are held in memory to be counted
+
 
 @dataclass(frozen=True)
 class ClaimSums:
@@ -177,6 +179,9 @@ def _claim_sums(
 def _counts(source: Database, day: date, totals: pl.DataFrame) -> pl.DataFrame:
     """Count the claims reported and closed. Only lines with claim numbers and case reserves show the closed ones."""
     lines = totals.filter(rows_with_id=pl.col("rows"), rows_with_case=pl.col("rows"))["line"].to_list()
-    reported = source.frame(sql("inputs/claim_counts"), day=day)
-    closed = source.frame(sql("inputs/closed_counts"), day=day, lines=lines)
-    return pl.concat([reported, closed], how="diagonal").fill_null(0)
+    counts, parts = [], int(totals["rows_with_id"].sum()) // _ROWS_AT_A_TIME + 1
+    for part in range(parts):
+        source.execute(sql("inputs/claim_histories"), day=day, parts=parts, part=part)
+        counts.append(source.frame(sql("inputs/claim_counts")))
+        counts.append(source.frame(sql("inputs/closed_counts"), day=day, lines=lines))
+    return pl.concat(counts, how="diagonal").fill_null(0)

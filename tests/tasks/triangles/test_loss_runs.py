@@ -306,3 +306,9 @@ def test_a_move_is_restated_history_and_no_payment(product):
     restated = "SELECT origin, age, was, now FROM restated_history WHERE basis = 'paid' ORDER BY ALL"
     assert product.rows(restated) == [("2021", 2, 3000, 3500), ("2022", 1, 500, 0)]
     assert "is confirmed" in product.ok("verify").out
+
+
+def test_claims_counted_in_parts_are_all_counted(books, monkeypatch):
+    monkeypatch.setattr("warehouse.inputs.extract._ROWS_AT_A_TIME", 2)
+    load(books, RUNS)
+    assert latest(books, END, "claim_count", "closed_count") == (3, 1)

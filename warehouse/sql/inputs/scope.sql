@@ -38,15 +38,19 @@ SEMI JOIN chosen_loads USING (load_id)
 ANTI JOIN superseding_spans s
     ON s.line = c.line AND s.load_id > c.load_id AND c.transaction_date BETWEEN s.first_date AND s.last_date;
 
--- Every transaction that was loaded. Reconciliation starts here, so this does not build on `reserving_claims`.
+-- Every transaction that was loaded, summed by day. Reconciliation starts here, so this does not build on `reserving_claims`.
 CREATE OR REPLACE TEMP VIEW loaded_claims AS
 SELECT c.*, EXISTS (
     FROM superseding_spans s
     WHERE s.line = c.line AND s.load_id > c.load_id AND c.transaction_date BETWEEN s.first_date AND s.last_date
 ) AS is_superseded
 FROM (
-    SELECT r.* REPLACE (coalesce(new_name, r.line) AS line)
-    FROM store.claim_rows r SEMI JOIN chosen_loads USING (load_id) LEFT JOIN new_names USING (line)
+    SELECT load_id, coalesce(new_name, line) AS line, d.* EXCLUDE (load_id, line)
+    FROM (
+        SELECT load_id, line, transaction_date, greatest(transaction_date, accident_date) AS counts_from,
+            count(*) AS row_count, sum(paid) AS paid, sum(case_change) AS case_change
+        FROM store.claim_rows GROUP BY ALL
+    ) d SEMI JOIN chosen_loads USING (load_id) LEFT JOIN new_names USING (line)
 ) c;
 
 CREATE OR REPLACE TEMP VIEW loaded_runs AS
