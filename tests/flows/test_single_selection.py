@@ -135,3 +135,27 @@ def test_a_backtest_scores_it_against_the_last_booked_ultimates_too(product):
         ("last_booked", "booked"),
     }
     assert all(scores[target, "selected"]["coverage_90"] > 0.75 for target in ("ultimate", "one_year", "last_booked"))
+
+
+def test_an_override_below_the_large_claims_is_not_called_negative(product):
+    override = "[[overrides]]\nline = 'all'\norigin = '2021'\nfrom = 2022-12-31\nultimate = 1.5e6\n"
+    product.settings(SINGLE + LARGE.format("set_apart") + override + "reason = 'r'\nauthor = 'a'")
+    with_a_large_claim(product)
+    product.ok("close", "--as-of", "2022-12-31")
+    codes = product.value("SELECT code FROM fit_status WHERE model = 'selected' AND basis = 'paid'")
+    assert "override_below_reported" in codes and "negative_ultimate" not in codes
+
+
+def test_large_claims_of_runs_without_paid_are_no_ibnr(product):
+    """Claims are reported at 100 and then 150, but for one of 2,000,000 that stays as it is."""
+    rows = [
+        f"{origin},{origin}-01-01,{year}-12-31,{100 if year == origin else 150}"
+        for origin in range(2019, 2024)
+        for year in range(origin, 2024)
+    ]
+    rows += [f"large,2022-01-01,{year}-12-31,2000000" for year in (2022, 2023)]
+    product.settings(SINGLE + LARGE.format("set_apart"))
+    product.load("claims", "\n".join(["claim,loss date,as of,incurred", *rows]), "--balances")
+    product.ok("close", "--from", "2022-12-31")
+    found = product.rows(TOTAL.format("reserve, large_claims, ultimate, cdr"))[-1]
+    assert found == pytest.approx((50, 0, 2_000_750, 0), abs=0.5)

@@ -123,6 +123,14 @@ class BalanceWatch:
         heading = self._headings.get("paid") or self._headings["debit"]
         if "paid_to_date" in self._headings:
             return
+        by_period = "period_months" in self._sample and self._sample["period_months"].count() > 0
+        is_cells = by_period and "claim_id" not in self._headings and not simplified(heading).startswith("incr")
+        is_diagonal = found.is_one_run and self._sample["accident_date"].n_unique() > 1
+        if is_cells and (is_diagonal or (found.steps > 1 and 10 * found.falls <= found.steps)):
+            raise self._source.error(
+                f"{quote_value(heading)} looks like the cumulative cells of a triangle. If so, read the file with "
+                "`reserving load triangles`. If each row is what was paid in its period, add --incremental."
+            )
         stated = as_flag("--map", "paid_to_date", heading)
         only_rise = found.rising * ("claim_id" in self._headings and 20 * found.falls <= found.steps)
         if not self._looks_to_date(simplified(heading), found) and only_rise < _PROOF:

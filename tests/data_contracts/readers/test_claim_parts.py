@@ -210,3 +210,11 @@ def test_a_sheet_for_each_run_with_its_totals(books, files):
 def test_appending_rows_that_are_loaded_is_a_warning(books):
     books.load("claims", HEADER + "\n".join(ROWS[:5]))
     assert "3 of its rows are already loaded" in books.load("claims", HEADER + "\n".join(ROWS), "--append").err
+
+
+@pytest.mark.parametrize("earlier", ["", "2020,2020,50\n2020,2021,80\n2021,2021,60\n"])
+def test_a_cumulative_triangle_is_not_added_up_as_claims(books, earlier):
+    name = books.write("a.csv", f"Accident Year,Calendar Year,Paid\n{earlier}2020,2022,90\n2021,2022,95\n2022,2022,70")
+    assert "load triangles" in books.refused("load", "claims", name)
+    books.ok("load", "triangles", name)
+    assert latest(books, END, "paid") == (255,)
