@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from copy import copy
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,13 @@ from numpy.typing import ArrayLike
 from reserving_engine.arrays import Floats, Ints, Mask
 
 _NAMED_AT_MOST = 6
+
+
+class LastClose(NamedTuple):
+    """What the last close found, on a stack's basis. NaN is unknown."""
+
+    ultimate: Floats  # [segment, origin]: as selected, for the exposure earned by now and before large claims
+    factors: Floats  # [segment, step]: from each whole age to the next, to the end of the tail
 
 
 class Stack:
@@ -39,6 +46,9 @@ class Stack:
         segments: Names of the segments. A segment's random stream derives from its name.
         line: The sum of all the segments of the line, for `pattern_from="line"`. Its periods end with these.
         data_ages: How many of the ages the data can hold; any later ones are room for a tail. By default all.
+        closed_count: The claims closed to date, shaped like `cumulative`. By default `claim_count` less `open_count`.
+        open_count: The claims open at each age, likewise.
+        year_end_month: The month that ends the years in `periods`, which places dated rate changes among them.
 
     Raises:
         ValueError: An array has the wrong shape or an infinite value, or the arguments do not fit together.
@@ -71,6 +81,9 @@ class Stack:
         segments: Sequence[str] | None = None,
         line: "Stack | None" = None,
         data_ages: int | None = None,
+        closed_count: ArrayLike | None = None,
+        open_count: ArrayLike | None = None,
+        year_end_month: int = 12,
     ) -> None:
         amounts = np.array(cumulative, dtype=float, ndmin=3)
         if amounts.ndim != 3 or 0 in amounts.shape:
@@ -86,7 +99,11 @@ class Stack:
             raise ValueError(f"elapsed_share must be above 0 and at most 1, not {elapsed_share!r}")
         if basis not in ("paid", "reported"):
             raise ValueError(f"basis must be paid or reported, not {basis!r}")
+        if year_end_month not in range(1, 13):
+            raise ValueError(f"year_end_month must be from 1 to 12, not {year_end_month!r}")
         self.basis: str = basis
+        self.year_end_month = year_end_month
+        self.last_close: LastClose | None = None
         self.line = line
         self.data_ages = n_ages if data_ages is None else data_ages
         self.periods_per_year = periods_per_year
@@ -111,6 +128,25 @@ class Stack:
         self._paid_to_date = None if paid_to_date is None else _as_array("paid_to_date", paid_to_date, by_origin)
         self.claim_count: Floats = np.where(past, _as_array("claim_count", claim_count, self.shape), np.nan)
         self.other_basis: Floats = np.where(past, _as_array("other_basis", other_basis, self.shape), np.nan)
+        self._counts = {
+            name: None if given is None else np.where(past, _as_array(name, given, self.shape), np.nan)
+            for name, given in (("closed_count", closed_count), ("open_count", open_count))
+        }
+
+    @cached_property
+    def closed_count(self) -> Floats:
+        """The claims closed to date [segment, origin, age], NaN where unknown."""
+        return self._part_of_count("closed_count", "open_count")
+
+    @cached_property
+    def open_count(self) -> Floats:
+        """The claims open [segment, origin, age], NaN where unknown."""
+        return self._part_of_count("open_count", "closed_count")
+
+    def _part_of_count(self, name: str, other: str) -> Floats:
+        given, rest = self._counts[name], self._counts[other]
+        derived = self.claim_count - (np.nan if rest is None else rest)
+        return derived if given is None else np.where(np.isnan(given), derived, given)
 
     @cached_property
     def has_data(self) -> Mask:
@@ -185,6 +221,12 @@ class Stack:
         twin.line = line
         return twin
 
+    def with_last_close(self, last_close: LastClose | None) -> "Stack":
+        """Attach what options that keep the last close's pattern or ultimates stand for."""
+        twin = copy(self)
+        twin.last_close = last_close
+        return twin
+
     def with_period_ends(self, cells: Floats, span: tuple[float, float] = (0.0, 1.0)) -> "Stack":
         """Attach what the origins held at the end of each cell's period, in which NaN is unknown.
 
@@ -225,6 +267,8 @@ class Stack:
         chosen = np.asarray(positions)
         arrays = {name: value[chosen] for name, value in self._arrays().items() if value is not None}
         taken = self.replace(**arrays, segments=[self.segments[position] for position in chosen])
+        if self.last_close is not None:
+            taken.last_close = LastClose(*(values[chosen] for values in self.last_close))
         return taken if self._period_ends is None else taken.with_period_ends(self._period_ends[chosen], self.span)
 
     def replace(self, **changes: Any) -> "Stack":
@@ -238,11 +282,12 @@ class Stack:
             "segments": self.segments,
             "line": self.line,
             "data_ages": self.data_ages,
+            "year_end_month": self.year_end_month,
         }
         arguments.update(self._arrays(), **changes)
         changed = Stack(**arguments)
         if (changed.basis, changed.shape[:2]) == (self.basis, self.shape[:2]):
-            changed.span, changed._period_ends = self.span, self._period_ends
+            changed.span, changed._period_ends, changed.last_close = self.span, self._period_ends, self.last_close
         return changed
 
     def name_origins(self, chosen: Mask) -> str:
@@ -266,6 +311,7 @@ class Stack:
             "cumulative": self.with_unknowns(),
             "other_basis": self.other_basis,
             "claim_count": self.claim_count,
+            **{name: cells for name, cells in self._counts.items() if cells is not None},
         }
 
     def _arrays(self) -> dict[str, Floats | None]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, product_from, ratio
 from reserving_engine.findings import Finding, refusal, warning
-from reserving_engine.options import PatternOptions
+from reserving_engine.options import TailOptions
 from reserving_engine.stack import Stack
 
 _CURVE_YEARS = 100
@@ -42,7 +42,7 @@ class Tail:
         return shares * sigma2[:, None] / later**weight_power, shares * se2[:, None]
 
 
-def fit_tail(stack: Stack, options: PatternOptions, age: int, factors: Floats, known: Mask) -> Tail:
+def fit_tail(stack: Stack, options: TailOptions, age: int, factors: Floats, known: Mask) -> Tail:
     """The tail from whole age `age` to the stack's last. `factors` and `known` are [segment, step]."""
     per_year, n_steps = stack.periods_per_year, factors.shape[1]
     known = known & (np.arange(n_steps) >= options.tail_fit_from - 1)
@@ -76,7 +76,7 @@ def _regression(times: Floats, factors: Floats, points: Mask) -> tuple[Floats, F
 
 
 def _curve_findings(
-    stack: Stack, options: PatternOptions, factor: Floats, decays: Mask, known: Mask, growing: Mask
+    stack: Stack, options: TailOptions, factor: Floats, decays: Mask, known: Mask, growing: Mask
 ) -> list[Finding]:
     return [
         refusal(

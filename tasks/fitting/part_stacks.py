@@ -15,6 +15,7 @@ from reserving_engine.patterns.part_period import cells_at_period_ends
 
 Grids = Mapping[str, Floats]  # by column: [segment, origin, age] or [segment, origin], NaN where null
 _MOSTLY_DEVELOPED = 0.5
+_COUNTS = ("claim_count", "closed_count", "open_count")
 
 
 def part_origins(stack: Stack, grids: Grids, by_claims: bool, calendar: Calendar) -> tuple[Stack, PartOrigins, Floats]:
@@ -55,7 +56,7 @@ def part_origins(stack: Stack, grids: Grids, by_claims: bool, calendar: Calendar
     restated = stack.replace(
         cumulative=restate(stack.with_unknowns(), stack.basis),
         other_basis=restate(stack.other_basis, other),
-        claim_count=restate(stack.claim_count, "claim_count"),
+        **{name: restate(getattr(stack, name), "claim_count") for name in _COUNTS},
         **volumes,
     ).with_period_ends(grids[f"period_end_{stack.basis}"][..., :n_ages])
     same_months = _same_months(stack, restated, grids, other, calendar)
@@ -105,6 +106,7 @@ def _same_months(
     changes: dict[str, Any] = {
         name: _or(grids[f"same_months_{name}"], np.where(grids[name] == 0, 0.0, np.nan)) for name in VOLUMES
     }
+    changes |= {"closed_count": None, "open_count": None}  # they are not known by accident month
     same = stack.replace(
         cumulative=cells(stack.basis), other_basis=cells(other), claim_count=cells("claim_count"), **changes
     )

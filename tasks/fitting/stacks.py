@@ -48,7 +48,6 @@ class Block:
     reported: Floats
     booked: Floats
     parts: PartOrigins | None = None
-    closed_count: Floats | None = None  # [segment, origin, age]
 
     def take(self, positions: Sequence[int]) -> "Block":
         if len(positions) == len(self.segments):
@@ -63,7 +62,6 @@ class Block:
             reported=self.reported[chosen],
             booked=self.booked[chosen],
             parts=self.parts and self.parts.take(chosen),
-            closed_count=None if self.closed_count is None else self.closed_count[chosen],
         )
 
     @property
@@ -177,6 +175,7 @@ def _blocks(cells: pl.DataFrame, calendar: Calendar, month: int, bases: Sequence
     share, by_claims = calendar.elapsed_share(month), extent["by_claims"]
     has_parts = share < 1 or by_claims
     grids = _grids(cells, (len(segments), len(origin_months), extent["ages"]), extent["first_origin"], step, has_parts)
+    has_counts = not np.isnan(np.fmax(grids["closed_count"], grids["open_count"])).all()
     for basis in [basis for basis in bases if extent[f"{basis}_ages"]] or bases[:1]:
         n_ages = extent[f"{basis}_ages"] or 1
         latest, age = _last_known(grids[basis])
@@ -188,6 +187,9 @@ def _blocks(cells: pl.DataFrame, calendar: Calendar, month: int, bases: Sequence
             exposure=grids["exposure"],
             paid_to_date=_as_recent(grids["paid"], age) if extent["paid_ages"] else latest,
             claim_count=grids["claim_count"][..., :n_ages],
+            closed_count=grids["closed_count"][..., :n_ages] if has_counts else None,
+            open_count=grids["open_count"][..., :n_ages] if has_counts else None,
+            year_end_month=calendar.year_end_month,
             basis=basis,
             other_basis=grids["reported" if basis == "paid" else "paid"][..., :n_ages],
             periods_per_year=calendar.periods_per_year,
@@ -199,8 +201,7 @@ def _blocks(cells: pl.DataFrame, calendar: Calendar, month: int, bases: Sequence
         if has_parts:
             stack, parts, earned = part_origins(stack, grids, by_claims, calendar)
         reported, booked = (_as_recent(grids[name], age) for name in ("reported", "booked_ultimate"))
-        place, closed = (extent["line"], basis, segments, origin_months), grids["closed_count"][..., :n_ages]
-        yield Block(*place, earned, stack, latest, reported, booked, parts, closed)
+        yield Block(extent["line"], basis, segments, origin_months, earned, stack, latest, reported, booked, parts)
 
 
 def _grids(

@@ -76,8 +76,8 @@ def triangle_tests(blocks: Sequence[Block], calendar: Calendar, month: int) -> T
 
 def _count_triangles(block: Block) -> Iterator[Block]:
     """Give the block's counts as triangles of their own, where it has any."""
-    for name, counts in (("claim_count", block.stack.claim_count), ("closed_count", block.closed_count)):
-        if counts is not None and np.isfinite(counts).any():
+    for name, counts in (("claim_count", block.stack.claim_count), ("closed_count", block.stack.closed_count)):
+        if np.isfinite(counts).any():
             stack = block.stack.replace(cumulative=counts, basis="paid", line=None)
             yield replace(block, basis=name, stack=stack).evenly_earned
 

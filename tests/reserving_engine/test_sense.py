@@ -8,7 +8,7 @@ from reserving_engine import OptionError, Stack, fit
 from reserving_engine.options import PriorOptions
 from reserving_engine.patterns.part_period import cut_to_earned
 from reserving_engine.registry import MODELS
-from tests.reference import CLASSIC, SQUARES, classic_triangle, large_file, rows, schedule_p_stack
+from tests.reference import CLASSIC, DATA, SQUARES, classic_triangle, large_file, rows, schedule_p_stack
 
 nan = np.nan
 SENSE = {
@@ -47,7 +47,7 @@ def insurer_line(name, basis="paid"):
 
 
 def us_auto():
-    cells = rows(large_file("friedland/us_industry_auto.csv"))
+    cells = rows(DATA / "friedland/us_industry_auto.csv")
     paid, premium = np.full((10, 10), nan), np.zeros(10)
     for cell in cells:
         origin, year = int(cell["Accident Year"]) - 1998, int(cell["Calendar Year"]) - 1998

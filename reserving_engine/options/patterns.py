@@ -1,0 +1,172 @@
+"""The options that steer a development pattern."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from reserving_engine.options.common import Options
+from reserving_engine.options.declaring import Entry, is_between, is_count, option, require
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exclusion(Entry):
+    """The link ratios of an origin, the one from an age of it, or those that end on a diagonal."""
+
+    origin: str | None = None
+    age: int | None = None
+    diagonal: str | None = None
+    reason: str
+
+    def __post_init__(self) -> None:
+        self._as_text("origin", "diagonal")
+        require(
+            (self.origin is None) != (self.diagonal is None),
+            "an exclusion names an origin or a diagonal, and optionally an age",
+        )
+        require(self.age is None or is_count(self.age, 1), "the age of an exclusion counts periods from 1")
+        require(isinstance(self.reason, str) and bool(self.reason.strip()), "an exclusion needs a reason")
+
+    @property
+    def place(self) -> str:
+        return " ".join(f"{name} {value}" for name in ("origin", "diagonal", "age") if (value := getattr(self, name)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PickedFactor(Entry):
+    """The factor from an age to the next."""
+
+    age: int
+    factor: float
+    reason: str | None = None
+
+    def __post_init__(self) -> None:
+        require(is_count(self.age, 1), "the age of a picked factor counts periods from 1")
+        require(is_between(self.factor, 0, 1e6), "a picked factor must be above 0: write 1.05 for 5% growth")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PriceLevel(Entry):
+    """The mean level of a price index over a period or a year."""
+
+    period: str
+    index: float
+
+    def __post_init__(self) -> None:
+        self._as_text("period")
+        require(is_between(self.index, 1e-6, 1e12), "a price index must be above 0")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RatioOptions(Options):
+    exclude: tuple[Exclusion, ...] = option(
+        (), "Link ratios to leave out: an origin's, the one from an age of it, or a diagonal's. Each has a reason."
+    )
+    drop_highest: int = option(0, "Leave out so many of the highest link ratios of each age, if one remains.")
+    drop_lowest: int = option(0, "Leave out so many of the lowest link ratios of each age, if one remains.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._hold_entries("exclude", Exclusion)
+        for name in ("drop_highest", "drop_lowest"):
+            require(is_count(getattr(self, name), 0), f"{name} is a number of link ratios, such as 1")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FactorOptions(RatioOptions):
+    average: Literal["volume", "simple", "regression"] = option(
+        "volume", "How link ratios are averaged: weighted by the amount, equally, or by its square."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TailOptions(Options):
+    tail: float | Literal["exponential", "inverse_power"] | None = option(
+        None, "The factor from tail_age to the ultimate, or the curve through the factors that gives it."
+    )
+    tail_age: int | None = option(
+        None, "The age at which the tail takes over. Default: the last one in the data or with a picked factor."
+    )
+    tail_fit_from: int = option(1, "The first age whose factor counts in the tail's curve.")
+    tail_years: int = option(20, "The years over which the tail emerges. They do not change its size.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(
+            self.tail in (None, "exponential", "inverse_power") or is_between(self.tail, 0.01, 100),
+            f"tail must be exponential, inverse_power or a factor such as 1.05, not {self.tail!r}",
+        )
+        require(is_count(self.tail_fit_from, 1), "tail_fit_from is an age, counted in periods from 1")
+        require(is_count(self.tail_years, 1) and self.tail_years <= 100, "tail_years must be from 1 to 100")
+        if (age := self.tail_age) is not None:
+            require(self.tail is not None, "tail_age needs a tail")
+            require(is_count(age, 1), "tail_age is an age, counted in periods from 1")
+
+    def idle_options(self) -> dict[str, str]:
+        idle = super().idle_options()
+        if self.tail is None:
+            idle |= dict.fromkeys(("tail_years", "tail_fit_from"), "without a tail")
+        return idle
+
+
+@dataclass(frozen=True, kw_only=True)
+class PatternOptions(TailOptions, FactorOptions):
+    pattern: tuple[float, ...] | None = option(
+        None, "The share of the ultimate at each age, adding up to 1. Default: the chain ladder's."
+    )
+    pattern_from: Literal["segment", "line"] = option(
+        "segment", "Estimate the factors from the segment's own triangle, or from the sum of its line's."
+    )
+    thin_share: float | None = option(
+        None, "With pattern_from=line: only a segment with less than this share of the line's claims borrows."
+    )
+    factors: tuple[PickedFactor, ...] = option((), "Picked factors, each from an age to the next.")
+    inflation_index: tuple[PriceLevel, ...] = option(
+        (), "Past price levels, by period or by year, to take out of the triangle before fitting."
+    )
+    future_inflation: tuple[float, ...] = option(
+        (), "With inflation_index: the annual rate in each year after the valuation date. The last one repeats."
+    )
+
+    lone_values: ClassVar[tuple[str, ...]] = ("future_inflation",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.pattern is not None:
+            total = sum(self.pattern)
+            require(
+                abs(total - 1) <= 1e-6,
+                f"pattern holds incremental shares, which must add up to 1, not {total:g}",
+            )
+        require(
+            self.thin_share is None or is_between(self.thin_share, 0, 1),
+            "thin_share must be above 0 and at most 1: write 0.05 for 5%",
+        )
+        require(self.thin_share is None or self.pattern_from == "line", "thin_share needs pattern_from=line")
+        self._hold_entries("factors", PickedFactor)
+        require(len({pick.age for pick in self.factors}) == len(self.factors), "factors picks an age twice")
+        if (age := self.tail_age) is not None:
+            require(all(pick.age < age for pick in self.factors), f"factors picks an age in the tail, from {age} on")
+        self._check_inflation()
+
+    @property
+    def estimates_tail(self) -> bool:
+        """Whether the model adds a tail of its own to the pattern."""
+        return False
+
+    def idle_options(self) -> dict[str, str]:
+        idle = super().idle_options()
+        if self.pattern is not None:
+            idle |= dict.fromkeys(("average", "latest_periods"), "beside a given pattern")
+        return idle
+
+    def _check_inflation(self) -> None:
+        self._hold_entries("inflation_index", PriceLevel)
+        if not isinstance(self.future_inflation, tuple):
+            object.__setattr__(self, "future_inflation", (self.future_inflation,))
+        require(
+            all(is_between(rate, -0.5, 0.99) for rate in self.future_inflation),
+            "future_inflation must be above -0.5 and below 1: write 0.03 for 3%",
+        )
+        require(
+            bool(self.inflation_index) == bool(self.future_inflation),
+            "inflation_index and future_inflation go together: either alone would drop inflation or count it twice",
+        )
