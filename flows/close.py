@@ -1,5 +1,6 @@
 """The close, as a checklist. Each step is a task in `tasks.steps`; locks and records are in `flows.recording`."""
 
+from dataclasses import replace
 from datetime import date
 
 import polars as pl
@@ -65,6 +66,7 @@ def _close_at(plan: ClosePlan) -> Closed:
 
 
 def work_out_results(plan: ClosePlan, cells: pl.DataFrame, opening: Opening) -> RowsByTable:
+    plan = replace(plan, settings=plan.settings.after(opening.history.kept))
     valued = steps.select_ultimates(plan, steps.fit_models(plan, cells))
     finance = steps.project_and_total(plan, valued)
     change = steps.explain_change(plan, valued, opening)

@@ -11,6 +11,7 @@ from data_contracts.settings import Settings
 from data_contracts.workspace import open_workspace
 from flows.runtime.task_runners import one_thread
 from tasks import steps
+from tasks.change.kept import read_kept
 from tasks.frames import IS_ORIGIN
 from tasks.planning.close_plan import ClosePlan
 from tasks.planning.valuation_dates import planned_closes
@@ -28,9 +29,11 @@ def dry_run(workspace: str = ".", as_of: date | None = None) -> tuple[date | Non
     with open_warehouse(opened) as database:
         published = [run_id for at, run_id in current_runs(database).items() if at <= day]
         baseline = stored_run(database, published[-1]) if published else None
+        earlier = [run_id for at, run_id in current_runs(database).items() if at < day]
+        kept = read_kept(database, earlier[-1], opened.settings) if earlier else {}
 
     def reserves(settings: Settings, name: str) -> pl.DataFrame:
-        plan = ClosePlan(opened, settings, day, load_ids, earlier_run_ids=[])
+        plan = ClosePlan(opened, settings.after(kept), day, load_ids, earlier_run_ids=[])
         triangles = steps.build_triangles(plan, steps.extract(plan))
         findings = pl.concat([steps.check_loads(plan), steps.validate(plan, triangles)])
         if reason := blocking_reason(findings, settings.periods):

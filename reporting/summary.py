@@ -1,10 +1,12 @@
 """What reporting is given to show. `tasks.summary` works it out."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
 
+from reporting.exhibits import Exhibit
 from reporting.formats import format_number
 from warehouse.results.report import StoredClose
 
@@ -39,6 +41,8 @@ class CloseSummary(StoredClose):
         sign_runs: The current run of same-sign yearly CDRs of each segment, line and the portfolio.
         left_out: The segments without a selected reserve on a basis, and why.
         attention: By basis, most important first.
+        exhibits: With the fields after it, only for a report.
+        in_formulas: The segments that get a sheet of live formulas.
     """
 
     settings: dict[str, Any]
@@ -49,6 +53,10 @@ class CloseSummary(StoredClose):
     sign_runs: pl.DataFrame
     left_out: pl.DataFrame
     attention: dict[str, list[Attention]]
+    exhibits: Sequence[Exhibit] = ()
+    segments_not_exhibited: int = 0
+    ratios_left_out: pl.DataFrame = field(default_factory=pl.DataFrame)
+    in_formulas: Sequence[tuple[str, ...]] = ()
 
     def total(self, basis: str) -> dict[str, Any]:
         """Get the portfolio's row of `totals`."""
@@ -71,6 +79,15 @@ class CloseSummary(StoredClose):
     def range_caveat(self) -> str:
         """What to say beside the ranges of the models."""
         return _CLASSICAL_RANGES if self.is_single else RANGE_CAVEAT
+
+    @property
+    def exhibit_caveat(self) -> str:
+        if not self.segments_not_exhibited:
+            return ""
+        return (
+            f"The {self.segments_not_exhibited:,} smallest segments have no exhibits: see the views `patterns` and "
+            "`workings`, or run `reserving report --formulas LINE/SEGMENT`."
+        )
 
     def once(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Take the basis out of the rows of a single selection, which are the same on all."""

@@ -3,13 +3,16 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
 from reserving_engine.arrays import Floats, Ints, Mask
 from reserving_engine.findings import Finding, Level, by_segment
 from reserving_engine.stack import Stack
+
+if TYPE_CHECKING:
+    from reserving_engine.patterns.exhibit import PatternExhibit
 
 VARIANCES = ("msep", "process_variance", "parameter_variance", "one_year_msep")
 _STATUS = {Level.REMARK: "ok", Level.WARNING: "warning", Level.REFUSAL: "refused"}
@@ -85,12 +88,13 @@ class Estimate:
         one_year_ranges: Quantiles of the next twelve months' loss, which is minus the result, where
             the model has a distribution of its own for it.
         parameters: Fitted parameters by name, each with its `values` and the `axis` that they run along.
-        workings: Figures `[segment, origin]` that a later step works with. They are not stored.
+        workings: Figures `[segment, origin]` that a later step works with, such as `prior` and `developed`.
         findings: The remarks, warnings and refusals behind `status`, `codes` and `reason`.
         status: By segment: ok, warning or refused.
         codes: By segment, the stable codes of its findings.
         reason: By segment, the sentences of its findings, or None.
         link_ratios: A function that returns the link ratios behind the factors, where the model shows them.
+        pattern: A function that lays out the development pattern, where the model has one.
 
     Example:
         The factor is 300 / 200. The link ratios miss it by 0.1, so sigma^2 is 2 x 100 x 0.1^2 = 2. The last
@@ -120,6 +124,7 @@ class Estimate:
     findings: Sequence[Finding] = ()
     link_ratios: Callable[[], LinkRatios] | None = None
     workings: Mapping[str, Floats] = field(default_factory=dict)
+    pattern: "Callable[[], PatternExhibit] | None" = None
 
     @cached_property
     def ultimate(self) -> Figures:

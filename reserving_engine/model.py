@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,13 @@ import numpy as np
 from reserving_engine.arrays import Floats, Mask
 from reserving_engine.estimate import VARIANCES, Estimate, Figures, Parameter
 from reserving_engine.findings import Finding, refusal, refused_segments, warning
-from reserving_engine.options import OptionError, Options, PatternOptions
+from reserving_engine.on_level import on_level
+from reserving_engine.options import OptionError, Options, PatternOptions, VolumeOptions
+from reserving_engine.patterns.berquist_sherman import restate_practice
 from reserving_engine.patterns.development import ages_needed, borrowed_steps
+from reserving_engine.patterns.exhibit import pattern_exhibit
 from reserving_engine.patterns.inflation import at_constant_prices
+from reserving_engine.patterns.judgement import as_read_by
 from reserving_engine.patterns.part_origins import PartOrigins, fit_part_origins
 from reserving_engine.patterns.stray_movements import StrayMovements, find_stray_movements
 from reserving_engine.sense import figure_findings, pattern_findings
@@ -57,12 +62,18 @@ class Model:
 
         `parts` stands in for a stack in which some origins are only part of a period.
         """
+        options, notes = as_read_by(stack if parts is None else parts.restated, options)
+        practice = restate_practice(stack, options, self.both_bases)
         if parts is None:
-            estimate = self._fit_as_it_is(stack, options)
+            estimate = self._fit_as_it_is(practice.stack, options)
         else:
-            # A dated change has one size, which the same months alone would estimate a second time.
-            parts = replace(parts, same_months=None) if options.dates_a_change else parts
-            estimate = fit_part_origins(lambda each: self._fit_as_it_is(each, options), stack, parts.under(options))
+            parts = practice.of_parts(replace(parts, same_months=None) if options.needs_whole_origins else parts)
+            estimate = fit_part_origins(
+                partial(self._fit_as_it_is, options=options), practice.stack, parts.under(options)
+            )
+        estimate = practice.put_back(replace(estimate, findings=[*estimate.findings, *notes]))
+        if (refused := refused_segments(practice.findings, stack.shape[0])).any():
+            estimate = _null_unusable_figures(estimate, refused)
         estimate = with_fitted_ranges(estimate, options)
         return replace(estimate, findings=[*estimate.findings, *figure_findings(estimate)])
 
@@ -90,11 +101,19 @@ class Model:
             line = find_stray_movements(stack.line)
             rest = rest.with_line(line.rest)
             findings.append(line.finding(np.asarray(borrowed_steps(stack, options).any(axis=1))))
+        levelled, found = on_level(rest, options) if isinstance(options, VolumeOptions) else (rest, [])
         if isinstance(options, PatternOptions) and options.inflation_index and self.projects:
-            estimate = at_constant_prices(rest, options, self.estimate)
+            estimate = at_constant_prices(levelled, options, self._estimate_with_pattern)
         else:
-            estimate = self.estimate(rest, options)
-        return strays.put_back(replace(estimate, findings=[*findings, *estimate.findings]))
+            estimate = self._estimate_with_pattern(levelled, options)
+        estimate = estimate if levelled is rest else replace(estimate, stack=rest)
+        return strays.put_back(replace(estimate, findings=[*findings, *found, *estimate.findings]))
+
+    def _estimate_with_pattern(self, stack: Stack, options: Options) -> Estimate:
+        estimate = self.estimate(stack, options)
+        if estimate.pattern or not isinstance(options, PatternOptions):
+            return estimate
+        return replace(estimate, pattern=partial(pattern_exhibit, stack, options))
 
 
 def _data_findings(stack: Stack, longer: Stack, estimate: Estimate) -> list[Finding]:

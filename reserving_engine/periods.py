@@ -47,3 +47,12 @@ def periods_until(stack: Stack, diagonal: int) -> list[str]:
     later = (divmod(latest + ahead, parts) for ahead in range(diagonal - stack.diagonal))
     digits = 2 if grain == "-" else 1
     return [*stack.periods, *(f"{year}{grain}{part + 1:0{digits}}" if grain else str(year) for year, part in later)]
+
+
+def first_month(stack: Stack, option: str) -> int:
+    """Find the month in which the first origin starts, as 12 * year + month - 1."""
+    grain, number = _parse_period(stack.periods[0]) or ("", 0)
+    parts = _PARTS_OF_A_YEAR.get(grain, 0)
+    if parts != stack.periods_per_year or number < 1000 * parts:
+        raise OptionError(f"{option} has dates, so the origins need names like 2021 or 2021Q3, not {stack.periods[0]}.")
+    return (number - 1) * 12 // parts + (0 if grain == "-" else stack.year_end_month - 12)

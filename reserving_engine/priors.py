@@ -28,7 +28,7 @@ def given_prior(stack: Stack, loss_ratio: float | None) -> Floats:
 
 
 def prior_ultimates(stack: Stack, loss_ratio: float | None, needed: Mask | None = None) -> Volumes:
-    remedy = "Load prior_ultimate, or load premium and set the option loss_ratio."
+    remedy = "Load prior_ultimate, or load premium and set the option loss_ratio, or exposure and loss_cost."
     priors = check_volumes(stack, given_prior(stack, loss_ratio), "prior", remedy, needed)
     return Volumes(priors.values, [*priors.findings, far_from_claims(stack, priors.values)])
 
@@ -93,10 +93,10 @@ def check_volumes(stack: Stack, values: Floats, noun: str, remedy: str, needed: 
     return Volumes(np.where(usable, values, 0.0), findings)
 
 
-def cape_cod_ratio(stack: Stack, volumes: Floats, developed: Floats) -> Floats:
+def cape_cod_ratio(stack: Stack, volumes: Floats, developed: Floats, weights: Floats | float = 1.0) -> Floats:
     """Divide claims to date by used-up volume, over origins with a volume: [segment], NaN if none is used up."""
-    claims = np.where(volumes > 0, stack.latest, 0.0).sum(axis=1)
-    return ratio(claims, (volumes * developed).sum(axis=1), otherwise=np.nan)
+    claims = (np.where(volumes > 0, stack.latest, 0.0) * weights).sum(axis=1)
+    return ratio(claims, (volumes * developed * weights).sum(axis=1), otherwise=np.nan)
 
 
 @dataclass(frozen=True)

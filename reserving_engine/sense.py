@@ -11,7 +11,8 @@ from reserving_engine.arrays import Floats, Ints, Mask, ratio
 from reserving_engine.estimate import Estimate
 from reserving_engine.findings import Finding, origin_warning, warning
 from reserving_engine.options import FactorOptions, Options, PatternOptions
-from reserving_engine.patterns.development import WEIGHT_POWER, development_factors, estimated_steps
+from reserving_engine.patterns.development import WEIGHT_POWER, development_factors, estimated_steps, select_factors
+from reserving_engine.patterns.judgement import benchmark_factors, picked_steps
 from reserving_engine.stack import Stack
 
 _ROUNDING = 1e-9  # of the largest origin
@@ -158,7 +159,7 @@ def _decisive_cells(estimate: Estimate, options: Options, chosen: Ints, stack: S
 def _judgement_findings(stack: Stack, options: PatternOptions) -> list[Finding]:
     """Compare a given pattern, or else the picks and a given tail, with the link ratios. All is in logarithms."""
     tail = None if isinstance(options.tail, str) else options.tail
-    if options.pattern is None and not options.factors and tail is None:
+    if options.pattern is None and not (options.factors or options.benchmark) and tail is None:
         return []
     lowest, highest = _observed_range(stack)
     if options.pattern_from == "line" and stack.line is not None:
@@ -176,11 +177,16 @@ def _judgement_findings(stack: Stack, options: PatternOptions) -> list[Finding]:
     late = seen & (steps >= end - 3 * stack.periods_per_year)
     fall = np.fmin.reduce(np.where(late, lowest, np.nan), axis=1, initial=0.0, keepdims=True)
     rise = np.fmax.reduce(np.where(late, np.maximum(highest, 0.0), np.nan), axis=1, initial=np.nan, keepdims=True)
-    for pick in options.factors:
-        given[steps == pick.age - 1] = np.log(pick.factor)
+    for step, pick in picked_steps(stack, options):
+        factor = pick.factor or np.maximum(select_factors(stack, options).values[:, [step]], 1e-12)
+        given = np.where(steps == step, np.log(factor), given)
     beyond = ~seen & (steps >= end)
     lowest, highest = np.where(beyond, fall, lowest), np.where(beyond, rise, highest)
     findings = [_far_factors("pick_far_from_data", "the picked factor", stack, given, lowest, highest)]
+    if options.benchmark:
+        outside = np.log(np.pad(benchmark_factors(stack, options), (0, len(steps)), constant_values=1.0))[: len(steps)]
+        outside = np.where(seen, outside, np.nan)
+        findings.append(_far_factors("benchmark_far_from_data", "the benchmark", stack, outside, lowest, highest))
     if tail is not None:
         span = _TAIL_YEARS * stack.periods_per_year
         far = (np.log(tail) > span * rise + _MARGIN) | (np.log(tail) < np.maximum(span * fall, -np.log(2)) - _MARGIN)

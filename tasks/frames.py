@@ -6,6 +6,13 @@ from data_contracts.schemas import SERIES_KEY
 
 IS_ORIGIN = pl.col("origin_month").is_not_null()
 LOSS_RATIO = pl.when(pl.col("premium") > 0).then(pl.col("ultimate") / pl.col("premium"))
+# Beside a prior it is the pattern's, and elsewhere what the ultimate implies.
+TO_ULTIMATE = (
+    pl.when(pl.col("prior").is_not_null())
+    .then(pl.when(pl.col("developed") != 0).then(1 / pl.col("developed")))
+    .when(~pl.col("model").is_in(["selected", "booked"]), pl.col("latest") != 0)
+    .then(pl.col("ultimate") / pl.col("latest"))
+)
 
 
 def whole_sum(name: str) -> pl.Expr:

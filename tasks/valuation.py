@@ -24,7 +24,7 @@ from tasks.selection.blending import Selected, select
 from tasks.selection.maturity import origin_facts
 from tasks.selection.single import select_single
 
-STORED_DETAILS = ("parameters", "ranges", "link_ratios")
+STORED_DETAILS = ("parameters", "ranges", "link_ratios", "patterns")
 FitRunner = Callable[[Sequence[FitJob]], Iterable[list[FitRows]]]
 
 
@@ -41,6 +41,14 @@ class Fitted:
     blocks: list[Block]
     fits: Fits
     default: Fits
+
+    @property
+    def patterns(self) -> pl.DataFrame:
+        return pl.concat([self.fits.patterns, self.default.patterns])
+
+    @property
+    def whole_patterns(self) -> pl.DataFrame:
+        return pl.concat([self.fits.whole_patterns, self.default.whole_patterns])
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,7 @@ class Valuation(Fitted):
     def tables(self) -> RowsByTable:
         fits = self.fits
         details = {name: getattr(fits, name) for name in STORED_DETAILS}
+        details |= {"patterns": self.patterns, "whole_patterns": self.whole_patterns}
         return (
             {"fits": fits.status, "results": fits.results, "selections": self.choices} | details | self.selected.tables
         )
@@ -92,7 +101,7 @@ def fit_models(
     """Fit every model of the settings to every segment and basis. `run` is given a job for each line and model."""
     by_line = blocks_by_line(cells, settings.periods, month, settings.close.bases)
     jobs = [
-        FitJob(model, line, chunk, settings, details)
+        FitJob(model, line, chunk, settings.after({line: settings.last_close.get(line, {})}), details)
         for line, blocks in by_line.items()
         for chunk in split_into_chunks(blocks)
         for model in settings.fits

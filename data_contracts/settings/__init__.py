@@ -5,15 +5,16 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationError, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, ValidationError, model_validator
 
 from data_contracts.calendar import Calendar, Grain
 from data_contracts.errors import InputError
-from data_contracts.settings.assumptions import FITTED, Assumption, merged_options
+from data_contracts.settings.assumptions import FITTED, Assumption, merged_options, with_benchmark_read
 from data_contracts.settings.base import Basis, ModelName, Section, in_force
 from data_contracts.settings.claims import ClaimsSettings, ControlTotal
 from data_contracts.settings.finance import MEASURED_CORRELATIONS, CorrelationSettings, Discount, RiskAdjustment
 from data_contracts.settings.judgement import Override, Selection
+from data_contracts.settings.last_close import KeptByLine
 from data_contracts.settings.mistakes import describe_problem, parse_toml
 from data_contracts.settings.monitor import MonitorSettings
 from data_contracts.settings.operations import RunSettings, ScheduleSettings, Source
@@ -81,6 +82,7 @@ class Settings(Section):
     run: RunSettings = Field(default=RunSettings(), exclude=True)
     schedule: ScheduleSettings = Field(default=ScheduleSettings(), exclude=True)
     sources: tuple[Source, ...] = Field(default=(), exclude=True)
+    _last_close: KeptByLine = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod
@@ -151,6 +153,21 @@ class Settings(Section):
         named = {rule.name: rule.model for rule in self.assumptions if rule.name and rule.model}
         models = {name: name for name in self.close.models} | named | ({DEFAULT: DEFAULT} if self.is_single else {})
         return {name: FITTED[model] for name, model in models.items()}
+
+    @property
+    def last_close(self) -> KeptByLine:
+        """What the close before found. It is not recorded with the settings, as that close holds it."""
+        return self._last_close
+
+    def after(self, last_close: KeptByLine) -> Self:
+        following = self.model_copy()
+        following._last_close = last_close
+        return following
+
+    @property
+    def rests_on_last_close(self) -> bool:
+        keys = ("pattern_from", "prior_from")
+        return any(rule.options.get(key) == "last_close" for rule in self.assumptions for key in keys)
 
     @property
     def new_names(self) -> dict[str, str]:
@@ -256,5 +273,12 @@ def settings_from(values: dict[str, Any], source: str, text: str = "") -> Settin
 
 
 def read_settings(path: Path) -> Settings:
-    text = read_text(path)
-    return settings_from(parse_toml(text, str(path), Settings), str(path), text)
+    return settings_in(read_text(path), path)
+
+
+def settings_in(text: str, path: Path) -> Settings:
+    """Read the text of the settings at this path, with any benchmark files that it names."""
+    values = parse_toml(text, str(path), Settings)
+    if isinstance(rules := values.get("assumptions"), list):
+        values["assumptions"] = [with_benchmark_read(rule, path.parent) for rule in rules]
+    return settings_from(values, str(path), text)

@@ -5,6 +5,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from functools import cache
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, ConfigDict, TypeAdapter, ValidationError, model_validator
@@ -72,6 +73,15 @@ class Assumption(Rule):
         return self.options if self.model == model.name and self.name in (None, name) else {}
 
 
+def with_benchmark_read(options: Any, folder: Path) -> Any:
+    """Put a benchmark's rows in the place of its file's name, so that a close records the pattern that it used."""
+    if not (isinstance(options, dict) and isinstance(options.get("benchmark"), str)):
+        return options
+    from data_contracts.readers.benchmarks import read_benchmarks
+
+    return options | {"benchmark": read_benchmarks(folder / options["benchmark"])}
+
+
 def given_on_command_line(options: Mapping[str, Any]) -> list[dict[str, Any]]:
     """Make assumptions of the options after `--set`. A number counts as named for a model that asks for that."""
     named = (
@@ -80,7 +90,7 @@ def given_on_command_line(options: Mapping[str, Any]) -> list[dict[str, Any]]:
         for name in model.only_if_named
         if isinstance(options.get(name), int | float)
     )
-    return [dict(options), *named]
+    return [with_benchmark_read(dict(options), Path()), *named]
 
 
 def merged_options(model: Model, fit: str, assumptions: Iterable[Assumption], defaults: Mapping[str, Any]) -> Options:
@@ -118,6 +128,10 @@ def _typed(model: str, name: str, value: Any) -> Any:
         return _adapter(model, name).validate_python(value)
     except ValidationError as error:
         problem = error.errors()[0]
+        if name == "loss_ratio" and isinstance(value, dict | list):
+            raise OptionError(
+                'loss_ratio is one number. By origin, write loss_ratios = [{ origin = "2024", loss_ratio = 0.7 }]'
+            ) from None
         if problem["type"] == "tuple_type" and not problem["loc"]:
             return _typed(model, name, [value])
         key = "".join(f"{part}: " for part in problem["loc"][-1:] if isinstance(part, str) and len(problem["loc"]) > 1)

@@ -23,6 +23,7 @@ from data_contracts.tables.shared import (
     TRIANGLE,
     ULTIMATE,
 )
+from reserving_engine.patterns.exhibit import AVERAGES, SOURCES
 
 _RESTS_ON = (
     "A model that the origin's selection rests on, or `override`. In a single selection it is `default`, "
@@ -61,6 +62,38 @@ RESULTS = Table(
         Column("parameter_se", "amount", "The part that comes from estimating the model."),
         ONE_YEAR_SE,
         Column("future", "amount", "Expected increments by period to come.", stored_as=pl.List(pl.Float64())),
+        Column("prior", "amount", "The ultimate that the model expects before the origin's claims, if it has one."),
+        Column("developed", "percent", "The share of the prior that the model's pattern expects by now."),
+    ),
+)
+_LEADS = Column("leads", "flag", "It is the pattern of every fit that has none of its own here.")
+PATTERNS = Table(
+    "patterns",
+    (
+        *TRIANGLE,
+        MODEL.meaning_here("The chain ladder, or without it the first model; also `default`, and any that differs."),
+        AGE,
+    ),
+    (
+        Column("age_months", "count", "The same in months."),
+        *(
+            Column(name, "ratio", f"An average of the link ratios that are not excluded: {average.title.lower()}.")
+            for name, average in AVERAGES.items()
+        ),
+        Column("last_factor", "ratio", "The last close's factor, read at this age."),
+        Column("factor", "ratio", "The selected factor to the next age; at the last age, the tail."),
+        Column("factor_from", "text", f"Where it comes from: {', '.join(SOURCES)}."),
+        Column("to_ultimate", "ratio", "The product of this factor and all later ones."),
+        Column("is_tail", "flag", "This is the last age of the data."),
+        _LEADS,
+    ),
+)
+WHOLE_PATTERNS = Table(
+    "whole_patterns",
+    SERIES,
+    (
+        Column("factors", "amount", "From each whole age to the end of the tail.", stored_as=pl.List(pl.Float64())),
+        _LEADS,
     ),
 )
 PARAMETERS = Table(
@@ -125,7 +158,7 @@ DEFAULT_SOURCES = Table(
     ),
 )
 
-TABLES = (FITS, RESULTS, PARAMETERS, RANGES, LINK_RATIOS, SELECTIONS, DEFAULT_SOURCES)
+TABLES = (FITS, RESULTS, PARAMETERS, RANGES, LINK_RATIOS, PATTERNS, WHOLE_PATTERNS, SELECTIONS, DEFAULT_SOURCES)
 VIEWS = (
     View("reserves", "series and origin", (*BY_SERIES, "origin"), [RESULTS], [SE]),
     View(
@@ -150,6 +183,26 @@ VIEWS = (
         [ORIGIN_OR_TOTAL, Column("value_at_risk", "amount", "The quantile less the reserve.")],
     ),
     View("link_ratios", "link ratio of the chain ladder", (*BY_SERIES, "origin", "age"), [LINK_RATIOS]),
+    View(
+        "patterns",
+        "age of each development pattern",
+        (*BY_SERIES, "age"),
+        [PATTERNS],
+        [Column("developed", "percent", "The share of the ultimate by this age: 1 over `to_ultimate`.")],
+    ),
+    View(
+        "workings",
+        "series and origin, with what it multiplies",
+        (*BY_SERIES, "origin"),
+        [RESULTS],
+        [
+            Column("premium", "amount", "Earned premium."),
+            Column(
+                "to_ultimate", "ratio", "Beside a prior, the pattern's factor to ultimate; else ultimate over latest."
+            ),
+            Column("loss_ratio", "percent", "Ultimate over premium."),
+        ],
+    ),
     View("selection", "origin and model that `selected` rests on", (*BY_SERIES, "origin"), [SELECTIONS]),
     View("default_selection", "origin, in a single selection", (*BY_SEGMENT, "origin"), [DEFAULT_SOURCES]),
 )

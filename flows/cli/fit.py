@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     import polars as pl
 
     from data_contracts.settings import Settings
+    from reporting.terminal.tables import Format
+    from tasks.exhibits.workings import Workings
 
 
 def add_command(commands: flags.Commands) -> None:
@@ -32,6 +34,9 @@ def add_command(commands: flags.Commands) -> None:
     flags.model_flags(parser)
     parser.add_argument(
         "--quantiles", type=flags.levels, default=(), metavar="P,...", help="of the reserve, such as 0.75,0.995"
+    )
+    parser.add_argument(
+        "--exhibit", action="store_true", help="show link ratios, factors, priors, loss ratios and diagnostics"
     )
 
 
@@ -56,12 +61,14 @@ def fit(options: Namespace) -> None:
         raise InputError(
             f"{options.file} has no {options.basis} amounts. Name the column with --map {options.basis}=COLUMN."
         )
-    rows = fit_rows(file.cells, file.calendar, settings, options.as_of, models)
+    rows, workings = fit_rows(file.cells, file.calendar, settings, options.as_of, models, options.exhibit)
     if options.basis:
         rows = rows.filter(basis=options.basis)
     if options.format == "table":
         _show_by_series(rows)
-    else:
+    if options.exhibit:
+        _show_exhibits(workings, options.format)
+    elif options.format != "table":
         show(rows, options.format)
     if (rows["status"] == "refused").all():
         raise InputError(f"Every segment was refused. {rows['reason'][0]}")
@@ -73,7 +80,21 @@ def _settings(options: Namespace, models: list[str]) -> Settings:
 
     given = {name: parse_option(value) for name, value in options.set}
     bases = [options.basis] if options.basis else flags.BASES
-    return settings_asked_for(models, given, quantiles=options.quantiles, bases=bases)
+    return settings_asked_for(models, given, options.exhibit, quantiles=options.quantiles, bases=bases)
+
+
+def _show_exhibits(workings: list[Workings], form: Format) -> None:
+    import polars as pl
+
+    from reporting.terminal.exhibits import exhibit_lines
+    from tasks.exhibits import lay_out_exhibits
+    from tasks.exhibits.patterns import ratios_left_out
+
+    if form != "table":
+        show(pl.concat(exhibit.as_long() for each in workings for exhibit in lay_out_exhibits(each)), form)
+        return
+    for each in workings:
+        say("\n".join(exhibit_lines(lay_out_exhibits(each), ratios_left_out(each))))
 
 
 def _show_by_series(rows: pl.DataFrame) -> None:
@@ -88,7 +109,10 @@ def _show_by_series(rows: pl.DataFrame) -> None:
         named = [key for key in SERIES_KEY if key != "basis" or about["model"] != "selected"]
         say(", ".join(f"{key} {about[key]}" for key in named) + f": {about['status']}")
         if about["status"] != "refused":
-            figures = series.drop(*SERIES_KEY, "status", "code", "reason", "error_includes")
+            first = ("origin", "premium", "latest", "prior", "to_ultimate", "ultimate", "loss_ratio")
+            figures = series.select(
+                *first, pl.exclude(*first, *SERIES_KEY, "status", "code", "reason", "error_includes")
+            )
             sources = "^(from_.*|.*_weight)$"
             show(figures.select(column for column in figures.drop(sources) if column.count()))
             if weighed := [column.name for column in figures.select(sources) if column.count()]:

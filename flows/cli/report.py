@@ -7,8 +7,17 @@ from flows.cli.output import say
 
 
 def add_command(commands: flags.Commands) -> None:
-    flags.command(
+    parser = flags.command(
         commands, "report", report, "write a close's report and workbook again", flags.workspace_flag, flags.as_of_flag
+    )
+    parser.add_argument(
+        "--formulas",
+        action="append",
+        nargs="?",
+        const="",
+        default=[],
+        metavar="LINE[/SEGMENT]",
+        help="add a sheet of live formulas to the workbook for these segments, or for the 12 largest",
     )
 
 
@@ -21,4 +30,4 @@ def report(options: Namespace) -> None:
     workspace = open_workspace(options.workspace)
     with open_warehouse(workspace) as database:
         day, _ = current_close(database, options.as_of)
-    say(f"Report: {write_report(workspace, day)}")
+    say(f"Report: {write_report(workspace, day, options.formulas)}")

@@ -1,6 +1,7 @@
 """The workbook's sheets: each a table, with a sentence on how to read it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import polars as pl
 
@@ -17,11 +18,12 @@ class Sheet:
     note: str
     rows: pl.DataFrame
     grid: Kind | None = None  # of the numbers, where the sheet is a stack of triangles
+    kinds: Mapping[str, Kind] = field(default_factory=dict)  # of the columns that differ from `grid`
 
 
 def sheets(close: CloseSummary) -> list[Sheet]:
     """List the sheets that have rows."""
-    every = [*_reserves(close), *_results(close), *_patterns(close), *_judgement_and_data(close)]
+    every = [*_reserves(close), *_results(close), *_patterns(close), *_exhibits(close), *_judgement_and_data(close)]
     facts = pl.DataFrame(list(run_facts(close.run, close.settings).items()), schema=["item", "value"], orient="row")
     every += [
         Sheet(
@@ -170,11 +172,7 @@ def _results(close: CloseSummary) -> list[Sheet]:
 def _patterns(close: CloseSummary) -> list[Sheet]:
     cells = close.triangles.filter(IS_SEGMENT).sort("age_months").with_columns(age=pl.format("{} months", "age_months"))
     place = ("line", "segment", "origin")
-    ratios = pl.concat(
-        [close.link_ratios, close.factors.rename({"factor": "link_ratio"}).with_columns(origin=pl.lit("factor"))],
-        how="diagonal",
-    )
-    steps = ratios.sort("age").with_columns(step=pl.format("Age {} to {}", "age", pl.col("age") + 1))
+    steps = close.link_ratios.sort("age").with_columns(step=pl.format("Age {} to {}", "age", pl.col("age") + 1))
     return [
         *(
             Sheet(
@@ -184,12 +182,6 @@ def _patterns(close: CloseSummary) -> list[Sheet]:
                 "amount",
             )
             for basis in ("paid", "reported")
-        ),
-        Sheet(
-            "Link ratios",
-            "Each triangle's link ratios, with the chain ladder's factors below them. Exclusions lists those not used.",
-            _pivot(steps, "step", (*BASIS_KEY, "origin"), "link_ratio").sort("basis", *place),
-            "ratio",
         ),
         Sheet(
             "Residuals",
@@ -202,6 +194,20 @@ def _patterns(close: CloseSummary) -> list[Sheet]:
             "Link ratios that the factors do not use.",
             close.link_ratios.filter(~pl.col("used")).drop("used", "residual"),
         ),
+    ]
+
+
+def _exhibits(close: CloseSummary) -> list[Sheet]:
+    return [
+        Sheet(
+            exhibit.title,
+            f"{exhibit.note} {close.exhibit_caveat}".strip(),
+            exhibit.rows,
+            # Averages and frequencies may be small, whatever the size of the book.
+            "score" if exhibit.kind == "amount" and exhibit.headings[0].isdecimal() else exhibit.kind,
+            exhibit.kinds,
+        )
+        for exhibit in close.exhibits
     ]
 
 

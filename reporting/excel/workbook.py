@@ -5,7 +5,7 @@ a column at a time, because a large book has a million cells and a call for each
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from io import BytesIO
@@ -19,6 +19,8 @@ from xlsxwriter.utility import xl_col_to_name  # type: ignore[import-untyped]
 from data_contracts.settings import ReportSettings
 from data_contracts.tables import Kind
 from reporting.assumptions import describe_approval
+from reporting.excel.formulas import NOTE, write_formulas
+from reporting.excel.live_sheet import LiveSheet
 from reporting.excel.sheets import Sheet
 from reporting.formats import column_heading, column_kind, excel_formats, format_date
 from reporting.summary import CloseSummary
@@ -52,12 +54,16 @@ def workbook(close: CloseSummary, labels: ReportSettings, sheets: Sequence[Sheet
         f"{labels.title}, at {format_date(close.run['valuation_date'])}. {describe_approval(close.run)}.{units} "
         "A positive CDR is a release, a negative one a loss."
     )
-    listed = [sheets[0], _contents(sheets), *sheets[1:]]
+    live = {f"Formulas {number}": place for number, place in enumerate(close.in_formulas, 1)}
+    listed = [sheets[0], _contents(sheets, live), *sheets[1:]]
     with Workbook(layout, {"in_memory": True}) as book:
         book.set_properties({"title": labels.title, "created": close.run["finished_at"]})
         styles = _styles(book, close.places)
         for sheet in listed:
             _lay_out(book.add_worksheet(sheet.name), sheet, subtitle, styles)
+        for name, (line, segment) in live.items():
+            page = _live_page(book.add_worksheet(name), f"{line}/{segment}", subtitle, styles)
+            write_formulas(LiveSheet(book, page, close.places, _HEADER_ROW - 2, styles.headings), close, line, segment)
     bodies = {f"xl/worksheets/sheet{number}.xml": sheet for number, sheet in enumerate(listed, 1)}
     filled = BytesIO()
     with ZipFile(layout) as source, ZipFile(filled, "w", ZIP_DEFLATED, compresslevel=1) as target:
@@ -67,8 +73,23 @@ def workbook(close: CloseSummary, labels: ReportSettings, sheets: Sequence[Sheet
     return filled.getvalue()
 
 
-def _contents(sheets: Sequence[Sheet]) -> Sheet:
-    rows = [(sheet.name, min(sheet.rows.height, MAX_ROWS), _note(sheet)) for sheet in sheets]
+def _live_page(page: Any, title: str, subtitle: str, styles: _Styles) -> Any:
+    for row, (text, style) in enumerate(((title, styles.title), (subtitle, styles.note), (NOTE, styles.note))):
+        page.write_string(row, 0, text, style)
+    page.set_column(0, 0, 14)
+    page.set_column(1, 255, 15)
+    page.hide_gridlines(2)
+    return page
+
+
+def _contents(sheets: Sequence[Sheet], live: Mapping[str, tuple[str, ...]]) -> Sheet:
+    rows: list[tuple[str, int | None, str]] = [
+        (sheet.name, min(sheet.rows.height, MAX_ROWS), _note(sheet)) for sheet in sheets
+    ]
+    rows += [
+        (name, None, f"Chain ladder, Bornhuetter-Ferguson and selection of {'/'.join(place)}.")
+        for name, place in live.items()
+    ]
     table = pl.DataFrame(rows, schema=["sheet", "rows", "holds"], orient="row")
     return Sheet("Contents", "A sheet that would have no rows is left out.", table)
 
@@ -92,7 +113,7 @@ def _styles(book: Any, places: int) -> _Styles:
     cells["text"] = book.add_format({"quote_prefix": True, "align": "left", "indent": 1})
     cells["flag"] = book.add_format({"align": "right"})
     return _Styles(
-        title=book.add_format({"bold": True, "font_size": 15, "font_color": _INK}),
+        title=book.add_format({"bold": True, "font_size": 15, "font_color": _INK, "quote_prefix": True}),
         note=book.add_format({"font_color": _GREY, "quote_prefix": True}),
         headings={
             True: book.add_format(header | {"align": "left", "indent": 1}),
@@ -105,7 +126,10 @@ def _styles(book: Any, places: int) -> _Styles:
 
 
 def _kinds(sheet: Sheet) -> list[Kind]:
-    return [sheet.grid if sheet.grid and column.dtype.is_float() else column_kind(column) for column in sheet.rows]
+    return [
+        sheet.kinds.get(column.name, sheet.grid) if sheet.grid and column.dtype.is_float() else column_kind(column)
+        for column in sheet.rows
+    ]
 
 
 def _lay_out(page: Any, sheet: Sheet, subtitle: str, styles: _Styles) -> None:

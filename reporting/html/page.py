@@ -24,6 +24,7 @@ _SCRIPTS = (
     "charts",
     "result_charts",
     "diagnostic_charts",
+    "exhibits",
     "grids",
     "panels",
     "selection_panels",

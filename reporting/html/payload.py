@@ -10,9 +10,11 @@ import json
 
 import polars as pl
 
+from data_contracts.calendar import GRAIN_MONTHS
 from data_contracts.schemas import SEGMENT_KEY, SERIES_KEY
 from data_contracts.tables import Kind
 from data_contracts.tables.change import STEPS
+from reporting.exhibits import Exhibit
 from reporting.formats import VERDICTS, column_heading, column_kind, model_name
 from reporting.overview import warning_digest
 from reporting.summary import IS_LINE, IS_SEGMENT, CloseSummary
@@ -40,9 +42,15 @@ def pack_payload(close: CloseSummary, units_name: str) -> str:
         "verdictNames": VERDICTS,
         "units": known.rows(named=True),
         "steps": {step.name: column_heading(step.name) for step in STEPS},
+        "periodMonths": GRAIN_MONTHS[close.settings["calendar"]["origin_grain"]],
+        "exhibits": [exhibit.facts for exhibit in close.exhibits],
+        "exhibitCaveat": close.exhibit_caveat.replace("`", ""),
         "modelNames": {model: model_name(model) for model in models.sort()},
     }
-    tables = (f'"{name}":{_columns(frame, known, places)}' for name, frame in _tables(close).items())
+    tables = [f'"{name}":{_columns(frame, known, places)}' for name, frame in _tables(close).items()]
+    tables += [
+        f'"exhibit {each.name}":{_columns(_beneath_ratios(each, close), known, None)}' for each in close.exhibits
+    ]
     text = f"[{json.dumps(facts, default=str)},{{{','.join(tables)}}}]"
     return base64.b64encode(gzip.compress(text.encode(), compresslevel=3, mtime=0)).decode()
 
@@ -67,7 +75,6 @@ def _tables(close: CloseSummary) -> dict[str, pl.DataFrame]:
         "cashFlows": close.cash_flows,
         "triangles": close.triangles,
         "linkRatios": close.link_ratios.drop("model"),
-        "factors": close.factors,
         "effects": close.effects,
         "verdicts": close.verdicts.select(*SEGMENT_KEY, "basis", "model", "verdict", "jump_basis", "sentence"),
         "held": close.held.select(*SEGMENT_KEY, "model", "verdict", "sentence"),
@@ -81,9 +88,25 @@ def _tables(close: CloseSummary) -> dict[str, pl.DataFrame]:
     }
 
 
-def _columns(frame: pl.DataFrame, known: pl.DataFrame, places: int) -> str:
-    """Write a table by column. Amounts keep two digits more than are shown, so that their sums come out right."""
+def _beneath_ratios(exhibit: Exhibit, close: CloseSummary) -> pl.DataFrame:
+    """Leave out the link ratios themselves, which the page has with their reasons."""
+    if exhibit.name != "link_ratios":
+        return exhibit.rows
+    return exhibit.rows.filter(~pl.col("origin").is_in(close.cells["origin"].unique().implode()))
+
+
+def _columns(frame: pl.DataFrame, known: pl.DataFrame, places: int | None) -> str:
+    """Write a table by column. Amounts keep two digits more than are shown, so that their sums come out right.
+
+    Without `places`, every figure keeps nine digits.
+    """
     rows = frame.join(known, on=SEGMENT_KEY, nulls_equal=True, maintain_order="left").drop(SEGMENT_KEY)
-    digits: dict[Kind, int] = {"amount": places + 2, "percent": 4, "ratio": 5, "score": 2, "chance": 7}
-    shortened = (pl.col(column.name).round(digits[column_kind(column)]) for column in rows if column.dtype.is_float())
+    digits: dict[Kind, int] = {"amount": (places or 0) + 2, "percent": 4, "ratio": 5, "score": 2, "chance": 7}
+    shortened = (
+        pl.col(column.name).round_sig_figs(9)
+        if places is None
+        else pl.col(column.name).round(digits[column_kind(column)])
+        for column in rows
+        if column.dtype.is_float()
+    )
     return rows.sort("unit", maintain_order=True).with_columns(shortened).select(pl.all().implode()).write_ndjson()

@@ -2,18 +2,30 @@
 
 from reserving_engine.options.common import Options
 from reserving_engine.options.declaring import OptionError, choices, option, require
-from reserving_engine.options.patterns import Exclusion, FactorOptions, PatternOptions, RatioOptions, TailOptions
-from reserving_engine.options.priors import PriorOptions
+from reserving_engine.options.patterns import (
+    BenchmarkAge,
+    Exclusion,
+    FactorOptions,
+    PatternOptions,
+    PickedFactor,
+    RatioOptions,
+    TailOptions,
+)
+from reserving_engine.options.priors import ExpectationOptions, PriorOptions, VolumeOptions
 
 __all__ = [
+    "BenchmarkAge",
     "Exclusion",
+    "ExpectationOptions",
     "FactorOptions",
     "OptionError",
     "Options",
     "PatternOptions",
+    "PickedFactor",
     "PriorOptions",
     "RatioOptions",
     "TailOptions",
+    "VolumeOptions",
     "choices",
     "option",
     "require",

@@ -26,6 +26,12 @@ class Options:
     range_fit: Literal["lognormal", "normal"] = option(
         "lognormal", "The law fitted to the reserve and its MSEP for quantiles, when nothing is simulated."
     )
+    case_trend: float | None = option(
+        None, "Restate earlier case reserves to the latest average for each open claim, less this growth a year."
+    )
+    settlement: Literal["linear", "exponential"] | None = option(
+        None, "Restate earlier paid claims to the latest speed of settlement, along this curve of paid against closed."
+    )
 
     lone_values: ClassVar[tuple[str, ...]] = ()  # lists that may be given as one value, and check their own items
 
@@ -42,11 +48,23 @@ class Options:
                 raise OptionError(f"{entry.name} must be {describe_type(entry.type)}, not {value!r}")
         require(self.latest_periods is None or self.latest_periods >= 1, "latest_periods must be 1 or more")
         require(all(0 < level < 1 for level in self.quantiles), "quantiles must lie between 0 and 1, like 0.95")
+        require(
+            self.case_trend is None or -0.5 < self.case_trend < 1,
+            "case_trend must be above -0.5 and below 1: write 0.05 for 5%",
+        )
 
     @property
     def dates_a_change(self) -> bool:
         """Whether the options date a change in the level of claims, or ask to look for one."""
         return False
+
+    @property
+    def needs_whole_origins(self) -> bool:
+        """Whether the options would not hold for some months of each origin alone.
+
+        A dated change has one size, which those months would estimate a second time.
+        """
+        return self.dates_a_change
 
     def idle_options(self) -> dict[str, str]:
         """Name the options that can have no effect beside the others, each with the circumstance."""

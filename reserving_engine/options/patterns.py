@@ -13,6 +13,7 @@ class Exclusion(Entry):
 
     origin: str | None = None
     age: int | None = None
+    months: int | None = None
     diagonal: str | None = None
     reason: str
 
@@ -23,24 +24,55 @@ class Exclusion(Entry):
             "an exclusion names an origin or a diagonal, and optionally an age",
         )
         require(self.age is None or is_count(self.age, 1), "the age of an exclusion counts periods from 1")
+        require(
+            self.months is None or (is_count(self.months, 1) and self.age is None),
+            "an exclusion gives its age in periods or in months, not both",
+        )
         require(isinstance(self.reason, str) and bool(self.reason.strip()), "an exclusion needs a reason")
 
     @property
     def place(self) -> str:
-        return " ".join(f"{name} {value}" for name in ("origin", "diagonal", "age") if (value := getattr(self, name)))
+        return " ".join(
+            f"{name} {value}" for name in ("origin", "diagonal", "age", "months") if (value := getattr(self, name))
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
 class PickedFactor(Entry):
-    """The factor from an age to the next."""
+    """The factor from an age, in periods or in months, to the next age or to the ultimate."""
 
-    age: int
-    factor: float
+    age: int | None = None
+    factor: float | None = None
+    months: int | None = None
+    to_ultimate: float | None = None
     reason: str | None = None
 
     def __post_init__(self) -> None:
-        require(is_count(self.age, 1), "the age of a picked factor counts periods from 1")
-        require(is_between(self.factor, 0, 1e6), "a picked factor must be above 0: write 1.05 for 5% growth")
+        require((self.age is None) != (self.months is None), "each entry of factors needs 'age' or 'months', not both")
+        require(is_count(self.age or self.months, 1), "the age of a picked factor counts periods from 1, or months")
+        require(
+            (self.factor is None) != (self.to_ultimate is None),
+            "each entry of factors needs 'factor' or 'to_ultimate', not both",
+        )
+        require(
+            is_between(self.factor or self.to_ultimate, 0, 1e6),
+            "a picked factor must be above 0: write 1.05 for 5% growth",
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class BenchmarkAge(Entry):
+    """A benchmark's factor from an age to the ultimate, on one basis or on any."""
+
+    months: int
+    to_ultimate: float
+    basis: str | None = None
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        require(is_count(self.months, 1), "a benchmark's ages are whole months")
+        require(is_between(self.to_ultimate, 0, 1e6), "a benchmark's factors to ultimate must be above 0")
+        require(self.basis in (None, "paid", "reported"), "a benchmark's basis is paid or reported")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,8 +104,8 @@ class RatioOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class FactorOptions(RatioOptions):
-    average: Literal["volume", "simple", "regression"] = option(
-        "volume", "How link ratios are averaged: weighted by the amount, equally, or by its square."
+    average: Literal["volume", "simple", "regression", "geometric"] = option(
+        "volume", "How link ratios are averaged: weighted by the amount, equally, by its square, or in logarithms."
     )
 
 
@@ -112,13 +144,21 @@ class PatternOptions(TailOptions, FactorOptions):
     pattern: tuple[float, ...] | None = option(
         None, "The share of the ultimate at each age, adding up to 1. Default: the chain ladder's."
     )
-    pattern_from: Literal["segment", "line"] = option(
-        "segment", "Estimate the factors from the segment's own triangle, or from the sum of its line's."
+    pattern_from: Literal["segment", "line", "last_close"] = option(
+        "segment", "The factors come from the segment's triangle, from the sum of its line's, or from the last close."
     )
     thin_share: float | None = option(
         None, "With pattern_from=line: only a segment with less than this share of the line's claims borrows."
     )
-    factors: tuple[PickedFactor, ...] = option((), "Picked factors, each from an age to the next.")
+    factors: tuple[PickedFactor, ...] = option((), "Picked factors, each from an age to the next or to the ultimate.")
+    benchmark: tuple[BenchmarkAge, ...] = option(
+        (), "A pattern from elsewhere. In settings and after --set, the name of its file will do."
+    )
+    benchmark_name: str | None = option(None, "The benchmark's name, which chooses it where its file has several.")
+    benchmark_weight: float | None = option(None, "The benchmark's weight in each factor. Default: all of it.")
+    benchmark_origins: float | None = option(
+        None, "Instead: the benchmark counts as so many years of link ratios, and so more where there are few."
+    )
     inflation_index: tuple[PriceLevel, ...] = option(
         (), "Past price levels, by period or by year, to take out of the triangle before fitting."
     )
@@ -142,10 +182,27 @@ class PatternOptions(TailOptions, FactorOptions):
         )
         require(self.thin_share is None or self.pattern_from == "line", "thin_share needs pattern_from=line")
         self._hold_entries("factors", PickedFactor)
-        require(len({pick.age for pick in self.factors}) == len(self.factors), "factors picks an age twice")
+        ages = [(pick.age, pick.months) for pick in self.factors]
+        require(len(set(ages)) == len(ages), "factors picks an age twice")
+        self._check_benchmark()
         if (age := self.tail_age) is not None:
-            require(all(pick.age < age for pick in self.factors), f"factors picks an age in the tail, from {age} on")
+            require(
+                all((pick.age or 0) < age + bool(pick.to_ultimate) for pick in self.factors),
+                f"factors picks an age in the tail, from {age} on",
+            )
+        require(
+            self.pattern_from != "line" or (self.case_trend is None and self.settlement is None),
+            "case_trend and settlement restate a segment's own triangle: leave pattern_from=line out",
+        )
         self._check_inflation()
+
+    @property
+    def has_outside_pattern(self) -> bool:
+        return bool(self.benchmark) or self.pattern_from == "last_close"
+
+    @property
+    def needs_whole_origins(self) -> bool:
+        return super().needs_whole_origins or any(pick.months for pick in self.factors)
 
     @property
     def estimates_tail(self) -> bool:
@@ -156,7 +213,26 @@ class PatternOptions(TailOptions, FactorOptions):
         idle = super().idle_options()
         if self.pattern is not None:
             idle |= dict.fromkeys(("average", "latest_periods"), "beside a given pattern")
+        if self.benchmark:
+            idle.pop("tail_years", None)
+        else:
+            idle |= dict.fromkeys(("benchmark_name", "benchmark_weight", "benchmark_origins"), "without a benchmark")
         return idle
+
+    def _check_benchmark(self) -> None:
+        self._hold_entries("benchmark", BenchmarkAge)
+        for basis in ("paid", "reported"):
+            months = [(point.name, point.months) for point in self.benchmark if point.basis in (None, basis)]
+            require(len(set(months)) == len(months), "benchmark gives an age twice")
+        require(
+            self.benchmark_weight is None or is_between(self.benchmark_weight, 0, 1),
+            "benchmark_weight must be above 0 and at most 1: write 0.5 for half",
+        )
+        require(self.benchmark_origins is None or self.benchmark_origins > 0, "benchmark_origins must be above 0")
+        require(
+            self.benchmark_weight is None or self.benchmark_origins is None,
+            "give benchmark_weight or benchmark_origins, not both",
+        )
 
     def _check_inflation(self) -> None:
         self._hold_entries("inflation_index", PriceLevel)

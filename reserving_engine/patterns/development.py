@@ -1,24 +1,32 @@
 """Development factors and the pattern they imply. Step j leads from age j to age j + 1.
 
-The link ratios that the rules leave are averaged, in the segment or in its line. Picked factors replace
-averages, and the tail follows. A given pattern replaces all of that.
+The link ratios that the rules leave are averaged, in the segment or in its line. A benchmark or the last close's
+pattern may take their place, picked factors replace either, and the tail follows. A given pattern replaces all of that.
 """
 
-from dataclasses import dataclass, fields
-from functools import cached_property, partial
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask, net_sum, product_from, ratio
 from reserving_engine.findings import Finding, refusal, remark, warning
 from reserving_engine.options import FactorOptions, OptionError, Options, PatternOptions, require
+from reserving_engine.patterns.judgement import (
+    as_tail,
+    blend_with_outside,
+    outside_factors,
+    outside_findings,
+    picked_steps,
+    with_picks,
+)
 from reserving_engine.patterns.link_rules import exclusion_findings, used_ratios
 from reserving_engine.patterns.part_period import at_own_ages, at_period_ends, judged_factors
 from reserving_engine.patterns.tail import Tail, fit_tail
 from reserving_engine.stack import Stack
 
 # A link ratio's weight is its opening amount to this power (Mack 1999).
-WEIGHT_POWER = {"simple": 0, "volume": 1, "regression": 2}
+WEIGHT_POWER = {"simple": 0, "volume": 1, "regression": 2, "geometric": 0}
 
 
 @dataclass(frozen=True)
@@ -84,8 +92,14 @@ def average_link_ratios(stack: Stack, used: Mask, average: str, yearly_weight: f
     if average == "volume":
         return Factors(used, link_ratios, opening, net_sum(opening, axis=1), net_sum(closing, axis=1))
     weights = opening ** WEIGHT_POWER[average] * has_ratio
+    if average == "geometric":
+        logs = np.log(np.where(link_ratios > 0, link_ratios, 1.0))
+        mean = np.exp(ratio((weights * logs).sum(axis=1), weights.sum(axis=1)))
+        total = weights.sum(axis=1) * mean * ~(has_ratio & (link_ratios <= 0)).any(axis=1)
+    else:
+        total = net_sum(weights * link_ratios, axis=1)
     # Without any ratio to average, the amounts still tell growth from nothing apart from emptiness.
-    total = np.where(has_ratio.any(axis=1), net_sum(weights * link_ratios, axis=1), net_sum(closing, axis=1))
+    total = np.where(has_ratio.any(axis=1), total, net_sum(closing, axis=1))
     return Factors(used, link_ratios, weights, net_sum(weights, axis=1), total)
 
 
@@ -128,6 +142,8 @@ class SelectedFactors:
         estimated: Those, or the line's where they are `borrowed`; it may have more origins than the stack.
         chosen: The factor is picked, given or in the tail, and needs no data.
         in_tail: `[step]`: it lies wholly in the tail.
+        firm: The factors at whole ages that hold whatever the data show, and NaN elsewhere.
+        from_outside: A benchmark or the last close has a part in the factor.
     """
 
     own: Factors
@@ -138,6 +154,8 @@ class SelectedFactors:
     in_tail: Mask
     tail: Tail | None
     findings: list[Finding]
+    firm: Floats
+    from_outside: Mask
 
     @property
     def tail_note(self) -> str:
@@ -145,44 +163,67 @@ class SelectedFactors:
 
 
 def select_factors(stack: Stack, options: PatternOptions, yearly_weight: float = 1.0) -> SelectedFactors:
-    """Select each factor from the averages, the line's, the picks and the tail. The stack must have `ages_needed`."""
+    """Select each factor from the averages, the line's and any judgement. The stack must have `ages_needed`."""
     own, borrowed = development_factors(stack, options, yearly_weight), borrowed_steps(stack, options)
-    borrows, nowhere = np.asarray(borrowed.any(axis=1)), np.zeros(borrowed.shape[1], dtype=bool)
+    borrows, nowhere = np.asarray(borrowed.any(axis=1)), np.zeros_like(borrowed)
     findings = exclusion_findings(stack, options, ~(borrows & borrowed.all(axis=1)))
-    if options.pattern is not None:
-        pattern = _given_pattern(stack, options)
-        values = ratio(pattern.developed[:, 1:], pattern.developed[:, :-1])
-        return SelectedFactors(own, own, values, ~borrowed, borrowed, nowhere, None, [*findings, *pattern.findings])
     estimated = own
     if borrows.any():
         estimated = _merge_factors(own, development_factors(line_of(stack), options, yearly_weight), borrowed)
         findings.append(
             remark("line_pattern", borrowed, lambda at: f"The factor from {stack.name_ages(at)} is the line's.")
         )
-    if not options.factors and options.tail is None:
-        return SelectedFactors(
-            own, estimated, estimated.values, np.zeros_like(borrowed), borrowed, nowhere, None, findings
-        )
-
+    none_firm = np.broadcast_to(np.nan, borrowed.shape)
+    averaged = SelectedFactors(
+        own, estimated, estimated.values, nowhere, borrowed, nowhere[0], None, findings, none_firm, nowhere
+    )
+    if options.pattern is not None:
+        pattern = _given_pattern(stack, options)
+        values = ratio(pattern.developed[:, 1:], pattern.developed[:, :-1])
+        reached = np.cumsum(np.pad(options.pattern, (0, stack.shape[2] - len(options.pattern))))
+        firm = np.broadcast_to(ratio(reached[1:], reached[:-1], otherwise=np.nan), borrowed.shape)
+        return replace(averaged, values=values, chosen=~nowhere, findings=[*findings, *pattern.findings], firm=firm)
+    if not options.factors and options.tail is None and not options.has_outside_pattern:
+        return averaged
     ends = _factors_at_period_ends(stack, options, borrowed, yearly_weight) if stack.is_between_ages else estimated
-    whole = np.where(ends.opening != 0, ends.values, np.nan)
-    given = np.full(borrowed.shape, np.nan)
-    for pick in options.factors:
-        given[:, pick.age - 1] = pick.factor
-    findings.append(remark("factors_picked", given > 0, lambda at: f"The factor from {stack.name_ages(at)} is picked."))
-    judge = partial(judged_factors, stack, estimated.values, estimated.usable, np.where(ends.usable, whole, np.nan))
-    if options.tail is None:
-        values, chosen = judge(given, nowhere)
-        return SelectedFactors(own, estimated, values, chosen, borrowed, nowhere, None, findings)
+    return _with_judgement(stack, options, averaged, ends)
 
-    # The curve goes through the factors of the last period end, so that it holds until the next.
-    known = np.where(given > 0, given, whole)
-    tail = fit_tail(stack, options, tail_age(stack, options), np.nan_to_num(known, nan=1.0), ~np.isnan(known))
-    given[:, tail.age - 1 :] = tail.step_factors()
-    values, chosen = judge(given, np.arange(borrowed.shape[1]) >= tail.age - 1)
-    in_tail = np.arange(borrowed.shape[1]) >= tail.age - (stack.elapsed_share == 1)
-    added = remark("tail_added", np.ones(len(borrowed), dtype=bool), f"A tail takes over at age {tail.age}.")
-    return SelectedFactors(own, estimated, values, chosen, borrowed, in_tail, tail, [*findings, *tail.findings, added])
+
+def _with_judgement(stack: Stack, options: PatternOptions, averaged: SelectedFactors, ends: Factors) -> SelectedFactors:
+    """Bring in the outside pattern, the picks and the tail. These are for whole ages, whose averages are `ends`."""
+    whole, steps = np.where(ends.opening != 0, ends.values, np.nan), np.arange(stack.shape[2] - 1)
+    given, is_firm = blend_with_outside(stack, options, whole, (ends.weights != 0).sum(axis=1))
+    from_outside = ~np.isnan(given)
+    findings = outside_findings(options, given) if options.has_outside_pattern else []
+    picks = picked_steps(stack, options)
+    at_whole_ages = [(step, pick) for step, pick in picks if not pick.months]
+    given = with_picks(given, [(step, pick) for step, pick in at_whole_ages if pick.factor])
+    is_picked = np.broadcast_to(np.isin(steps, [step for step, _ in picks]), given.shape)
+    findings.append(remark("factors_picked", is_picked, lambda at: f"The factor from {stack.name_ages(at)} is picked."))
+    if options.tail is None:
+        tail = as_tail(given, tail_age(stack, options)) if options.has_outside_pattern else None
+    else:
+        # The curve goes through the factors of the last period end, so that it holds until the next.
+        known = np.where(given > 0, given, whole)
+        tail = fit_tail(stack, options, tail_age(stack, options), np.nan_to_num(known, nan=1.0), ~np.isnan(known))
+        given[:, tail.age - 1 :], is_firm = tail.step_factors(), is_firm | (steps >= tail.age - 1)
+        everywhere = np.ones(len(given), dtype=bool)
+        findings += [*tail.findings, remark("tail_added", everywhere, f"A tail takes over at age {tail.age}.")]
+    is_given = ~np.isnan(given) | np.isin(steps, [step for step, _ in at_whole_ages])
+    given = np.where(is_given, with_picks(np.where(given > 0, given, whole), at_whole_ages), np.nan)
+    estimated, usable = averaged.estimated, np.where(ends.usable, whole, np.nan)
+    values, chosen = judged_factors(stack, estimated.values, estimated.usable, usable, given, is_firm)
+    at_own_age = [(step, pick) for step, pick in picks if pick.months]
+    return replace(
+        averaged,
+        values=with_picks(values, at_own_age),
+        chosen=chosen | np.isin(steps, [step for step, _ in at_own_age]),
+        in_tail=steps >= (np.inf if tail is None else tail.age - (stack.elapsed_share == 1)),
+        tail=tail,
+        findings=[*averaged.findings, *findings],
+        firm=np.where(is_firm & (not at_own_age), given, np.nan),
+        from_outside=from_outside,
+    )
 
 
 def _factors_at_period_ends(stack: Stack, options: PatternOptions, borrowed: Mask, yearly_weight: float) -> Factors:
@@ -202,10 +243,15 @@ def ages_judged(stack: Stack, options: PatternOptions) -> int:
     """The ages that the data and the user's judgement reach."""
     if options.pattern is not None:
         return len(options.pattern) + (stack.elapsed_share < 1)
-    last = max((pick.age + 1 for pick in options.factors), default=0)
+    last = max(_age_after_picks(stack, options), outside_factors(stack, options).shape[1] + 1)
+    last *= bool(options.factors) or options.has_outside_pattern
     if options.tail is not None:
         last = tail_age(stack, options) + options.tail_years * stack.periods_per_year
     return max(last + (stack.elapsed_share < 1), _source(stack, options).data_ages)
+
+
+def _age_after_picks(stack: Stack, options: PatternOptions) -> int:
+    return max((step + 2 - bool(pick.months) for step, pick in picked_steps(stack, options)), default=0)
 
 
 def line_of(stack: Stack) -> Stack:
@@ -222,7 +268,7 @@ def line_of(stack: Stack) -> Stack:
 def borrowed_steps(stack: Stack, options: PatternOptions) -> Mask:
     """Mark the factors [segment, step] taken from the line: all if the segment is thin, else those beyond its ages."""
     steps = np.arange(stack.shape[2] - 1)
-    if options.pattern_from == "segment" or options.pattern is not None:
+    if options.pattern_from != "line" or options.pattern is not None:
         return np.zeros((stack.shape[0], len(steps)), dtype=bool)
     line = line_of(stack)
     limit = np.inf if options.thin_share is None else options.thin_share * np.abs(line.latest).sum()
@@ -235,7 +281,12 @@ def estimated_steps(stack: Stack, options: Options) -> Mask:
     if not isinstance(options, PatternOptions):
         return np.ones((stack.shape[0], stack.shape[2] - 1), dtype=bool)
     ages = np.arange(1, stack.shape[2])
-    judged = np.isin(ages, [pick.age for pick in options.factors]) | (ages >= (options.tail_age or np.inf))
+    judged = np.isin(ages - 1, [step for step, _ in picked_steps(stack, options)]) | (
+        ages >= (options.tail_age or np.inf)
+    )
+    if options.has_outside_pattern:
+        outside = outside_factors(stack, options)
+        judged = judged | ~np.isnan(np.pad(outside, ((0, 0), (0, len(ages))))[:, : len(ages)])
     return np.asarray(~(judged | borrowed_steps(stack, options) | (options.pattern is not None)))
 
 
@@ -250,7 +301,7 @@ def tail_age(stack: Stack, options: PatternOptions) -> int:
     """
     source = _source(stack, options)
     in_data = min(source.data_ages, source.diagonal + (stack.elapsed_share == 1))
-    return options.tail_age or max(in_data, 1, *(pick.age + 1 for pick in options.factors))
+    return options.tail_age or max(in_data, 1, _age_after_picks(stack, options))
 
 
 def _merge_factors(own: Factors, line: Factors, borrowed: Mask) -> Factors:
@@ -311,7 +362,14 @@ def _given_pattern(stack: Stack, options: PatternOptions) -> Pattern:
     shares, everywhere = np.array(options.pattern), np.ones(stack.shape[0], dtype=bool)
     reached = np.cumsum(np.pad(shares, (0, stack.shape[2] - len(shares))))
     developed = at_own_ages(stack, np.tile(reached / reached[-1], (stack.shape[0], 1)))
-    others = options.exclude, options.drop_highest, options.drop_lowest, options.factors, options.tail
+    others = (
+        options.exclude,
+        options.drop_highest,
+        options.drop_lowest,
+        options.factors,
+        options.tail,
+        options.benchmark,
+    )
     findings = [
         remark(
             "pattern_interpolated",
@@ -320,8 +378,8 @@ def _given_pattern(stack: Stack, options: PatternOptions) -> Pattern:
         ),
         warning(
             "pattern_prevails",
-            everywhere & (any(others) or options.pattern_from == "line"),
-            "The pattern is given in full, so no exclusion, picked factor, tail or line's pattern changes it.",
+            everywhere & (any(others) or options.pattern_from != "segment"),
+            "The pattern is given in full, so no exclusion, picked factor, tail or other pattern changes it.",
         ),
     ]
     return Pattern(developed, findings)

@@ -95,7 +95,16 @@ def at_constant_prices(stack: Stack, options: PatternOptions, model: Callable[[S
     # Priors and premium allow for inflation until claims are paid, which would otherwise count twice.
     level = _mean_price(development_pattern(real, options).shares[:, None, :], prices)
     real = real.replace(premium=stack.premium / level, prior_ultimate=stack.prior_ultimate / level)
-    return _inflate(model(real, options), stack, prices)
+    estimate = model(real, options)
+    return replace(_inflate(estimate, stack, prices), workings=_inflate_workings(estimate, level, prices))
+
+
+def _inflate_workings(real: Estimate, level: Floats, prices: Floats) -> dict[str, Floats]:
+    """Give any prior and share developed in the money of the day, so that they still lead to the reserve."""
+    if real.workings.keys() != {"prior", "developed"}:
+        return dict(real.workings)
+    growth = ratio((real.future * prices).sum(axis=2), real.future.sum(axis=2), otherwise=1.0)
+    return {"prior": real.workings["prior"] * level, "developed": 1 - (1 - real.workings["developed"]) * growth / level}
 
 
 def _mean_price(amounts: Floats, prices: Floats) -> Floats:

@@ -6,8 +6,19 @@ from reserving_engine.arrays import Floats, ratio
 from reserving_engine.estimate import LinkRatios
 from reserving_engine.options import PatternOptions
 from reserving_engine.patterns.development import WEIGHT_POWER, SelectedFactors
+from reserving_engine.patterns.judgement import picked_steps
 from reserving_engine.patterns.link_rules import Removal, used_ratios
 from reserving_engine.stack import Stack
+
+# How the reasons begin that replace a whole average, and so find no fault with the ratio itself.
+REPLACED = _GIVEN, _PICKED, _KEPT, _BENCHMARK, _TAIL, _LINE = (
+    "The pattern is given",
+    "The factor is picked",
+    "The last close's pattern is kept",
+    "The benchmark is used",
+    "The tail covers this age",
+    "The line's pattern is used",
+)
 
 
 def link_ratios(stack: Stack, options: PatternOptions, selection: SelectedFactors, variances: Floats) -> LinkRatios:
@@ -40,14 +51,18 @@ def link_ratios(stack: Stack, options: PatternOptions, selection: SelectedFactor
 def _replacements(stack: Stack, options: PatternOptions, selection: SelectedFactors) -> list[Removal]:
     """List what replaces the segment's own average, strongest first."""
     if options.pattern is not None:
-        return [Removal(np.array(True), "The pattern is given")]
+        return [Removal(np.array(True), _GIVEN)]
     steps, chosen = np.arange(stack.shape[2] - 1), selection.chosen[:, None, :]
     picks = [
-        Removal(chosen & (steps == pick.age - 1), ": ".join(filter(None, ["The factor is picked", pick.reason])))
-        for pick in options.factors
+        Removal(chosen & (steps == step), ": ".join(filter(None, [_PICKED, pick.reason])))
+        for step, pick in picked_steps(stack, options)
     ]
     return [
         *picks,
-        Removal(chosen, "The tail covers this age"),
-        Removal(selection.borrowed[:, None, :], "The line's pattern is used"),
+        Removal(
+            ~np.isnan(selection.firm)[:, None, :] & selection.from_outside[:, None, :] & ~selection.in_tail,
+            _KEPT if options.pattern_from == "last_close" else _BENCHMARK,
+        ),
+        Removal(chosen & (~selection.from_outside[:, None, :] | selection.in_tail), _TAIL),
+        Removal(selection.borrowed[:, None, :], _LINE),
     ]

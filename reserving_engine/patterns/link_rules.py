@@ -53,6 +53,8 @@ def named_ratios(stack: Stack, exclusion: Exclusion) -> Mask:
         named &= (origins >= span.start) & (origins < span.stop)
     if exclusion.age is not None:
         named &= (ages >= exclusion.age) & (ages <= exclusion.age + overlap)
+    if exclusion.months is not None:
+        named &= np.abs(ages - 1 + stack.elapsed_share - exclusion.months * stack.periods_per_year / 12) < 1 - 1e-9
     if exclusion.diagonal is not None:
         span = span_of(stack, exclusion.diagonal, "exclude")
         named &= (origins + ages >= span.start) & (origins + ages < span.stop + overlap)

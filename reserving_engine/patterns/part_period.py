@@ -85,14 +85,14 @@ def at_own_ages(stack: Stack, developed: Floats) -> Floats:
 
 
 def judged_factors(
-    stack: Stack, factors: Floats, usable: Mask, whole: Floats, given: Floats, in_tail: Mask
+    stack: Stack, factors: Floats, usable: Mask, whole: Floats, given: Floats, is_firm: Mask
 ) -> tuple[Floats, Mask]:
     """Bring the factors `given` for whole ages into the stack's `factors`. Also mark the steps that then need no data.
 
     All are `[segment, step]`. `whole` holds the data's own factors at whole ages, and it and `given` are NaN where
     there is none. A step of the stack overlaps two whole ones, and is scaled by how far the given factors depart from
     the data's there, so that picking the data's own changes nothing. Where the stack's factor is not `usable`, or the
-    data have none to depart from, the given ones replace it.
+    data have none to depart from, or one `is_firm`, the given ones replace it.
     """
     is_given = ~np.isnan(given)
     if not stack.is_between_ages:
@@ -108,7 +108,7 @@ def judged_factors(
         padded = np.pad(steps, ((0, 0), (1, 1)))[:, _whole_ages_passed(stack) :]
         return np.asarray(padded[:, :-1] | padded[:, 1:])[:, : steps.shape[1]]
 
-    replaced = overlaps(is_given & (in_tail | np.isnan(whole))) | (overlaps(is_given) & ~usable)
+    replaced = overlaps(is_given & (is_firm | np.isnan(whole))) | (overlaps(is_given) & ~usable)
     return np.where(replaced, now, np.where(overlaps(is_given), factors * ratio(now, was, 1.0), factors)), replaced
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from reserving_engine.arrays import Floats, ratio
 from reserving_engine.estimate import Estimate
+from reserving_engine.patterns.judgement import as_read_by
 from reserving_engine.patterns.part_origins import PartOrigins
 from reserving_engine.selection.constants import CONSTANTS, Constants
 from reserving_engine.selection.projection import DefaultOptions, projection_model
@@ -60,7 +61,10 @@ def project_bases(triangles: Mapping[str, Triangle], case: Floats, constants: Co
     An estimated tail leads to the same ultimate as the other basis does: paid follows reported, unless it alone has a
     tail of the user's.
     """
-    order = sorted(triangles, key=lambda basis: (triangles[basis].options.estimates_tail, basis == "paid"))
+    estimates_tail = {
+        basis: as_read_by(stack, given)[0].estimates_tail for basis, (stack, given, _) in triangles.items()
+    }
+    order = sorted(triangles, key=lambda basis: (estimates_tail[basis], basis == "paid"))
     estimates, projected, reached = {}, {}, None
     for basis in order:
         stack, options, parts = triangles[basis]
@@ -69,5 +73,5 @@ def project_bases(triangles: Mapping[str, Triangle], case: Floats, constants: Co
         reached = np.where(found.known.any(axis=1), found.reached[:, 0], np.nan)
     paid, reported = (projected.get(basis, found.absent()) for basis in ("paid", "reported"))
     lead = triangles.get("paid") or triangles["reported"]
-    has_given_tail = not triangles[order[0]].options.estimates_tail
+    has_given_tail = not estimates_tail[order[0]]
     return Projections(estimates, paid, reported, lead.stack.paid_to_date, case, has_given_tail)

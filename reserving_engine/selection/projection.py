@@ -23,6 +23,8 @@ from reserving_engine.models.calibrated.credible_projection import (
 from reserving_engine.models.calibrated.model import volume_findings
 from reserving_engine.options import PriorOptions
 from reserving_engine.patterns.development import ages_judged, development_pattern, estimated_steps
+from reserving_engine.patterns.exhibit import pattern_exhibit
+from reserving_engine.patterns.judgement import picked_steps
 from reserving_engine.patterns.link_rules import used_ratios
 from reserving_engine.priors import far_from_claims, given_prior, measure_of_volume
 from reserving_engine.selection.constants import CONSTANTS, Constants
@@ -55,7 +57,7 @@ class DefaultOptions(PriorOptions):
 
     @property
     def estimates_tail(self) -> bool:
-        return self.tail is None and self.pattern is None
+        return self.tail is None and self.pattern is None and not self.has_outside_pattern
 
     def idle_options(self) -> dict[str, str]:
         idle = super().idle_options() | {"range_fit": "in a model whose ranges have a law of their own"}
@@ -98,6 +100,9 @@ def project(stack: Stack, options: DefaultOptions, other_reached: Floats | None,
     if options.estimates_tail:
         reached = _reached_before_tail(stack, developed, decay, late_noise, other_reached, constants)
         developed = with_tail(developed, reached, decay.rate, stack.shape[2])
+    # Up to a picked factor to ultimate, neither steadying nor an estimated tail has a say.
+    fixed = max((step + 1 for step, pick in picked_steps(stack, options) if pick.to_ultimate), default=0)
+    developed[:, :fixed] = pattern.developed[:, :fixed]
     share = to_date(stack, developed)
 
     drift = np.where(has_volumes, shared.loss_ratio_drift, shared.claims_drift)
@@ -130,8 +135,10 @@ def project(stack: Stack, options: DefaultOptions, other_reached: Floats | None,
             "factor": Parameter(ratio(developed[:, 1:], developed[:, :-1], np.nan)[:, : stack.data_ages - 1], "age"),
             "tail_factor": Parameter(ratio(1, reached, np.nan)),
         },
+        pattern=partial(pattern_exhibit, stack, options, developed),
         workings={
             "developed": share,
+            "prior": expected,
             "own_weight": np.minimum(weight, 1.0),
             "own_less_estimate": np.where((share > 0) & (share < 1), own - ultimate, 0.0),
             "expected_less_estimate": np.where(share > 0, expected - ultimate, 0.0),

@@ -71,7 +71,7 @@ def held_to_opening_ages(closing: pl.DataFrame, opening: pl.DataFrame, settings:
             pl.lit(True), *(pl.col(name) == value for name, value in rule.scope.items() if name != "basis")
         )
         for rule in settings.assumptions
-        if {"pattern", "tail"} & rule.options.keys()
+        if {"pattern", "tail", "benchmark"} & rule.options.keys() or rule.options.get("pattern_from") == "last_close"
     )
     between_ages = pl.col("beyond") % period != 0
     cells = cells.with_columns(

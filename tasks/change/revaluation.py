@@ -10,6 +10,7 @@ from data_contracts.measures import AMOUNTS, BALANCES, VOLUMES
 from data_contracts.schemas import CELL_KEY, ORIGIN_KEY, RESULT_KEY
 from data_contracts.settings import Settings
 from tasks.change.expected import expected_until, share_earned_by
+from tasks.change.kept import cells_of
 from tasks.change.movements import (
     StepwiseResults,
     held_to_opening_ages,
@@ -19,8 +20,7 @@ from tasks.change.movements import (
     with_totals,
 )
 from tasks.selection.bases import IS_SELECTED
-from tasks.selection.large_claims import AT_CASE, TO_DATE, with_excess
-from tasks.triangles.part_periods import join_part_periods
+from tasks.selection.large_claims import AT_CASE, TO_DATE
 from tasks.triangles.restatement import Move
 from tasks.valuation import Valuation, run_what_fits, selection_of, value
 from warehouse.results.history import EarlierClose, History
@@ -91,8 +91,9 @@ def _steps_since(
     year_end: EarlierClose | None = None,
 ) -> pl.DataFrame:
     before, calendar = opening.settings, settings.periods
-    cells = _cells_of(opening) if restated is None else restated
+    cells = cells_of(opening) if restated is None else restated
     same_assumptions = (before.assumptions, before.close.models) == (settings.assumptions, settings.close.models)
+    same_assumptions &= not settings.rests_on_last_close  # what they stand for has moved on
     same_ages = _revalue(held_to_opening_ages(closing.cells, cells, before), before, closing.month)
     if same_ages is not None and before.is_single and (closing.month - opening.month) % calendar.period_months:
         # Its tail carries development beyond the data, as a given one does.
@@ -131,18 +132,14 @@ def _under_old_judgement(closing: Valuation, before: Settings, now: Settings) ->
     return selection_of(closing, closing.origins, old.without_ranges()).fits.results
 
 
-def _cells_of(close: EarlierClose) -> pl.DataFrame:
-    return with_excess(join_part_periods(close.cells, close.part_periods), close.large_claims)
-
-
 def _expected_at_year_end(
     year_end: EarlierClose, last: EarlierClose, closing: Valuation, calendar: Calendar
 ) -> pl.DataFrame:
     """Find what the last year end expected of the time since the last close."""
-    results, cells = with_late_origins(year_end, closing.cells, calendar), _cells_of(year_end)
+    results, cells = with_late_origins(year_end, closing.cells, calendar), cells_of(year_end)
     before, now = (
         expected_until(results, cells, year_end.month, later, month, calendar)
-        for later, month in ((_cells_of(last), last.month), (closing.cells, closing.month))
+        for later, month in ((cells_of(last), last.month), (closing.cells, closing.month))
     )
     both = now.join(before, on=RESULT_KEY, suffix="_before")
     return both.select(*RESULT_KEY, pl.col("expected") - pl.col("expected_before"))

@@ -14,8 +14,16 @@ from reserving_engine.selection.default import Projections, Triangle, project_ba
 from reserving_engine.selection.findings import default_findings
 from reserving_engine.selection.projection import DEFAULT, DefaultOptions
 from reserving_engine.selection.weighing import Weighed
-from tasks.fitting.options import group_by_rules, judgement_not_taken, own_options
-from tasks.fitting.result_rows import FitRows, by_future_period, parameter_rows, tabulate_estimate, with_keys
+from tasks.fitting.last_close import with_last_close
+from tasks.fitting.options import group_by_rules, judgement_not_taken, leading_fit, own_options
+from tasks.fitting.result_rows import (
+    FitRows,
+    by_future_period,
+    parameter_rows,
+    pattern_rows,
+    tabulate_estimate,
+    with_keys,
+)
 from tasks.fitting.stacks import Block
 
 
@@ -23,6 +31,8 @@ def fit_default(bases: Sequence[Block], settings: Settings, details: Collection[
     """Give the default's rows on the first of the `bases`, and the factors of each as parameters of `selected`."""
     for positions, rules in group_by_rules(bases, settings):
         blocks = [block.take(positions) for block in bases]
+        if "patterns" in details or settings.rests_on_last_close:
+            blocks = [with_last_close(block, DEFAULT, settings.last_close) for block in blocks]
         options = [cast(DefaultOptions, own_options(DEFAULT, each, settings)) for each in rules]
         triangles = {
             block.basis: Triangle(block.stack, replace(each, quantiles=()), block.parts)
@@ -35,6 +45,8 @@ def fit_default(bases: Sequence[Block], settings: Settings, details: Collection[
         yield _tabulate(lead, projections, options[0], list(dict.fromkeys(name for each in ignored for name in each)))
         for block in blocks if "parameters" in details else ():
             yield with_keys(block, "selected", {"parameters": parameter_rows(projections.estimates[block.basis])})
+        for block in blocks if "patterns" in details else ():
+            yield pattern_rows(block, DEFAULT, projections.estimates[block.basis], leading_fit(settings) == DEFAULT)
 
 
 def _tabulate(lead: Block, projections: Projections, options: DefaultOptions, ignored: list[str]) -> FitRows:

@@ -11,8 +11,9 @@ from reserving_engine import Estimate, OptionError
 from reserving_engine.findings import warning
 from reserving_engine.selection.projection import DEFAULT
 from tasks.fitting.default import fit_default
-from tasks.fitting.options import group_by_rules, judgement_not_taken, own_options
-from tasks.fitting.result_rows import FitRows, tabulate_estimate
+from tasks.fitting.last_close import with_last_close
+from tasks.fitting.options import group_by_rules, has_own_pattern, judgement_not_taken, leading_fit, own_options
+from tasks.fitting.result_rows import FitRows, pattern_rows, tabulate_estimate
 from tasks.fitting.stacks import Block, by_segments
 
 BOOKED = "booked"
@@ -66,9 +67,14 @@ def run_fit(job: FitJob) -> list[FitRows]:
 def _fit_block(block: Block, job: FitJob) -> Iterator[FitRows]:
     for positions, (rules,) in group_by_rules([block], job.settings):
         part, options = block.take(positions), own_options(job.model, rules, job.settings)
+        shows_pattern = "patterns" in job.details and has_own_pattern(job.model, options, rules, job.settings)
+        if shows_pattern or job.settings.rests_on_last_close:
+            part = with_last_close(part, job.model, job.settings.last_close)
         estimate = job.settings.fits[job.model].fit(part.stack, options, part.parts)
         estimate = _warn_of_ignored(estimate, job.model, judgement_not_taken(options, rules))
         yield tabulate_estimate(part, job.model, estimate, options, job.details)
+        if shows_pattern:
+            yield pattern_rows(part, job.model, estimate, leads=job.model == leading_fit(job.settings))
 
 
 def booked_rows(blocks: Sequence[Block]) -> list[FitRows]:

@@ -8,24 +8,39 @@ from typing import Any
 from data_contracts.settings import Settings
 from data_contracts.settings.assumptions import Assumption
 from reserving_engine.options import Options, PatternOptions
+from reserving_engine.selection.projection import DEFAULT
+from tasks.fitting.last_close import has_last_pattern
 from tasks.fitting.stacks import Block
 
 # A warning for each of these would repeat the one for the option that it qualifies.
-_QUALIFIERS = ("thin_share", "tail_age", "tail_fit_from", "tail_years", "future_inflation")
+_QUALIFIERS = (
+    "thin_share",
+    "tail_age",
+    "tail_fit_from",
+    "tail_years",
+    "future_inflation",
+    "benchmark_name",
+    "benchmark_weight",
+    "benchmark_origins",
+)
 _PATTERN_DEFAULTS = {entry.name: entry.default for entry in fields(PatternOptions) if entry.name not in _QUALIFIERS}
 
 
 def group_by_rules(blocks: Sequence[Block], settings: Settings) -> list[tuple[list[int], list[list[Assumption]]]]:
     """Group the segments that the blocks share by the assumptions that cover them: positions, and rules by block."""
     rules = settings.assumptions
-    groups: dict[tuple[tuple[int, ...], ...], list[int]] = defaultdict(list)
+    groups: dict[tuple[tuple[tuple[int, ...], ...], tuple[bool, ...]], list[int]] = defaultdict(list)
+    keeping = blocks if settings.rests_on_last_close else ()
     for position, segment in enumerate(blocks[0].segments):
         covering = (
             tuple(number for number, rule in enumerate(rules) if rule.covers(block.line, segment, block.basis))
             for block in blocks
         )
-        groups[tuple(covering)].append(position)
-    return [(positions, [[rules[number] for number in each] for each in key]) for key, positions in groups.items()]
+        # A pattern is kept for a whole stack or not at all.
+        groups[
+            tuple(covering), tuple(has_last_pattern(settings.last_close, block, segment) for block in keeping)
+        ].append(position)
+    return [(positions, [[rules[number] for number in each] for each in key]) for (key, _), positions in groups.items()]
 
 
 def own_options(fit: str, rules: Sequence[Assumption], settings: Settings) -> Options:
@@ -40,6 +55,23 @@ def own_options(fit: str, rules: Sequence[Assumption], settings: Settings) -> Op
     }
     defaults: dict[str, Any] = {entry.name: entry.default for entry in fields(options) if entry.name in for_others}
     return replace(options, **defaults) if defaults else options
+
+
+def leading_fit(settings: Settings) -> str | None:
+    """Name the fit whose pattern the exhibits show in full: the chain ladder, or else the first that has one."""
+    fits = [name for name, model in settings.fits.items() if issubclass(model.options, PatternOptions)]
+    return min(fits, key=lambda name: (name != "chain_ladder", name == DEFAULT), default=None)
+
+
+def has_own_pattern(fit: str, options: Options, rules: Sequence[Assumption], settings: Settings) -> bool:
+    """Tell whether a fit leads, or has other judgement in its pattern than the one that does."""
+    if not isinstance(options, PatternOptions) or (leading := leading_fit(settings)) is None:
+        return False
+    if fit == leading or not any(rule.model for rule in rules):
+        return fit == leading
+    theirs = own_options(leading, rules, settings)
+    names = {entry.name for entry in fields(PatternOptions)} - {"quantiles", "range_fit"}
+    return any(getattr(options, name) != getattr(theirs, name) for name in names)
 
 
 def judgement_not_taken(options: Options, rules: Sequence[Assumption], meant_for: str | None = None) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from functools import reduce
+from typing import NamedTuple
 
 import polars as pl
 
@@ -16,8 +17,9 @@ from data_contracts.schemas import ORIGIN_KEY, RESULT_KEY, SEGMENT_KEY, SERIES_K
 from data_contracts.settings import CalendarSettings, Settings
 from data_contracts.tables import RowsByTable
 from data_contracts.tables.reserves import DEFAULT_SOURCES
+from tasks.exhibits.workings import Workings, workings_of
 from tasks.fitting.result_rows import Fits
-from tasks.frames import LOSS_RATIO, whole_sum
+from tasks.frames import IS_ORIGIN, LOSS_RATIO, TO_ULTIMATE, whole_sum
 from tasks.selection.blending import SELECTED
 from tasks.triangles.cells import file_cells, on_grid
 from tasks.triangles.validation import blocking_reason
@@ -27,10 +29,22 @@ _NAMED_AT_MOST = 6
 _HAS_AMOUNT = pl.any_horizontal(pl.col("paid", "reported").is_not_null())
 
 
+class QuickFit(NamedTuple):
+    """A row for each origin and the total of every segment, basis and model, and any exhibits' rows by date."""
+
+    rows: pl.DataFrame
+    workings: list[Workings]
+
+
 def fit_rows(
-    rows: pl.DataFrame, calendar: Calendar, settings: Settings, as_of: date | None, models: Sequence[str]
-) -> pl.DataFrame:
-    """Fit a file's rows, and give a row for each origin and the total of every segment, basis and model."""
+    rows: pl.DataFrame,
+    calendar: Calendar,
+    settings: Settings,
+    as_of: date | None,
+    models: Sequence[str],
+    exhibit: bool = False,
+) -> QuickFit:
+    """Fit a file's rows, each segment at `as_of` or at its own latest diagonal."""
     settings = settings.model_copy(update={"calendar": CalendarSettings(**vars(calendar))})
     cells = file_cells(rows.with_columns(months_ahead=0), calendar)
     if as_of is None:
@@ -43,28 +57,32 @@ def fit_rows(
     known = cells.filter(pl.col("valuation_month") <= pl.col("month"))
     if reason := blocking_reason(failed_checks(known, BLOCKING_CHECKS), calendar):
         raise InputError(reason)
-    parts, beside = [], []
+    parts, beside, premiums, workings = [], [], [], []
     for part in known.partition_by("month"):
         month = part["month"][0]
         cells = on_grid(part.drop("month", "age"), calendar, month)
-        fitted = fit_models(cells, settings, month, details=["ranges"])
+        fitted = fit_models(cells, settings, month, details=["ranges", *["link_ratios", "patterns"] * exhibit])
         if settings.is_single:
             fitted = select_ultimates(fitted, settings)
             beside.append(_beside_selected(fitted.selected.tables))
+        premiums.append(cells.group_by(ORIGIN_KEY).agg(pl.col("premium").max()))
+        if exhibit:
+            found = workings_of(fitted, calendar, settings.is_single)
+            workings.append(replace(found, results=found.results.filter(pl.col("model").is_in(list(models)))))
         parts.append(replace(fitted.fits, status=_with_data_warnings(fitted.fits.status, cells, calendar)))
     fits = reduce(Fits.plus, parts).where(pl.col("model").is_in(list(models)))
-    wide = _wide(fits, pl.concat(beside) if beside else None, calendar, settings, models)
-    return wide if as_of else _with_interim_cause(wide, interim_diagonals(rows, calendar))
+    wide = _wide(fits, pl.concat(premiums), pl.concat(beside) if beside else None, calendar, settings, models)
+    return QuickFit(wide if as_of else _with_interim_cause(wide, interim_diagonals(rows, calendar)), workings)
 
 
 def _beside_selected(tables: RowsByTable) -> pl.DataFrame:
-    """Give what `selected` has beyond a model's figures: its loss ratio, its tail, and its estimates and weights."""
+    """Give what `selected` has beyond a model's figures: its tail, and its estimates and weights."""
     origins = tables["selected_origins"]
-    totals = origins.group_by(SEGMENT_KEY).agg(map(whole_sum, ("premium", "ultimate", "tail")))
+    totals = origins.group_by(SEGMENT_KEY).agg(whole_sum("tail"))
     sources = tables["default_sources"].select(DEFAULT_SOURCES.schema.names()).drop("ultimate")
     return (
-        pl.concat([origins, totals.with_columns(loss_ratio=LOSS_RATIO)], how="diagonal")
-        .select(*ORIGIN_KEY, "loss_ratio", "tail", model=pl.lit(SELECTED))
+        pl.concat([origins, totals], how="diagonal")
+        .select(*ORIGIN_KEY, "tail", model=pl.lit(SELECTED))
         .join(sources, on=ORIGIN_KEY, how="left")
     )
 
@@ -119,9 +137,17 @@ def _checked_month(as_of: date, valuations: pl.Series) -> int:
 
 
 def _wide(
-    fits: Fits, beside: pl.DataFrame | None, calendar: Calendar, settings: Settings, models: Sequence[str]
+    fits: Fits,
+    premiums: pl.DataFrame,
+    beside: pl.DataFrame | None,
+    calendar: Calendar,
+    settings: Settings,
+    models: Sequence[str],
 ) -> pl.DataFrame:
-    rows, further = fits.results.join(fits.status, on=SERIES_KEY), []
+    rows, further = fits.results.join(fits.status, on=SERIES_KEY).join(premiums, on=ORIGIN_KEY, how="left"), []
+    known = pl.col("premium").filter(IS_ORIGIN & pl.col("latest").is_not_null())
+    in_total = pl.when(~known.has_nulls()).then(known.sum()).over(SERIES_KEY)
+    rows = rows.with_columns(premium=pl.when(IS_ORIGIN).then("premium").otherwise(in_total))
     if beside is not None:
         rows = rows.join(beside, on=(*ORIGIN_KEY, "model"), how="left", nulls_equal=True)
         further = beside.drop(*ORIGIN_KEY, "model").columns
@@ -141,4 +167,10 @@ def _wide(
         *(f"q{level}" for level in settings.close.quantiles),
         *further,
         *("status", "code", "reason", "error_includes"),
+        *(
+            "premium",
+            "prior",
+            pl.when(IS_ORIGIN).then(TO_ULTIMATE).alias("to_ultimate"),
+            LOSS_RATIO.alias("loss_ratio"),
+        ),
     )

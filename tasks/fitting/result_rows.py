@@ -9,12 +9,22 @@ import numpy as np
 import polars as pl
 
 from data_contracts.schemas import SERIES_KEY
-from data_contracts.tables.reserves import DEFAULT_SOURCES, FITS, LINK_RATIOS, PARAMETERS, RANGES, RESULTS
+from data_contracts.tables.reserves import (
+    DEFAULT_SOURCES,
+    FITS,
+    LINK_RATIOS,
+    PARAMETERS,
+    PATTERNS,
+    RANGES,
+    RESULTS,
+    WHOLE_PATTERNS,
+)
 from reserving_engine import Estimate, Stack
 from reserving_engine.arrays import Floats, Ints
 from reserving_engine.estimate import Figures, LinkRatios
 from reserving_engine.findings import Level
 from reserving_engine.options import Options
+from reserving_engine.patterns.exhibit import SOURCES
 from tasks.fitting.columns import Columns, Labels, to_frame
 from tasks.fitting.stacks import Block
 
@@ -44,6 +54,7 @@ _SOURCES = pl.Schema(
 SCHEMAS = {
     **{"status": FITS.schema, "results": RESULTS.schema, "doubts": _DOUBTS, "sources": _SOURCES},
     **_CODED,
+    **{table.name: table.schema for table in (PATTERNS, WHOLE_PATTERNS)},
     "forecasts": _FORECASTS,
 }
 # The rows of each of the tables of `Fits`, for one model on one block.
@@ -70,6 +81,8 @@ class Fits:
     parameters: pl.DataFrame
     ranges: pl.DataFrame
     link_ratios: pl.DataFrame
+    patterns: pl.DataFrame
+    whole_patterns: pl.DataFrame
     forecasts: pl.DataFrame
 
     def plus(self, other: "Fits") -> "Fits":
@@ -168,6 +181,9 @@ def _results(block: Block, estimate: Estimate) -> tuple[Ints, Columns]:
     def error(variance: Figures | None) -> Floats:
         return np.full(n_segments * (n_origins + 1), np.nan) if variance is None else _with_total(variance).ravel()
 
+    unknown, is_fitted = np.full(known.shape, np.nan), ~np.isnan(estimate.ultimate.by_origin)
+    prior = estimate.workings.get("prior", estimate.parameters.get("prior", (unknown,))[0])
+    developed = np.where(is_fitted, estimate.workings.get("developed", unknown), np.nan)
     ultimate, future = added(estimate.ultimate.by_origin), by_future_period(estimate.stack, estimate.future)
     total_future = np.where(known[..., None], future, 0.0).sum(axis=1)
     futures = _with_total(Figures(future, total_future)).reshape(len(ultimate), -1)
@@ -184,6 +200,8 @@ def _results(block: Block, estimate: Estimate) -> tuple[Ints, Columns]:
         "parameter_se": np.sqrt(error(estimate.parameter_variance)),
         "one_year_se": np.sqrt(error(estimate.one_year_msep)),
         "future": np.where(np.isnan(ultimate)[:, None], np.nan, futures),
+        "prior": added(np.where(is_fitted, prior, np.nan)),
+        "developed": _with_total(Figures(developed, np.full(n_segments, np.nan))).ravel(),
     }
 
 
@@ -214,6 +232,26 @@ def parameter_rows(estimate: Estimate) -> tuple[Ints, Columns]:
         "period": Labels([*periods, None], np.where(is_dated[which], np.minimum(position, len(periods)), len(periods))),
         "value": values[segment, column],
     }
+
+
+def pattern_rows(block: Block, model: str, estimate: Estimate, leads: bool) -> FitRows:
+    """Tabulate a fit's pattern. Only one that `leads` has the averages, and a refused one cannot be kept."""
+    assert estimate.pattern is not None
+    pattern, stack = estimate.pattern(), estimate.stack
+    segment, age = (places.ravel() for places in np.indices(pattern.factor.shape))
+    fitted = np.flatnonzero(np.array(estimate.status) != "refused")
+    by_age: Columns = {
+        "age": age + 1,
+        "age_months": np.rint((age + stack.elapsed_share) * 12 / stack.periods_per_year),
+        **{name: np.where(leads, values, np.nan).ravel() for name, values in pattern.averages.items()},
+        **{name: getattr(pattern, name).ravel() for name in ("last_factor", "factor", "to_ultimate")},
+        "factor_from": Labels(SOURCES, np.broadcast_to(pattern.source, pattern.factor.shape).ravel()),
+        "is_tail": age == age[-1],
+        "leads": np.full(len(age), leads),
+    }
+    # A list that starts with NaN would be null, so a factor that is unknown is stored as 0.
+    whole = {"factors": np.nan_to_num(pattern.whole[fitted]), "leads": np.full(len(fitted), leads)}
+    return with_keys(block, model, {"patterns": (segment, by_age), "whole_patterns": (fitted, whole)})
 
 
 def _link_ratios(block: Block, ratios: LinkRatios) -> tuple[Ints, Columns]:

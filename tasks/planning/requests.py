@@ -1,6 +1,7 @@
 """The settings that `--model`, `--basis` and `--set` ask for, in `fit` and `backtest`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from typing import Any
 
 from data_contracts.errors import InputError
@@ -8,7 +9,8 @@ from data_contracts.settings import Settings, settings_from
 from data_contracts.settings.assumptions import FITTED, given_on_command_line
 from reserving_engine import OptionError
 from reserving_engine.model import suggestion
-from reserving_engine.registry import model_named
+from reserving_engine.options import PatternOptions
+from reserving_engine.registry import MODELS, model_named
 from reserving_engine.selection.projection import DEFAULT
 from tasks.selection.blending import SELECTED
 
@@ -16,8 +18,13 @@ from tasks.selection.blending import SELECTED
 _FALLBACKS = ("chain_ladder", "expected_loss")
 
 
-def settings_asked_for(names: Sequence[str], options: Mapping[str, Any], **close: Any) -> Settings:
-    """Check the names and the options. `selected` is the default single selection, and always reads both bases."""
+def settings_asked_for(
+    names: Sequence[str], options: Mapping[str, Any], exhibit: bool = False, **close: Any
+) -> Settings:
+    """Check the names and the options. `selected` is the default single selection, and always reads both bases.
+
+    An `exhibit` needs the chain ladder, which then takes the options of the pattern alone.
+    """
     try:
         models = [FITTED[DEFAULT] if name == SELECTED else model_named(name) for name in names]
     except OptionError as error:
@@ -29,4 +36,10 @@ def settings_asked_for(names: Sequence[str], options: Mapping[str, Any], **close
     close["models"] = [name for name in names if name != SELECTED]
     if SELECTED in names:
         close |= {"models": [*close["models"], *_FALLBACKS], "selection": "single", "bases": ("paid", "reported")}
-    return settings_from({"close": close, "assumptions": given_on_command_line(options) if options else []}, "--set")
+    assumptions = given_on_command_line(options) if options else []
+    if exhibit and "chain_ladder" not in close["models"]:
+        close["models"].append("chain_ladder")
+        shared = {entry.name for entry in fields(PatternOptions)}
+        own = [entry for entry in fields(MODELS["chain_ladder"].options) if entry.name in options.keys() - shared]
+        assumptions.append({"model": "chain_ladder", **{entry.name: entry.default for entry in own}})
+    return settings_from({"close": close, "assumptions": assumptions}, "--set")

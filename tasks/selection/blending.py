@@ -57,7 +57,9 @@ def select(
     by_origin = blend_origins(origins, parts, overrides).join(errors, on=PLACE, how="left", maintain_order="left")
     rows = pl.concat([by_origin, _totals(by_origin, parts, results)], how="diagonal")
     findings = pl.concat([check_selection(blocks, origins, rows), rules_without_effect(origins, settings)])
-    rows = conform(rows.with_columns(model=pl.lit(SELECTED), msep=pl.col("se") ** 2), SCHEMAS["results"])
+    rows = conform(
+        rows.drop("developed").with_columns(model=pl.lit(SELECTED), msep=pl.col("se") ** 2), SCHEMAS["results"]
+    )
     choices = with_overrides(chosen, overrides)
     status = selection_status(by_origin, choices, fits.doubts, findings, day).with_columns(
         model=pl.lit(SELECTED),

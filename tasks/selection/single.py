@@ -75,7 +75,7 @@ def select_single(
     status = _with_refusals(status, default.status).with_columns(
         model=pl.lit(SELECTED), error_includes=pl.lit(_ERROR_INCLUDES)
     )
-    results = _with_own_latest(on_every_basis(conform(rows, SCHEMAS["results"]), origins), every)
+    results = _with_own_latest(on_every_basis(conform(rows.drop("developed"), SCHEMAS["results"]), origins), every)
     shown = replace(
         NO_FITS,
         status=on_every_basis(conform(status, SCHEMAS["status"]), origins),

@@ -1,6 +1,7 @@
 """From the warehouse to a close's summary and report."""
 
 import logging
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from data_contracts.workspace import Workspace
 from reporting.report import is_outdated, write_files
 from reporting.summary import CloseSummary
 from tasks.summary.close import summarise_close
+from tasks.summary.exhibits import with_exhibits
 from warehouse.connection import open_warehouse
 from warehouse.results.report import read_close, report_states
 
@@ -20,9 +22,9 @@ def read_summary(workspace: Workspace, day: date) -> CloseSummary:
     return summarise_close(stored)
 
 
-def write_report(workspace: Workspace, day: date) -> Path:
+def write_report(workspace: Workspace, day: date, formulas: Sequence[str] = ()) -> Path:
     """Write the page and the workbook of a date's current run, and any outdated report. Return the page's path."""
-    path = write_files(workspace, read_summary(workspace, day))
+    path = write_files(workspace, with_exhibits(read_summary(workspace, day), formulas))
     rewrite_outdated_reports(workspace)
     return path
 
@@ -33,4 +35,4 @@ def rewrite_outdated_reports(workspace: Workspace) -> None:
         states = report_states(database)
     for day, state in states.items():
         if is_outdated(workspace, day, state):
-            log.info("Brought up to date: %s", write_files(workspace, read_summary(workspace, day)))
+            log.info("Brought up to date: %s", write_files(workspace, with_exhibits(read_summary(workspace, day))))

@@ -9,6 +9,7 @@ from data_contracts.calendar import month_number
 from data_contracts.checks import ALL_LINES, finding_rows
 from data_contracts.scales import scale_findings
 from data_contracts.settings import Settings
+from data_contracts.settings.assumptions import Assumption
 from data_contracts.tables import RowsByTable
 from data_contracts.tables.data import LARGE_CLAIMS
 from reserving_engine.selection.projection import DEFAULT
@@ -83,4 +84,24 @@ def build_triangles(inputs: Inputs, settings: Settings, day: date) -> Triangles:
         remedy = 'set selection = "single"' if model == DEFAULT else "add it to `models`"
         unused = f"assumptions for {model} have no effect: {remedy} under [close]"
         findings.append(finding_rows(ALL_LINES, "unused_assumption", "warns", unused))
+    if _prior_moves_on(settings):
+        moving = (
+            "loss_ratio or loss_cost is taken at the level of the latest origin, which moves on and would lower the "
+            "earlier priors: set prior_origin"
+        )
+        findings.append(finding_rows(ALL_LINES, "prior_not_anchored", "warns", moving))
     return Triangles(with_excess(cells, excess), excess, reconciled, pl.concat(findings))
+
+
+def _prior_moves_on(settings: Settings) -> bool:
+    """Tell whether some segments may have a trend or rate changes on a prior that is stated for no origin."""
+
+    def giving(*names: str) -> list[Assumption]:
+        return [rule for rule in settings.assumptions if any(rule.options.get(name) for name in names)]
+
+    return any(
+        not any(anchor.scope.items() <= (prior.scope | level.scope).items() for anchor in giving("prior_origin"))
+        for prior in giving("loss_ratio", "loss_cost")
+        for level in giving("trend", "rate_changes")
+        if prior.scope | level.scope == level.scope | prior.scope and level.model != "cape_cod"
+    )

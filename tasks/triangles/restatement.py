@@ -8,6 +8,7 @@ import polars as pl
 from data_contracts.checks import finding_rows
 from data_contracts.schemas import CELL_KEY, ORIGIN_KEY, SEGMENT_KEY
 from data_contracts.tables import RowsByTable
+from tasks.change.kept import with_what_they_kept
 from tasks.planning.close_plan import ClosePlan
 from tasks.triangles.building import build_triangles
 from warehouse.connection import open_warehouse
@@ -47,7 +48,8 @@ class Opening:
 
 def read_closes_before(plan: ClosePlan) -> History:
     with open_warehouse(plan.workspace) as database:
-        return read_history(database, plan.settings, plan.month, plan.earlier_run_ids)
+        history = read_history(database, plan.settings, plan.month, plan.earlier_run_ids)
+        return with_what_they_kept(database, history, plan.settings)
 
 
 def read_opening(plan: ClosePlan) -> Opening:

@@ -15,10 +15,14 @@ from tests.reference import schedule_p_stack
 
 SHARED = {entry.name for entry in fields(PriorOptions)}
 PRICES = [{"period": period, "index": 100 * 1.04**period + period % 2} for period in range(12)]
+BENCHMARK = [{"months": 3 * age, "to_ultimate": 1 + 2 / age} for age in range(1, 25)]
 JUDGEMENT = {
     "exclusions": {"drop_highest": 1, "exclude": [{"diagonal": "1", "reason": "A change of system"}]},
     "tail": {"tail": 1.05, "tail_years": 2, "factors": [{"age": 2, "factor": 1.2}]},
     "line": {"pattern_from": "line", "thin_share": 0.3, "tail": "exponential", "tail_years": 1},
+    "benchmark": {"benchmark": BENCHMARK, "benchmark_origins": 2, "factors": [{"months": 24, "to_ultimate": 1.9}]},
+    "levels": {"trend": 0.05, "adjustments": [{"through": "1", "claims": 0.8}]},
+    "practice": {"case_trend": 0.05, "settlement": "exponential"},
     "inflation": {"inflation_index": PRICES, "future_inflation": 0.06},
 }
 # Origins, ages and diagonals of run-off.
@@ -98,6 +102,7 @@ def inputs(rng, n_origins, n_ages, run_off):
         "premium": premium,
         "prior_ultimate": 0.7 * premium,
         "claim_count": np.cumsum(1 + rng.poisson(means / 5), axis=2),
+        "closed_count": np.cumsum(rng.poisson(means / 8), axis=2),
         "diagonal": n_origins - 1 + run_off,
         "periods_per_year": int(rng.choice([1, 4])),
     }

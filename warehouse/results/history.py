@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
 from data_contracts.calendar import month_number
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings, settings_from
+from data_contracts.settings.last_close import KeptByLine
 from warehouse.database import Database, sql
 from warehouse.results.runs import Run, stored_rows, stored_run
 
@@ -35,6 +36,7 @@ class History:
     year_end: EarlierClose | None  # the one that opens the current financial year
     cdrs: pl.DataFrame  # the totals of all earlier closes
     has_overlaps: bool = False  # one of them lies within the time that another's CDR covers
+    kept: KeptByLine = field(default_factory=dict)  # what the next close may keep of the last
 
 
 def recorded_settings(run: Run) -> Settings:
@@ -43,6 +45,12 @@ def recorded_settings(run: Run) -> Settings:
 
 def under_new_names(rows: pl.DataFrame, new_names: Mapping[str, str]) -> pl.DataFrame:
     return rows.with_columns(pl.col("line").replace(new_names)) if new_names else rows
+
+
+def read_earlier_close(database: Database, run_id: int, settings: Settings) -> EarlierClose:
+    run, tables = stored_run(database, run_id), ("results", "cells", "part_periods", "cdrs", "large_claims")
+    rows = (under_new_names(stored_rows(database, table, run_id), settings.new_names) for table in tables)
+    return EarlierClose(run_id, run, recorded_settings(run).with_renames(settings.renamed_lines), *rows)
 
 
 def read_history(database: Database, settings: Settings, month: int, run_ids: Sequence[int]) -> History:
@@ -54,17 +62,7 @@ def read_history(database: Database, settings: Settings, month: int, run_ids: Se
     by_month = {month_number(day): run_id for run_id, day in dates}
     last, year_end = max(by_month, default=None), calendar.year_start(calendar.year_of(month)) - 1
     closes = {
-        at: EarlierClose(
-            run_id,
-            run := stored_run(database, run_id),
-            recorded_settings(run).with_renames(settings.renamed_lines),
-            *(
-                under_new_names(stored_rows(database, table, run_id), names)
-                for table in ("results", "cells", "part_periods", "cdrs", "large_claims")
-            ),
-        )
-        for at, run_id in by_month.items()
-        if at in (last, year_end)
+        at: read_earlier_close(database, run_id, settings) for at, run_id in by_month.items() if at in (last, year_end)
     }
     cdrs = database.frame(sql("results/earlier_cdrs"), run_ids=list(run_ids))
     overlaps = database.value(sql("results/count_overlaps"), run_ids=list(run_ids))

@@ -14,6 +14,7 @@ from warehouse.results.runs import current_close, stored_rows
 # Frames that are one declared table: its name, and the columns to sort by before its key.
 _TABLES = {
     "ranges": ("ranges", "level"),
+    "patterns": ("patterns",),
     "selections": ("selections",),
     "selected_totals": ("selected_totals",),
     "selected_origins": ("selected_origins",),
@@ -32,7 +33,7 @@ _TABLES = {
 }
 # Of these, most rows are of no use to a report.
 _ONLY = {"ranges": "origin IS NULL", "cdrs": "origin IS NULL", "changes": "model = 'selected'"}
-_WITH_EARLIER_CLOSES = ("yearly_cdrs", "predicted_errors", "close_cdrs", "development")
+_WITH_EARLIER_CLOSES = ("yearly_cdrs", "predicted_errors", "close_cdrs", "development", "last_ultimates")
 
 
 class ReportState(NamedTuple):
@@ -69,8 +70,10 @@ class StoredClose:
     development: pl.DataFrame
     cash_flows: pl.DataFrame
     triangles: pl.DataFrame
+    cells: pl.DataFrame
     link_ratios: pl.DataFrame
-    factors: pl.DataFrame
+    patterns: pl.DataFrame
+    last_ultimates: pl.DataFrame
     effects: pl.DataFrame
     verdicts: pl.DataFrame
     held: pl.DataFrame

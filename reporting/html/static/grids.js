@@ -8,13 +8,14 @@ function heatCell(text, kind, depth, title = "") {
   return cell;
 }
 
-function grid(headings, rows, footer) {
+function grid(headings, rows, footer, beneath = []) {
   const line = (name, [label, ...cells]) =>
     element(name, element("th.text", label), cells.map((cell) => cell || element("td")));
   return element(
     headings.length > 13 ? "table.grid.dense" : "table.grid",
     element("thead", element("tr", element("th.text", "Origin"), headings.map((heading) => element("th", heading)))),
     element("tbody", rows.map((row) => line("tr", row)), footer && line("tr.total", footer)),
+    beneath.length > 0 && element("tbody.beneath", beneath.map((row) => line(row[0] === "Selected" ? "tr.chosen" : "tr", row))),
   );
 }
 
@@ -59,10 +60,20 @@ function triangleGrid(unit) {
   );
 }
 
+const exhibitNamed = (name) => report.facts.exhibits.find((exhibit) => exhibit.name === name);
+
+/** The exhibits of a segment but for its link ratios, which have a grid of their own. */
+function exhibitBlocks(unit) {
+  const limits = { origins: MOST_ORIGINS + 1, columns: MOST_AGES };
+  const blocks = report.facts.exhibits.filter((exhibit) => exhibit.name !== "link_ratios")
+    .map((exhibit) => exhibitBlock(exhibit, rowsOf(`exhibit ${exhibit.name}`, unit), limits));
+  return blocks.some(Boolean) ? blocks : known(unit.segment) && note(report.facts.exhibitCaveat);
+}
+
 function linkRatioGrid(unit) {
-  const { origins, ages, cut, at } = frameOf(rowsOf("triangles", unit));
+  const { origins, ages, shown, cut, at } = frameOf(rowsOf("triangles", unit));
   const stored = lookup(rowsOf("linkRatios", unit), "origin", "age");
-  const factors = new Map(rowsOf("factors", unit).map((row) => [row.age, row.factor]));
+  const beneath = report.tables["exhibit link_ratios"] ? rowsOf("exhibit link_ratios", unit) : [];
   // The stored ratio is the one that was fitted, net of any inflation index. A sum of segments has none.
   const ratio = (origin, age) =>
     stored(origin, age)?.link_ratio ??
@@ -75,8 +86,9 @@ function linkRatioGrid(unit) {
     const median = (values[(values.length - 1) >> 1] + values[values.length >> 1]) / 2;
     return { age, median, reach: Math.max(largest(values.map((value) => value - median)), 0.005) };
   });
-  const later = [...factors].filter(([age]) => age > steps.at(-1)).reduce((product, [, factor]) => product * factor, 1);
-  const tail = later === 1 ? [] : [element("td", write(later))];
+  const months = (age) => shown.find((found) => found.age === age).age_months;
+  const headings = steps.map((age) => `${months(age)}-${months(age) + report.facts.periodMonths}`);
+  if (beneath.length) headings.push("Tail");
   const cell = (origin, { age, median, reach }) => {
     const value = ratio(origin, age), use = stored(origin, age);
     if (!known(value)) return null;
@@ -87,15 +99,15 @@ function linkRatioGrid(unit) {
   };
   return block(
     "Link ratios",
-    `From each age to the next, in origin periods: orange above the median, blue below it, ` +
-      `struck through if excluded.${cut}` +
-      (factors.size ? " The factors are the chain ladder's." : ""),
+    `From each age to the next, in months: orange above the median, blue below it, ` +
+      `struck through if not used.${cut} ${beneath.length ? exhibitNamed("link_ratios").note : ""}`,
     grid(
-      [...steps.map((age) => `${age}–${age + 1}`), ...tail.map(() => "Later")],
+      headings,
       origins.map((origin) => [
         origin, ...columns.map((column) => cell(origin, column)),
       ]).filter((row) => row.slice(1).some(Boolean)),
-      factors.size > 0 && ["Factor", ...steps.map((age) => element("td", write(factors.get(age)))), ...tail],
+      null,
+      beneath.map((row) => [row.origin, ...headings.map((name) => known(row[name]) && element("td", write(row[name])))]),
     ),
   );
 }

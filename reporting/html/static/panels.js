@@ -205,6 +205,7 @@ function unitBlocks(unit) {
   return [
     keyFigures(unit), cdrBlocks(unit), closeCdrBlock(unit), changeBlocks(unit), modelBlock(unit),
     sideBySide(ultimatesBlock(unit), cashFlowBlock(unit)), originBlock(unit), sourceBlock(unit), developmentGrid(unit),
-    triangleGrid(unit), linkRatioGrid(unit), calendarBlocks(unit), residualBlock(unit), warningBlock(unit),
+    triangleGrid(unit), linkRatioGrid(unit), exhibitBlocks(unit), calendarBlocks(unit), residualBlock(unit),
+    warningBlock(unit),
   ];
 }

@@ -24,7 +24,7 @@ from reserving_engine.models.calibrated.blend import (
 )
 from reserving_engine.models.calibrated.credible_projection import needed_steps, unseen_steps, used_steps
 from reserving_engine.models.calibrated.skewed_law import SkewedLaw
-from reserving_engine.options import option, require
+from reserving_engine.options import VolumeOptions, option, require
 from reserving_engine.priors import measure_of_volume
 from reserving_engine.stack import Stack
 
@@ -35,7 +35,7 @@ _TAIL_YEARS, _TAIL_SPREAD = 10, 0.5  # a tail halves each year, and its standard
 
 
 @dataclass(frozen=True, kw_only=True)
-class OptionsWithTail(CalibratedOptions):
+class OptionsWithTail(CalibratedOptions, VolumeOptions):
     tail: float | None = option(
         None, "The factor from paid at the last age to the ultimate. An assumption must name this model to give it one."
     )

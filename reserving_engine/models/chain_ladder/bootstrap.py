@@ -54,7 +54,7 @@ class LadderBootstrapOptions(SimulationOptions, LinkOptions):
             "bootstrap=residual assumes no law: leave distribution and variance_estimator unset",
         )
         require(
-            self.bootstrap is None or self.pattern_from == "segment",
+            self.bootstrap is None or self.pattern_from != "line",
             "a bootstrap simulates one segment, not its line: leave out bootstrap or pattern_from=line",
         )
 

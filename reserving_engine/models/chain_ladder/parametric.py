@@ -73,7 +73,7 @@ class LinkOptions(PatternOptions):
             if (value := getattr(self, name)) is not None:
                 require(self.tail is not None and 0 <= value <= 1e12, f"{name} needs a tail, and must not be negative")
         require(
-            self.origin_weights is None or self.pattern_from == "segment",
+            self.origin_weights is None or self.pattern_from != "line",
             "origin_weights belong to a segment's own origins: leave pattern_from=line out",
         )
         from_claims = self.distribution == "compound_poisson"

@@ -5,7 +5,7 @@ ultimate comes from: a prior, the prior updated by the claims to date, or the bo
 All but `expected_loss` are credibility methods, whose errors are those of Neuhaus (2016).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from reserving_engine.findings import Finding, origin_warning, refusal, remark
 from reserving_engine.model import Model
 from reserving_engine.models.credibility.errors import Cohorts, with_errors
 from reserving_engine.models.credibility.structure import StructureOptions
-from reserving_engine.options import PriorOptions, option, require
+from reserving_engine.on_level import origin_levels
+from reserving_engine.options import PriorOptions, VolumeOptions, option, require
 from reserving_engine.patterns.development import Pattern, development_pattern
 from reserving_engine.priors import cape_cod_ratio, prior_ultimates, relative_volumes
 from reserving_engine.stack import Stack
@@ -24,6 +25,15 @@ from reserving_engine.stack import Stack
 @dataclass(frozen=True, kw_only=True)
 class BornhuetterFergusonOptions(PriorOptions, StructureOptions):
     """Options for the prior, and structure parameters, which set the error and never move the reserve."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CapeCodOptions(StructureOptions, VolumeOptions):
+    decay: float = option(1.0, "Gluck's weight of an origin in another's loss ratio, for each year between them.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(0 <= self.decay <= 1, "decay must be from 0, which is chain ladder, to 1, which is Cape Cod")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +69,7 @@ def _iterate_bornhuetter_ferguson(stack: Stack, options: BornhuetterFergusonOpti
         ),
     )
     estimate = _spread(stack, pattern, level, [*prior.findings, diverges], {"prior": Parameter(prior.values, "origin")})
+    estimate = replace(estimate, workings={"prior": prior.values, "developed": developed})
     cohorts = Cohorts(stack, pattern, prior.values, np.zeros(stack.shape[0], dtype=bool), options)
     # A diverging segment is refused, and its weights must not overflow when they are squared.
     slope, next_slope = (
@@ -87,19 +98,36 @@ def benktander(stack: Stack, options: BenktanderOptions) -> Estimate:
     return _iterate_bornhuetter_ferguson(stack, options, options.iterations)
 
 
-def cape_cod(stack: Stack, options: StructureOptions) -> Estimate:
+def gluck_ratios(stack: Stack, volumes: Floats, developed: Floats, weights: Floats, decay: float) -> Floats:
+    """Give each origin its own Cape Cod ratio [segment, origin], in which the others count less the further off."""
+    origins = np.arange(stack.shape[1]) / stack.periods_per_year
+    nearness = decay ** np.abs(origins[:, None] - origins)
+    claims, used_up = (weights * each @ nearness for each in (stack.latest * (volumes > 0), volumes * developed))
+    return ratio(claims, used_up, otherwise=np.nan)
+
+
+def cape_cod(stack: Stack, options: CapeCodOptions) -> Estimate:
     pattern, volumes = development_pattern(stack, options), relative_volumes(stack)
-    loss_ratio = cape_cod_ratio(stack, volumes.values, pattern.developed_to_date(stack))
+    # The volumes are at each origin's own costs. The ratio is of sums at one level of costs (Friedland).
+    is_levelled = np.isfinite(np.fmax(stack.premium, stack.exposure)).any(axis=1, keepdims=True)
+    developed, weights = pattern.developed_to_date(stack), origin_levels(stack, options).claims ** is_levelled
+    loss_ratio = cape_cod_ratio(stack, volumes.values, developed, weights)
     no_level = refusal(
         "no_loss_ratio",
         ~(loss_ratio > 0) & stack.cumulative.any(axis=(1, 2)),
         "The origins with a volume give no positive loss ratio. Use bornhuetter_ferguson with a prior.",
     )
-    level = np.nan_to_num(loss_ratio)[:, None] * volumes.values
-    estimate = _spread(stack, pattern, level, [*volumes.findings, no_level], {"loss_ratio": Parameter(loss_ratio)})
-    cohorts = Cohorts(stack, pattern, np.maximum(level, 0.0), np.ones(stack.shape[0], dtype=bool), options)
-    no_weight = np.zeros_like(level)
-    return with_errors(estimate, cohorts, no_weight, no_weight)
+    level = pooled = np.nan_to_num(loss_ratio)[:, None] * volumes.values
+    parameters = {"loss_ratio": Parameter(loss_ratio)}
+    if options.decay < 1:
+        ratios = gluck_ratios(stack, volumes.values, developed, weights, options.decay)
+        level = np.where(np.isnan(ratios), pooled, ratios * volumes.values)
+        parameters["origin_loss_ratio"] = Parameter(ratios, "origin")
+    estimate = _spread(stack, pattern, level, [*volumes.findings, no_level], parameters)
+    cohorts = Cohorts(stack, pattern, np.maximum(pooled, 0.0), np.ones(stack.shape[0], dtype=bool), options)
+    estimate = with_errors(estimate, cohorts, np.zeros_like(level), np.zeros_like(level))
+    includes = f"{estimate.error_includes}{'; as without decay' * (options.decay < 1)}"
+    return replace(estimate, error_includes=includes, workings={"prior": level, "developed": developed})
 
 
 def expected_loss(stack: Stack, options: PriorOptions) -> Estimate:
@@ -129,6 +157,7 @@ def expected_loss(stack: Stack, options: PriorOptions) -> Estimate:
         future=rest[..., None] * np.where(timing.any(axis=2, keepdims=True), timing, next_age),
         parameters={"prior": Parameter(prior.values, "origin")},
         findings=[*prior.findings, exceeded, unmoved, *judged],
+        workings={"prior": prior.values, "developed": np.full_like(rest, np.nan)},
     )
 
 
@@ -154,11 +183,11 @@ MODELS = (
     Model(
         name="cape_cod",
         estimate=cape_cod,
-        options=StructureOptions,
+        options=CapeCodOptions,
         needs="premium or exposure",
-        assumes="every origin has the same loss ratio",
+        assumes="origins have the same loss ratio once on level, or one close to their neighbours'",
         error="process, origin levels and the loss ratio; one-year",
-        source="Bühlmann & Moriconi (2015); Neuhaus (2016)",
+        source="Bühlmann & Moriconi (2015); Gluck (1997); Neuhaus (2016)",
     ),
     Model(
         name="expected_loss",

@@ -1,6 +1,6 @@
 """The options of the two-way models. Each model's class says which family it fits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Literal
 
 from reserving_engine.models.cross_classified.families import (
@@ -11,7 +11,7 @@ from reserving_engine.models.cross_classified.families import (
     MinimumChiSquare,
     Tweedie,
 )
-from reserving_engine.options import Options, option, require
+from reserving_engine.options import ExpectationOptions, Options, VolumeOptions, option, require
 from reserving_engine.uncertainty.simulation import SimulationOptions
 
 
@@ -61,7 +61,7 @@ class ShapeOptions(TableOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class StochasticOptions(ExposureOptions, SimulationOptions):
+class StochasticOptions(ExposureOptions, SimulationOptions, ExpectationOptions):
     age_weights: tuple[float, ...] = option(
         (1.0,), "By age, what a cell's variance is divided by. The last one holds for all later ages."
     )
@@ -72,9 +72,6 @@ class StochasticOptions(ExposureOptions, SimulationOptions):
     )
     covariates: tuple[tuple[float, ...], ...] = option(
         (), "For row_levels=covariates: a list for each covariate, with a number for each origin."
-    )
-    loss_ratio: float | None = option(
-        None, "For row_levels=known: times premium, the prior of an origin without `prior_ultimate`."
     )
     bootstrap: Literal["parametric", "residual"] | None = option(
         None, "Simulate the errors and ranges, from the model's law or from its residuals."
@@ -103,17 +100,15 @@ class StochasticOptions(ExposureOptions, SimulationOptions):
         )
         require(self.row_levels == "free" or not self.additive, "structure=additive needs row_levels=free")
         require(
-            self.loss_ratio is None or 0 < self.loss_ratio <= 10,
-            "loss_ratio must be above 0 and at most 10: write 0.7 for 70%",
-        )
-        require(
             self.bootstrap is not None or self.bootstrap_variant == "full",
             "bootstrap_variant needs a bootstrap: set it to parametric or residual",
         )
 
     def idle_options(self) -> dict[str, str]:
+        taken = VolumeOptions if self.cell_exposure == "volume" else Options
+        unused = {entry.name for entry in fields(ExpectationOptions)} - {entry.name for entry in fields(taken)}
         return super().idle_options() | (
-            {} if self.row_levels == "known" else {"loss_ratio": "without row_levels=known"}
+            {} if self.row_levels == "known" else dict.fromkeys(unused, "without row_levels=known")
         )
 
 

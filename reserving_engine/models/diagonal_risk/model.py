@@ -45,7 +45,7 @@ class AdditiveOptions(PriorOptions, SimulationOptions):
         super().__post_init__()
         require(self.homogeneous in (None, True, False), "homogeneous must be true or false")
         require(
-            self.bootstrap is None or self.pattern_from == "segment",
+            self.bootstrap is None or self.pattern_from != "line",
             "a bootstrap simulates one segment, not its line: leave out bootstrap or pattern_from=line",
         )
         for name, value in self.method.given._asdict().items():

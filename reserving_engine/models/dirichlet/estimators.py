@@ -43,8 +43,9 @@ class DirichletOptions(PriorOptions):
             "estimator=maximum_likelihood fits pattern, concentration and ultimate_cv: leave them unset",
         )
         require(
-            self.estimator == "moments" or not (self.factors or self.tail or self.pattern_from == "line"),
-            "estimator=maximum_likelihood fits the pattern itself: leave factors, tail and pattern_from unset",
+            self.estimator == "moments"
+            or not (self.factors or self.tail or self.benchmark or self.pattern_from != "segment"),
+            "estimator=maximum_likelihood fits the pattern itself: give no factors, tail, benchmark or pattern_from",
         )
 
 

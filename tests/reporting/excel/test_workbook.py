@@ -75,8 +75,8 @@ def test_triangles_are_laid_out_and_formatted(saved):
         "#,##0.0",
         "0.0000",
     )
-    [factors] = records(saved["Link ratios"], Line=FORMULA, Basis="paid", Origin="factor")
-    assert list(factors.values())[4:] == pytest.approx([750 / 350, 1.1, 1.05])
+    [factors] = records(saved["Link ratios"], Line=FORMULA, Basis="paid", Origin="Selected")
+    assert list(factors.values())[4:] == pytest.approx([750 / 350, 1.1, 1.05, 1])
 
 
 def test_judgement_and_refusals_are_there(saved):
