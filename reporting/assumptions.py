@@ -32,6 +32,7 @@ def _assumptions(settings: Recorded) -> Iterator[tuple[str, str, str]]:
         "Selection": settings["selection"],
         "Model options": settings["assumptions"],
         "Discounting": settings["discount"],
+        "Claims expenses": settings.get("claims_expenses", []),
         "Risk adjustment": settings["risk_adjustment"][-1:],
         "Large claims": settings["claims"]["large"],
         "No transactions": settings["claims"].get("quiet", []),

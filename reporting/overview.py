@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from reporting.formats import format_date, format_list, format_size, model_name
+from reporting.formats import format_count, format_date, format_list, format_size, model_name
 from reporting.summary import IS_LINE, IS_PORTFOLIO, IS_SEGMENT, CloseSummary
 
 Row = dict[str, Any]
@@ -34,11 +34,14 @@ class Overview:
     diversification: dict[str, float]  # by measure of risk: the portfolio's less the sum of the lines'
     story: str
     sign_maps: list[SignMap]
+    expenses: list[Row]  # of each line and last the portfolio; none without a loading
+    expenses_caveats: str
 
 
 def overview(close: CloseSummary, basis: str) -> Overview:
     totals = close.totals_with_range().filter(basis=basis)
     total, lines = totals.filter(IS_PORTFOLIO).row(0, named=True), totals.filter(IS_LINE)
+    expenses = close.claims_expenses.filter(~IS_SEGMENT, basis=basis).sort("line", nulls_last=True).rows(named=True)
     maps = (_sign_map(close, basis, model) for model in ("selected", "booked"))
     return Overview(
         basis,
@@ -50,10 +53,13 @@ def overview(close: CloseSummary, basis: str) -> Overview:
             [
                 *([describe_parts(total, close.format_amount)] if close.is_single else []),
                 *_movement(close, total),
+                *describe_expenses(close, basis, close.format_amount),
                 *_other_views(close, total),
             ]
         ),
         [sign_map for sign_map in maps if sign_map.years],
+        expenses,
+        " ".join(_expenses_caveats(expenses[-1])) if expenses else "",
     )
 
 
@@ -67,6 +73,21 @@ def describe_parts(total: Row, amount: Callable[[float], str]) -> str:
     if amount(abs(total["tail"] or 0.0)).strip("0."):
         told.append(f"The tail after the data's last age makes {amount(total['tail'])} of the reserve.")
     return " ".join(told)
+
+
+def describe_expenses(close: CloseSummary, basis: str, amount: Callable[[float], str]) -> Iterator[str]:
+    """Tell of the portfolio's loading for claims expenses, if it has one."""
+    for total in close.claims_expenses.filter(IS_PORTFOLIO, basis=basis).drop_nulls("expenses").rows(named=True):
+        expenses, both = amount(total["expenses"]), amount(total["reserve_with_expenses"])
+        yield f"Unallocated claims expenses of {expenses} are not in the reserve; with them it is {both}."
+        yield from _expenses_caveats(total)
+
+
+def _expenses_caveats(total: Row) -> Iterator[str]:
+    if count := total["segments_without_rate"]:
+        yield f"No rate is set for {format_count(count, 'segment')}."
+    if count := total["segments_without_case"]:
+        yield f"Case reserves are unknown for {format_count(count, 'loaded segment')}."
 
 
 def describe_unalerted(held: pl.DataFrame) -> str:

@@ -22,6 +22,7 @@ from tasks.backtest.plan import BacktestPlan
 from tasks.backtest.replay import replay_monitor
 from tasks.change.comparison import cdrs_to_date, compare_with_earlier
 from tasks.finance.cash_flows import cash_flows
+from tasks.finance.claims_expenses import claims_expenses
 from tasks.finance.selected_totals import selected_totals
 from tasks.finance.totals import totals
 from tasks.fitting.models import FitJob, run_fit
@@ -115,7 +116,8 @@ def select_ultimates(plan: ClosePlan, fitted: Fitted) -> Valuation:
 def project_and_total(plan: ClosePlan, valued: Valuation) -> RowsByTable:
     results = valued.fits.results
     flows = cash_flows(valued.origins, results.filter(model=SELECTED), plan.settings, plan.month)
-    return {"cash_flows": flows, "totals": totals(results, flows, plan.settings)}
+    summed = totals(results, flows, plan.settings)
+    return {"cash_flows": flows, "totals": summed, "claims_expenses": claims_expenses(valued, summed, plan.settings)}
 
 
 @step("compare with earlier closes")

@@ -12,7 +12,13 @@ from data_contracts.errors import InputError
 from data_contracts.settings.assumptions import FITTED, Assumption, merged_options
 from data_contracts.settings.base import Basis, ModelName, Section, in_force
 from data_contracts.settings.claims import ClaimsSettings, ControlTotal
-from data_contracts.settings.finance import MEASURED_CORRELATIONS, CorrelationSettings, Discount, RiskAdjustment
+from data_contracts.settings.finance import (
+    MEASURED_CORRELATIONS,
+    ClaimsExpenses,
+    CorrelationSettings,
+    Discount,
+    RiskAdjustment,
+)
 from data_contracts.settings.judgement import Override, Selection
 from data_contracts.settings.mistakes import describe_problem, parse_toml
 from data_contracts.settings.monitor import MonitorSettings
@@ -36,7 +42,7 @@ DEFAULT_MODELS = (
     "calibrated",
 )
 
-_SCOPED = ("assumptions", "selection", "overrides", "discount")
+_SCOPED = ("assumptions", "selection", "overrides", "discount", "claims_expenses")
 _NEEDS_SINGLE = 'that needs selection = "single" under [close]'
 Distinct = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
 
@@ -71,6 +77,7 @@ class Settings(Section):
     selection: tuple[Selection, ...] = ()
     overrides: tuple[Override, ...] = ()
     discount: tuple[Discount, ...] = ()
+    claims_expenses: tuple[ClaimsExpenses, ...] = ()
     risk_adjustment: tuple[RiskAdjustment, ...] = ()
     correlation: CorrelationSettings = CorrelationSettings()
     claims: ClaimsSettings = ClaimsSettings()

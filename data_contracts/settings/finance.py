@@ -1,4 +1,4 @@
-"""What finance needs stated: discount rates, the risk adjustment, and how errors are correlated."""
+"""What finance needs stated: discount rates, claims expenses, the risk adjustment, and how errors are correlated."""
 
 from typing import Annotated, Self
 
@@ -33,6 +33,13 @@ class Discount(Rule):
     @property
     def spot_rates(self) -> tuple[tuple[float, float], ...]:
         return self.curve or ((0.0, self.rate or 0.0),)
+
+
+class ClaimsExpenses(Rule):
+    """Unallocated claims expenses, as `rate` x (IBNR + `case_share` x case reserves)."""
+
+    rate: float = Field(ge=0, lt=1)
+    case_share: float = Field(default=1.0, ge=0, le=1)
 
 
 class RiskAdjustment(Dated):

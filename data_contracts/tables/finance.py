@@ -1,4 +1,4 @@
-"""Cash flows, and totals by line and for the portfolio."""
+"""Cash flows, totals by line and for the portfolio, and claims expenses."""
 
 from data_contracts.tables.data import AGE_MONTHS
 from data_contracts.tables.declaration import Column, Table, View
@@ -86,8 +86,35 @@ TOTALS = Table(
         Column("reserve_risk", "amount", "The one-year loss that is passed once in 200 years.", "99.5% one-year risk"),
     ),
 )
+CLAIMS_EXPENSES = Table(
+    "claims_expenses",
+    (*LEVEL_KEY, BASIS),
+    (
+        RESERVE.meaning_here("The selected reserve with large claims: `reserve_with_large` in `finance`."),
+        Column("case_reserve", "amount", "Its case reserves; null unless all are known.", "Case reserves"),
+        Column("case_share", "percent", "The share of case reserves that is loaded; null for a line or the portfolio."),
+        Column("expense_base", "amount", "What the rate is on: IBNR plus that share of the case reserves.", "Base"),
+        Column("rate", "percent", "A segment's stated rate. For a line or the portfolio, expenses over their base."),
+        Column("expenses", "amount", "The loading for unallocated claims expenses; null without a rate."),
+        Column("reserve_with_expenses", "amount", "`reserve` plus any `expenses`."),
+        Column(
+            "discounted_expenses",
+            "amount",
+            "Their present value, if they are paid as the claims are; null without `[[discount]]`.",
+            "Expenses, discounted",
+        ),
+        Column("segments_left_out", "count", "The segments that have no selected reserve, and so no loading."),
+        Column("segments_without_rate", "count", "Those with a reserve that no `[[claims_expenses]]` covers."),
+        Column(
+            "segments_without_case",
+            "count",
+            "Those whose loading would differ if their case reserves were known.",
+            "Segments with unknown case reserves",
+        ),
+    ),
+)
 
-TABLES = (CASH_FLOWS, TOTALS)
+TABLES = (CASH_FLOWS, TOTALS, CLAIMS_EXPENSES)
 VIEWS = (
     View(
         "line_totals",
@@ -109,6 +136,12 @@ VIEWS = (
         (*BY_TRIANGLE, "level"),
         [TOTALS],
         _BEYOND_THE_MODELS,
+    ),
+    View(
+        "claims_expenses",
+        "segment, line or portfolio, in a close with `[[claims_expenses]]`",
+        (*BY_TRIANGLE, "level"),
+        [CLAIMS_EXPENSES],
     ),
     View(
         "cash_flows",

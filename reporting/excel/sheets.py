@@ -95,6 +95,11 @@ def _reserves(close: CloseSummary) -> list[Sheet]:
             _with_level(close.once(close.cash_flows)),
         ),
         Sheet(
+            "Claims expenses",
+            "The stated loading for unallocated claims expenses, which is in no other sheet: the rate times its base.",
+            _with_level(close.once(close.claims_expenses).drop("level")),
+        ),
+        Sheet(
             "Claims development",
             "The selected ultimate of each origin at each year end and at this close.",
             close.once(_development(close)),

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from reporting.formats import column_heading, format_count
-from reporting.overview import describe_parts
+from reporting.overview import describe_expenses, describe_parts
 from reporting.summary import IBNR_ONLY_NOTE, IS_LINE, IS_PORTFOLIO, Attention, CloseSummary
 from reporting.terminal.tables import align_columns
 from reporting.text import one_line
@@ -84,6 +84,7 @@ def _notes(close: CloseSummary, basis: str) -> list[str]:
     total, notes = close.total(basis), []
     if close.is_single:
         notes.append(describe_parts(total, partial(close.format_amount, plain=True)))
+    notes.append(" ".join(describe_expenses(close, basis, partial(close.format_amount, plain=True))))
     for other in map(close.total, close.selected_bases[1:]):
         if other["reserve"] is not None:
             left_out = other["segments_left_out"]

@@ -1,1 +1,1 @@
-"""Cash flows, present values, risk measures and totals."""
+"""Cash flows, present values, risk measures, totals and claims expenses."""

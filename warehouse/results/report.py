@@ -23,6 +23,7 @@ _TABLES = {
     "cdrs": ("cdrs",),
     "changes": ("movements",),
     "cash_flows": ("cash_flows",),
+    "claims_expenses": ("claims_expenses",),
     "triangle_tests": ("triangle_tests", "basis"),
     "jump_posterior": ("jump_posterior", "basis"),
     "jump_trail": ("jump_trail", "basis"),
@@ -68,6 +69,7 @@ class StoredClose:
     close_cdrs: pl.DataFrame
     development: pl.DataFrame
     cash_flows: pl.DataFrame
+    claims_expenses: pl.DataFrame
     triangles: pl.DataFrame
     link_ratios: pl.DataFrame
     factors: pl.DataFrame
