@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from reserving_engine.arrays import Floats, Ints, Mask
+from reserving_engine.display import describe_estimate
 from reserving_engine.findings import Finding, Level, by_segment
 from reserving_engine.stack import Stack
 
@@ -61,11 +62,12 @@ class Ranges:
     monte_carlo_se: Figures | None = None  # of the quantiles
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """A model's result on a stack. None, or NaN in an array, is a figure that the model does not give.
 
     Ultimates, reserves and errors are pairs of `by_origin` `[segment, origin]` and `total` `[segment]`.
+    It prints as a short table, and `tasks.notebook.to_frame` makes a pandas or Polars frame of it.
 
     Attributes:
         stack: The triangles that were fitted, with any ages that a tail or a pattern added.
@@ -86,6 +88,7 @@ class Estimate:
             the model has a distribution of its own for it.
         parameters: Fitted parameters by name, each with its `values` and the `axis` that they run along.
         workings: Figures `[segment, origin]` that a later step works with. They are not stored.
+        model: The name of the model that `fit` was given.
         findings: The remarks, warnings and refusals behind `status`, `codes` and `reason`.
         status: By segment: ok, warning or refused.
         codes: By segment, the stable codes of its findings.
@@ -120,6 +123,13 @@ class Estimate:
     findings: Sequence[Finding] = ()
     link_ratios: Callable[[], LinkRatios] | None = None
     workings: Mapping[str, Floats] = field(default_factory=dict)
+    model: str | None = None
+
+    def __repr__(self) -> str:
+        return describe_estimate(self).as_text()
+
+    def _repr_html_(self) -> str:
+        return describe_estimate(self).as_html()
 
     @cached_property
     def ultimate(self) -> Figures:

@@ -1,5 +1,6 @@
 """The models by name. Settings, the command line, the close and the report all follow this list."""
 
+from dataclasses import replace
 from typing import Any
 
 from reserving_engine.estimate import Estimate
@@ -46,7 +47,7 @@ def fit(model: str, stack: Stack, /, **options: Any) -> Estimate:
 
     Args:
         model: The model's name, such as `chain_ladder`. `reserving models` lists them.
-        stack: The triangles, with any premium or priors that the model needs.
+        stack: The triangles, with any premium or priors that the model needs. See `tasks.notebook.read_stack`.
         options: The model's options by name. `reserving models NAME` describes them.
 
     Returns:
@@ -65,5 +66,9 @@ def fit(model: str, stack: Stack, /, **options: Any) -> Estimate:
         >>> fit("bornhuetter_ferguson", stack, loss_ratio=0.8).reserve.total.round(6).tolist()
         [120.0]
     """
+    if not isinstance(stack, Stack):
+        raise TypeError(f"fit takes a Stack, not a {type(stack).__name__}. Make one with tasks.notebook.read_stack.")
     chosen = model_named(model)
-    return chosen.fit(stack, chosen.configure(options))
+    configured = chosen.configure(options)
+    estimate = stack.reading.fit(chosen, stack, configured) if stack.reading else chosen.fit(stack, configured)
+    return replace(estimate, model=model)

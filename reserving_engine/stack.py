@@ -3,12 +3,16 @@
 from collections.abc import Callable, Sequence
 from copy import copy
 from functools import cached_property
-from typing import Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from reserving_engine.arrays import Floats, Ints, Mask
+from reserving_engine.display import describe_stack
+
+if TYPE_CHECKING:
+    from reserving_engine.reading import Reading
 
 _NAMED_AT_MOST = 6
 
@@ -25,6 +29,8 @@ class Stack:
 
     NaN is an unknown cell and zero is a true zero. Cell (i, j) lies on diagonal i + j; those beyond
     `diagonal` are the future, and whatever they hold is dropped here, before any model sees it.
+
+    `tasks.notebook.read_stack` makes one from a file, or from a pandas or Polars frame. It prints as a short table.
 
     Args:
         cumulative: The amounts `[segment, origin, age]`, or one triangle `[origin, age]`.
@@ -104,6 +110,7 @@ class Stack:
         self.basis: str = basis
         self.year_end_month = year_end_month
         self.last_close: LastClose | None = None
+        self.reading: Reading | None = None
         self.line = line
         self.data_ages = n_ages if data_ages is None else data_ages
         self.periods_per_year = periods_per_year
@@ -132,6 +139,12 @@ class Stack:
             name: None if given is None else np.where(past, _as_array(name, given, self.shape), np.nan)
             for name, given in (("closed_count", closed_count), ("open_count", open_count))
         }
+
+    def __repr__(self) -> str:
+        return describe_stack(self).as_text()
+
+    def _repr_html_(self) -> str:
+        return describe_stack(self).as_html()
 
     @cached_property
     def closed_count(self) -> Floats:
@@ -227,6 +240,18 @@ class Stack:
         twin.last_close = last_close
         return twin
 
+    def with_reading(self, reading: "Reading") -> "Stack":
+        """Attach what was found on reading the triangles, and name the segments for people."""
+        twin = copy(self)
+        twin.reading, twin.segments = reading, reading.labels
+        return twin
+
+    def without_reading(self) -> "Stack":
+        """The stack as a close gives it to a model."""
+        twin = copy(self)
+        twin.reading, twin.segments = None, self.reading.stream_names if self.reading else self.segments
+        return twin
+
     def with_period_ends(self, cells: Floats, span: tuple[float, float] = (0.0, 1.0)) -> "Stack":
         """Attach what the origins held at the end of each cell's period, in which NaN is unknown.
 
@@ -265,6 +290,8 @@ class Stack:
     def take(self, positions: Sequence[int] | Ints) -> "Stack":
         """The segments at these positions."""
         chosen = np.asarray(positions)
+        if self.reading is not None:
+            return self.without_reading().take(chosen).with_reading(self.reading.take(chosen.tolist()))
         arrays = {name: value[chosen] for name, value in self._arrays().items() if value is not None}
         taken = self.replace(**arrays, segments=[self.segments[position] for position in chosen])
         if self.last_close is not None:
@@ -273,6 +300,9 @@ class Stack:
 
     def replace(self, **changes: Any) -> "Stack":
         """A copy with some constructor arguments changed."""
+        if self.reading is not None and self.reading.parts is not None:
+            # The copy would be fitted as if every origin were whole.
+            raise ValueError("This stack has origins that are part of a period. Change the data, and read it again.")
         arguments: dict[str, Any] = {
             "diagonal": self.diagonal,
             "periods_per_year": self.periods_per_year,
