@@ -14,6 +14,7 @@ import reserving_engine
 from data_contracts.settings import Settings
 from flows.cli import build_parser
 from reserving_engine.registry import MODELS
+from tasks import notebook
 from tests.reference import DATA
 
 
@@ -62,6 +63,7 @@ def offered(product):
             name: [] if name == "OptionError" else list(inspect.signature(item).parameters)
             for name, item in public.items()
         },
+        "notebook": {name: list(inspect.signature(getattr(notebook, name)).parameters) for name in notebook.__all__},
         "import_paths": {flow.name: f"{flow.fn.__module__}.{flow.fn.__name__}" for flow in flows},
         "flows": {flow.name: list(inspect.signature(flow.fn).parameters) for flow in flows},
     }

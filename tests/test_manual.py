@@ -79,10 +79,15 @@ def test_the_walk_through_a_quarter_close(offline, prefect_server):
     assert (offline.folder / "reports" / "close-2025-03-31.xlsx").exists()
 
 
-def test_the_python_example():
-    [(_, code)] = blocks(ROOT / "docs" / "python.md")
-    assert "assert" in code
-    exec(code, {})
+def test_the_python_examples():
+    page = ROOT / "docs" / "python.md"
+    shown = {}
+    for kind, text in blocks(page):
+        if kind == "python":
+            assert "assert" in text
+            exec(text, shown)
+        else:
+            assert text.strip() == repr(shown["estimate"])
 
 
 def test_every_example_of_settings_is_valid():

@@ -1,6 +1,6 @@
 """A quick look at a triangle file: the close's own steps, without a workspace, Prefect or Great Expectations."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import reduce
@@ -32,6 +32,22 @@ def fit_rows(
 ) -> pl.DataFrame:
     """Fit a file's rows, and give a row for each origin and the total of every segment, basis and model."""
     settings = settings.model_copy(update={"calendar": CalendarSettings(**vars(calendar))})
+    parts, beside = [], []
+    for month, cells in cells_by_valuation(rows, calendar, as_of):
+        fitted = fit_models(cells, settings, month, details=["ranges"])
+        if settings.is_single:
+            fitted = select_ultimates(fitted, settings)
+            beside.append(_beside_selected(fitted.selected.tables))
+        parts.append(replace(fitted.fits, status=with_data_warnings(fitted.fits.status, cells, calendar)))
+    fits = reduce(Fits.plus, parts).where(pl.col("model").is_in(list(models)))
+    wide = wide_rows(fits, pl.concat(beside) if beside else None, calendar, settings, models)
+    return wide if as_of else _with_interim_cause(wide, interim_diagonals(rows, calendar))
+
+
+def cells_by_valuation(
+    rows: pl.DataFrame, calendar: Calendar, as_of: date | None
+) -> Iterator[tuple[int, pl.DataFrame]]:
+    """Check a file's rows, and give each month of valuation with the cells of the segments that are valued then."""
     cells = file_cells(rows.with_columns(months_ahead=0), calendar)
     if as_of is None:
         if late := describe_late_cells(rows, calendar):
@@ -43,18 +59,9 @@ def fit_rows(
     known = cells.filter(pl.col("valuation_month") <= pl.col("month"))
     if reason := blocking_reason(failed_checks(known, BLOCKING_CHECKS), calendar):
         raise InputError(reason)
-    parts, beside = [], []
     for part in known.partition_by("month"):
         month = part["month"][0]
-        cells = on_grid(part.drop("month", "age"), calendar, month)
-        fitted = fit_models(cells, settings, month, details=["ranges"])
-        if settings.is_single:
-            fitted = select_ultimates(fitted, settings)
-            beside.append(_beside_selected(fitted.selected.tables))
-        parts.append(replace(fitted.fits, status=_with_data_warnings(fitted.fits.status, cells, calendar)))
-    fits = reduce(Fits.plus, parts).where(pl.col("model").is_in(list(models)))
-    wide = _wide(fits, pl.concat(beside) if beside else None, calendar, settings, models)
-    return wide if as_of else _with_interim_cause(wide, interim_diagonals(rows, calendar))
+        yield month, on_grid(part.drop("month", "age"), calendar, month)
 
 
 def _beside_selected(tables: RowsByTable) -> pl.DataFrame:
@@ -76,7 +83,7 @@ def _with_interim_cause(fitted: pl.DataFrame, interim: pl.DataFrame) -> pl.DataF
     return joined.with_columns(reason=pl.coalesce(cause, "reason")).drop("cause")
 
 
-def _with_data_warnings(status: pl.DataFrame, cells: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
+def with_data_warnings(status: pl.DataFrame, cells: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     """Add what a close's data checks warn of to each code and reason, and to the status of the bases in doubt."""
     # A file with no premium at all is ordinary here, and a model that needs it says so.
     has_volume = pl.any_horizontal(pl.col(VOLUMES).is_not_null()).any().over(SEGMENT_KEY)
@@ -118,7 +125,7 @@ def _checked_month(as_of: date, valuations: pl.Series) -> int:
     return month_number(as_of)
 
 
-def _wide(
+def wide_rows(
     fits: Fits, beside: pl.DataFrame | None, calendar: Calendar, settings: Settings, models: Sequence[str]
 ) -> pl.DataFrame:
     rows, further = fits.results.join(fits.status, on=SERIES_KEY), []

@@ -185,7 +185,7 @@ def _blocks(cells: pl.DataFrame, calendar: Calendar, month: int, bases: Sequence
             premium=grids["premium"],
             prior_ultimate=grids["prior_ultimate"],
             exposure=grids["exposure"],
-            paid_to_date=_as_recent(grids["paid"], age) if extent["paid_ages"] else latest,
+            paid_to_date=as_recent(grids["paid"], age) if extent["paid_ages"] else latest,
             claim_count=grids["claim_count"][..., :n_ages],
             closed_count=grids["closed_count"][..., :n_ages] if has_counts else None,
             open_count=grids["open_count"][..., :n_ages] if has_counts else None,
@@ -200,7 +200,7 @@ def _blocks(cells: pl.DataFrame, calendar: Calendar, month: int, bases: Sequence
         parts, earned = None, np.ones(stack.shape[:2])
         if has_parts:
             stack, parts, earned = part_origins(stack, grids, by_claims, calendar)
-        reported, booked = (_as_recent(grids[name], age) for name in ("reported", "booked_ultimate"))
+        reported, booked = (as_recent(grids[name], age) for name in ("reported", "booked_ultimate"))
         yield Block(extent["line"], basis, segments, origin_months, earned, stack, latest, reported, booked, parts)
 
 
@@ -227,7 +227,7 @@ def _last_known(amounts: Floats) -> tuple[Floats, Ints]:
     return np.take_along_axis(amounts, age[..., None], axis=2)[..., 0], age
 
 
-def _as_recent(amounts: Floats, age: Ints) -> Floats:
+def as_recent(amounts: Floats, age: Ints) -> Floats:
     """Take the last known amounts, unless they are older than `age`: a stale one would falsify a difference."""
     latest, own_age = _last_known(amounts)
     return np.where(own_age >= age, latest, np.nan)

@@ -9,8 +9,10 @@ from functools import cached_property
 import pytest
 
 import reserving_engine
+from tasks import notebook
 
-every_public_name = pytest.mark.parametrize("name", reserving_engine.__all__)
+PUBLIC = {name: getattr(module, name) for module in (reserving_engine, notebook) for name in module.__all__}
+every_public_name = pytest.mark.parametrize("name", PUBLIC)
 
 
 def names_to_describe(public):
@@ -24,7 +26,7 @@ def names_to_describe(public):
 
 @every_public_name
 def test_the_example_runs(name):
-    public = getattr(reserving_engine, name)
+    public = PUBLIC[name]
     scope = dict(vars(inspect.getmodule(public)))
     test = doctest.DocTestParser().get_doctest(inspect.getdoc(public), scope, name, None, None)
     assert any(example.want for example in test.examples), f"{name} has no example with an output"
@@ -33,7 +35,7 @@ def test_the_example_runs(name):
 
 @every_public_name
 def test_every_parameter_is_described(name):
-    public = getattr(reserving_engine, name)
+    public = PUBLIC[name]
     sections = re.findall(r"^(?:Args|Attributes):\n((?: .*\n?)+)", inspect.getdoc(public), re.MULTILINE)
     described = re.findall(r"^    (\w+): \S", "".join(sections), re.MULTILINE)
     assert set(described) == names_to_describe(public)
