@@ -12,7 +12,13 @@ from data_contracts.errors import InputError
 from data_contracts.settings.assumptions import FITTED, Assumption, merged_options, with_benchmark_read
 from data_contracts.settings.base import Basis, ModelName, Section, in_force
 from data_contracts.settings.claims import ClaimsSettings, ControlTotal
-from data_contracts.settings.finance import MEASURED_CORRELATIONS, CorrelationSettings, Discount, RiskAdjustment
+from data_contracts.settings.finance import (
+    MEASURED_CORRELATIONS,
+    ClaimsExpenses,
+    CorrelationSettings,
+    Discount,
+    RiskAdjustment,
+)
 from data_contracts.settings.judgement import Override, Selection
 from data_contracts.settings.last_close import KeptByLine
 from data_contracts.settings.mistakes import describe_problem, parse_toml
@@ -37,7 +43,7 @@ DEFAULT_MODELS = (
     "calibrated",
 )
 
-_SCOPED = ("assumptions", "selection", "overrides", "discount")
+_SCOPED = ("assumptions", "selection", "overrides", "discount", "claims_expenses")
 _NEEDS_SINGLE = 'that needs selection = "single" under [close]'
 Distinct = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
 
@@ -72,6 +78,7 @@ class Settings(Section):
     selection: tuple[Selection, ...] = ()
     overrides: tuple[Override, ...] = ()
     discount: tuple[Discount, ...] = ()
+    claims_expenses: tuple[ClaimsExpenses, ...] = ()
     risk_adjustment: tuple[RiskAdjustment, ...] = ()
     correlation: CorrelationSettings = CorrelationSettings()
     claims: ClaimsSettings = ClaimsSettings()

@@ -1,6 +1,6 @@
 """A quick look at a triangle file: the close's own steps, without a workspace, Prefect or Great Expectations."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import reduce
@@ -46,6 +46,26 @@ def fit_rows(
 ) -> QuickFit:
     """Fit a file's rows, each segment at `as_of` or at its own latest diagonal."""
     settings = settings.model_copy(update={"calendar": CalendarSettings(**vars(calendar))})
+    parts, beside, premiums, workings = [], [], [], []
+    for month, cells in cells_by_valuation(rows, calendar, as_of):
+        fitted = fit_models(cells, settings, month, details=["ranges", *["link_ratios", "patterns"] * exhibit])
+        if settings.is_single:
+            fitted = select_ultimates(fitted, settings)
+            beside.append(_beside_selected(fitted.selected.tables))
+        premiums.append(cells.group_by(ORIGIN_KEY).agg(pl.col("premium").max()))
+        if exhibit:
+            found = workings_of(fitted, calendar, settings.is_single)
+            workings.append(replace(found, results=found.results.filter(pl.col("model").is_in(list(models)))))
+        parts.append(replace(fitted.fits, status=with_data_warnings(fitted.fits.status, cells, calendar)))
+    fits = reduce(Fits.plus, parts).where(pl.col("model").is_in(list(models)))
+    wide = wide_rows(fits, pl.concat(premiums), pl.concat(beside) if beside else None, calendar, settings, models)
+    return QuickFit(wide if as_of else _with_interim_cause(wide, interim_diagonals(rows, calendar)), workings)
+
+
+def cells_by_valuation(
+    rows: pl.DataFrame, calendar: Calendar, as_of: date | None
+) -> Iterator[tuple[int, pl.DataFrame]]:
+    """Check a file's rows, and give each month of valuation with the cells of the segments that are valued then."""
     cells = file_cells(rows.with_columns(months_ahead=0), calendar)
     if as_of is None:
         if late := describe_late_cells(rows, calendar):
@@ -57,22 +77,9 @@ def fit_rows(
     known = cells.filter(pl.col("valuation_month") <= pl.col("month"))
     if reason := blocking_reason(failed_checks(known, BLOCKING_CHECKS), calendar):
         raise InputError(reason)
-    parts, beside, premiums, workings = [], [], [], []
     for part in known.partition_by("month"):
         month = part["month"][0]
-        cells = on_grid(part.drop("month", "age"), calendar, month)
-        fitted = fit_models(cells, settings, month, details=["ranges", *["link_ratios", "patterns"] * exhibit])
-        if settings.is_single:
-            fitted = select_ultimates(fitted, settings)
-            beside.append(_beside_selected(fitted.selected.tables))
-        premiums.append(cells.group_by(ORIGIN_KEY).agg(pl.col("premium").max()))
-        if exhibit:
-            found = workings_of(fitted, calendar, settings.is_single)
-            workings.append(replace(found, results=found.results.filter(pl.col("model").is_in(list(models)))))
-        parts.append(replace(fitted.fits, status=_with_data_warnings(fitted.fits.status, cells, calendar)))
-    fits = reduce(Fits.plus, parts).where(pl.col("model").is_in(list(models)))
-    wide = _wide(fits, pl.concat(premiums), pl.concat(beside) if beside else None, calendar, settings, models)
-    return QuickFit(wide if as_of else _with_interim_cause(wide, interim_diagonals(rows, calendar)), workings)
+        yield month, on_grid(part.drop("month", "age"), calendar, month)
 
 
 def _beside_selected(tables: RowsByTable) -> pl.DataFrame:
@@ -94,7 +101,7 @@ def _with_interim_cause(fitted: pl.DataFrame, interim: pl.DataFrame) -> pl.DataF
     return joined.with_columns(reason=pl.coalesce(cause, "reason")).drop("cause")
 
 
-def _with_data_warnings(status: pl.DataFrame, cells: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
+def with_data_warnings(status: pl.DataFrame, cells: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     """Add what a close's data checks warn of to each code and reason, and to the status of the bases in doubt."""
     # A file with no premium at all is ordinary here, and a model that needs it says so.
     has_volume = pl.any_horizontal(pl.col(VOLUMES).is_not_null()).any().over(SEGMENT_KEY)
@@ -136,7 +143,7 @@ def _checked_month(as_of: date, valuations: pl.Series) -> int:
     return month_number(as_of)
 
 
-def _wide(
+def wide_rows(
     fits: Fits,
     premiums: pl.DataFrame,
     beside: pl.DataFrame | None,

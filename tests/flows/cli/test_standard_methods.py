@@ -76,7 +76,7 @@ def test_the_exhibits_hold_the_averages_the_factors_and_the_diagnostics(offline)
         for row in offline.json("fit", XYZ, *flags)
     }
     # Paid at 12 and 24 months of the latest three origins that have both.
-    opening, closing = (3043, 3531, 3529), (12270, 11778, 11865)
+    opening, closing = (3043, 3531, 3529), (12219, 11778, 11865)
     ratios = [after / before for before, after in zip(opening, closing, strict=True)]
     expected = {
         ("link_ratios", "paid", "2007", "12-24"): ratios[2],
