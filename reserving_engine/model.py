@@ -11,7 +11,8 @@ from reserving_engine.arrays import Floats, Mask
 from reserving_engine.estimate import VARIANCES, Estimate, Figures, Parameter
 from reserving_engine.findings import Finding, refusal, refused_segments, warning
 from reserving_engine.options import OptionError, Options, PatternOptions
-from reserving_engine.patterns.development import ages_needed, borrowed_steps
+from reserving_engine.patterns.added_tail import ages_of_pattern, with_pattern
+from reserving_engine.patterns.development import borrowed_steps
 from reserving_engine.patterns.inflation import at_constant_prices
 from reserving_engine.patterns.part_origins import PartOrigins, fit_part_origins
 from reserving_engine.patterns.stray_movements import StrayMovements, find_stray_movements
@@ -40,6 +41,7 @@ class Model:
     source: str
     projects: bool = True  # its ultimates rest on development, and so on a pattern and on inflation
     both_bases: bool = False  # it reads paid and reported together
+    ages: Callable[[Stack, Any], int] = ages_of_pattern  # how many it projects to, which its stack is given room for
     only_if_named: tuple[str, ...] = ()  # options that it takes only from assumptions that name it
 
     @property
@@ -62,13 +64,14 @@ class Model:
         else:
             # A dated change has one size, which the same months alone would estimate a second time.
             parts = replace(parts, same_months=None) if options.dates_a_change else parts
-            estimate = fit_part_origins(lambda each: self._fit_as_it_is(each, options), stack, parts.under(options))
+            parts = parts.under(with_pattern(options))
+            estimate = fit_part_origins(lambda each: self._fit_as_it_is(each, options), stack, parts)
         estimate = with_fitted_ranges(estimate, options)
         return replace(estimate, findings=[*estimate.findings, *figure_findings(estimate)])
 
     def _fit_as_it_is(self, stack: Stack, options: Options) -> Estimate:
         """Fit, then make sure that every figure is finite, or null with a reason."""
-        longer = stack.with_ages(ages_needed(stack, options)) if isinstance(options, PatternOptions) else stack
+        longer = stack.with_ages(self.ages(stack, options))
         strays = find_stray_movements(longer, self.both_bases)
         estimate = self._estimate_without(strays, options)
         findings = [
@@ -82,7 +85,7 @@ class Model:
         estimate = _null_unusable_figures(replace(estimate, findings=findings), refused)
         if not self.projects:
             return estimate
-        return replace(estimate, findings=[*findings, *pattern_findings(estimate, options, strays.rest)])
+        return replace(estimate, findings=[*findings, *pattern_findings(estimate, with_pattern(options), strays.rest)])
 
     def _estimate_without(self, strays: StrayMovements, options: Options) -> Estimate:
         stack, rest, findings = strays.given, strays.rest, []
