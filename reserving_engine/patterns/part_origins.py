@@ -20,7 +20,11 @@ from reserving_engine.patterns.delays import developed_at
 from reserving_engine.patterns.development import ages_judged, development_pattern
 from reserving_engine.stack import Stack
 
-_SHOWN = ("factor", "pattern", "loss_ratio")  # the parameters with which the latest origin can be re-performed
+# The parameters with which the latest origin can be re-performed.
+_SHOWN = (
+    *("factor", "pattern", "loss_ratio", "omega", "theta", "ultimate_count", "ultimate_average_cost"),
+    *("payment_ratio", "remaining_ratio"),
+)
 
 
 @dataclass(frozen=True)
