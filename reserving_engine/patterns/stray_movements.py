@@ -37,9 +37,17 @@ class StrayMovements:
         return replace(
             estimate,
             stack=self.given,
+            future=estimate.future + self._unpaid() if "case_reserve" in estimate.workings else estimate.future,
             findings=[self.finding(), *estimate.findings],
             link_ratios=shown and (lambda: self._as_given(shown())),
         )
+
+    def _unpaid(self) -> Floats:
+        """Pay at once the case reserves that were taken out, for a model that runs off all the others."""
+        given, rest = self.given, self.rest
+        taken = (given.other_basis - given.cumulative) - (rest.other_basis - rest.cumulative)
+        latest = np.nan_to_num(np.take_along_axis(taken, given.latest_age[..., None], axis=2))
+        return np.asarray(latest * (given.to_come.cumsum(axis=2) == 1) * (given.basis == "paid"))
 
     def finding(self, borrowers: Mask | None = None) -> Finding:
         """Name the cells, or those of a line's triangle to its `borrowers` [segment]."""
