@@ -4,9 +4,11 @@ Mack's model holds for paid and for reported amounts. In addition, the residual 
 proportion to that of the ratio between the two bases before it: an origin that has paid little of what
 is reported pays faster, and its reported amount grows less. Each basis is `own` in turn, so one set of
 formulas serves both. The paper gives no prediction error.
+
+A tail belongs to the basis that is fitted. No ratios are known in it, so its steps are not corrected.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,12 +18,18 @@ from reserving_engine.findings import Finding, refusal, warning
 from reserving_engine.model import Model
 from reserving_engine.models.chain_ladder.mack import link_variances, project
 from reserving_engine.options import RatioOptions
+from reserving_engine.patterns.added_tail import AddedTailOptions, added_tail
 from reserving_engine.patterns.development import Factors, average_link_ratios, factor_findings
 from reserving_engine.patterns.link_rules import exclusion_findings, used_ratios
 from reserving_engine.stack import Stack
 
 _TOLERATED_EXCESS = 0.1
 _NO_SCATTER = 1e-20  # a squared relative spread this small is rounding noise
+
+
+@dataclass(frozen=True, kw_only=True)
+class MunichOptions(AddedTailOptions, RatioOptions):
+    pass
 
 
 @dataclass(frozen=True)
@@ -88,14 +96,34 @@ def project_together(stacks: tuple[Stack, Stack], sides: tuple[Side, Side]) -> F
     return squares
 
 
-def munich(stack: Stack, options: RatioOptions) -> Estimate:
+def munich(stack: Stack, options: MunichOptions) -> Estimate:
+    if (tail := added_tail(stack, options)) is None:
+        return _within_data(stack, options, stack.shape[2] - 1)
+    body = _within_data(stack.first_ages(stack.data_ages), options, tail.start)
+    own = np.pad(
+        body.parameters["factor"].values[:, : tail.start],
+        ((0, 0), (0, stack.shape[2] - 1 - tail.start)),
+        constant_values=1.0,
+    )
+    shown = {"factor": Parameter(own * tail.factors, "age"), "tail_factor": Parameter(tail.tail.factor)}
+    return replace(
+        body,
+        stack=stack,
+        future=tail.extend(body.future),
+        parameters={**body.parameters, **shown},
+        findings=[*body.findings, *tail.findings],
+    )
+
+
+def _within_data(stack: Stack, options: RatioOptions, last: int) -> Estimate:
+    """Project to the end of the data, and check the projection up to the age at position `last`."""
     other = stack.on_basis("reported" if stack.basis == "paid" else "paid")
     sides = fit_side(stack, other, options), fit_side(other, stack, options)
     squares = project_together((stack, other), sides)
     own = sides[0]
     findings = [
         *exclusion_findings(stack, options, np.ones(stack.shape[0], dtype=bool)),
-        *_findings(stack, other, sides, squares),
+        *_findings(stack, other, sides, squares, last),
     ]
     return Estimate(
         stack,
@@ -112,17 +140,18 @@ def munich(stack: Stack, options: RatioOptions) -> Estimate:
     )
 
 
-def _findings(stack: Stack, other: Stack, sides: tuple[Side, Side], squares: Floats) -> list[Finding]:
-    is_open = np.asarray(stack.to_come.any(axis=2))
-    moving = stack.to_come[..., 1:] & squares[..., :-1].any(axis=0)
+def _findings(stack: Stack, other: Stack, sides: tuple[Side, Side], squares: Floats, last: int) -> list[Finding]:
+    counts = np.arange(stack.shape[2]) <= last
+    is_open = np.asarray((stack.to_come & counts).any(axis=2))
+    moving = (stack.to_come & counts)[..., 1:] & squares[..., :-1].any(axis=0)
     needed, slopes = np.asarray(moving.any(axis=1)), np.column_stack([side.slope for side in sides])
     both = np.array(
         [
-            project(each, side.factors.values)[..., -1].sum(axis=1)
+            project(each, side.factors.values)[..., last].sum(axis=1)
             for each, side in zip((stack, other), sides, strict=True)
         ]
     )
-    beyond = np.abs(squares[0, ..., -1].sum(axis=1) - both.mean(axis=0)) - np.ptp(both, axis=0) / 2
+    beyond = np.abs(squares[0, ..., last].sum(axis=1) - both.mean(axis=0)) - np.ptp(both, axis=0) / 2
     negative = (squares < 0) & np.array([each.to_come & (each.latest >= 0)[..., None] for each in (stack, other)])
     return [
         refusal(
@@ -146,7 +175,7 @@ def _findings(stack: Stack, other: Stack, sides: tuple[Side, Side], squares: Flo
         ),
         refusal(
             "projection_negative",
-            np.asarray(negative.any(axis=(0, 3))),
+            np.asarray((negative & counts).any(axis=(0, 3))),
             lambda at: (
                 f"The correction takes {stack.name_origins(at)} below zero: its ratio of paid to reported is far "
                 "from that of the older origins. Use chain_ladder."
@@ -184,7 +213,7 @@ MODELS = (
     Model(
         name="munich",
         estimate=munich,
-        options=RatioOptions,
+        options=MunichOptions,
         needs="paid and reported",
         assumes="an origin that has paid little of what is reported catches up",
         error="none",

@@ -28,6 +28,13 @@ from reserving_engine.models.cross_classified.options import (
 )
 from reserving_engine.models.cross_classified.table import TwoWayTable
 from reserving_engine.models.cross_classified.table_fit import TableFit
+from reserving_engine.models.cross_classified.tail_errors import (
+    TailErrors,
+    TailSampler,
+    before_tail,
+    tail_errors,
+    with_tail,
+)
 from reserving_engine.models.cross_classified.triangles import (
     next_year,
     on_recent_pattern,
@@ -35,6 +42,7 @@ from reserving_engine.models.cross_classified.triangles import (
     triangle_table,
     with_errors,
 )
+from reserving_engine.patterns.added_tail import AddedTail, added_tail
 from reserving_engine.priors import Volumes, prior_ultimates, relative_volumes
 from reserving_engine.stack import Stack
 from reserving_engine.uncertainty.simulation import Sampler, with_simulated_errors
@@ -43,7 +51,7 @@ _UNSTABLE_MSEP_RATIO = 4.0
 
 
 def odp(stack: Stack, options: OdpOptions) -> Estimate:
-    return _fit_with_errors("odp", stack, options)
+    return _fit_with_errors("odp", stack, options, added_tail(stack, options), options.tail_se)
 
 
 def gamma(stack: Stack, options: GammaOptions) -> Estimate:
@@ -67,7 +75,10 @@ def bailey_simon(stack: Stack, options: BaileySimonOptions) -> Estimate:
     return replace(estimate, parameters=levels, findings=[*exposure.findings, *estimate.findings])
 
 
-def _fit_with_errors(model: str, stack: Stack, options: StochasticOptions) -> Estimate:
+def _fit_with_errors(
+    model: str, stack: Stack, options: StochasticOptions, tail: AddedTail | None = None, tail_se: float | None = None
+) -> Estimate:
+    stack = stack if tail is None else before_tail(tail)
     recent = on_recent_pattern(stack, options.latest_periods)
     table, input_findings = _table(recent, options)
     tables = [table] if recent is stack else [table, _table(stack, options)[0]]
@@ -76,17 +87,28 @@ def _fit_with_errors(model: str, stack: Stack, options: StochasticOptions) -> Es
     statistics, test_findings = gamma_statistics(fit.history or fit)
     scalars = {"dispersion": fit.dispersion, "degrees_of_freedom": fit.freedom, **statistics}
     scalars |= _coefficients(fit)
-    levels = "pattern" if options.row_levels == "known" else "level and pattern"
     estimate = replace(
         points,
-        error_includes=f"process and {levels} estimation; no tail",
+        error_includes=f"process and {_estimated(options)} estimation; {_tail_note(tail is not None)}",
         parameters={**points.parameters, **{name: Parameter(value) for name, value in scalars.items()}},
         findings=[*input_findings, *points.findings, *test_findings],
     )
     estimate = with_errors(estimate, fit.variances, [(fit, fit.table.exposure)])
+    errors = None
+    if tail is not None:
+        errors = tail_errors(estimate, tail, fit, tail_se)
+        estimate = with_tail(estimate, tail, errors)
     if options.bootstrap is None:
         return estimate
-    return _with_bootstrap(model, estimate, tables, options, options.bootstrap, levels)
+    return _with_bootstrap(model, estimate, tables, options, options.bootstrap, errors)
+
+
+def _estimated(options: StochasticOptions) -> str:
+    return "pattern" if options.row_levels == "known" else "level and pattern"
+
+
+def _tail_note(has_tail: bool) -> str:
+    return "with the tail, as one more cell whose factor is estimated" if has_tail else "no tail"
 
 
 def _fit(tables: list[TwoWayTable], options: StochasticOptions) -> TableFit:
@@ -142,11 +164,11 @@ def _with_bootstrap(
     tables: list[TwoWayTable],
     options: StochasticOptions,
     method: BootstrapMethod,
-    levels: str,
+    tail: TailErrors | None,
 ) -> Estimate:
     stack, with_process = closed_form.stack, options.bootstrap_variant != "estimation_only"
     assert closed_form.msep is not None
-    msep, soon = closed_form.msep.total, next_year(stack)
+    msep, soon = closed_form.msep.total, next_year(stack)[..., : tables[0].known.shape[2]] & tables[0].wanted
 
     def sampler(segment: int) -> Sampler | None:
         if np.isnan(msep[segment]):
@@ -156,10 +178,13 @@ def _with_bootstrap(
         if method == "residual" and msep[segment] and not fit.freedom[0]:
             return None
         general = Bootstrap(fit, soon[alone], method, with_process)
-        return ChainLadderBootstrap(general) if is_chain_ladder(fit) else general
+        body: Sampler = ChainLadderBootstrap(general) if is_chain_ladder(fit) else general
+        return body if tail is None else TailSampler(body, tail, segment)
 
+    levels = _estimated(options)
     covers = f"process and {levels} estimation" if with_process else f"{levels} estimation only"
-    estimate = with_simulated_errors(closed_form, options, model, sampler, f"{covers}, by {method} bootstrap; no tail")
+    includes = f"{covers}, by {method} bootstrap; {_tail_note(tail is not None)}"
+    estimate = with_simulated_errors(closed_form, options, model, sampler, includes)
     assert estimate.msep is not None
     findings = [
         warning(

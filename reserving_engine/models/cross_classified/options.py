@@ -12,6 +12,7 @@ from reserving_engine.models.cross_classified.families import (
     Tweedie,
 )
 from reserving_engine.options import Options, option, require
+from reserving_engine.patterns.added_tail import AddedTailOptions
 from reserving_engine.uncertainty.simulation import SimulationOptions
 
 
@@ -118,13 +119,18 @@ class StochasticOptions(ExposureOptions, SimulationOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class OdpOptions(MeanStructureOptions, StochasticOptions):
+class OdpOptions(AddedTailOptions, MeanStructureOptions, StochasticOptions):
     power: float = option(1.0, "The variance is proportional to the mean to this power: 0, or 1 to 3.")
+    tail_se: float | None = option(None, "The standard error of the tail factor. Default: extrapolated.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require(self.power == 0 or 1 <= self.power <= 3, "power must be 0, or from 1 to 3")
         require(self.power == 1 or not self.additive, "structure=additive takes no power; see gamma and normal")
+        require(self.tail_se is None or self.tail_se >= 0, "tail_se must not be negative")
+
+    def idle_options(self) -> dict[str, str]:
+        return super().idle_options() | ({"tail_se": "without a tail"} if self.tail is None else {})
 
     @property
     def family(self) -> Family:

@@ -29,8 +29,8 @@ def test_an_origin_with_nothing_paid_is_developed_from_what_is_reported():
     assert fit("munich", Stack(paid, other_basis=REPORTED)).ultimate.by_origin[0, -1] > REPORTED[-1, 0] / 2
 
 
-def test_exclusions_change_the_factors_and_a_tail_is_refused():
+def test_exclusions_change_the_factors_and_a_pick_is_refused():
     estimate = fit("munich", BOTH, exclude={"origin": "0", "age": 1, "reason": "One large claim"})
     assert estimate.parameters["factor"].values[0, 0] == pytest.approx(PAID[1:6, 1].sum() / PAID[1:6, 0].sum())
-    with pytest.raises(OptionError, match="munich has no option 'tail'"):
-        fit("munich", BOTH, tail=1.05)
+    with pytest.raises(OptionError, match="munich has no option 'factors'"):
+        fit("munich", BOTH, factors=[{"age": 1, "factor": 2}])

@@ -78,10 +78,10 @@ def test_a_tail_reaches_the_cash_flows_and_what_is_overdue_comes_first():
 
 
 def test_a_model_that_cannot_take_an_assumption_for_all_says_so():
-    valuation, *_ = valued(frame(TRIANGLE), "[[assumptions]]\ntail = 1.05\n", models=["chain_ladder", "odp"])
+    valuation, *_ = valued(frame(TRIANGLE), "[[assumptions]]\ntail = 1.05\n", models=["odp", "gamma"])
     reasons = dict(valuation.fits.status.filter(basis="paid").select("model", "reason").rows())
-    assert "odp does not take tail" in reasons["odp"]
-    assert "does not take" not in reasons["chain_ladder"]
+    assert "gamma does not take tail" in reasons["gamma"]
+    assert "does not take" not in reasons["odp"]
 
 
 def test_the_catalogue_describes_the_entries():
