@@ -85,3 +85,11 @@ def schedule_p_stack(basis, path=None):
         periods=[str(year) for year in range(1988, 1998)],
         segments=list(segments),
     )
+
+
+def friedland_triangle(name, column):
+    """[origin, age] of a column in one of Friedland's files, whose rows go by origin and then by date."""
+    origins = defaultdict(list)
+    for cell in rows(DATA / "friedland" / f"{name}.csv"):
+        origins[next(iter(cell.values()))].append(float(cell[column] or "nan"))
+    return np.array([amounts + [np.nan] * (len(origins) - len(amounts)) for amounts in origins.values()])
