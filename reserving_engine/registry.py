@@ -4,9 +4,10 @@ from typing import Any
 
 from reserving_engine.estimate import Estimate
 from reserving_engine.model import Model, suggestion
-from reserving_engine.models import munich, separation
+from reserving_engine.models import average_cost, case_outstanding, munich, separation
 from reserving_engine.models.calibrated import model as calibrated
 from reserving_engine.models.chain_ladder import model as chain_ladder
+from reserving_engine.models.clark import model as clark
 from reserving_engine.models.credibility import bornhuetter_ferguson, hesselager_witting
 from reserving_engine.models.cross_classified import frequency_severity
 from reserving_engine.models.cross_classified import model as cross_classified
@@ -29,6 +30,9 @@ MODELS: dict[str, Model] = {
         *separation.MODELS,
         *dirichlet.MODELS,
         *munich.MODELS,
+        *clark.MODELS,
+        *average_cost.MODELS,
+        *case_outstanding.MODELS,
         *calibrated.MODELS,
     )
 }

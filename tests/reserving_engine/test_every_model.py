@@ -21,6 +21,13 @@ JUDGEMENT = {
     "line": {"pattern_from": "line", "thin_share": 0.3, "tail": "exponential", "tail_years": 1},
     "inflation": {"inflation_index": PRICES, "future_inflation": 0.06},
 }
+# For the models that take a tail or the like, and no pattern.
+OTHER_JUDGEMENT = {
+    "added-tail": {"tail": 1.05, "tail_years": 2},
+    "early-tail-curve": {"tail": "exponential", "tail_age": 3, "tail_years": 1},
+    "tail-bootstrap": {"tail": 1.05, "tail_years": 2, "bootstrap": "residual"},
+    "truncated": {"truncation_age": 6, "form": "cape_cod", "curve": "weibull"},
+}
 # Origins, ages and diagonals of run-off.
 SHAPES = [(7, 7, 0), (5, 7, 2), (8, 6, 0), (3, 3, 0), (5, 5, 0), (2, 2, 2), (7, 7, 2), (2, 2, 0), (3, 1, 0), (1, 3, 2)]
 SHAPES += [(8, 8, 0), (1, 1, 0)]
@@ -34,6 +41,8 @@ def variants(model):
         if entry.name not in SHARED or model.name == "chain_ladder":
             yield from ((f"{entry.name}={value}", {entry.name: value}) for value in values if value != entry.default)
     yield from JUDGEMENT.items()
+    if "pattern" not in model.option_names:
+        yield from OTHER_JUDGEMENT.items()
     for bootstrap in ("parametric", "residual") if "pattern" in model.option_names else ():
         yield f"{bootstrap}-judgement", {"bootstrap": bootstrap, **JUDGEMENT["exclusions"], **JUDGEMENT["tail"]}
 
@@ -92,7 +101,7 @@ def inputs(rng, n_origins, n_ages, run_off):
     premium = rng.uniform(800, 1200, (len(flaws), n_origins))
     means = 0.7 * premium[..., None] * 0.4 * 0.6 ** np.arange(n_ages)
     increments = means * rng.gamma(25, 1 / 25, means.shape)
-    return {
+    arguments = {
         "cumulative": np.array([flawed(values, flaw, rng) for values, flaw in zip(increments, flaws, strict=True)]),
         "other_basis": np.cumsum(increments, axis=2) + 0.5 * means * rng.gamma(9, 1 / 9, means.shape),
         "premium": premium,
@@ -101,6 +110,7 @@ def inputs(rng, n_origins, n_ages, run_off):
         "diagonal": n_origins - 1 + run_off,
         "periods_per_year": int(rng.choice([1, 4])),
     }
+    return arguments | {"closed_count": np.floor(arguments["claim_count"] * (1 - 0.5 ** np.arange(1, n_ages + 1)))}
 
 
 def stacked(arguments, scale=1.0, future=None):
@@ -108,7 +118,7 @@ def stacked(arguments, scale=1.0, future=None):
     changed = {key: arguments[key] * scale for key in ("cumulative", "other_basis", "premium", "prior_ultimate")}
     if future is not None:
         later = Stack(**arguments).cell_diagonal > arguments["diagonal"]
-        for key in ("cumulative", "other_basis", "claim_count"):
+        for key in ("cumulative", "other_basis", "claim_count", "closed_count"):
             changed[key] = np.where(later, future, arguments[key])
     calendar = {key: arguments[key] for key in ("diagonal", "periods_per_year")}
     line = Stack(np.nansum(changed["cumulative"], axis=0) + 2 * changed["cumulative"][0], **calendar)
