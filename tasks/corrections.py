@@ -179,6 +179,17 @@ def _verdicts(run: RunFacts) -> pl.Expr:
     )
 
 
+def _tails_taken(run: RunFacts) -> pl.Expr:
+    """Match the fits that said they were without a tail and now take it, and the selections that draw on them."""
+    has_tail = pl.col("options").str.contains('"tail(_years|_fit_from)?"').fill_null(False)
+    ignored = run.stored["fits"].filter(pl.col("code").str.contains("assumption_not_taken"), ~has_tail)
+    fits = _fits(run, has_tail & (pl.col("model") != "selected")).join(ignored, on=SERIES_KEY, how="semi")
+    # A single selection names a fit with its basis, and stands on both.
+    qualified = fits.select(*SEGMENT_KEY, model=pl.format("{}.{}", "basis", "model"))
+    single = run.again["selections"].join(qualified, on=qualified.columns, how="semi")
+    return _results_of(run, fits) | ~_DATA & ~_TRIANGLE_TESTS & _in(single.select(SERIES_KEY))
+
+
 # A difference goes to the first correction that can explain it.
 CORRECTIONS = (
     Correction(
@@ -259,6 +270,12 @@ CORRECTIONS = (
         "0.3.0",
         "Only a held reserve raises an alert, a jump must be more than misfit, and an unfinished year counts.",
         _verdicts,
+    ),
+    Correction(
+        "tails of odp and munich",
+        "0.4.0",
+        "A tail in an assumption that names no model reaches `odp` and `munich` too.",
+        _tails_taken,
     ),
 )
 
