@@ -13,8 +13,9 @@ from reserving_engine.estimate import VARIANCES, Estimate, Figures, Parameter
 from reserving_engine.findings import Finding, refusal, refused_segments, warning
 from reserving_engine.on_level import on_level
 from reserving_engine.options import OptionError, Options, PatternOptions, VolumeOptions
+from reserving_engine.patterns.added_tail import ages_of_pattern, with_pattern
 from reserving_engine.patterns.berquist_sherman import restate_practice
-from reserving_engine.patterns.development import ages_needed, borrowed_steps
+from reserving_engine.patterns.development import borrowed_steps
 from reserving_engine.patterns.exhibit import pattern_exhibit
 from reserving_engine.patterns.inflation import at_constant_prices
 from reserving_engine.patterns.judgement import as_read_by
@@ -45,6 +46,7 @@ class Model:
     source: str
     projects: bool = True  # its ultimates rest on development, and so on a pattern and on inflation
     both_bases: bool = False  # it reads paid and reported together
+    ages: Callable[[Stack, Any], int] = ages_of_pattern  # how many it projects to, which its stack is given room for
     only_if_named: tuple[str, ...] = ()  # options that it takes only from assumptions that name it
 
     @property
@@ -69,7 +71,7 @@ class Model:
         else:
             parts = practice.of_parts(replace(parts, same_months=None) if options.needs_whole_origins else parts)
             estimate = fit_part_origins(
-                partial(self._fit_as_it_is, options=options), practice.stack, parts.under(options)
+                partial(self._fit_as_it_is, options=options), practice.stack, parts.under(with_pattern(options))
             )
         estimate = practice.put_back(replace(estimate, findings=[*estimate.findings, *notes]))
         if (refused := refused_segments(practice.findings, stack.shape[0])).any():
@@ -79,7 +81,7 @@ class Model:
 
     def _fit_as_it_is(self, stack: Stack, options: Options) -> Estimate:
         """Fit, then make sure that every figure is finite, or null with a reason."""
-        longer = stack.with_ages(ages_needed(stack, options)) if isinstance(options, PatternOptions) else stack
+        longer = stack.with_ages(self.ages(stack, options))
         strays = find_stray_movements(longer, self.both_bases)
         estimate = self._estimate_without(strays, options)
         findings = [
@@ -93,7 +95,7 @@ class Model:
         estimate = _null_unusable_figures(replace(estimate, findings=findings), refused)
         if not self.projects:
             return estimate
-        return replace(estimate, findings=[*findings, *pattern_findings(estimate, options, strays.rest)])
+        return replace(estimate, findings=[*findings, *pattern_findings(estimate, with_pattern(options), strays.rest)])
 
     def _estimate_without(self, strays: StrayMovements, options: Options) -> Estimate:
         stack, rest, findings = strays.given, strays.rest, []

@@ -9,7 +9,6 @@ from data_contracts.schemas import BASIS_KEY, SEGMENT_KEY, SERIES_KEY
 from data_contracts.tables.reserves import SELECTIONS
 from tasks.frames import IS_ORIGIN
 from tasks.valuation import Fitted, Valuation
-from warehouse.results.report import StoredClose
 
 AGE_MONTHS = pl.col("valuation_month") - pl.col("origin_month") + 1
 
@@ -41,13 +40,6 @@ class Workings:
             for name, rows in frames.items()
         }
         return replace(self, **kept)
-
-
-def stored_workings(stored: StoredClose, calendar: Calendar) -> Workings:
-    frames = stored.link_ratios, stored.patterns, stored.model_origins, stored.selections
-    return Workings(
-        calendar.period_months, stored.is_single, stored.cells, *frames, stored.default_sources, stored.last_ultimates
-    )
 
 
 def workings_of(fitted: Fitted, calendar: Calendar, is_single: bool, last: pl.DataFrame | None = None) -> Workings:

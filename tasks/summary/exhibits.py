@@ -12,7 +12,7 @@ from reporting.summary import IS_SEGMENT, CloseSummary
 from reserving_engine.model import suggestion
 from tasks.exhibits import lay_out_exhibits
 from tasks.exhibits.patterns import ratios_left_out
-from tasks.exhibits.workings import stored_workings
+from tasks.exhibits.workings import Workings
 
 MOST_EXHIBITED, MOST_IN_FORMULAS = 250, 12
 
@@ -28,7 +28,7 @@ def with_exhibits(close: CloseSummary, named: Sequence[str] = ()) -> CloseSummar
     asked = pl.concat([largest, _segments_named(ranked, list(filter(None, named)))]).unique()
     alerted = close.alerts.select(SEGMENT_KEY).drop_nulls().head(MOST_EXHIBITED)
     shown = pl.concat([ranked.head(MOST_EXHIBITED), alerted, asked]).unique()
-    workings = stored_workings(close, Calendar(**close.settings["calendar"])).of_segments(shown)
+    workings = _stored_workings(close).of_segments(shown)
     return replace(
         close,
         exhibits=lay_out_exhibits(workings),
@@ -36,6 +36,12 @@ def with_exhibits(close: CloseSummary, named: Sequence[str] = ()) -> CloseSummar
         ratios_left_out=ratios_left_out(workings),
         in_formulas=asked.sort(SEGMENT_KEY).rows(),
     )
+
+
+def _stored_workings(close: CloseSummary) -> Workings:
+    frames = close.cells, close.link_ratios, close.patterns, close.model_origins, close.selections
+    months = Calendar(**close.settings["calendar"]).period_months
+    return Workings(months, close.is_single, *frames, close.default_sources, close.last_ultimates)
 
 
 def _segments_named(segments: pl.DataFrame, named: Sequence[str]) -> pl.DataFrame:
