@@ -43,17 +43,17 @@ def _assumptions(settings: Recorded) -> Iterator[tuple[str, str, str]]:
     for topic, rules in blocks.items():
         for rule in rules:
             scope = ", ".join(f"{key} {rule[key]}" for key in _SCOPE if key in rule)
-            given = (f"{key} = {_as_typed(value)}" for key, value in rule.items() if key not in _SCOPE and value != [])
+            given = (f"{key} = {as_typed(value)}" for key, value in rule.items() if key not in _SCOPE and value != [])
             yield topic, scope or "everything", "; ".join(given)
 
 
-def _as_typed(value: Any) -> str:
+def as_typed(value: Any) -> str:
     """Write a value as in reserving.toml."""
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_as_typed(item)}" for key, item in value.items()) + " }"
+        return "{ " + ", ".join(f"{key} = {as_typed(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list):
-        return f"[{', '.join(map(_as_typed, value))}]"
-    return json.dumps(value, ensure_ascii=False)
+        return f"[{', '.join(map(as_typed, value))}]"
+    return json.dumps(value, ensure_ascii=False, default=str)
 
 
 def describe_approval(run: Recorded) -> str:

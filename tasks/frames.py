@@ -1,5 +1,7 @@
 """Expressions that several steps share."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 from data_contracts.schemas import SERIES_KEY
@@ -23,3 +25,12 @@ def whole_sum(name: str) -> pl.Expr:
 def has_total(name: str) -> pl.Expr:
     """Tell, for rows of results, whether their series' total has this figure."""
     return (~IS_ORIGIN & pl.col(name).is_not_null()).any().over(SERIES_KEY)
+
+
+def left_join(rows: pl.DataFrame, other: pl.DataFrame, on: Sequence[str]) -> pl.DataFrame:
+    """Join, keeping the rows and their order. On one segment joins take most of the time, and many find nothing."""
+    if other.is_empty():
+        return rows.with_columns(
+            pl.lit(None, kind).alias(name) for name, kind in other.schema.items() if name not in on
+        )
+    return rows.join(other, on=on, how="left", maintain_order="left")

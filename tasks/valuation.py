@@ -5,7 +5,7 @@ for the valuations between two closes. `reserving fit` and the backtest stop aft
 for `selected`.
 """
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import groupby
@@ -18,7 +18,7 @@ from data_contracts.settings import Settings
 from data_contracts.tables import RowsByTable
 from reserving_engine.selection.projection import DEFAULT
 from tasks.fitting.models import FitJob, booked_rows, run_fit, split_into_chunks
-from tasks.fitting.result_rows import FitRows, Fits, combine_fits
+from tasks.fitting.result_rows import FitRows, Fits, combine_fits, model_of
 from tasks.fitting.stacks import Block, blocks_by_line
 from tasks.selection.blending import Selected, select
 from tasks.selection.maturity import origin_facts
@@ -100,6 +100,18 @@ def fit_models(
 ) -> Fitted:
     """Fit every model of the settings to every segment and basis. `run` is given a job for each line and model."""
     by_line = blocks_by_line(cells, settings.periods, month, settings.close.bases)
+    return fit_blocks(cells, by_line, settings, month, details, run)
+
+
+def fit_blocks(
+    cells: pl.DataFrame,
+    by_line: Mapping[str, Sequence[Block]],
+    settings: Settings,
+    month: int,
+    details: Collection[str],
+    run: FitRunner,
+) -> Fitted:
+    """Do the same for cells that are stacked already."""
     jobs = [
         FitJob(model, line, chunk, settings.after({line: settings.last_close.get(line, {})}), details)
         for line, blocks in by_line.items()
@@ -107,8 +119,9 @@ def fit_models(
         for model in settings.fits
     ]
     blocks = [block for blocks in by_line.values() for block in blocks]
-    fits, is_default = combine_fits([*run(jobs), booked_rows(blocks)]), pl.col("model") == DEFAULT
-    return Fitted(month, cells, blocks, fits.where(~is_default), fits.where(is_default))
+    parts = [part for rows in (*run(jobs), booked_rows(blocks)) for part in rows]
+    fits, default = ([part for part in parts if (model_of(part) == DEFAULT) == wanted] for wanted in (False, True))
+    return Fitted(month, cells, blocks, combine_fits([fits]), combine_fits([default]))
 
 
 def default_of(fitted: Fitted, settings: Settings) -> Fits:
@@ -123,8 +136,9 @@ def fit_default_anew(blocks: Sequence[Block], settings: Settings) -> Fits:
     return combine_fits(run_what_fits(jobs))
 
 
-def select_ultimates(fitted: Fitted, settings: Settings) -> Valuation:
-    origins = origin_facts(fitted.blocks)
+def select_ultimates(fitted: Fitted, settings: Settings, origins: pl.DataFrame | None = None) -> Valuation:
+    """Select for each origin. `origins` are the `origin_facts` of these blocks, if they are at hand."""
+    origins = origin_facts(fitted.blocks) if origins is None else origins
     selected = selection_of(fitted, origins, settings)
     fits = fitted.fits.plus(selected.fits)
     return Valuation(fitted.month, fitted.cells, fitted.blocks, fits, fitted.default, origins, selected)

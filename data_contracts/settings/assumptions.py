@@ -11,7 +11,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, ConfigDict, TypeAdapter, ValidationError, model_validator
 
 from data_contracts.errors import InputError
-from data_contracts.settings.base import Rule
+from data_contracts.settings.base import Decision
 from reserving_engine.model import Model, suggestion
 from reserving_engine.options import OptionError, Options
 from reserving_engine.registry import MODELS, model_named
@@ -34,13 +34,14 @@ def _free_name(name: str) -> str:
     return name
 
 
-class Assumption(Rule):
+class Assumption(Decision):
     """Options for one model, or for every model that has them. With a `name`, for a further fit of the model."""
 
     model_config = ConfigDict(extra="allow")
 
     model: Annotated[str, AfterValidator(_known_model)] | None = None
     name: Annotated[str, AfterValidator(_free_name)] | None = None
+    reset: tuple[str, ...] | None = None  # options that go back to their default, whatever a weaker block says
 
     @classmethod
     def accepted_keys(cls) -> list[str]:
@@ -53,6 +54,9 @@ class Assumption(Rule):
         for name in self.options:
             if self.model and name not in (known := FITTED[self.model].option_names):
                 raise ValueError(f"{self.model} has no option {name!r}. {suggestion(name, known)}")
+        for name in self.reset or ():
+            if name not in (options := {name for model in MODELS.values() for name in model.option_names}):
+                raise ValueError(f"reset: there is no option {name!r}. {suggestion(name, options)}")
         return self
 
     @property
@@ -66,11 +70,18 @@ class Assumption(Rule):
     def narrowness(self) -> tuple[bool, ...]:
         return (self.name is not None, *super().narrowness, self.model is not None)
 
+    def over(self, weaker: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+        """Put some of its `own` options over those of weaker blocks."""
+        return {name: value for name, value in weaker.items() if name not in (self.reset or ())} | dict(own)
+
+    def is_for(self, model: Model, name: str) -> bool:
+        return self.model is None or (self.model == model.name and self.name in (None, name))
+
     def options_for(self, model: Model, name: str) -> dict[str, Any]:
         """Give those that are meant for the fit of this model that has this name."""
         if self.model is None:
             return {key: value for key, value in self.options.items() if key not in model.only_if_named}
-        return self.options if self.model == model.name and self.name in (None, name) else {}
+        return self.options if self.is_for(model, name) else {}
 
 
 def with_benchmark_read(options: Any, folder: Path) -> Any:
@@ -95,9 +106,11 @@ def given_on_command_line(options: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 def merged_options(model: Model, fit: str, assumptions: Iterable[Assumption], defaults: Mapping[str, Any]) -> Options:
     """Build the model's options from these assumptions, of which a later one beats an earlier one."""
-    values = dict(defaults)
+    values: dict[str, Any] = {}
     for assumption in assumptions:
-        values |= assumption.options_for(model, fit)
+        if assumption.is_for(model, fit):
+            values = assumption.over(values, assumption.options_for(model, fit))
+    values = {**defaults, **values}
     try:
         return model.configure(
             {name: _typed(model.name, name, value) for name, value in values.items() if name in model.option_names}

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import date
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints, model_validator
 
 from reserving_engine.model import suggestion
 from reserving_engine.registry import model_named
@@ -75,6 +75,16 @@ class Rule(Dated):
     @property
     def narrowness(self) -> tuple[bool, ...]:
         return (self.segment is not None, self.line is not None, self.basis is not None)
+
+
+Words = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+
+
+class Decision(Rule):
+    """A rule that may say who decided it, and why."""
+
+    reason: Words | None = None
+    author: Words | None = None
 
 
 AnyRule = TypeVar("AnyRule", bound=Dated)

@@ -3,11 +3,9 @@
 from datetime import date
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, StringConstraints, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from data_contracts.settings.base import Rule
-
-Words = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+from data_contracts.settings.base import Decision, Rule, Words
 
 
 def _as_weights(value: Any) -> Any:
@@ -20,7 +18,7 @@ def _as_weights(value: Any) -> Any:
     return weights
 
 
-class Selection(Rule):
+class Selection(Decision):
     """A model or a blend for some origins: all of those covered, unless they are narrowed down."""
 
     origins: tuple[str, ...] | None = None

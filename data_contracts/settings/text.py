@@ -16,11 +16,24 @@ _MARKS = {
 
 def read_text(path: Path) -> str:
     """Read UTF-8, UTF-16 or UTF-32. A code page is refused: a wrong guess would alter the names in the text."""
-    data = path.read_bytes()
+    return decode_text(path.read_bytes(), path)
+
+
+def encode_like(text: str, data: bytes) -> bytes:
+    """Encode a text as the one in `data` is, with its byte order mark and its line ends."""
+    before = data.decode(encoding := _encoding(data))
+    marked = "\ufeff" * before.startswith("\ufeff") + text
+    return marked.replace("\n", "\r\n" if "\r\n" in before else "\n").encode(encoding)
+
+
+def _encoding(data: bytes) -> str:
     unmarked = "utf-16-be" if data[:1] == b"\0" else "utf-16-le" if data[1:2] == b"\0" else "utf-8"
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), unmarked)
+    return next((name for mark, name in _MARKS.items() if data.startswith(mark)), unmarked)
+
+
+def decode_text(data: bytes, path: Path) -> str:
     try:
-        text = data.decode(encoding)
+        text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None

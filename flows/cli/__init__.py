@@ -25,6 +25,7 @@ from flows.cli import (
     models,
     monitor,
     report,
+    review,
     runs,
     serve,
     simulate,
@@ -36,7 +37,7 @@ from flows.runtime.logs import log, show_progress, spinner
 REFUSED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
 _COMMANDS = (  # in the order of the help
     *(demo, init, load, withdraw, simulate),
-    *(close, approve, verify, report, monitor, acknowledge),
+    *(review, close, approve, verify, report, monitor, acknowledge),
     *(fit, models, backtest),
     *(runs, export, serve),
 )
@@ -84,7 +85,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The libraries make millions of objects and little garbage: collect seldom, and not at exit.
     gc.set_threshold(200_000, 20, 20)
     atexit.register(gc.freeze)
-    if options.handler is demo.demo:
+    if options.handler in (demo.demo, review.review):
         # On tables this small, waking a second thread costs more than the work.
         os.environ.setdefault("POLARS_MAX_THREADS", "1")
     try:

@@ -61,6 +61,12 @@ def levels(text: str) -> tuple[float, ...]:
     return values
 
 
+def port(text: str) -> int:
+    if not (text.isdecimal() and int(text) < 2**16):
+        raise ArgumentTypeError(f"{text!r} is not a port from 0 to 65535")
+    return int(text)
+
+
 def workspace_flag(parser: ArgumentParser) -> None:
     parser.add_argument(
         "-w", "--workspace", type=Path, default=Path(), metavar="DIR", help="the workspace; default: this folder"

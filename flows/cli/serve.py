@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import signal
 import sys
-from argparse import ArgumentTypeError, Namespace
+from argparse import Namespace
 from contextlib import suppress
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -25,7 +25,10 @@ def add_command(commands: flags.Commands) -> None:
         commands, "serve", serve, "run closes on the schedule in reserving.toml", flags.workspace_flag
     )
     parser.add_argument(
-        "--port", type=_port, metavar="N", help="of its own Prefect server; default: 4200, or else any that is free"
+        "--port",
+        type=flags.port,
+        metavar="N",
+        help="of its own Prefect server; default: 4200, or else any that is free",
     )
 
 
@@ -64,9 +67,3 @@ def _describe_schedule(schedule: ScheduleSettings) -> str:
     if schedule.cron:
         return f"cron {schedule.cron} ({schedule.timezone}), closing the last {schedule.every}"
     return f"working day {schedule.working_day} after each {schedule.every}, {schedule.at:%H:%M} ({schedule.timezone})"
-
-
-def _port(text: str) -> int:
-    if not (text.isdecimal() and int(text) < 2**16):
-        raise ArgumentTypeError(f"{text!r} is not a port from 0 to 65535")
-    return int(text)

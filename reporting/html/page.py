@@ -2,9 +2,6 @@
 
 from dataclasses import dataclass
 from functools import partial
-from importlib.resources import files
-from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -14,6 +11,7 @@ from data_contracts.schemas import BASIS_KEY, SEGMENT_KEY
 from data_contracts.settings import ReportSettings
 from reporting import formats
 from reporting.assumptions import assumption_table, describe_approval, run_facts
+from reporting.html.assets import plotly_script, static
 from reporting.html.payload import pack_payload, units
 from reporting.overview import describe_unalerted, overview, warning_digest
 from reporting.summary import IBNR_ONLY_NOTE, IS_SEGMENT, CloseSummary
@@ -69,9 +67,9 @@ def render_page(close: CloseSummary, labels: ReportSettings, workbook: str) -> s
             tables=_tables(close),
             run_facts=run_facts(close.run, settings),
             payload=pack_payload(close, labels.units),
-            style=_static("report.css"),
-            script="\n".join(_static(f"{name}.js") for name in _SCRIPTS),
-            plotly=_plotly_script(),
+            style=static("report.css"),
+            script="\n".join(static(f"{name}.js") for name in _SCRIPTS),
+            plotly=plotly_script(),
         )
     )
 
@@ -141,14 +139,3 @@ def _tables(close: CloseSummary) -> dict[str, Any]:
         .select("rank", pl.exclude("rank"))
         .partition_by("target", "basis", as_dict=True, include_key=False),
     }
-
-
-def _static(name: str) -> str:
-    return (files("reporting.html") / "static" / name).read_text(encoding="utf-8")
-
-
-def _plotly_script() -> str:
-    """Read Plotly's script without importing the package, which is slow."""
-    package = find_spec("plotly")
-    assert package and package.origin
-    return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")

@@ -37,6 +37,8 @@ class Options:
 
     def __post_init__(self) -> None:
         for entry in fields(self):
+            if getattr(self, entry.name) is entry.default:
+                continue
             value, allowed = as_tuples(getattr(self, entry.name)), choices(entry.type)
             object.__setattr__(self, entry.name, value)
             require(is_finite(value), f"{entry.name} must be finite")

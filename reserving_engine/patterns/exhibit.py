@@ -1,5 +1,6 @@
 """A fit's pattern as an actuary reviews it: the usual averages, the last close's factor, and what was selected."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -43,7 +44,7 @@ class PatternExhibit:
         whole: `[segment, step]`: the factors at whole ages to the end of the tail, which a later close can keep.
     """
 
-    averages: dict[str, Floats]
+    averages: Callable[[], dict[str, Floats]]
     last_factor: Floats
     factor: Floats
     source: Ints
@@ -63,7 +64,7 @@ def pattern_exhibit(stack: Stack, options: PatternOptions, developed: Floats | N
     factors = np.where(unknown & (developed is None), np.nan, factors)
     shown = _with_tail_as_one(factors, stack.data_ages)
     return PatternExhibit(
-        {name: _average(data, options, average) for name, average in AVERAGES.items()},
+        lambda: {name: _average(data, options, average) for name, average in AVERAGES.items()},
         _with_tail_as_one(_last_factors(stack), stack.data_ages),
         shown,
         _sources(stack, options, selection, shown[:, -1] != 1),

@@ -26,10 +26,8 @@ Columns = Mapping[str, NDArray[Any] | Labels]
 
 
 def to_frame(parts: Sequence[Columns], schema: pl.Schema) -> pl.DataFrame:
-    if not parts:
-        return pl.DataFrame(schema=schema)
-    return pl.DataFrame(
-        {name: _series([part[name] for part in parts], kind).cast(kind) for name, kind in schema.items()}
+    return pl.DataFrame({name: _series([part[name] for part in parts], kind) for name, kind in schema.items()}).cast(
+        schema
     )
 
 

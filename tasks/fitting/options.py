@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from functools import reduce
 from typing import Any
 
 from data_contracts.settings import Settings
@@ -28,12 +29,16 @@ _PATTERN_DEFAULTS = {entry.name: entry.default for entry in fields(PatternOption
 
 def group_by_rules(blocks: Sequence[Block], settings: Settings) -> list[tuple[list[int], list[list[Assumption]]]]:
     """Group the segments that the blocks share by the assumptions that cover them: positions, and rules by block."""
-    rules = settings.assumptions
+    rules, by_segment = settings.assumptions, defaultdict(list)
+    for number, rule in enumerate(rules):
+        if rule.options or rule.reset:
+            by_segment[rule.segment].append(number)
     groups: dict[tuple[tuple[tuple[int, ...], ...], tuple[bool, ...]], list[int]] = defaultdict(list)
     keeping = blocks if settings.rests_on_last_close else ()
     for position, segment in enumerate(blocks[0].segments):
+        candidates = sorted(by_segment[None] + by_segment[segment])
         covering = (
-            tuple(number for number, rule in enumerate(rules) if rule.covers(block.line, segment, block.basis))
+            tuple(number for number in candidates if rules[number].covers(block.line, segment, block.basis))
             for block in blocks
         )
         # A pattern is kept for a whole stack or not at all.
@@ -77,7 +82,7 @@ def has_own_pattern(fit: str, options: Options, rules: Sequence[Assumption], set
 def judgement_not_taken(options: Options, rules: Sequence[Assumption], meant_for: str | None = None) -> list[str]:
     """List the judgement on the pattern that was meant for every model, or for one, and that these options lack."""
     rules = [rule for rule in rules if rule.model == meant_for and rule.name is None]
-    given = {name: value for rule in rules for name, value in rule.options.items()}
+    given = reduce(lambda weaker, rule: rule.over(weaker, rule.options), rules, dict[str, Any]())
     return [
         name
         for name, default in _PATTERN_DEFAULTS.items()

@@ -2,8 +2,9 @@
 
 import json
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from functools import lru_cache
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -24,7 +25,7 @@ from reserving_engine.arrays import Floats, Ints
 from reserving_engine.estimate import Figures, LinkRatios
 from reserving_engine.findings import Level
 from reserving_engine.options import Options
-from reserving_engine.patterns.exhibit import SOURCES
+from reserving_engine.patterns.exhibit import AVERAGES, SOURCES
 from tasks.fitting.columns import Columns, Labels, to_frame
 from tasks.fitting.stacks import Block
 
@@ -86,20 +87,23 @@ class Fits:
     forecasts: pl.DataFrame
 
     def plus(self, other: "Fits") -> "Fits":
-        return Fits(**{name: pl.concat([getattr(self, name), getattr(other, name)]) for name in SCHEMAS})
+        return Fits(**{name: rows.vstack(getattr(other, name)) for name, rows in vars(self).items()})
 
     def where(self, condition: pl.Expr) -> "Fits":
-        return Fits(**{name: getattr(self, name).filter(condition) for name in SCHEMAS})
+        return Fits(**{name: rows.filter(condition) if rows.height else rows for name, rows in vars(self).items()})
+
+
+def model_of(rows: FitRows) -> str | None:
+    return cast(Labels, next(iter(rows.values()))["model"]).values[0]
 
 
 def combine_fits(groups: Iterable[Iterable[FitRows]]) -> Fits:
     parts = [part for group in groups for part in group]
-    return Fits(
-        **{name: to_frame([part[name] for part in parts if name in part], schema) for name, schema in SCHEMAS.items()}
-    )
+    found = {name: [part[name] for part in parts if name in part] for name in SCHEMAS}
+    return replace(NO_FITS, **{name: to_frame(each, SCHEMAS[name]) for name, each in found.items() if each})
 
 
-NO_FITS = combine_fits([])
+NO_FITS = Fits(**{name: pl.DataFrame(schema=schema) for name, schema in SCHEMAS.items()})
 
 
 def tabulate_estimate(
@@ -240,10 +244,11 @@ def pattern_rows(block: Block, model: str, estimate: Estimate, leads: bool) -> F
     pattern, stack = estimate.pattern(), estimate.stack
     segment, age = (places.ravel() for places in np.indices(pattern.factor.shape))
     fitted = np.flatnonzero(np.array(estimate.status) != "refused")
+    averages = pattern.averages() if leads else dict.fromkeys(AVERAGES, np.full(len(age), np.nan))
     by_age: Columns = {
         "age": age + 1,
         "age_months": np.rint((age + stack.elapsed_share) * 12 / stack.periods_per_year),
-        **{name: np.where(leads, values, np.nan).ravel() for name, values in pattern.averages.items()},
+        **{name: values.ravel() for name, values in averages.items()},
         **{name: getattr(pattern, name).ravel() for name in ("last_factor", "factor", "to_ultimate")},
         "factor_from": Labels(SOURCES, np.broadcast_to(pattern.source, pattern.factor.shape).ravel()),
         "is_tail": age == age[-1],

@@ -13,8 +13,12 @@ def on_every_basis(rows: pl.DataFrame, origins: pl.DataFrame) -> pl.DataFrame:
     leading = rows.cast(dict.fromkeys(BASIS_KEY, pl.String)).join(
         origins.select(BASIS_KEY).unique().filter(LEADS), on=BASIS_KEY, how="semi", maintain_order="left"
     )
-    copies = [leading.with_columns(basis=pl.lit(basis)) for basis in origins["basis"].unique().sort()]
-    return pl.concat(copies).cast(rows.schema)
+    return repeated(leading, origins).cast(rows.schema)
+
+
+def repeated(leading: pl.DataFrame, origins: pl.DataFrame) -> pl.DataFrame:
+    """Repeat rows that are on their segments' leading bases on every basis of the close."""
+    return pl.concat(leading.with_columns(basis=pl.lit(basis)) for basis in sorted(origins["basis"].unique()))
 
 
 def with_one_selected(rows: pl.DataFrame, origins: pl.DataFrame) -> pl.DataFrame:

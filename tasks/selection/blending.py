@@ -17,7 +17,7 @@ from data_contracts.tables import RowsByTable
 from reserving_engine.uncertainty.aggregation import evenly_correlated_se, implied_correlation
 from tasks.fitting.result_rows import NO_FITS, SCHEMAS, Fits
 from tasks.fitting.stacks import Block
-from tasks.frames import IS_ORIGIN, whole_sum
+from tasks.frames import IS_ORIGIN, left_join, whole_sum
 from tasks.selection.choice import (
     PLACE,
     chosen_models,
@@ -71,7 +71,7 @@ def select(
 
 def with_overrides(chosen: pl.DataFrame, overrides: pl.DataFrame) -> pl.DataFrame:
     """List the choices. An override's own row has the weight, and the models beside it show what it replaced."""
-    replaced = chosen.join(overrides.select(*PLACE, overridden=True), on=PLACE, how="left")
+    replaced = left_join(chosen, overrides.select(*PLACE, overridden=True), PLACE)
     return pl.concat(
         [
             replaced.with_columns(weight=pl.when("overridden").then(0.0).otherwise("weight")),
@@ -84,12 +84,11 @@ def with_overrides(chosen: pl.DataFrame, overrides: pl.DataFrame) -> pl.DataFram
 def blend_origins(origins: pl.DataFrame, parts: pl.DataFrame, overrides: pl.DataFrame) -> pl.DataFrame:
     """Add up each origin's `parts` by their weights, to an ultimate and its timing. An override replaces the sum."""
     weighted = parts.with_columns(pl.col("ultimate", "future") * pl.col("weight"))
-    blend = weighted.group_by(PLACE).agg(whole_sum("ultimate"))
-    rows = (
-        origins.join(blend, on=PLACE, how="left")
-        .join(_add_lists(weighted, PLACE, "future"), on=PLACE, how="left")
-        .join(overrides.select(*PLACE, override="ultimate"), on=PLACE, how="left")
-    )
+    blend = weighted[[*PLACE, "ultimate", "future"]]
+    if blend[list(PLACE)].is_duplicated().any():
+        ultimates = blend.group_by(PLACE).agg(whole_sum("ultimate"))
+        blend = left_join(ultimates, _add_lists(blend, PLACE, "future"), PLACE)
+    rows = left_join(left_join(origins, blend, PLACE), overrides.select(*PLACE, override="ultimate"), PLACE)
     # An override keeps the blend's timing where the blend has one to keep.
     wanted, projected = pl.col("override") - pl.col("latest"), pl.col("future").list.sum()
     has_timing = projected.abs() > 0.5 * pl.col("future").list.eval(pl.element().abs()).list.sum()

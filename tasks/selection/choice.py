@@ -16,7 +16,7 @@ PLACE = (*BASIS_KEY, "origin_month")
 _GREEN_BELOW = 0.5
 _YOUNG_YEARS = 2
 _FOR_GREEN = ("bornhuetter_ferguson", "cape_cod", "chain_ladder")
-_FOR_MATURE = ("chain_ladder", "bornhuetter_ferguson", "cape_cod")
+USUAL_MODELS = _FOR_MATURE = ("chain_ladder", "bornhuetter_ferguson", "cape_cod")
 _DEFAULT_RULES = 2  # mature, then green; the user's follow
 _CANDIDATES = pl.Schema({"rule": pl.Int32(), "rank": pl.Int32(), "model": pl.String(), "weight": pl.Float64()})
 

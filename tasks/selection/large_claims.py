@@ -6,6 +6,7 @@ import polars as pl
 
 from data_contracts.schemas import ORIGIN_KEY
 from data_contracts.settings.judgement import Override
+from tasks.frames import left_join
 from tasks.selection.choice import PLACE
 from tasks.selection.overrides import overrides_by_origin
 
@@ -39,8 +40,7 @@ def large_claim_choices(origins: pl.DataFrame, overrides: Sequence[Override]) ->
     """Value the excess of each origin that has any: at the user's figure, or else at its case reserves."""
     given = overrides_by_origin(origins, overrides, large=True).drop("origin", "developed")
     return (
-        origins.select(*PLACE, "origin", "developed", at_case=AT_CASE)
-        .join(given, on=PLACE, how="left")
+        left_join(origins.select(*PLACE, "origin", "developed", at_case=AT_CASE), given, PLACE)
         .with_columns(
             ultimate=pl.coalesce("ultimate", "at_case"), model=pl.lit(LARGE_CLAIMS), weight=1.0, is_fallback=False
         )

@@ -13,12 +13,15 @@ _GIVEN = pl.Schema(
     {"rule": pl.Int32(), **dict.fromkeys(_FIGURES, pl.Float64())}
     | {"reason": pl.String(), "author": pl.String(), "start": pl.Date()}
 )
+_SHOWN = ("reason", "author", "start", "ultimate")
 _NEEDS = {"ibnr": "reported claims", "loss_ratio": "premium"}
 
 
 def overrides_by_origin(origins: pl.DataFrame, overrides: Sequence[Override], large: bool = False) -> pl.DataFrame:
     """Give each origin its strongest override of the whole ultimate, or with `large` of its large claims' excess."""
     rules = [rule for rule in overrides if (rule.large_claims is not None) == large]
+    if not rules:
+        return origins[[*PLACE, "origin", "developed"]].clear().hstack(pl.DataFrame(schema=_GIVEN)[list(_SHOWN)])
     rows = [(number, *(getattr(rule, name) for name in _GIVEN.names()[1:])) for number, rule in enumerate(rules)]
     rule = strongest([in_scope(rule) & (pl.col("origin") == rule.origin) for rule in rules])
     ultimate = pl.coalesce(
@@ -39,4 +42,4 @@ def overrides_by_origin(origins: pl.DataFrame, overrides: Sequence[Override], la
             f"reserving.toml, overrides: origin {row['origin']} of {row['line']} has no {_NEEDS[figure]}, so its "
             f"`{figure}` gives no ultimate. Load that, or give `ultimate`."
         )
-    return matched.select(*PLACE, "origin", "developed", "reason", "author", "start", "ultimate")
+    return matched.select(*PLACE, "origin", "developed", *_SHOWN)

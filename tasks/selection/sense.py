@@ -53,13 +53,16 @@ def check_single_selection(by_origin: pl.DataFrame) -> pl.DataFrame:
     }
     origin = pl.col("origin")
     listed = pl.when(pl.len() > 3).then(pl.format("{} origins from {} to {}", pl.len(), origin.first(), origin.last()))
-    return pl.concat(
-        by_origin.filter(found)
+    flags = by_origin.select(*BASIS_KEY, origin, **{code: found for code, (found, _) in checks.items()})
+    findings = (
+        flags.filter(code)
         .group_by(BASIS_KEY, maintain_order=True)
         .agg(origins=listed.otherwise(origin.str.join(", ")))
         .select(*BASIS_KEY, code=pl.lit(code), reason=pl.format(sentence, "origins"))
-        for code, (found, sentence) in checks.items()
+        for code, (_, sentence) in checks.items()
+        if flags[code].any()
     )
+    return pl.concat([pl.DataFrame(schema=_SCHEMA), *findings])
 
 
 def tail_left_out(by_origin: pl.DataFrame, without_tail: pl.DataFrame) -> pl.DataFrame:

@@ -16,8 +16,8 @@ from reserving_engine.selection.constants import CONSTANTS
 from reserving_engine.selection.projection import DEFAULT
 from tasks.fitting.result_rows import NO_FITS, SCHEMAS, Fits
 from tasks.fitting.stacks import Block, by_segments
-from tasks.frames import IS_ORIGIN, LOSS_RATIO, whole_sum
-from tasks.selection.bases import LEADS, on_every_basis
+from tasks.frames import IS_ORIGIN, LOSS_RATIO, left_join, whole_sum
+from tasks.selection.bases import LEADS, repeated
 from tasks.selection.blending import SELECTED, Selected, add_origins, blend_origins, with_overrides
 from tasks.selection.choice import PLACE, chosen_models, rules_without_effect
 from tasks.selection.large_claims import AT_CASE, LARGE_CLAIMS, TO_DATE, gross_of_large_claims, large_claim_choices
@@ -49,11 +49,11 @@ def select_single(
     candidates = _candidates(lead, pl.concat([fits.results, default.results]), default, settings)
     large = large_claim_choices(lead, settings.overrides)
     chosen = _chosen(lead, candidates, settings)
-    large = large.join(chosen, on=PLACE, how="semi")
+    large = large.join(chosen, on=PLACE, how="semi") if large.height else large
     chosen = pl.concat([chosen, large], how="diagonal_relaxed")
     overrides = overrides_by_origin(lead, settings.overrides)
     by_origin = blend_origins(lead, _with_futures(chosen, candidates, lead), overrides)
-    by_origin = by_origin.join(large.select(*PLACE, large="ultimate"), on=PLACE, how="left", maintain_order="left")
+    by_origin = left_join(by_origin, large.select(*PLACE, large="ultimate"), PLACE)
     by_origin, totals = _with_errors(_with_parts_of_reserve(by_origin), default.results)
     rows = pl.concat([by_origin, totals], how="diagonal").with_columns(model=pl.lit(SELECTED), msep=pl.col("se") ** 2)
 
@@ -63,27 +63,34 @@ def select_single(
         lower_bound=pl.when(pl.col("override").is_not_null()).then("paid")
     )
     net_rows = rows.with_columns(ultimate=pl.coalesce(net, "ultimate"))
+    on_models = (choices["model"] != DEFAULT).any()
     findings = [
         check_selection([bases[0] for bases in by_segments(blocks)], lead, net_rows),
         check_single_selection(by_origin),
-        tail_left_out(by_origin, choices.join(_without_tail(candidates, lead), on=(*PLACE, "model"))),
+        *(
+            [tail_left_out(by_origin, choices.join(_without_tail(candidates, lead), on=(*PLACE, "model")))]
+            if on_models
+            else []
+        ),
         rules_without_effect(origins, settings).filter(LEADS),
         _findings_of_default(default.status, choices),
     ]
-    doubts = fits.doubts.with_columns(model=_QUALIFIED).drop("basis").join(lead.select(PLACE), on=ORIGIN_KEY)
+    doubts = fits.doubts.clear()
+    if on_models:
+        doubts = fits.doubts.with_columns(model=_QUALIFIED).drop("basis").join(lead.select(PLACE), on=ORIGIN_KEY)
     status = selection_status(by_origin, choices, doubts, pl.concat(findings, how="diagonal"), day)
     status = _with_refusals(status, default.status).with_columns(
         model=pl.lit(SELECTED), error_includes=pl.lit(_ERROR_INCLUDES)
     )
-    results = _with_own_latest(on_every_basis(conform(rows.drop("developed"), SCHEMAS["results"]), origins), every)
+    results = _with_own_latest(repeated(conform(rows.drop("developed"), SCHEMAS["results"]), origins), every)
     shown = replace(
         NO_FITS,
-        status=on_every_basis(conform(status, SCHEMAS["status"]), origins),
+        status=repeated(conform(status, SCHEMAS["status"]), origins),
         results=results,
         ranges=range_rows(results, settings.close.quantiles, is_single=True),
     )
     tables = {"selected_origins": _origin_rows(by_origin), "default_sources": default.sources.drop_nulls("ultimate")}
-    return Selected(shown, on_every_basis(choices, origins), tables)
+    return Selected(shown, repeated(choices, origins), tables)
 
 
 def _with_timing(lead: pl.DataFrame, sources: pl.DataFrame) -> pl.DataFrame:
@@ -99,9 +106,9 @@ def _candidates(lead: pl.DataFrame, results: pl.DataFrame, default: Fits, settin
     """List the results that can be chosen, on the leading basis, each under its `fit` and its full name, `model`."""
     named = {name.rpartition(".")[2] for rule in settings.selection for name in (*rule.use, *rule.fallbacks)}
     lacking = default.results.filter(pl.col("ultimate").is_null()).select(SEGMENT_KEY).unique()
+    fitted = results.filter(IS_ORIGIN, pl.col("ultimate").is_not_null(), pl.col("model").is_in(list(settings.fits)))
     return (
-        results.filter(IS_ORIGIN, pl.col("ultimate").is_not_null(), pl.col("model").is_in(list(settings.fits)))
-        .join(lacking.with_columns(may_fall_back=True), on=SEGMENT_KEY, how="left")
+        left_join(fitted, lacking.with_columns(may_fall_back=True), SEGMENT_KEY)
         .filter(pl.col("model").is_in([DEFAULT, *named]) | pl.col("may_fall_back"))
         .select(*ORIGIN_KEY, "ultimate", "future", fit="model", model=_QUALIFIED, own_basis="basis")
         .join(lead.filter(pl.col("latest").is_not_null()).select(PLACE), on=ORIGIN_KEY)
@@ -197,9 +204,7 @@ def _with_refusals(status: pl.DataFrame, default: pl.DataFrame) -> pl.DataFrame:
     """Add the default's reason where nothing could be selected, as it has no status of its own to look up."""
     why = default.filter(status="refused").select(*BASIS_KEY, why="reason")
     reason = pl.concat_str("reason", pl.when(status="refused").then("why"), separator=" ", ignore_nulls=True)
-    return status.join(why, on=BASIS_KEY, how="left", maintain_order="left").with_columns(
-        reason=pl.when(pl.col("reason").is_not_null()).then(reason)
-    )
+    return left_join(status, why, BASIS_KEY).with_columns(reason=pl.when(pl.col("reason").is_not_null()).then(reason))
 
 
 def _with_own_latest(results: pl.DataFrame, origins: pl.DataFrame) -> pl.DataFrame:

@@ -6,6 +6,7 @@ from datetime import date
 import polars as pl
 
 from data_contracts.schemas import BASIS_KEY, SERIES_KEY
+from tasks.frames import left_join
 
 SEE_MODELS = "See the warning of"
 # Gravest first: a code's status and sentence.
@@ -30,7 +31,10 @@ def selection_status(
     """
     origin, unknown = pl.col("origin"), pl.col("latest").is_null()
     relied_on = choices.filter(pl.col("weight") > 0)
-    doubted = relied_on.join(doubts, on=(*SERIES_KEY, "origin_month"), how="semi", maintain_order="left")
+    key = (*SERIES_KEY, "origin_month")
+    doubted = relied_on.join(doubts, on=key, how="semi", maintain_order="left") if doubts.height else relied_on.clear()
+    # A filter copies every column, and these have lists.
+    by_origin = by_origin[[*BASIS_KEY, "origin", "latest", "ultimate", "override", "paid", "reported"]]
     override = pl.col("override")
     below_paid = (override < pl.col("paid")).fill_null(False)
     concerned = {
@@ -53,10 +57,11 @@ def selection_status(
             reasons=pl.col("reason").unique(maintain_order=True).str.join(" "),
         )
     )
-    rows = by_origin.select(BASIS_KEY).unique(maintain_order=True).join(further, on=BASIS_KEY, how="left")
+    rows = left_join(by_origin.select(BASIS_KEY).unique(maintain_order=True), further, BASIS_KEY)
     for code, (found, item) in concerned.items():
-        listed = found.group_by(BASIS_KEY).agg(item.unique(maintain_order=True).str.join(", ").alias(code))
-        rows = rows.join(listed, on=BASIS_KEY, how="left")
+        if found.height or code == "no_model":
+            listed = found.group_by(BASIS_KEY).agg(item.unique(maintain_order=True).str.join(", ").alias(code))
+            rows = left_join(rows, listed, BASIS_KEY)
 
     def if_found(code: str, text: str) -> pl.Expr:
         return pl.when(pl.col(code).is_not_null()).then(pl.lit(text))
@@ -64,6 +69,7 @@ def selection_status(
     refusal, *others = (
         (if_found(code, status), if_found(code, code), pl.format(sentence, code))
         for code, (status, sentence) in _FINDINGS.items()
+        if code in rows
     )
     statuses, codes, reasons = zip(refusal, (pl.col("level"), pl.col("codes"), pl.col("reasons")), *others, strict=True)
     return rows.with_columns(

@@ -70,6 +70,7 @@ function element(name, ...children) {
   return node;
 }
 
+const byId = (id) => document.getElementById(id);
 const withProperties = (node, properties) => Object.assign(node, properties);
 const note = (text) => text && element("p.note", text);
 const badge = (verdict) => element(`span.badge.${verdict}`, report.facts.verdictNames[verdict]);

@@ -36,3 +36,14 @@ function exhibitBlock(exhibit, rows, limits) {
   const title = rows[0]?.basis ? `${exhibit.title}, ${rows[0].basis}` : exhibit.title;
   return tables.length > 0 && block(title, sentences(exhibit.note, cut), tables);
 }
+
+/** Shades each link ratio of an age by how far it lies from their median. */
+function shading(ratios, write) {
+  const values = ratios.filter(known).sort((a, b) => a - b);
+  const median = (values[(values.length - 1) >> 1] + values[values.length >> 1]) / 2;
+  const reach = Math.max(largest(values.map((value) => value - median)), 0.005);
+  return (value) => ({
+    kind: !known(value) || write(value) === write(median) ? "" : value > median ? "down" : "up",
+    depth: Math.min(Math.abs(value - median) / reach, 1).toFixed(2),
+  });
+}

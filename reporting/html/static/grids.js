@@ -81,21 +81,15 @@ function linkRatioGrid(unit) {
   const write = (value) => formatNumber(value, Math.abs(value) < 100 ? 3 : 0);
   const steps = ages.filter((age) => origins.some((origin) => known(ratio(origin, age))));
   if (!steps.length) return null;
-  const columns = steps.map((age) => {
-    const values = origins.map((origin) => ratio(origin, age)).filter(known).sort((a, b) => a - b);
-    const median = (values[(values.length - 1) >> 1] + values[values.length >> 1]) / 2;
-    return { age, median, reach: Math.max(largest(values.map((value) => value - median)), 0.005) };
-  });
+  const columns = steps.map((age) => ({ age, shade: shading(origins.map((origin) => ratio(origin, age)), write) }));
   const months = (age) => shown.find((found) => found.age === age).age_months;
   const headings = steps.map((age) => `${months(age)}-${months(age) + report.facts.periodMonths}`);
   if (beneath.length) headings.push("Tail");
-  const cell = (origin, { age, median, reach }) => {
+  const cell = (origin, { age, shade }) => {
     const value = ratio(origin, age), use = stored(origin, age);
     if (!known(value)) return null;
     if (use && !use.used) return heatCell(write(value), "excluded", 0, use.reason ?? "");
-    return heatCell(
-      write(value), write(value) === write(median) ? "" : value > median ? "down" : "up", (value - median) / reach,
-    );
+    return heatCell(write(value), shade(value).kind, shade(value).depth);
   };
   return block(
     "Link ratios",

@@ -4,8 +4,6 @@
 const LINES_AT_ONCE = 12;
 const openSegments = new Map(); // by line
 
-const byId = (id) => document.getElementById(id);
-
 /** The heading of a unit's section, and a running head that names it on each printed page. */
 function unitHeader(unit) {
   const title = known(unit.segment) && unit.segment !== "all" ? `${unit.line} · ${unit.segment}` : unit.line;
