@@ -21,6 +21,7 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python -m compileall -q flows tasks reporting warehouse data_contracts reserving_engine
 	$(BIN)/python -m benchmarks.peer $(if $(SQUARES),--squares '$(SQUARES)')
 	$(BIN)/python -m benchmarks.close $(if $(SQUARES),--squares '$(SQUARES)')
+	$(BIN)/python -m benchmarks.review $(if $(SQUARES),--squares '$(SQUARES)')
 	$(BIN)/python -m benchmarks.claims
 	$(BIN)/python -m benchmarks.loss_runs
 

@@ -18,7 +18,7 @@ from reserving_engine.stack import Stack
 
 
 class Levels(NamedTuple):
-    """What brings each origin's premium and claims [origin] to the level at which a loss ratio is stated."""
+    """What brings premium [segment, origin] and claims [origin] to the level at which a loss ratio is stated."""
 
     premium: Floats
     claims: Floats
@@ -48,12 +48,17 @@ def _to_rate_level(stack: Stack, options: VolumeOptions, until: int) -> Floats:
     changes = sorted(options.rate_changes, key=lambda change: change.date)
     times = np.array([(_in_months(change.date) - start) / months for change in changes])
     rises = np.diff(np.cumprod([1.0, *(1 + change.change for change in changes)]))
-    origins, now = np.arange(stack.shape[1])[:, None], stack.diagonal + stack.elapsed_share
-    first, last = origins + stack.span[0], np.minimum(origins + stack.span[1], now)
+    origins, now = np.arange(stack.shape[1], dtype=np.float64)[:, None], stack.diagonal + stack.elapsed_share
     term = options.policy_months / months
-    earned = (_time_at_new_rates(last - times, term) - _time_at_new_rates(first - times, term)) / (last - first)
+
+    def mean_rates(first: Floats, last: Floats) -> Floats:
+        earned = (_time_at_new_rates(last - times, term) - _time_at_new_rates(first - times, term)) / (last - first)
+        return np.asarray(1 + earned @ rises)
+
+    of_part = mean_rates(origins + stack.span[0], np.minimum(origins + stack.span[1], now))
+    rates = np.where(stack.premium_pro_rata[:, None], mean_rates(origins, origins + 1.0), of_part)
     in_force = times < (until if getattr(options, "prior_origin", None) else now)
-    return np.asarray((1 + rises[in_force].sum()) / (1 + earned @ rises))
+    return np.asarray((1 + rises[in_force].sum()) / rates)
 
 
 def _in_months(day: date) -> float:

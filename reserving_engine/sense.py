@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reserving_engine.arrays import Floats, Ints, Mask, ratio
+from reserving_engine.arrays import Floats, Ints, Mask, product_from, ratio
 from reserving_engine.estimate import Estimate
 from reserving_engine.findings import Finding, origin_warning, warning
 from reserving_engine.options import FactorOptions, Options, PatternOptions
@@ -22,6 +22,7 @@ _TINY_CELL, _SMALL_LONE_CELL = 0.025, 0.5  # of the mean amount by that age
 _MOVES_RESERVE, _MOVES_CLAIMS = 0.1, 0.01
 _MARGIN = 0.1  # in the logarithm of a factor
 _TAIL_YEARS = 10
+_KEPT_GAP = 0.2  # of the reserve
 
 
 def pattern_findings(estimate: Estimate, options: Options, fitted: Stack) -> list[Finding]:
@@ -30,6 +31,8 @@ def pattern_findings(estimate: Estimate, options: Options, fitted: Stack) -> lis
     `fitted` is the estimate's stack without its stray movements.
     """
     judgement = _judgement_findings(estimate.stack, options) if isinstance(options, PatternOptions) else []
+    if isinstance(options, PatternOptions) and options.pattern_from == "last_close":
+        judgement.append(_kept_pattern_outdated(estimate.stack, options))
     return [*judgement, _tiny_cells(estimate, options, fitted)]
 
 
@@ -154,6 +157,25 @@ def _decisive_cells(estimate: Estimate, options: Options, chosen: Ints, stack: S
         msep = estimate.msep.total[chosen, None, None]
         decisive |= (part > msep / 2) & (np.sqrt(msep) > np.maximum(reserve / 2, least))
     return np.asarray(decisive & _is_tiny(stack))
+
+
+def _kept_pattern_outdated(stack: Stack, options: PatternOptions) -> Finding:
+    """Compare what the last close's factors leave to come with what the averages do, at the ages that have any."""
+    selection = select_factors(stack, options)
+    averages = np.where(
+        selection.own.usable & selection.from_outside & ~selection.in_tail, selection.own.values, selection.values
+    )
+    kept, own = (
+        (stack.latest * (np.take_along_axis(product_from(factors), stack.latest_age, axis=1) - 1)).sum(axis=1)
+        for factors in (selection.values, averages)
+    )
+    reserve = np.abs(own + np.nansum(stack.latest - stack.paid_to_date, axis=1))
+    return warning(
+        "kept_pattern_far_from_data",
+        np.abs(kept - own) > np.maximum(_KEPT_GAP * reserve, _MOVES_CLAIMS * np.abs(stack.latest).sum(axis=1)),
+        f"The last close's factors give a reserve over {_KEPT_GAP:.0%} away from that of today's averages. "
+        "Review them, or end pattern_from=last_close.",
+    )
 
 
 def _judgement_findings(stack: Stack, options: PatternOptions) -> list[Finding]:

@@ -111,6 +111,8 @@ class Stack:
         self.year_end_month = year_end_month
         self.last_close: LastClose | None = None
         self.reading: Reading | None = None
+        # [segment]: the premium of part of a period is a share of the whole one's, and so at that one's mean rates.
+        self.premium_pro_rata: Mask = np.zeros(n_segments, dtype=bool)
         self.line = line
         self.data_ages = n_ages if data_ages is None else data_ages
         self.periods_per_year = periods_per_year
@@ -294,6 +296,7 @@ class Stack:
             return self.without_reading().take(chosen).with_reading(self.reading.take(chosen.tolist()))
         arrays = {name: value[chosen] for name, value in self._arrays().items() if value is not None}
         taken = self.replace(**arrays, segments=[self.segments[position] for position in chosen])
+        taken.premium_pro_rata = self.premium_pro_rata[chosen]
         if self.last_close is not None:
             taken.last_close = LastClose(*(values[chosen] for values in self.last_close))
         return taken if self._period_ends is None else taken.with_period_ends(self._period_ends[chosen], self.span)
@@ -316,6 +319,8 @@ class Stack:
         }
         arguments.update(self._arrays(), **changes)
         changed = Stack(**arguments)
+        if changed.shape[0] == self.shape[0]:
+            changed.premium_pro_rata = self.premium_pro_rata
         if (changed.basis, changed.shape[:2]) == (self.basis, self.shape[:2]):
             changed.span, changed._period_ends, changed.last_close = self.span, self._period_ends, self.last_close
         return changed

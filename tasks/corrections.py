@@ -14,6 +14,7 @@ from data_contracts.calendar import Calendar
 from data_contracts.measures import VOLUMES
 from data_contracts.schemas import SEGMENT_KEY, SERIES_KEY
 from data_contracts.tables import RowsByTable
+from reserving_engine.registry import MODELS
 from tasks.frames import IS_ORIGIN
 from warehouse.results.history import History
 
@@ -190,6 +191,12 @@ def _tails_taken(run: RunFacts) -> pl.Expr:
     return _results_of(run, fits) | ~_DATA & ~_TRIANGLE_TESTS & _in(single.select(SERIES_KEY))
 
 
+def _default_with_inflation(run: RunFacts) -> pl.Expr:
+    """Match what rests on the default in a segment with a price index, whose fits show the option."""
+    indexed = _fits(run, pl.col("options").str.contains('"inflation_index"')).select(SEGMENT_KEY).unique()
+    return ~_DATA & ~_TRIANGLE_TESTS & _in(indexed) & (~pl.col("model").is_in(list(MODELS))).fill_null(True)
+
+
 # A difference goes to the first correction that can explain it.
 CORRECTIONS = (
     Correction(
@@ -276,6 +283,12 @@ CORRECTIONS = (
         "0.4.0",
         "A tail in an assumption that names no model reaches `odp` and `munich` too.",
         _tails_taken,
+    ),
+    Correction(
+        "default's tail under inflation",
+        "0.4.0",
+        "With `inflation_index`, the default selection no longer takes settled claims for open ones and adds a tail.",
+        _default_with_inflation,
     ),
 )
 

@@ -46,6 +46,7 @@ PART_PERIODS = Table(
         Column("first_month", "count", "In an origin that is part of a period: the months before its business."),
         Column("last_month", "count", "The same of the months up to its end, or to the valuation date."),
         Column("earned_share", "percent", "In the youngest origin: how much of it has been earned."),
+        Column("premium_by_month", "count", "1 where the premium of the latest months was loaded for those alone."),
         Column("earned_from", "text", "At age 1: what restates the cells, `claims` or `exposure`."),
         Column("earned_by_month", "amount", "At age 1: how the origin was earned.", stored_as=pl.List(pl.Float64())),
     ),

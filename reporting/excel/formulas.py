@@ -19,6 +19,7 @@ from reporting.summary import CloseSummary
 Rows = list[dict[str, Any]]
 _BF = "bornhuetter_ferguson"
 _SOURCES = ("paid", "reported", "premium", "case")
+_FIRST_AGE = ", as recorded. The first includes the growth of exposure, which the fitted factor is without."
 NOTE = (
     "Blue cells are inputs: data, judgement, or figures as the close fitted them. Black cells are formulas. "
     "Changing a cell here changes nothing in the warehouse."
@@ -71,7 +72,8 @@ def _ladder(sheet: LiveSheet, basis: str, cells: Rows, pattern: Rows, left_out: 
     sheet.title(f"Cumulative {basis} claims", "Origin", *map(str, months))
     triangle = {origin: sheet.row(origin, [amounts.get((origin, age)) for age in ages], "amount") for origin in origins}
     pairs = {origin: list(pairwise(row)) for origin, row in triangle.items()}
-    sheet.title("Link ratios", "Origin", *steps)
+    is_part = len(months) > 1 and 2 * months[0] < months[1]
+    sheet.title("Link ratios" + _FIRST_AGE * is_part, "Origin", *steps)
     ratios = [sheet.row(origin, [_link_ratio(*pair) for pair in pairs[origin]], "ratio") for origin in origins]
     sheet.title("Link ratios that count: 1, or 0 to leave one out", "Origin", *steps)
     flags = [

@@ -220,6 +220,10 @@ class PatternOptions(TailOptions, FactorOptions):
         return idle
 
     def _check_benchmark(self) -> None:
+        require(
+            not isinstance(self.benchmark, str),
+            'in Python, benchmark is a list like [{"months": 12, "to_ultimate": 2.5}], not the name of a file',
+        )
         self._hold_entries("benchmark", BenchmarkAge)
         for basis in ("paid", "reported"):
             months = [(point.name, point.months) for point in self.benchmark if point.basis in (None, basis)]

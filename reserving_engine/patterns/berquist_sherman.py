@@ -16,6 +16,8 @@ from reserving_engine.patterns.part_origins import PartOrigins
 from reserving_engine.patterns.part_period import plain_pattern
 from reserving_engine.stack import Stack
 
+_NEAR = 0.9  # of the first closed count
+
 
 @dataclass(frozen=True)
 class Restatement:
@@ -69,6 +71,7 @@ def restate_practice(stack: Stack, options: Options, both_bases: bool) -> Restat
         evened = evenly_closed(stack.claim_count, closed)
         restated = paid_when_closed(np.where(np.isnan(paid), np.nan, closed), paid, evened, options.settlement)
         paid, found = _where_possible(stack, paid, restated, "settlement", "reported and closed counts")
+        found.append(_extrapolated(stack, closed, evened, options.settlement == "exponential"))
         evened = np.where(np.isnan(restated), closed, evened)
         closed, still_open, findings = evened, np.maximum(still_open + closed - evened, 0.0), found
     if restates_case and options.case_trend is not None:
@@ -133,6 +136,17 @@ def paid_when_closed(closed: Floats, paid: Floats, wanted: Floats, curve: str | 
         read = np.where(grows, y0 * np.where(grows, ratio(y1, y0), 1.0) ** np.where(grows, way, 0.0), read)
     read = np.where((upper > 0) & (target == x1), y1, read)  # without rounding, which would pass for a movement
     return np.where(known & ~np.isnan(wanted), np.where(wanted == closed, paid, read), np.nan)
+
+
+def _extrapolated(stack: Stack, closed: Floats, evened: Floats, is_exponential: bool) -> Finding:
+    return warning(
+        "settlement_extrapolated",
+        (evened < _NEAR * np.fmin.reduce(closed, axis=2, keepdims=True)).any(axis=2) & is_exponential,
+        lambda at: (
+            f"Settlement has slowed, so the exponential for {stack.name_origins(at)} is carried on below any count in "
+            "the data, where it may be far off. Compare with settlement=linear."
+        ),
+    )
 
 
 def _where_possible(

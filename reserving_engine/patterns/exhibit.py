@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reserving_engine.arrays import Floats, Ints, product_from, ratio
+from reserving_engine.arrays import Floats, Ints, product_from, ratio, sum_from
 from reserving_engine.options import FactorOptions, PatternOptions
 from reserving_engine.patterns.delays import developed_at
 from reserving_engine.patterns.development import SelectedFactors, development_factors, select_factors
@@ -68,7 +68,7 @@ def pattern_exhibit(stack: Stack, options: PatternOptions, developed: Floats | N
         _with_tail_as_one(_last_factors(stack), stack.data_ages),
         shown,
         _sources(stack, options, selection, shown[:, -1] != 1),
-        _at_whole_ages(stack, factors, selection.firm),
+        _at_whole_ages(stack, options, factors, selection),
     )
 
 
@@ -88,24 +88,30 @@ def _last_factors(stack: Stack) -> Floats:
         return np.full((stack.shape[0], stack.data_ages), np.nan)
     last = stack.last_close.factors
     longer = stack.with_ages(max(last.shape[1] + 2, stack.data_ages + 1))
-    last = np.pad(last, ((0, 0), (0, longer.shape[2] - 1 - last.shape[1])), constant_values=1.0)
+    last = np.pad(last, ((0, 0), (0, longer.shape[2] - 1 - last.shape[1])), constant_values=np.nan)
+    is_known = ~np.isnan(last)
+    # After its last factor, it projected no development.
+    last = np.where((sum_from(is_known * 1.0) == 0) & is_known.any(axis=1, keepdims=True), 1.0, last)
     if not stack.is_between_ages:
-        return np.where(np.isnan(stack.last_close.factors).all(axis=1, keepdims=True), np.nan, last)
+        return last
     developed = at_own_ages(longer, product_from(1 / np.nan_to_num(last, nan=1.0)))
     read = ratio(developed[:, 1:], developed[:, :-1], otherwise=np.nan)
     return np.where(np.isnan(last).any(axis=1, keepdims=True), np.nan, read)
 
 
-def _at_whole_ages(stack: Stack, factors: Floats, firm: Floats) -> Floats:
-    """Give the factors at whole ages: as they were given, or else interpolated between the stack's ages."""
+def _at_whole_ages(stack: Stack, options: PatternOptions, factors: Floats, selection: SelectedFactors) -> Floats:
+    """Give the factors at whole ages that the data or judgement reach: as given, or else between the stack's ages."""
+    steps = np.arange(factors.shape[1])
+    is_reached = (steps < stack.data_ages - 1 - (stack.elapsed_share < 1)) | ~np.isnan(selection.firm)
+    is_reached |= np.isin(steps, [step for step, _ in picked_steps(stack, options)]) | options.estimates_tail
+    is_reached |= selection.in_tail | selection.borrowed
     if stack.is_between_ages:
         developed = product_from(ratio(1, np.nan_to_num(factors, nan=1.0)))
         at_ends = developed_at(developed, stack.elapsed_share, np.arange(1.0, developed.shape[1] + 1))
         read = ratio(at_ends[:, 1:], at_ends[:, :-1], otherwise=np.nan) + 0 * factors
-        factors = np.where(np.isnan(firm), read, firm)
-    moves = np.flatnonzero((factors != 1).any(axis=0))
-    factors = np.column_stack([factors, np.ones(len(factors))])[:, : moves.max(initial=0) + 1]
-    return np.where(factors > 0, factors, np.nan)
+        factors = np.where(np.isnan(selection.firm), read, selection.firm)
+    factors = np.pad(np.where(is_reached & (factors > 0), factors, np.nan), ((0, 0), (0, 1)), constant_values=np.nan)
+    return factors[:, : np.flatnonzero(is_reached.any(axis=0)).max(initial=0) + 1]
 
 
 def _sources(stack: Stack, options: PatternOptions, selection: SelectedFactors, has_tail: np.ndarray) -> Ints:

@@ -118,7 +118,7 @@ def benchmark_factors(stack: Stack, options: PatternOptions) -> Floats:
 
 
 def outside_factors(stack: Stack, options: PatternOptions) -> Floats:
-    """Give the last close's factors or the benchmark's, as far as they go. No more develops after them."""
+    """Give the last close's factors or the benchmark's, as far as they go."""
     if options.pattern_from == "last_close" and stack.last_close is not None:
         return stack.last_close.factors
     return benchmark_factors(stack, options)[None] if options.benchmark else np.empty((1, 0))
@@ -129,7 +129,9 @@ def blend_with_outside(stack: Stack, options: PatternOptions, own: Floats, count
     if not options.has_outside_pattern:
         return np.full(own.shape, np.nan), np.zeros(own.shape, dtype=bool)
     outside = outside_factors(stack, options)[:, : own.shape[1]]
-    outside = np.pad(outside, ((0, 0), (0, own.shape[1] - outside.shape[1])), constant_values=1.0)
+    # A benchmark ends at the ultimate. The last close had no view of ages that its data and its tail did not reach.
+    beyond = np.nan if options.pattern_from == "last_close" else 1.0
+    outside = np.pad(outside, ((0, 0), (0, own.shape[1] - outside.shape[1])), constant_values=beyond)
     weight: Floats | float = 1.0
     if options.pattern_from != "last_close":
         origins = (options.benchmark_origins or 0) * stack.periods_per_year
@@ -141,7 +143,7 @@ def blend_with_outside(stack: Stack, options: PatternOptions, own: Floats, count
 def outside_findings(options: PatternOptions, given: Floats) -> list[Finding]:
     used = np.asarray(~np.isnan(given).all(axis=1))
     if options.pattern_from == "last_close":
-        return [remark("pattern_kept", used, "The pattern is the last close's, with its tail.")]
+        return [remark("pattern_kept", used, "The pattern is the last close's, as far as that went, with any tail.")]
     named = options.benchmark_name or options.benchmark[0].name
     name = f"the benchmark {named!r}" if named else "the benchmark"
     is_alone = options.benchmark_origins is None and options.benchmark_weight in (None, 1)

@@ -68,10 +68,13 @@ def project_bases(triangles: Mapping[str, Triangle], case: Floats, constants: Co
     estimates, projected, reached = {}, {}, None
     for basis in order:
         stack, options, parts = triangles[basis]
-        estimates[basis] = projection_model(reached, constants).fit(stack, options, parts)
+        nominal = (parts.restated if parts else stack) if options.inflation_index else None
+        estimates[basis] = projection_model(reached, constants, nominal).fit(stack, options, parts)
         projected[basis] = found = Projected.of(estimates[basis])
         reached = np.where(found.known.any(axis=1), found.reached[:, 0], np.nan)
     paid, reported = (projected.get(basis, found.absent()) for basis in ("paid", "reported"))
     lead = triangles.get("paid") or triangles["reported"]
-    has_given_tail = not estimates_tail[order[0]]
+    first = triangles[order[0]].options
+    # A kept tail may have been an estimate, of which there is still as much to say.
+    has_given_tail = not estimates_tail[order[0]] and (first.pattern_from != "last_close" or first.tail is not None)
     return Projections(estimates, paid, reported, lead.stack.paid_to_date, case, has_given_tail)

@@ -64,14 +64,17 @@ class DefaultOptions(PriorOptions):
         return {name: circumstance for name, circumstance in idle.items() if name != "tail_years"}
 
 
-def projection_model(other_reached: Floats | None = None, constants: Constants = CONSTANTS) -> Model:
+def projection_model(
+    other_reached: Floats | None = None, constants: Constants = CONSTANTS, nominal: Stack | None = None
+) -> Model:
     """Make the model for one basis. `other_reached` [segment] ties its tail to the other basis, where it is not NaN.
 
-    It is the share of the ultimate that the other basis reaches by the last age of the data.
+    It is the share of the ultimate that the other basis reaches by the last age of the data. `nominal` is the stack
+    before any inflation is taken out: deflated apart, paid and reported differ even where all is settled.
     """
     return Model(
         name=DEFAULT,
-        estimate=partial(project, other_reached=other_reached, constants=constants),
+        estimate=partial(project, other_reached=other_reached, constants=constants, nominal=nominal),
         options=DefaultOptions,
         needs="the triangle; better with paid, reported and premium",
         assumes="as `calibrated` does, and that development dies away after the last age",
@@ -81,7 +84,9 @@ def projection_model(other_reached: Floats | None = None, constants: Constants =
     )
 
 
-def project(stack: Stack, options: DefaultOptions, other_reached: Floats | None, constants: Constants) -> Estimate:
+def project(
+    stack: Stack, options: DefaultOptions, other_reached: Floats | None, constants: Constants, nominal: Stack | None
+) -> Estimate:
     shared, data = constants.shared, stack.first_ages(stack.data_ages)
     paid, reported = _both_bases(data)
     volumes, has_volumes = usable_volumes(data)
@@ -98,7 +103,7 @@ def project(stack: Stack, options: DefaultOptions, other_reached: Floats | None,
     variances = np.where((moves * sizes[..., None]).any(axis=1), own_noise.rate_variances, _UNSEEN)
     developed, decay = _steadied_pattern(stack, options, pattern.developed, variances, activity, constants)
     if options.estimates_tail:
-        reached = _reached_before_tail(stack, developed, decay, late_noise, other_reached, constants)
+        reached = _reached_before_tail(nominal or stack, developed, decay, late_noise, other_reached, constants)
         developed = with_tail(developed, reached, decay.rate, stack.shape[2])
     # Up to a picked factor to ultimate, neither steadying nor an estimated tail has a say.
     fixed = max((step + 1 for step, pick in picked_steps(stack, options) if pick.to_ultimate), default=0)
@@ -126,6 +131,7 @@ def project(stack: Stack, options: DefaultOptions, other_reached: Floats | None,
     premium = np.fmax(stack.premium, np.where(has_prior, prior, np.nan))
     # A step that is given or borrowed, and moves, tells of the pattern as much as a movement does.
     judged = (~estimated & (np.diff(developed, axis=1) != 0)).sum(axis=1) / stack.periods_per_year
+    keeps_tail = options.pattern_from == "last_close" and options.tail is None
     return Estimate(
         stack,
         future,
@@ -158,7 +164,7 @@ def project(stack: Stack, options: DefaultOptions, other_reached: Floats | None,
             late_rise(stack, developed, estimated, level, ultimate - stack.paid_to_date),
             *volume_findings(data, np.where(has_prior, prior, volumes), has_volumes | has_prior.all(axis=1)),
             *([far_from_claims(data, np.where(has_prior, prior, 0.0))] if has_prior.any() else []),
-            *(tail_findings(stack, developed) if options.estimates_tail else []),
+            *(tail_findings(stack, developed) if options.estimates_tail or keeps_tail else []),
         ],
     )
 

@@ -9,5 +9,9 @@ from tasks.exhibits.workings import Workings
 
 def lay_out_exhibits(workings: Workings) -> list[Exhibit]:
     """Lay out those that have any figures."""
-    every = [link_ratio_exhibit(workings), *origin_exhibits(workings), *diagnostics(workings.cells)]
+    every = [
+        link_ratio_exhibit(workings),
+        *origin_exhibits(workings),
+        *diagnostics(workings.cells, workings.period_months),
+    ]
     return [exhibit for exhibit in every if exhibit.rows.height and exhibit.headings]

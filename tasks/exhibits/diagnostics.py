@@ -27,7 +27,11 @@ _RATIOS = {
     ),
     "closure_rate": Ratio("Closure rate", "Closed over reported counts.", pl.col("closed_count"), _COUNT, "percent"),
     "frequency": Ratio(
-        "Frequency", "Reported counts for each 1,000 units of exposure.", 1000 * _COUNT, pl.col("exposure"), "amount"
+        "Frequency",
+        "Reported counts for each 1,000 units of the exposure earned by then.",
+        1000 * _COUNT,
+        pl.col("exposure"),
+        "amount",
     ),
     "frequency_on_premium": Ratio(
         "Frequency on premium",
@@ -41,7 +45,11 @@ _RATIOS = {
 }
 
 
-def diagnostics(cells: pl.DataFrame) -> list[Exhibit]:
+def diagnostics(cells: pl.DataFrame, period_months: int) -> list[Exhibit]:
+    # Part-way through a period the youngest origin's volumes are those earned, and so must the others' be at that age.
+    is_older = pl.col("valuation_month") < pl.col("valuation_month").max().over(SEGMENT_KEY)
+    earned = pl.when(is_older).then((AGE_MONTHS / period_months).clip(upper_bound=1)).otherwise(1.0)
+    cells = cells.with_columns(pl.col("premium", "exposure") * earned)
     values = {name: pl.when(ratio.bottom > 0).then(ratio.top / ratio.bottom) for name, ratio in _RATIOS.items()}
     rows = cells.sort(*SEGMENT_KEY, "origin_month").select(*SEGMENT_KEY, "origin", months=AGE_MONTHS, **values)
     rows = rows.with_columns(heading=pl.col("months").cast(pl.String))

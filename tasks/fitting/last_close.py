@@ -39,9 +39,9 @@ def with_last_close(block: Block, fit: str, kept: KeptByLine) -> Block:
     origins = block.origin_months.tolist()
     ultimate = np.array([list(map(each.ultimates.get, origins)) for each in found], dtype=float) * block.earned_share
     patterns = [each.patterns.get(fit) or next(iter(each.patterns.values()), ()) for each in found]
-    factors = np.ones((len(found), max(map(len, patterns))))
+    factors = np.zeros((len(found), max(map(len, patterns))))
     for row, pattern in zip(factors, patterns, strict=True):
-        row[: len(pattern) or None] = pattern or 0.0
+        row[: len(pattern)] = pattern
     factors[factors == 0] = np.nan
     last, parts = LastClose(ultimate, factors), block.parts
     if parts is not None:

@@ -83,9 +83,20 @@ def judgement_not_taken(options: Options, rules: Sequence[Assumption], meant_for
     """List the judgement on the pattern that was meant for every model, or for one, and that these options lack."""
     rules = [rule for rule in rules if rule.model == meant_for and rule.name is None]
     given = reduce(lambda weaker, rule: rule.over(weaker, rule.options), rules, dict[str, Any]())
-    return [
+    return _overruled_by_last_close(options, rules) + [
         name
         for name, default in _PATTERN_DEFAULTS.items()
         if given.get(name, default) not in (default, [])
         and (not hasattr(options, name) or ((meant_for or name == "tail") and getattr(options, name) == default))
+    ]
+
+
+def _overruled_by_last_close(options: Options, rules: Sequence[Assumption]) -> list[str]:
+    """List a benchmark or tail in a stronger block than the one that keeps the pattern, which prevails all the same."""
+    if not isinstance(options, PatternOptions) or options.pattern_from != "last_close":
+        return []
+    keeping = max((at for at, rule in enumerate(rules) if "pattern_from" in rule.options), default=len(rules))
+    idle = ["benchmark", *["tail"] * (options.tail_age is None)]
+    return [
+        f"{name} beside a kept pattern" for name in idle if any(name in rule.options for rule in rules[keeping + 1 :])
     ]

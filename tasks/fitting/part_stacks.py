@@ -30,6 +30,7 @@ def part_origins(stack: Stack, grids: Grids, by_claims: bool, calendar: Calendar
         # Known at its first age alone, an older origin shows only part of its exposure, which projects nothing.
         unknown = ((stack.latest_age == 0) & ~is_youngest)[..., None]
         stack = stack.with_cells(lambda cells: np.where(unknown, np.nan, cells))
+    stack.premium_pro_rata = np.asarray(np.isnan(grids["premium_by_month"]).all(axis=1))
     given = np.nanmax(grids["earned_share"], axis=1, initial=0.0)
     earned = np.where(given > 0, given, stack.elapsed_share)
     if by_claims:

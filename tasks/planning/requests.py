@@ -16,6 +16,7 @@ from tasks.selection.blending import SELECTED
 
 # What the default selection falls back on in a book's first period, and in one without claims.
 _FALLBACKS = ("chain_ladder", "expected_loss")
+_OF_ONE_BASIS = ("factors", "benchmark", "pattern", "tail")
 
 
 def settings_asked_for(
@@ -34,9 +35,14 @@ def settings_asked_for(
         if name not in known:
             raise InputError(f"--set: {name!r} is no option of {' or '.join(names)}. {suggestion(name, known)}")
     close["models"] = [name for name in names if name != SELECTED]
+    basis = close["bases"][0] if len(close.get("bases", ())) == 1 else None
     if SELECTED in names:
         close |= {"models": [*close["models"], *_FALLBACKS], "selection": "single", "bases": ("paid", "reported")}
     assumptions = given_on_command_line(options) if options else []
+    if SELECTED in names and basis and assumptions:
+        # The default reads both bases, and factors that were judged on one would be wrong on the other.
+        on_one = {name: assumptions[0].pop(name) for name in options if name.startswith(_OF_ONE_BASIS)}
+        assumptions.append(on_one | {"basis": basis})
     if exhibit and "chain_ladder" not in close["models"]:
         close["models"].append("chain_ladder")
         shared = {entry.name for entry in fields(PatternOptions)}

@@ -191,7 +191,7 @@ class Session:
             return self.view(place)
 
     def _do_again(self, but: Place | None = None) -> list[Place]:
-        """Make the unsaved changes anew on the book as it now is. Return the segments for which one no longer applies."""
+        """Make the unsaved changes anew on the book as it now is. Return the segments where one no longer applies."""
         earlier, self._work, failed = self._work, {}, []
         for place, work in earlier.items():
             for action, _ in work.done if place != but else ():

@@ -101,6 +101,8 @@ def _describe(data: SlotClaims, monthly: pl.DataFrame | None, calendar: Calendar
         columns["earned_by_month"] = pl.Series(earned[origin]).arr.to_list()
     if not columns:
         return None
+    if "premium" in volumes and volumes["premium"][1][-1]:
+        columns["premium_by_month"] = np.where(age == 0, 1.0, np.nan)
     rows = pl.DataFrame({"origin_month": data.start + period * origin, "age": age + 1, **columns}, nan_to_null=True)
     rows = conform(rows.with_columns(line=pl.lit(data.line), segment=pl.lit(data.segment)), _SCHEMA)
     source = ("claims" if data.claims else "exposure") if by_cell else None

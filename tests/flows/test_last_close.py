@@ -27,7 +27,9 @@ def test_the_pattern_is_kept_and_the_ultimates_become_priors(product):
     product.load("triangles", BOTH_YEARS)
     product.ok("close", "--from", "2022-12-31", "--every", "year")
     figures = f"SELECT {{}} FROM workings WHERE {LATEST} AND model = ? ORDER BY origin"
-    assert product.column(figures.format("ultimate"), "chain_ladder") == pytest.approx([231, 242, 363, 231])
+    assert product.column(figures.format("ultimate"), "chain_ladder") == pytest.approx(
+        [231, 242 * 1.05, 363 * 1.05, 231 * 1.05]
+    )
     premium = product.column(figures.format("premium"), "chain_ladder")[-1]
     priors = product.column(figures.format("prior"), "bornhuetter_ferguson")
     assert priors == pytest.approx([220, 242, 346.5, 0.6 * premium])
@@ -87,3 +89,27 @@ def test_a_close_records_its_benchmark_and_says_when_a_prior_would_move_on(produ
     assert "prior_not_anchored" in product.column("SELECT check_name FROM validation_results")
     product.write("market.csv", "months,to_ultimate\n12,9")
     assert "is confirmed" in product.ok("verify").out
+
+
+def test_a_young_pattern_is_not_kept_for_ages_that_it_never_reached(product):
+    product.settings('selection = "single"\n[[assumptions]]\npattern_from = "last_close"')
+    cells = [
+        (origin, age, amount) for origin in range(2020, 2025) for age, amount in enumerate((30, 60, 80, 90, 92), 1)
+    ]
+    rows = [f"{origin},{age},{amount}" for origin, age, amount in cells if origin + age <= 2025]
+    product.load("triangles", "\n".join(["origin,dev,paid", *rows]))
+    product.ok("close", "--from", "2021-12-31")
+    latest = "SELECT {} WHERE year(valuation_date) = 2024 AND model = ?"
+    assert product.value(latest.format("reserve FROM reserve_totals"), "chain_ladder") == pytest.approx(
+        2 + 12 + 32 + 62
+    )
+    # The default keeps the tail that it guessed from two ages, and says that this no longer fits.
+    assert "kept_pattern_far_from_data" in product.value(latest.format("code FROM fit_status"), "selected")
+
+
+def test_a_tail_that_a_kept_pattern_overrules_is_not_dropped_in_silence(product):
+    product.settings('[[assumptions]]\npattern_from = "last_close"\n[[assumptions]]\nfrom = 2023-01-01\ntail = 1.1')
+    product.load("triangles", BOTH_YEARS)
+    product.ok("close", "--from", "2022-12-31", "--every", "year")
+    reason = product.value(f"SELECT reason FROM fit_status WHERE {LATEST} AND model = 'chain_ladder'")
+    assert "does not take tail beside a kept pattern" in reason

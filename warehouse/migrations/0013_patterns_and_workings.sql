@@ -1,5 +1,6 @@
 ALTER TABLE store.results ADD COLUMN prior DOUBLE;
 ALTER TABLE store.results ADD COLUMN developed DOUBLE;
+ALTER TABLE store.part_periods ADD COLUMN premium_by_month INTEGER;
 
 CREATE TABLE store.patterns (
     run_id        INTEGER NOT NULL,

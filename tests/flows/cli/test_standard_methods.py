@@ -125,3 +125,44 @@ def test_a_benchmark_file_in_any_of_its_forms(offline, text):
 )
 def test_a_doubtful_benchmark_is_refused(offline, text, message):
     assert message in offline.refused("fit", XYZ, "--set", f"benchmark={offline.write('b.csv', text)}")
+
+
+PAID, REPORTED = (0.3, 0.6, 0.85, 0.95, 1, 1, 1, 1), (0.6, 0.85, 0.95, 1, 1, 1, 1, 1)
+
+
+def settled_book(product):
+    rows = [f"{2017 + i},{j + 1},{1000 * PAID[j]},{1000 * REPORTED[j]},1400" for i in range(8) for j in range(8 - i)]
+    return product.write("t.csv", "\n".join(["origin,dev,paid,reported,premium", *rows]))
+
+
+def test_under_inflation_the_default_adds_no_tail_to_a_settled_book(offline):
+    index = ", ".join(f"{{ period = {2017 + year}, index = {1.05**year} }}" for year in range(8))
+    flags = ("--model", "selected", "--set", f"inflation_index={index}", "--set", "future_inflation=0.05")
+    total = offline.json("fit", settled_book(offline), *flags)[-1]
+    assert (total["tail"], total["reserve"]) == pytest.approx((0, 700 + 400 + 150 + 50), abs=5)
+
+
+def test_a_pick_for_one_basis_leaves_the_defaults_other_basis_alone(offline):
+    flags = ("--model", "selected", "--basis", "paid", "--set", "factors={ months = 12, factor = 2 }")
+    assert offline.json("fit", settled_book(offline), *flags)[-1]["reserve"] == pytest.approx(1300)
+
+
+def march_book(product):
+    """Rates rise 20% on 1 January 2024, so that year earns 10% more."""
+    rows = [
+        f"{year},{year + age}-03-31,{amount},{premium},{count},40"
+        for year, premium in ((2022, 1000), (2023, 1000), (2024, 1100))
+        for age, (amount, count) in enumerate(((50, 5), (600, 20), (700, 20))[: 2025 - year])
+    ]
+    return product.write("t.csv", "\n".join(["origin,valuation,paid,premium,claim_count,exposure", *rows]))
+
+
+def test_a_share_of_a_whole_years_premium_is_at_that_years_rates(offline):
+    options = ("loss_ratio=0.7", "prior_origin=2023", "rate_changes={ date = 2024-01-01, change = 0.2 }")
+    rows = offline.json("fit", march_book(offline), "--model", "expected_loss", *(f"--set={each}" for each in options))
+    assert [row["prior"] for row in rows[:3]] == pytest.approx([700, 700, 700 / 4])
+
+
+def test_a_steady_frequency_is_steady_in_a_part_year(offline):
+    figures = offline.json("fit", march_book(offline), "--exhibit")
+    assert {row["value"] for row in figures if row["exhibit"] == "frequency"} == {500}

@@ -54,3 +54,9 @@ def test_without_counts_it_is_refused_and_with_some_it_warns():
     partly = fit("chain_ladder", book("reported", closed_count=closed), case_trend=0.08)
     assert "partly_restated" in partly.codes[0]
     assert partly.ultimate.by_origin[0] == pytest.approx(ULTIMATES)
+
+
+def test_an_exponential_far_below_the_data_warns():
+    stack = book("paid", closed=np.where(IS_LATEST, [0.2, 0.5, 0.75, 0.85, 1.0], USUAL))
+    assert "settlement_extrapolated" in fit("chain_ladder", stack, settlement="exponential").codes[0]
+    assert fit("chain_ladder", stack, settlement="linear").status == ["ok"]

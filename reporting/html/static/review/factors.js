@@ -121,7 +121,7 @@ function tailChart(pattern) {
   ];
   const end = pattern.months.at(-1) - step / 2;
   return chart(`${basisName(pattern.basis)} factors less 1, by age in months`, 330, traces, {
-    y: { type: "log", tickformat: ".2~%", dtick: 1 }, margin: { l: 56 },
+    y: { type: "log", tickformat: ".4~%", dtick: 1 }, margin: { l: 62 },
     shapes: [{ type: "line", yref: "paper", y0: 0, y1: 1, x0: end, x1: end, line: { color: GREY, width: 1, dash: "dash" } }],
   });
 }
@@ -134,7 +134,7 @@ function tailSide(basis) {
   });
   const kind = choice("Tail", kinds, "", (name) => setTail(name === "factor" ? 1 : name || null));
   const factor = field("Factor", typed(setTail)), from = field("From month", inMonths("tail_age"));
-  const fitted = field("Fitted from month", inMonths("tail_fit_from")), told = element("p.note"), holder = element("div");
+  const fitted = field("Fitted from", inMonths("tail_fit_from")), told = element("p.note"), holder = element("div");
   const controls = element("div.controls", element("h3", basisName(basis)), element("label", "Tail", kind), factor.node, from.node, fitted.node);
   const show = (pattern) => {
     const { tail, tail_age: age, tail_fit_from: first } = pattern.options, isCurve = typeof tail === "string";

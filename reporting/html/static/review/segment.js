@@ -46,6 +46,7 @@ function showWarnings() {
     verdict && [element("b", `Monitor at ${shortDate(report.facts.verdictDay)}: `), verdict.sentence],
   ].filter(Boolean);
   refill(list, (items.length ? items : ["No warnings."]).map((item) => element("li", item)));
+  withProperties(byId("more"), { hidden: !items.length, textContent: items.length > 1 ? `All ${items.length} notes` : "In full" });
   list.classList.toggle("doubted", warnings.length > 0);
 }
 
@@ -113,9 +114,10 @@ async function showSegment(place, tabName) {
     withProperties(element("span"), { id: "state" }), element("p.note", [longDate(report.facts.day), report.facts.unitsName].filter(Boolean).join(" · ")),
     step("undo", "Undo"), step("redo", "Redo"), step("discard", "Discard"), button("", () => queued(askToSave), { id: "save", className: "primary" }),
   );
+  const more = button("", () => (more.ariaExpanded = more.ariaExpanded !== "true"), { id: "more", ariaExpanded: false });
   const tabs = Object.keys(TABS).map((each) => button(each, () => (chooseTab(each), showTab())));
   refill(
-    byId("page"), withProperties(element("ul.cautions"), { id: "warnings", tabIndex: 0, ariaLabel: "Warnings" }),
+    byId("page"), withProperties(element("div", more, withProperties(element("ul.cautions"), { id: "warnings" })), { id: "notes" }),
     element("div.tabs", tabs, withProperties(element("p.note"), { id: "help" })), withProperties(element("div"), { id: "tab" }),
   );
   chooseTab(Object.hasOwn(TABS, tabName) ? tabName : "Factors");
