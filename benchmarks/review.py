@@ -55,8 +55,8 @@ def run(*words: str | Path) -> float:
 
 
 @contextmanager
-def reviewing(page: Page, workspace: Path) -> Iterator[float]:
-    """Start the command, and give the seconds until the portfolio is on the page with its figures."""
+def reviewing(page: Page, workspace: Path) -> Iterator[tuple[float, float]]:
+    """Start the command, and give the seconds until the segments are on the page, and until all have figures."""
     start = time.perf_counter()
     with subprocess.Popen(
         [COMMAND, "review", "-w", workspace], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
@@ -65,7 +65,9 @@ def reviewing(page: Page, workspace: Path) -> Iterator[float]:
             assert server.stdout is not None
             page.goto(server.stdout.readline().strip())
             page.wait_for_function("() => document.body.dataset.ready")
-            yield time.perf_counter() - start
+            up = time.perf_counter() - start
+            page.wait_for_function("() => document.body.dataset.valued === 'true'")
+            yield up, time.perf_counter() - start
         finally:
             server.terminate()
 
@@ -100,7 +102,12 @@ def measure(page: Page, squares: Path | None, n_segments: int, folder: Path) -> 
             up.append(seconds)
     with reviewing(page, workspace):
         clicks = (f"{median(click_times(page, line)):.0f} ms" for line in (DEMO_LINE, LARGE))
-        print_row(n_segments, f"{min(fit):.2f} s", f"{min(up):.2f} s", f"{min(up) / min(fit):.1f}", *clicks)
+        print_row(
+            n_segments,
+            f"{min(fit):.2f} s",
+            *(f"{seconds:.2f} s ({seconds / min(fit):.1f} times)" for seconds in map(min, zip(*up, strict=True))),
+            *clicks,
+        )
 
 
 if __name__ == "__main__":
@@ -108,7 +115,7 @@ if __name__ == "__main__":
     squares_flag(parser)
     parser.add_argument("--keep", type=Path, metavar="DIR", help="build the workspaces there, or use those that are")
     given = parser.parse_args()
-    print_header("Segments", "`fit`", "Page up", "Ratio", "Click, demo line", "Click, 40 by 40")
+    print_header("Segments", "`fit`", "Page up", "All reserves shown", "Click, demo line", "Click, 40 by 40")
     with TemporaryDirectory() as scratch, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         for count in (6, 779):

@@ -1,6 +1,7 @@
 """Where a period that an option names lies among a stack's origins and diagonals."""
 
 import re
+from functools import lru_cache
 
 from reserving_engine.options import OptionError
 from reserving_engine.stack import Stack
@@ -9,6 +10,7 @@ _PERIOD = re.compile(r"([0-9]{1,9})(?:([HQ-])([0-9]{1,2}))?")
 _PARTS_OF_A_YEAR = {None: 1, "H": 2, "Q": 4, "-": 12}
 
 
+@lru_cache(maxsize=4096)
 def _parse_period(period: str) -> tuple[str | None, int] | None:
     """Parse a name like 2021, 2021H2, 2021Q3 or 2021-07 into its grain and its number in that grain."""
     if (match := _PERIOD.fullmatch(period)) is None:

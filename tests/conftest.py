@@ -103,3 +103,13 @@ def closed(half_closed, tmp_path_factory):
     product = Product(shutil.copytree(half_closed.folder, tmp_path_factory.mktemp("closed") / "books"))
     product.ok("close")
     return product
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not on PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)

@@ -25,6 +25,7 @@ def application(session: Session, closing: Closing, token: str) -> Starlette:
         return closing.progress
 
     answers: dict[str, Callable[[Asked], Any]] = {
+        "segments": lambda _: session.portfolio(at_once=True),
         "portfolio": lambda _: session.portfolio(),
         "segment": lambda asked: session.view(asked.place),
         "exhibits": lambda asked: session.exhibits(asked.place),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from reserving_engine.arrays import Floats, Ints, product_from, ratio, sum_from
 from reserving_engine.options import FactorOptions, PatternOptions
 from reserving_engine.patterns.delays import developed_at
-from reserving_engine.patterns.development import SelectedFactors, development_factors, select_factors
+from reserving_engine.patterns.development import SelectedFactors, average_link_ratios, select_factors
 from reserving_engine.patterns.judgement import picked_steps
+from reserving_engine.patterns.link_rules import used_ratios, without_extremes
 from reserving_engine.patterns.part_period import at_own_ages
 from reserving_engine.stack import Stack
 
@@ -64,7 +66,7 @@ def pattern_exhibit(stack: Stack, options: PatternOptions, developed: Floats | N
     factors = np.where(unknown & (developed is None), np.nan, factors)
     shown = _with_tail_as_one(factors, stack.data_ages)
     return PatternExhibit(
-        lambda: {name: _average(data, options, average) for name, average in AVERAGES.items()},
+        partial(_averages, data, options),
         _with_tail_as_one(_last_factors(stack), stack.data_ages),
         shown,
         _sources(stack, options, selection, shown[:, -1] != 1),
@@ -72,10 +74,15 @@ def pattern_exhibit(stack: Stack, options: PatternOptions, developed: Floats | N
     )
 
 
-def _average(stack: Stack, options: PatternOptions, average: Average) -> Floats:
+def _averages(stack: Stack, options: PatternOptions) -> dict[str, Floats]:
     """Average the link ratios that no exclusion names."""
-    factors = development_factors(stack, FactorOptions(exclude=options.exclude, **average.options))
-    return np.pad(np.where(factors.usable, factors.values, np.nan), ((0, 0), (0, 1)), constant_values=np.nan)
+    left_in, found = used_ratios(stack, FactorOptions(exclude=options.exclude))[0], {}
+    for name, average in AVERAGES.items():
+        rules = FactorOptions(**average.options)
+        used = without_extremes(stack, left_in & stack.within_latest(rules.latest_periods)[:, 1:], rules)
+        factors = average_link_ratios(stack, used, rules.average)
+        found[name] = np.column_stack([np.where(factors.usable, factors.values, np.nan), np.full(len(used), np.nan)])
+    return found
 
 
 def _with_tail_as_one(factors: Floats, n_ages: int) -> Floats:

@@ -45,7 +45,7 @@ def named_ratios(stack: Stack, exclusion: Exclusion) -> Mask:
 
     Part-way through a period, a whole period's development lies across two link ratios, so both go.
     """
-    origins, ages = np.indices(stack.shape[1:])[..., 1:]
+    origins, ages = np.arange(stack.shape[1])[:, None], np.arange(1, stack.shape[2])
     overlap = stack.elapsed_share < 1
     named = (origins + ages <= stack.diagonal) & (ages < stack.data_ages)
     if exclusion.origin is not None:
@@ -82,6 +82,13 @@ def exclusion_findings(stack: Stack, options: RatioOptions, own_pattern: Mask) -
         sentence = "Exclusions name whole periods, so each takes out both link ratios that overlap it at this date."
         findings.append(remark("exclusions_widened", np.ones(stack.shape[0], dtype=bool), sentence))
     return findings
+
+
+def without_extremes(stack: Stack, used: Mask, options: RatioOptions) -> Mask:
+    if not (options.drop_highest or options.drop_lowest):
+        return used
+    highest, lowest = _extremes(stack, used, options.drop_highest, options.drop_lowest)
+    return used & ~highest & ~lowest
 
 
 def _extremes(stack: Stack, used: Mask, n_highest: int, n_lowest: int) -> tuple[Mask, Mask]:

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from reserving_engine.arrays import Ints
 
+_FEW_ROWS = 400  # for which a list is quicker than Polars' gathering
+
 
 class Labels(NamedTuple):
     """A column of text: `values[positions]`."""
@@ -26,18 +28,29 @@ Columns = Mapping[str, NDArray[Any] | Labels]
 
 
 def to_frame(parts: Sequence[Columns], schema: pl.Schema) -> pl.DataFrame:
-    return pl.DataFrame({name: _series([part[name] for part in parts], kind) for name, kind in schema.items()}).cast(
-        schema
-    )
+    return pl.DataFrame([_series(name, [part[name] for part in parts], kind) for name, kind in schema.items()])
 
 
-def _series(pieces: list[Any], kind: pl.DataType) -> pl.Series:
+def _series(name: str, pieces: list[Any], kind: pl.DataType) -> pl.Series:
     if isinstance(pieces[0], Labels):
-        starts = accumulate((len(piece.values) for piece in pieces), initial=0)
-        positions = np.concatenate([piece.positions + start for piece, start in zip(pieces, starts, strict=False)])
-        return pl.Series([value for piece in pieces for value in piece.values], dtype=kind).gather(positions)
+        return _text(name, pieces, kind)
     if pieces[0].ndim == 2:
-        same_width = (np.concatenate(list(group)) for _, group in groupby(pieces, lambda piece: piece.shape[1]))
-        lists = pl.concat(pl.Series(rows).arr.to_list() for rows in same_width).to_frame()
-        return lists.select(pl.when(pl.first().list.first().is_not_nan()).then(pl.first())).to_series()
-    return pl.Series(np.concatenate(pieces), nan_to_null=True)
+        return _lists(pieces).alias(name)
+    series = pl.Series(name, np.concatenate(pieces), nan_to_null=True)
+    return series if series.dtype == kind else series.cast(kind)
+
+
+def _text(name: str, pieces: list[Labels], kind: pl.DataType) -> pl.Series:
+    if sum(len(piece.positions) for piece in pieces) < _FEW_ROWS:
+        return pl.Series(name, [piece.values[at] for piece in pieces for at in piece.positions.tolist()], dtype=kind)
+    starts = accumulate((len(piece.values) for piece in pieces), initial=0)
+    positions = np.concatenate([piece.positions + start for piece, start in zip(pieces, starts, strict=False)])
+    return pl.Series(name, [value for piece in pieces for value in piece.values], dtype=kind).gather(positions)
+
+
+def _lists(pieces: list[NDArray[Any]]) -> pl.Series:
+    """Make a list of each row, and null of one that starts with NaN."""
+    same_width = (np.concatenate(list(group)) for _, group in groupby(pieces, lambda piece: piece.shape[1]))
+    lists = pl.concat(pl.Series(rows).arr.to_list() for rows in same_width)
+    is_known = ~np.isnan(np.concatenate([piece[:, 0] for piece in pieces]))
+    return lists if is_known.all() else pl.select(pl.when(pl.Series(is_known)).then(lists)).to_series()

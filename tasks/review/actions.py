@@ -12,6 +12,7 @@ from data_contracts.settings.base import Basis
 from reserving_engine.options import Exclusion
 from reserving_engine.patterns.exhibit import AVERAGES
 from reserving_engine.patterns.link_rules import named_ratios
+from reserving_engine.registry import MODELS
 from reserving_engine.selection.projection import DEFAULT
 from tasks.review.book import Place
 from tasks.review.choices import covering, entries, options_in_force
@@ -168,6 +169,8 @@ class SetOption(_Asked):
     entry: int | None = None
 
     def apply(self, draft: Draft) -> Draft:
+        if not any(self.option in model.option_names for model in MODELS.values()):
+            raise InputError(f"There is no option {self.option!r}.")
         now, changes = draft.options(self.basis), dict[str, Any]({self.option: self.value})
         if self.entry is not None:
             changes[self.option] = [each for at, each in enumerate(entries(now, self.option)) if at != self.entry]

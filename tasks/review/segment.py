@@ -35,13 +35,19 @@ class Segment:
         self.own = OwnBlocks(book.plan.workspace.settings, place, book.plan.day)
         self.saved = self.own.decisions()
         self.opening = opening_of(book.opening, line, segment)
+        self._latest: tuple[Decisions, Settings] | None = None
+        self._tried: set[str] = set()
         self._valuer = Valuer(self.cells, {line: self.blocks}, book.plan.month, ("link_ratios", "patterns"))
 
     def settings_under(self, decisions: Decisions) -> Settings:
+        if (latest := self._latest) and latest[0] is decisions:
+            return latest[1]
         try:
-            return self.own.applied(self.own.changes(decisions)).after(self.opening.history.kept)
+            settings = self.own.applied(self.own.changes(decisions)).after(self.opening.history.kept)
         except ValidationError as error:
             raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+        self._latest = decisions, settings
+        return settings
 
     def value(self, decisions: Decisions, every_model: bool = False) -> Valuation:
         return self._valuer.value(self.settings_under(decisions), every_model)
@@ -51,8 +57,16 @@ class Segment:
         settings = self.settings_under(decisions)
         for basis in self.bases:
             rules = [rule for rule in settings.assumptions if rule.covers(*self.place, basis)]
-            for fit in settings.fits:
-                settings.options(fit, rules)
+            # Every model that takes exclusions reads them alike, so those need no trying.
+            rules = [rule.without("exclude") for rule in rules]
+            if (
+                tried := repr(
+                    (basis, [(rule.model, rule.name, rule.options, rule.reset) for rule in rules if rule.options])
+                )
+            ) not in self._tried:
+                for fit in settings.fits:
+                    settings.options(fit, rules)
+                self._tried.add(tried)
 
     @cached_property
     def as_saved(self) -> Valuation:

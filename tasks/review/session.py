@@ -1,9 +1,9 @@
 """A review in progress: the book, and each segment's unsaved changes. It lives as long as the command does."""
 
-from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cache, partial
 from pathlib import Path
 from threading import RLock
 
@@ -12,21 +12,20 @@ import polars as pl
 from data_contracts.errors import InputError
 from data_contracts.schemas import SEGMENT_KEY
 from data_contracts.settings.editing import BlockChange
-from reporting.formats import VERDICTS, choose_decimals, format_list
-from reporting.report import report_path
-from reserving_engine.patterns.exhibit import AVERAGES
-from tasks.fitting.stacks import Block, blocks_by_line
+from reporting.formats import format_list
+from tasks.fitting.stacks import Block
 from tasks.review.actions import Action, Draft
 from tasks.review.book import Book, Place, plan_review, read_book, read_cells
-from tasks.review.decisions import KINDS, UNSAVED, Decisions, is_own
+from tasks.review.decisions import UNSAVED, Decisions
 from tasks.review.figures import segment_totals
+from tasks.review.portfolio import Json, portfolio_view, stack_lines, value_book
 from tasks.review.saving import CHANGED_MEANWHILE, has_changed, lines_to_write, with_changes_made, write_settings
 from tasks.review.segment import Segment
-from tasks.review.valuing import Valuer
-from tasks.review.view import Json, exhibits_view, fixed_view, live_view
-from tasks.triangles.validation import blocking_reason
+from tasks.review.view import exhibits_view, fixed_view, live_view
 from warehouse.connection import open_warehouse
 from warehouse.results.report import read_series
+
+_VALUED_AT_ONCE = 50
 
 
 @dataclass
@@ -62,21 +61,25 @@ class Session:
         self._take_up(read_book(folder, as_of))
 
     def _take_up(self, book: Book) -> None:
-        """Value the whole book under its saved settings."""
-        plan, history = book.plan, book.opening.history
-        blocks = blocks_by_line(book.cells, plan.settings.periods, plan.month, plan.settings.close.bases)
-        valued = Valuer(book.cells, blocks, plan.month, ()).value(plan.settings.after(history.kept))
-        self.book, self._blocks = book, dict[str, list[Block]](blocks)
-        self._totals = {
-            (row["line"], row["segment"]): row for row in segment_totals(valued, history.last_close).rows(named=True)
-        }
+        self.book, self._places = book, set(book.places)
+        self._stacked: dict[str, list[Block]] = {}
+        self._valued = cache(partial(value_book, book))
+        self._saved_since: dict[Place, Json] = {}
+
+    def _totals(self) -> dict[Place, Json]:
+        return self._valued() | self._saved_since
+
+    def _segment(self, book: Book, place: Place) -> Segment:
+        if place[0] not in self._stacked:
+            self._stacked |= stack_lines(book, book.cells.filter(line=place[0]))
+        return Segment(book, place, self._stacked[place[0]])
 
     def _work_on(self, place: Place) -> Work:
-        if place not in self._totals:
-            raise InputError(f"There is no segment {'/'.join(place)} at this date.")
         with self._lock:
+            if place not in self._places:
+                raise InputError(f"There is no segment {'/'.join(place)} at this date.")
             if place not in self._work:
-                self._work[place] = Work(Segment(self.book, place, self._blocks[place[0]]))
+                self._work[place] = Work(self._segment(self.book, place))
             return self._work[place]
 
     def _total_of(self, work: Work) -> Json:
@@ -87,46 +90,16 @@ class Session:
     def unsaved(self) -> list[Place]:
         return sorted(place for place, work in self._work.items() if work.is_changed)
 
-    def portfolio(self) -> Json:
-        """List the segments in the order that they need attention, with any unsaved changes in their figures."""
+    def portfolio(self, at_once: bool = False) -> Json:
+        """List the segments, with any unsaved changes in their figures. `at_once`, a large book is not yet valued."""
+        is_whole = not at_once or len(self._places) <= _VALUED_AT_ONCE or self._valued.cache_info().currsize > 0
+        if is_whole:
+            self._valued()  # without the lock, so that a segment can be opened meanwhile
         with self._lock:
-            book, plan, unsaved = self.book, self.book.plan, self.unsaved()
-            totals = self._totals | {place: self._total_of(self._work[place]) for place in unsaved}
-        reviewed = {
-            (rule.line, rule.segment): rule.author
-            for kind in KINDS
-            for rule in getattr(plan.settings, kind)
-            if is_own(rule, plan.day)
-        }
-        verdicts = {(row["line"], row["segment"]): row for row in book.verdicts.rows(named=True)}
-        rows = [
-            {**total, **verdicts.get(place, {}), "reviewed": reviewed.get(place), "unsaved": place in unsaved}
-            for place, total in totals.items()
-        ]
-        last, valued = book.opening.history.last_close, [row for row in rows if row["reserve"] is not None]
-        reserve, labels = sum(row["reserve"] for row in valued), plan.workspace.settings.report
-        path = report_path(plan.workspace, plan.day)
-        return {
-            "facts": {
-                "title": labels.title,
-                "unitsName": labels.units,
-                "day": plan.day,
-                "opening": last and last.run.valuation_date,
-                "verdictDay": book.verdict_day,
-                "author": self.author,
-                "places": choose_decimals(reserve / max(len(valued), 1)),
-                "isSingle": plan.settings.is_single,
-                "periodMonths": plan.settings.periods.period_months,
-                "verdictNames": VERDICTS,
-                "averages": {name: average.title for name, average in AVERAGES.items()},
-                "report": f"reports/{path.name}" if path.is_file() else None,
-            },
-            "rows": sorted(rows, key=_attention),
-            "reserve": reserve,
-            "statuses": Counter(row["status"] for row in rows),
-            "blocked": blocking_reason(book.findings, plan.settings.periods),
-            "stale": has_changed(book),
-        }
+            unsaved = {place: self._total_of(self._work[place]) for place in self.unsaved()}
+            view = portfolio_view(self.book, (self._totals() if is_whole else {}) | unsaved, unsaved)
+        view["facts"]["author"] = self.author
+        return view | {"isWhole": is_whole, "stale": has_changed(self.book)}
 
     def view(self, place: Place) -> Json:
         with self._lock:
@@ -181,12 +154,12 @@ class Session:
             work = self._work_on(place)
             work.segment.value(work.decisions, every_model=True)  # no model of the close may fail on them
             after = with_changes_made(self.book, self._changes(place, reason, author))
-            saved = Work(Segment(after, place, self._blocks[place[0]]))
+            saved = Work(self._segment(after, place))
             total = self._total_of(saved)
             if total["reserve"] != self._total_of(work)["reserve"]:
                 raise InputError("reserving.toml would not give the reserve shown, so nothing was written.")
             write_settings(self.book, after)
-            self.book, self.author, self._totals[place] = after, author.strip(), total
+            self.book, self.author, self._saved_since[place] = after, author.strip(), total
             self._do_again(but=place)
             return self.view(place)
 
@@ -234,7 +207,7 @@ class Session:
     def after_close(self) -> str | None:
         """Take up the close's verdicts, and say so if the current run's reserves are not those that the page showed."""
         with self._lock:
-            shown = pl.DataFrame(list(self._totals.values()), infer_schema_length=None)
+            shown = pl.DataFrame(list(self._totals().values()), infer_schema_length=None)
             with open_warehouse(self.book.plan.workspace) as database:
                 stored = read_series(database, self.book.plan.day).filter(model="selected")
             self.reload()
@@ -250,16 +223,3 @@ class Session:
             "The current run's reserves are not those on this page. Either an approved run stays current until "
             "`reserving approve --replace`, or the data or settings changed as the close began."
         )
-
-
-def _attention(row: Json) -> tuple[float, ...]:
-    """Order what is still to review first: refusals, the monitor's alerts by rank, warnings, and then by size."""
-    size = abs(row["reserve"] or 0.0) if row["movement"] is None else abs(row["movement"])
-    is_done = bool(row["reviewed"]) and not row["unsaved"] and row["status"] != "refused"
-    return (
-        is_done,
-        row["status"] != "refused",
-        row.get("review_rank") or float("inf"),
-        row["status"] != "warning",
-        -size,
-    )

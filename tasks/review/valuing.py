@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import polars as pl
 
+from data_contracts.schemas import SEGMENT_KEY
 from data_contracts.settings import Settings
 from reserving_engine.selection.projection import DEFAULT
 from tasks.fitting.models import FitJob, run_fit
 from tasks.fitting.options import leading_fit
 from tasks.fitting.result_rows import FitRows
 from tasks.fitting.stacks import Block
-from tasks.selection.choice import USUAL_MODELS
+from tasks.selection.choice import PLACE, USUAL_MODELS
 from tasks.selection.maturity import origin_facts
 from tasks.valuation import Valuation, fit_blocks, select_ultimates
 
@@ -29,22 +30,15 @@ class Valuer:
         self._fits: dict[str, list[FitRows]] = {}
 
     def value(self, settings: Settings, every_model: bool = False) -> Valuation:
-        """Fit the models that the rules choose first. Only where one has no result can any other matter."""
+        valued = self.value_first_choices(settings) if not every_model else None
+        return valued if valued and unsettled(valued, settings).is_empty() else self._value(settings, settings.fits)
+
+    def value_first_choices(self, settings: Settings) -> Valuation:
+        """Fit the models that the rules choose first. Any other can matter only to segments that are `unsettled`."""
         first = {name.rpartition(".")[2] for rule in settings.selection for name in (*rule.use, *rule.fallbacks)}
         first |= {DEFAULT} if settings.is_single else set(USUAL_MODELS)
         first |= {leading_fit(settings) or ""} if self._details else set()
-        valued = self._value(settings, settings.fits if every_model else first)
-        origins = valued.origins.filter(pl.col("latest").is_not_null())
-        chosen = valued.choices.filter(~pl.col("is_fallback")) if settings.is_single else valued.choices
-        place = ("line", "segment", "basis", "origin_month")
-        if (
-            every_model
-            or origins.select(place)
-            .join(chosen.filter(pl.col("model") != "override").select(place), on=place, how="anti")
-            .is_empty()
-        ):
-            return valued
-        return self._value(settings, settings.fits)
+        return self._value(settings, first)
 
     def _value(self, settings: Settings, models: Collection[str]) -> Valuation:
         def run(jobs: Sequence[FitJob]) -> Iterator[list[FitRows]]:
@@ -67,3 +61,10 @@ class Valuer:
                 self._fits = {}
             rows = self._fits[key] = run_fit(job)
         return rows
+
+
+def unsettled(valued: Valuation, settings: Settings) -> pl.DataFrame:
+    """List the segments with an origin that none of the first choices has a result for."""
+    chosen = valued.choices.filter(pl.col("model") != "override", ~pl.col("is_fallback") | (not settings.is_single))
+    origins = valued.origins[[*PLACE, "latest"]].drop_nulls("latest")
+    return origins.join(chosen[list(PLACE)], on=PLACE, how="anti")[list(SEGMENT_KEY)].unique()

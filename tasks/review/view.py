@@ -20,12 +20,12 @@ from tasks.frames import IS_ORIGIN
 from tasks.review.choices import describe_choices, entries, options_in_force
 from tasks.review.decisions import Decisions
 from tasks.review.figures import selected_cdrs
+from tasks.review.portfolio import Json
 from tasks.review.segment import Segment
 from tasks.selection.ranges import reserve_quantiles
 from tasks.summary.ranges import choose_range_levels
 from tasks.valuation import Valuation
 
-Json = dict[str, Any]
 _SHOWN_OPTIONS = (
     "average",
     "latest_periods",

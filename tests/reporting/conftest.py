@@ -1,6 +1,4 @@
-"""The small book's workspace, and a headless Chromium that records what goes wrong."""
-
-import shutil
+"""The small book's workspace, and a page of Chromium that records what goes wrong."""
 
 import pytest
 
@@ -14,16 +12,6 @@ def book(tmp_path_factory, prefect_server):
     product = Product(tmp_path_factory.mktemp("book"))
     build(product)
     return product
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not on PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
 
 
 @pytest.fixture

@@ -38,7 +38,7 @@ async function readAgain() {
 function route() {
   return queued(async () => {
     const { line, segment, tab } = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
-    const portfolio = (line === undefined || !report.facts) && await ask("portfolio");
+    const portfolio = (line === undefined || !report.facts) && await ask("segments");
     if (portfolio) report.facts = portfolio.facts;
     if (line === undefined) showPortfolio(portfolio);
     else {
@@ -46,6 +46,9 @@ function route() {
         location.hash = "";
         throw fault;
       });
+    }
+    if (line === undefined && !portfolio.isWhole) {
+      ask("portfolio").then((whole) => opened || showPortfolio(whole)).catch(notify);
     }
     document.body.dataset.ready = "true";
   });

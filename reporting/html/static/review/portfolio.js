@@ -1,5 +1,7 @@
 // The segments, in the order that they need attention.
 
+const LISTED_AT_FIRST = 100;
+const search = withProperties(element("input"), { type: "search", placeholder: "Find a segment", ariaLabel: "Find a segment" });
 const placeName = ({ line, segment }) => (segment === "all" ? line : `${line} · ${segment}`);
 
 function segmentTable(rows) {
@@ -12,14 +14,16 @@ function segmentTable(rows) {
     ["Movement", (row) => signed(row.movement)],
     [`Verdict${report.facts.verdictDay ? ` at ${shortDate(report.facts.verdictDay)}` : ""}`, (row) => row.verdict && [verdict(row), row.review_rank && `\u00a0alert\u00a0${row.review_rank}`], true],
     ["Review", (row) => (row.unsaved ? element("span.badge.unsaved", "unsaved") : row.reviewed ? `Reviewed by ${row.reviewed}` : "To\u00a0review"), true],
-    ["Status", (row) => row.status !== "ok" && element(`span.badge.${row.status}`, row.status), true],
-    ["Why", (row) => row.status !== "ok" && withProperties(element("span", row.reason), { title: row.reason }), true],
+    ["Status", (row) => row.status && row.status !== "ok" && element(`span.badge.${row.status}`, row.status), true],
+    ["Why", (row) => row.reason && row.status !== "ok" && withProperties(element("span", row.reason), { title: row.reason }), true],
   ];
   return withProperties(table("table.compact", columns, rows), { id: "segments" });
 }
 
-function showPortfolio({ facts, rows, reserve, statuses, blocked, stale }) {
+function showPortfolio({ facts, places, rows, reserve, movement, statuses, blocked, stale, isWhole }) {
   opened = null;
+  report.facts.places = places;
+  document.body.dataset.valued = isWhole;
   document.title = `${facts.title} · Review`;
   refill(
     byId("bar"), element("h2", facts.title), element("p.note", [`Review at ${longDate(facts.day)}`, facts.unitsName].filter(Boolean).join(" · ")),
@@ -27,17 +31,23 @@ function showPortfolio({ facts, rows, reserve, statuses, blocked, stale }) {
   );
   const count = (holds) => formatNumber(rows.filter(holds).length), moved = rows.filter((row) => known(row.movement));
   refill(byId("figures"), figureList([
-    ["Selected reserve", amount(reserve), sentences(statuses.refused && `without ${statuses.refused} refused`, rows.some((row) => row.unsaved) && "with unsaved changes")],
-    moved.length > 0 && ["Movement", signed(sum(pluck(moved, "movement"))), `since ${longDate(facts.opening)}${moved.length < rows.length ? `, in ${moved.length} segments` : ""}`],
+    ["Selected reserve", isWhole ? amount(reserve) : "…", sentences(!isWhole && "valuing the segments", statuses.refused && `without ${statuses.refused} refused`, rows.some((row) => row.unsaved) && "with unsaved changes")],
+    isWhole && known(movement) && ["Movement", signed(movement), `since ${longDate(facts.opening)}${moved.length < rows.length ? `, in ${moved.length} segments` : ""}`],
     ["Reviewed", `${count((row) => row.reviewed)} of ${formatNumber(rows.length)}`, `${count((row) => row.unsaved)} with unsaved changes`],
     ["Open alerts", count((row) => row.review_rank), `${count((row) => row.status === "warning")} with a warning`],
   ]));
-  const holder = element("div", segmentTable(rows));
-  const search = withProperties(element("input"), { type: "search", placeholder: "Find a segment", ariaLabel: "Find a segment" });
-  search.addEventListener("input", () => refill(holder, segmentTable(rows.filter((row) => placeName(row).toLowerCase().includes(search.value.toLowerCase())))));
+  const holder = element("div"), wasSearching = document.activeElement === search;
+  const list = (most) => {
+    const found = rows.filter((row) => placeName(row).toLowerCase().includes(search.value.toLowerCase()));
+    const rest = found.length > most && element("p.picker", button(`Show all ${formatNumber(found.length)}`, () => list(Infinity)));
+    refill(holder, segmentTable(found.slice(0, most)), rest);
+  };
+  search.oninput = () => list(LISTED_AT_FIRST);
+  list(LISTED_AT_FIRST);
   refill(
     byId("page"), blocked && element("p.cautions", element("b", "The close would be blocked. "), blocked),
     element("div.tabs", rows.length > 12 && search, note("Those still to review come first: refusals, the monitor's alerts, warnings, and then by the size of the movement.")), holder,
   );
+  if (wasSearching) search.focus();
   showStale(stale);
 }
