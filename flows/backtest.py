@@ -14,7 +14,7 @@ from data_contracts.errors import InputError
 from data_contracts.settings.base import Basis
 from data_contracts.tables import RowsByTable
 from flows.runtime.logs import progress
-from flows.runtime.task_runners import one_thread
+from flows.runtime.task_runners import fit_threads
 from tasks import steps
 from tasks.backtest.outcomes import compare_with_outcomes
 from tasks.backtest.plan import BacktestPlan, plan_backtest
@@ -32,7 +32,7 @@ class Backtested:
     monitor: pl.DataFrame  # empty if models are named, and `selected` is not among them
 
 
-@flow(name="backtest", task_runner=one_thread())
+@flow(name="backtest", task_runner=fit_threads())
 def backtest(
     workspace: str | None = None,
     file: str | None = None,

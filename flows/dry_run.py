@@ -1,56 +1,16 @@
-"""A dry run: the same data valued under the settings as last published and as they are now."""
+"""The dry run as a flow."""
 
 from datetime import date
 
 import polars as pl
 from prefect import flow
 
-from data_contracts.errors import InputError
-from data_contracts.schemas import SERIES_KEY
-from data_contracts.settings import Settings
 from data_contracts.workspace import open_workspace
-from flows.runtime.task_runners import one_thread
-from tasks import steps
-from tasks.change.kept import read_kept
-from tasks.frames import IS_ORIGIN
-from tasks.planning.close_plan import ClosePlan
-from tasks.planning.valuation_dates import planned_closes
-from tasks.triangles.validation import blocking_reason
-from warehouse.connection import open_warehouse
-from warehouse.results.history import recorded_settings
-from warehouse.results.runs import current_runs, stored_run
+from flows.checklists.dry_run import compare_settings
+from flows.runtime.task_runners import fit_threads
 
 
-@flow(name="dry-run", task_runner=one_thread())
+@flow(name="dry-run", task_runner=fit_threads())
 def dry_run(workspace: str = ".", as_of: date | None = None) -> tuple[date | None, pl.DataFrame]:
     """Value the data under the last close's settings and under today's. Return that close's date, and the reserves."""
-    opened = open_workspace(workspace)
-    (day,), load_ids = planned_closes(opened, as_of, None, None)
-    with open_warehouse(opened) as database:
-        published = [run_id for at, run_id in current_runs(database).items() if at <= day]
-        baseline = stored_run(database, published[-1]) if published else None
-        earlier = [run_id for at, run_id in current_runs(database).items() if at < day]
-        kept = read_kept(database, earlier[-1], opened.settings) if earlier else {}
-
-    def reserves(settings: Settings, name: str) -> pl.DataFrame:
-        plan = ClosePlan(opened, settings.after(kept), day, load_ids, earlier_run_ids=[])
-        triangles = steps.build_triangles(plan, steps.extract(plan))
-        findings = pl.concat([steps.check_loads(plan), steps.validate(plan, triangles)])
-        if reason := blocking_reason(findings, settings.periods):
-            raise InputError(f"The close at {day} would be blocked.\n{reason}")
-        results = steps.select_ultimates(plan, steps.fit_models(plan, triangles.cells)).fits.results
-        return results.filter(~IS_ORIGIN).select(*SERIES_KEY, pl.col("reserve").alias(name))
-
-    now = opened.settings.on(day)
-    after = reserves(now, "reserve")
-    if baseline is None:
-        before = after.select(*SERIES_KEY, reserve_before=pl.lit(None, pl.Float64))
-    else:
-        # Where the claims are and what they must add up to are facts of today, not assumptions.
-        then = recorded_settings(baseline).with_renames(now.renamed_lines).without_ranges()
-        claims = then.claims.model_copy(update={"database": now.claims.database})
-        before = reserves(then.model_copy(update={"claims": claims, "control_totals": ()}), "reserve_before")
-    both = before.join(after, on=SERIES_KEY, how="full", coalesce=True).sort(SERIES_KEY)
-    return baseline.valuation_date if baseline else None, both.with_columns(
-        change=pl.col("reserve") - pl.col("reserve_before")
-    )
+    return compare_settings(open_workspace(workspace), as_of)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 import polars as pl
-from prefect.runtime import flow_run
 
 from data_contracts.errors import InputError
 from data_contracts.tables import RowsByTable
@@ -16,12 +15,13 @@ from data_contracts.workspace import Workspace
 from flows.runtime.logs import logged_with_flow_run
 from flows.runtime.notify import announce_alerts
 from tasks.planning.close_plan import ClosePlan
+from tasks.step import current_flow_run
 from tasks.triangles.building import Triangles
 from tasks.triangles.restatement import Opening
 from tasks.triangles.validation import blocking_reason
 from warehouse.connection import open_warehouse
 from warehouse.results.close_lock import close_lock, in_flight
-from warehouse.results.runs import new_run, publish, run_with_inputs
+from warehouse.results.runs import Run, latest_run, new_run, publish, run_with_inputs
 
 
 class BlockedError(InputError):
@@ -49,23 +49,35 @@ def sole_close(workspace: Workspace) -> Iterator[None]:
         yield
 
 
+def _beside_the_data(run: Run) -> tuple[str, list[int], str]:
+    return run.settings, run.earlier_run_ids, run.package_version
+
+
 class Recorder:
     """Stores one run, as published or as blocked."""
 
     def __init__(self, plan: ClosePlan) -> None:
         run = new_run(plan.day, plan.settings, plan.load_ids, plan.earlier_run_ids)
-        self.plan, self.run = plan, replace(run, flow_run_id=flow_run.id)
+        self.plan, self.run = plan, replace(run, flow_run_id=current_flow_run())
         self.findings: list[pl.DataFrame] = []
 
-    def find_unchanged(self, triangles: Triangles, opening: Opening) -> Closed | None:
+    def may_be_unchanged(self) -> bool:
+        """Tell, without reading the data, whether the date's latest run had the same settings and earlier closes."""
+        with open_warehouse(self.plan.workspace) as database:
+            latest = latest_run(database, self.plan.day, "succeeded")
+        return latest is not None and _beside_the_data(latest) == _beside_the_data(self.run)
+
+    def find_unchanged(self, triangles: Triangles, opening: Opening, load_faults: pl.DataFrame) -> Closed | None:
         """Hash all that the figures depend on, and find the date's latest run if it had the same."""
         run = self.run
-        digest = hashlib.sha256(repr((run.settings, run.earlier_run_ids, run.package_version)).encode())
+        digest = hashlib.sha256(repr(_beside_the_data(run)).encode())
         for table in (triangles.cells, triangles.large_claims, opening.changes):
             digest.update(b"" if table is None else table.write_ndjson().encode())
         self.run, self.findings = replace(run, input_hash=digest.hexdigest()), opening.findings
         run_id = self._same_run("succeeded")
-        return Closed(self.plan.day, run_id, is_new=False) if run_id else None
+        return (
+            Closed(self.plan.day, run_id, is_new=False) if run_id and "blocks" not in load_faults["severity"] else None
+        )
 
     def stop_if_blocked(self, findings: pl.DataFrame) -> None:
         """Keep the findings of validation for publishing, or record the run as blocked and raise."""

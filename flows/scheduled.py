@@ -7,10 +7,10 @@ from prefect.runtime import flow_run
 
 from data_contracts.errors import InputError
 from data_contracts.workspace import Workspace, open_workspace
-from flows.close import close_dates
+from flows.checklists.close import close_dates
 from flows.recording import Closed, Recorder, sole_close
 from flows.runtime.logs import log, show_progress
-from flows.runtime.task_runners import one_thread
+from flows.runtime.task_runners import fit_threads
 from tasks import steps
 from tasks.planning.close_plan import plan_close
 from tasks.planning.schedule import dates_to_close, due_date
@@ -20,7 +20,7 @@ from warehouse.inputs.scope import live_load_ids
 from warehouse.results.runs import current_runs
 
 
-@flow(name="scheduled-close", task_runner=one_thread())
+@flow(name="scheduled-close", task_runner=fit_threads())
 def scheduled_close(workspace: str = ".", as_of: date | None = None) -> list[Closed]:
     """Load the sources and close up to `as_of`; by default, the last period end before the scheduled time."""
     if not log.handlers:

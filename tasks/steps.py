@@ -1,10 +1,11 @@
-"""Every Prefect task. The work is in the plain functions that they call.
+"""Every step, which in a flow is a Prefect task. The work is in the plain functions that they call.
 
 A step that works out results returns their rows by table, under the names of `data_contracts.tables`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
+from itertools import groupby
 from pathlib import Path
 
 import polars as pl
@@ -25,7 +26,7 @@ from tasks.finance.cash_flows import cash_flows
 from tasks.finance.claims_expenses import claims_expenses
 from tasks.finance.selected_totals import selected_totals
 from tasks.finance.totals import totals
-from tasks.fitting.models import FitJob, run_fit
+from tasks.fitting.models import FitJob, run_fit, taking_turns
 from tasks.fitting.result_rows import FitRows
 from tasks.ingest import deliveries
 from tasks.ingest.sources import pick_up
@@ -34,12 +35,12 @@ from tasks.planning.close_plan import ClosePlan
 from tasks.planning.schedule import stale_reason
 from tasks.selection.blending import SELECTED
 from tasks.selection.choice import check_origins
-from tasks.step import step
+from tasks.step import current_flow_run, step
 from tasks.summary.report import rewrite_outdated_reports, write_report
 from tasks.triangles import building
 from tasks.triangles.building import Triangles
 from tasks.triangles.restatement import Opening, read_opening
-from tasks.valuation import STORED_DETAILS, FitRunner, Fitted, Valuation
+from tasks.valuation import STORED_DETAILS, FitRunner, Fitted, Valuation, run_here, run_what_fits
 from warehouse.inputs.extract import Inputs, read_inputs
 from warehouse.inputs.freshness import last_dates
 
@@ -86,23 +87,40 @@ def validate(plan: ClosePlan, triangles: Triangles) -> pl.DataFrame:
 
 @step("fit", "{job.model} {job.line} {day}")
 def _fit(job: FitJob, day: date) -> list[FitRows]:
-    return run_fit(job)
+    with taking_turns(job):
+        return run_fit(job)
+
+
+@step("refit", "{line} {day}")
+def _refit(jobs: Sequence[FitJob], line: str, day: date) -> list[list[FitRows]]:
+    with taking_turns(jobs[0]):
+        return list(run_what_fits(jobs))
 
 
 def as_tasks(day: date) -> FitRunner:
     """Run each fit as a task, on the flow's cluster if it has one."""
 
     def run(jobs: Sequence[FitJob]) -> list[list[FitRows]]:
-        return [future.result() for future in [_fit.submit(job, day) for job in jobs]]
+        return [wait() for wait in [_fit.submit(job, day) for job in jobs]]
 
-    return run
+    return run if current_flow_run() else run_here
 
 
-def fit_models(plan: ClosePlan, cells: pl.DataFrame) -> Fitted:
+def _refits_as_tasks(day: date) -> FitRunner:
+    """Do the same for the analysis of change. Its fits have no ranges, so one task takes all models of its blocks."""
+
+    def run(jobs: Sequence[FitJob]) -> list[list[FitRows]]:
+        together = [list(own) for _, own in groupby(jobs, lambda job: id(job.blocks))]
+        return [rows for wait in [_refit.submit(own, own[0].line, day) for own in together] for rows in wait()]
+
+    return run if current_flow_run() else run_what_fits
+
+
+def fit_models(plan: ClosePlan, cells: pl.DataFrame, details: Collection[str] = STORED_DETAILS) -> Fitted:
     """Run a task for each line and model."""
     if cells.is_empty():
         raise InputError(f"There are no claims or triangles up to {plan.day}. Close at a later date.")
-    return valuation.fit_models(cells, plan.settings, plan.month, STORED_DETAILS, as_tasks(plan.day))
+    return valuation.fit_models(cells, plan.settings, plan.month, details, as_tasks(plan.day))
 
 
 @step("select")
@@ -122,7 +140,7 @@ def project_and_total(plan: ClosePlan, valued: Valuation) -> RowsByTable:
 
 @step("compare with earlier closes")
 def explain_change(plan: ClosePlan, valued: Valuation, opening: Opening) -> RowsByTable:
-    return compare_with_earlier(valued, opening, plan.settings)
+    return compare_with_earlier(valued, opening, plan.settings, _refits_as_tasks(plan.day))
 
 
 @step("total the selection")

@@ -16,6 +16,7 @@ from data_contracts.calendar import month_end
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.tables import RowsByTable
+from reserving_engine.cores import side_by_side
 from reserving_engine.selection.projection import DEFAULT
 from tasks.fitting.models import FitJob, booked_rows, run_fit, split_into_chunks
 from tasks.fitting.result_rows import FitRows, Fits, combine_fits, model_of
@@ -77,8 +78,10 @@ class Valuation(Fitted):
         )
 
 
-def run_in_turn(jobs: Sequence[FitJob]) -> Iterable[list[FitRows]]:
-    return map(run_fit, jobs)
+def run_here(jobs: Sequence[FitJob]) -> Iterator[list[FitRows]]:
+    """Run the simulations side by side, and the other jobs in turn."""
+    simulated = iter(side_by_side(run_fit, [job for job in jobs if job.simulates]))
+    return (next(simulated) if job.simulates else run_fit(job) for job in jobs)
 
 
 def run_what_fits(jobs: Sequence[FitJob]) -> Iterator[list[FitRows]]:
@@ -89,14 +92,14 @@ def run_what_fits(jobs: Sequence[FitJob]) -> Iterator[list[FitRows]]:
 
 
 def value(
-    cells: pl.DataFrame, settings: Settings, month: int, details: Collection[str] = (), run: FitRunner = run_in_turn
+    cells: pl.DataFrame, settings: Settings, month: int, details: Collection[str] = (), run: FitRunner = run_here
 ) -> Valuation:
     """Fit every model, and select an ultimate for each origin. `settings` are those in force at the date."""
     return select_ultimates(fit_models(cells, settings, month, details, run), settings)
 
 
 def fit_models(
-    cells: pl.DataFrame, settings: Settings, month: int, details: Collection[str] = (), run: FitRunner = run_in_turn
+    cells: pl.DataFrame, settings: Settings, month: int, details: Collection[str] = (), run: FitRunner = run_here
 ) -> Fitted:
     """Fit every model of the settings to every segment and basis. `run` is given a job for each line and model."""
     by_line = blocks_by_line(cells, settings.periods, month, settings.close.bases)

@@ -7,9 +7,8 @@ import atexit
 import gc
 import os
 import sys
-from argparse import SUPPRESS, Action, ArgumentParser, Namespace
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from argparse import SUPPRESS, Action, ArgumentParser
+from collections.abc import Sequence
 
 from data_contracts.errors import InputError
 from flows.cli import (
@@ -32,7 +31,7 @@ from flows.cli import (
     verify,
     withdraw,
 )
-from flows.runtime.logs import log, show_progress, spinner
+from flows.runtime.logs import log, show_progress
 
 REFUSED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
 _COMMANDS = (  # in the order of the help
@@ -66,17 +65,6 @@ def build_parser() -> ArgumentParser:
     return parser
 
 
-@contextmanager
-def _server_for(options: Namespace) -> Iterator[None]:
-    with ExitStack() as stack:
-        if options.runs_flows:
-            from flows.runtime.server import prefect_server
-
-            with spinner("Starting Prefect"):
-                stack.enter_context(prefect_server())
-        yield
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
     show_progress()
@@ -89,9 +77,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # On tables this small, waking a second thread costs more than the work.
         os.environ.setdefault("POLARS_MAX_THREADS", "1")
     try:
-        with _server_for(options):
-            status = options.handler(options) or 0
-            sys.stdout.flush()
+        status = options.handler(options) or 0
+        sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED

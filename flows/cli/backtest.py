@@ -10,6 +10,7 @@ from data_contracts.errors import InputError
 from flows.cli import flags
 from flows.cli.flags import given_calendar, read_options
 from flows.cli.output import say, show
+from flows.cli.prefect_server import running_flows
 from flows.runtime.logs import log, spinner
 
 if TYPE_CHECKING:
@@ -28,7 +29,6 @@ def add_command(commands: flags.Commands) -> None:
         flags.calendar_flags,
         flags.model_flags,
         flags.format_flag,
-        runs_flows=True,
     )
     parser.add_argument("file", nargs="?", type=Path, help="a triangle file; default: the workspace's data")
     parser.add_argument(
@@ -52,7 +52,8 @@ def backtest(options: Namespace) -> None:
     plan = plan_backtest(**request)
     for note in plan.notes:
         log.info(note)
-    with spinner(f"Starting Prefect for {format_count(len(plan.settings), 'cut')}", or_log=True):
+    starting = f"Starting Prefect for {format_count(len(plan.settings), 'cut')}"
+    with running_flows(plan.workspace.folder if plan.workspace else None), spinner(starting, or_log=True):
         from flows.backtest import backtest as backtest_flow
 
         result = backtest_flow(**request)

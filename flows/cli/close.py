@@ -12,11 +12,13 @@ from flows.cli import flags
 from flows.cli.approve import warn_of_changed_history
 from flows.cli.flags import ALERTS_OPEN
 from flows.cli.output import say, show
+from flows.cli.prefect_server import running_flows
 from flows.runtime.logs import log, spinner
 
 if TYPE_CHECKING:
     from data_contracts.calendar import Grain
     from data_contracts.workspace import Workspace
+    from flows.recording import Closed
 
 _SINGLE_SINCE = "0.3.0"
 _SINGLE_SELECTION_NEWS = (
@@ -34,7 +36,6 @@ def add_command(commands: flags.Commands) -> None:
         flags.workspace_flag,
         flags.format_flag,
         flags.verbose_flag,
-        runs_flows=True,
     )
     flags.as_of_flag(parser, "the end of the data")
     flags.alert_flag(parser)
@@ -57,7 +58,7 @@ def close(options: Namespace) -> int | None:
     if options.dry_run:
         _dry_run(workspace, options)
         return None
-    day = run_closes(workspace, options.as_of, options.start, options.every, options.dask_address)
+    day = _run_closes(workspace, options)
     print_close(workspace, day, options)
     if not options.fail_on_alert:
         return None
@@ -68,24 +69,20 @@ def close(options: Namespace) -> int | None:
     return ALERTS_OPEN if alerts else None
 
 
-def run_closes(
-    workspace: Workspace, as_of: date | None, start: date | None, every: Grain | None, dask_address: str | None = None
-) -> date:
+def _run_closes(workspace: Workspace, options: Namespace) -> date:
     """Run the closes, warn of any that do not become current, and return the last one's date."""
-    from reporting.formats import format_count
+    from flows.checklists.close import confirm_unchanged
     from tasks.planning.valuation_dates import planned_closes
     from warehouse.connection import open_warehouse
     from warehouse.results.runs import current_runs, has_closed_since
 
-    # Planning here too turns a wrong date down before Prefect has spent seconds on starting.
-    days, _ = planned_closes(workspace, as_of, start, every)
+    dates = options.as_of, options.start, options.every
+    days, _ = planned_closes(workspace, *dates)
     with open_warehouse(workspace) as database:
         is_news = workspace.settings.close.selection is None and not has_closed_since(database, _SINGLE_SINCE)
-    with spinner(f"Starting Prefect for {format_count(len(days), 'close')}", or_log=True):
-        from flows.close import close as close_flow
-
-        _import_validation()
-        closed = close_flow(str(workspace.folder), as_of, start, every, dask_address)
+    if not (closed := confirm_unchanged(workspace, *dates)):
+        with running_flows(workspace.folder):
+            closed = run_close_flow(workspace, len(days), *dates, options.dask_address)
     with open_warehouse(workspace) as database:
         current = current_runs(database)
         for run in closed:
@@ -99,6 +96,24 @@ def run_closes(
     if is_news:
         log.info(_SINGLE_SELECTION_NEWS)
     return closed[-1].valuation_date  # data may have been loaded since the plan above
+
+
+def run_close_flow(
+    workspace: Workspace,
+    count: int,
+    as_of: date | None,
+    start: date | None,
+    every: Grain | None,
+    dask_address: str | None = None,
+) -> list[Closed]:
+    from reporting.formats import format_count
+
+    with spinner(f"Starting Prefect for {format_count(count, 'close')}", or_log=True):
+        from flows.close import close as close_flow
+
+        # Great Expectations takes seconds to import, which cost nothing while the server is still starting.
+        import_module("data_contracts.suite")
+        return close_flow(str(workspace.folder), as_of, start, every, dask_address)
 
 
 def print_close(workspace: Workspace, day: date, options: Namespace) -> None:
@@ -125,11 +140,6 @@ def print_close(workspace: Workspace, day: date, options: Namespace) -> None:
     say(report)
 
 
-def _import_validation() -> None:
-    """Import Great Expectations. That takes seconds, which cost nothing while the server is still starting."""
-    import_module("data_contracts.suite")
-
-
 def _dry_run(workspace: Workspace, options: Namespace) -> None:
     from tasks.planning.valuation_dates import planned_closes
 
@@ -141,10 +151,9 @@ def _dry_run(workspace: Workspace, options: Namespace) -> None:
         )
     (day,), _ = planned_closes(workspace, options.as_of, None, None)
     with spinner(f"Dry run at {day}"):
-        from flows.dry_run import dry_run
+        from flows.checklists.dry_run import compare_settings
 
-        _import_validation()
-        baseline, changes = dry_run(str(workspace.folder), options.as_of)
+        baseline, changes = compare_settings(workspace, options.as_of)
     show(changes, options.format)
     before = (
         f"`reserve_before` has the settings of the close at {baseline}" if baseline else "There is no earlier close"

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 from data_contracts.errors import InputError
 from flows.cli import flags
-from flows.cli.close import print_close, run_closes
+from flows.cli.close import print_close, run_close_flow
+from flows.cli.prefect_server import running_flows
 from flows.runtime.logs import log, spinner
 
 if TYPE_CHECKING:
@@ -28,7 +29,6 @@ def add_command(commands: flags.Commands) -> None:
         "build a workspace from example data and run its closes",
         flags.format_flag,
         flags.verbose_flag,
-        runs_flows=True,
     )
     parser.add_argument(
         "folder", nargs="?", type=Path, metavar="DIR", help="where to build it; default: reserving-demo"
@@ -37,6 +37,17 @@ def add_command(commands: flags.Commands) -> None:
 
 
 def demo(options: Namespace) -> None:
+    with running_flows():  # the server starts while the data are loaded
+        from tasks.planning.valuation_dates import planned_closes
+
+        workspace, start = _load_demo(options)
+        days, _ = planned_closes(workspace, None, start, None)
+        run_close_flow(workspace, len(days), None, start, None)
+    print_close(workspace, days[-1], options)
+
+
+def _load_demo(options: Namespace) -> tuple[Workspace, date]:
+    """Create the workspace, and return it with the date of its first close."""
     from data_contracts.readers import ReadOptions
     from tasks.ingest.loading import load_claims, load_exposure, load_triangles
     from tasks.ingest.synthetic import write_portfolio
@@ -55,7 +66,7 @@ def demo(options: Namespace) -> None:
         log.info("Loading six Schedule P lines (NAIC filings; Glenn Meyers and Peng Shi, Casualty Actuarial Society).")
         load_triangles(workspace, DEMO_DATA / "schedule_p_lines_1988_2007.csv", ReadOptions())
         start = date(1997, 12, 31)
-    print_close(workspace, run_closes(workspace, None, start, None), options)
+    return workspace, start
 
 
 def quarterly_portfolio() -> Portfolio:

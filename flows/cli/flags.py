@@ -27,11 +27,10 @@ def command(
     handler: Callable[[Namespace], int | None],
     does: str,
     *shared: Callable[[ArgumentParser], None],
-    runs_flows: bool = False,
 ) -> ArgumentParser:
-    """Add a command with the shared flags named. One that `runs_flows` is given a Prefect server."""
+    """Add a command with the shared flags named."""
     added = commands.add_parser(name, help=does, description=does, allow_abbrev=False)
-    added.set_defaults(handler=handler, runs_flows=runs_flows)
+    added.set_defaults(handler=handler)
     for add_flags in shared:
         add_flags(added)
     return added

@@ -5,7 +5,7 @@ from __future__ import annotations
 import signal
 import sys
 from argparse import Namespace
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -37,6 +37,7 @@ def serve(options: Namespace) -> None:
 
     from data_contracts.workspace import open_workspace
     from flows.runtime.server import ANY_PORT, prefect_server
+    from flows.runtime.serving import noted_as_serving
     from warehouse.connection import open_warehouse
     from warehouse.inputs.scope import check_calendar
 
@@ -52,8 +53,9 @@ def serve(options: Namespace) -> None:
 
         # The runner would import this as it starts, where a signal could land in the middle of the import.
         import_module("prefect.runner.server")
-        runner, name = register(workspace)
-        with suppress(KeyboardInterrupt):
+        runner, name, deployment = register(workspace)
+        noted = noted_as_serving(workspace.folder, own.port, deployment) if own else nullcontext()
+        with suppress(KeyboardInterrupt), noted:
             # The runner takes SIGTERM over only once it has started; until then it stops us as Ctrl-C does.
             signal.signal(signal.SIGTERM, signal.default_int_handler)
             say(f"Serving {name}: {_describe_schedule(workspace.settings.schedule)}.")

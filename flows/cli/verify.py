@@ -24,7 +24,6 @@ def add_command(commands: flags.Commands) -> None:
         flags.workspace_flag,
         flags.run_flags,
         flags.format_flag,
-        runs_flows=True,
     )
 
 
@@ -39,9 +38,9 @@ def verify(options: Namespace) -> None:
         run_id = current_close(database, options.as_of)[1] if options.run is None else options.run
         name = f"Run {run_id}, the close at {approvals.published_date(database, run_id)},"
     with spinner(f"Verifying run {run_id}"):
-        from flows.verify import verify as verify_flow
+        from flows.checklists.verify import work_out_again
 
-        compared, differences = verify_flow(str(workspace.folder), run_id)
+        compared, differences = work_out_again(workspace, run_id)
     unexplained = differences.filter(differences["correction"].is_null())
     if options.format != "table":
         show(differences, options.format)

@@ -10,9 +10,6 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from typing import Any
 
-from prefect import get_client
-from prefect.context import FlowRunContext, SettingsContext
-
 from data_contracts.errors import InputError
 from flows.runtime.logs import log
 from warehouse.locks import BusyError
@@ -33,6 +30,7 @@ def fitting_on(address: str | None, wait_seconds: float) -> Iterator[None]:
         return
     _check_dask_is_installed()
     from distributed import KilledWorker
+    from prefect.context import FlowRunContext
 
     from flows.runtime.dask_runner import QuoteKeepingRunner
 
@@ -61,6 +59,8 @@ def fitting_on(address: str | None, wait_seconds: float) -> Iterator[None]:
 
 
 def _check_workers(client: Any, address: str, wait_seconds: float) -> None:
+    from prefect.context import SettingsContext
+
     deadline = time.monotonic() + wait_seconds
     if not client.nthreads():
         log.warning("Waiting up to %g s: the Dask cluster at %s has no worker.", wait_seconds, address)
@@ -81,6 +81,9 @@ def _check_workers(client: Any, address: str, wait_seconds: float) -> None:
 
 def _worker_problem(expected: str, settings: dict[str, Any]) -> str | None:
     """Say what keeps the worker on which this runs from fitting, if anything."""
+    from prefect import get_client
+    from prefect.context import SettingsContext
+
     if (found := version("reserving-pipeline")) != expected:
         return f"has reserving-pipeline {found}, whose figures may differ. Install {expected} there"
     with SettingsContext(**settings), get_client(sync_client=True) as prefect:

@@ -2,6 +2,8 @@
 
 import logging
 import re
+from typing import cast
+from uuid import UUID
 
 from prefect import get_client
 from prefect.deployments.runner import RunnerDeployment
@@ -29,8 +31,8 @@ def prefect_schedule(settings: Settings) -> Schedule:
         raise InputError(f"reserving.toml, schedule: {str(error)[:200].rstrip('.')}.{example}") from None
 
 
-def register(workspace: Workspace) -> tuple[Runner, str]:
-    """Register the deployment. Return a runner that takes one run at a time, and the deployment's full name."""
+def register(workspace: Workspace) -> tuple[Runner, str, UUID]:
+    """Register the deployment. Return a runner that takes one run at a time, and the deployment's full name and id."""
     name = workspace.settings.schedule.name or re.sub(r"[/%&><]", "-", workspace.folder.name)
     full_name = f"{scheduled_close.name}/{name}"
     deployment = RunnerDeployment.from_flow(
@@ -43,9 +45,9 @@ def register(workspace: Workspace) -> tuple[Runner, str]:
     _check_name_is_ours(full_name, workspace)
     # Left unpaused, a run that falls due while nothing serves it starts late and is not lost.
     runner = Runner(name=name, limit=1, pause_on_shutdown=False)
-    runner.add_deployment(deployment)
+    deployment_id = cast(UUID, runner.add_deployment(deployment))
     logging.getLogger("prefect.runner").addHandler(StderrHandler(logging.WARNING))
-    return runner, full_name
+    return runner, full_name, deployment_id
 
 
 def _check_name_is_ours(full_name: str, workspace: Workspace) -> None:

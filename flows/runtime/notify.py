@@ -5,9 +5,6 @@ from datetime import date
 from pathlib import Path
 from textwrap import indent
 
-from prefect.artifacts import create_markdown_artifact
-from prefect.events import emit_event
-
 from data_contracts.workspace import Workspace
 from flows.runtime.logs import log
 from reporting.formats import place_name
@@ -21,6 +18,8 @@ EVENT = "reserving.alert.raised"
 
 def announce_close(workspace: Workspace, day: date, outcomes: list[str], report: Path) -> None:
     """Leave the close's summary in Prefect's UI, as an artifact."""
+    from prefect.artifacts import create_markdown_artifact
+
     figures = close_text(read_summary(workspace, day), workspace.settings.report.units)
     # An indented block shows the names of lines and folders as the text they are.
     block = indent("\n".join([*outcomes, "", figures, f"Report: {report}"]), "    ")
@@ -32,6 +31,9 @@ def announce_close(workspace: Workspace, day: date, outcomes: list[str], report:
 
 def announce_alerts(workspace: Workspace, run_id: int) -> None:
     """Emit an event for each open alert, and one artifact that lists them. A run that is not current has none."""
+    from prefect.artifacts import create_markdown_artifact
+    from prefect.events import emit_event
+
     with open_warehouse(workspace) as database:
         alerts = alerts_of_run(database, run_id).filter("is_open").to_dicts()
     if not alerts:

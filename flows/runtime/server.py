@@ -1,4 +1,4 @@
-"""The Prefect server that a command talks to: the configured one, or else one of its own that cannot outlive it."""
+"""The Prefect server that a command talks to: the configured one, that of `serve`, or one that cannot outlive it."""
 
 import os
 import re
@@ -7,12 +7,14 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO
 
 from data_contracts.errors import InputError
 from flows.runtime import server_process
 from flows.runtime.server_process import HOST
+from flows.runtime.serving import serving_port
 
 ANY_PORT = (0,)
 _START_SECONDS = 180
@@ -57,19 +59,23 @@ def own_server(ports: Sequence[int] = ANY_PORT, *, scheduling: bool = False) -> 
 
 
 @contextmanager
-def prefect_server(ports: Sequence[int] = ANY_PORT, *, scheduling: bool = False) -> Iterator[OwnServer | None]:
+def prefect_server(
+    ports: Sequence[int] = ANY_PORT, *, scheduling: bool = False, workspace: Path | None = None
+) -> Iterator[OwnServer | None]:
     """Provide a server for the flows run inside it. Enter it before importing Prefect: both start side by side."""
     with ExitStack() as stack:
         url, own = os.environ.get("PREFECT_API_URL"), None
         if not url:
-            own = stack.enter_context(own_server(ports, scheduling=scheduling))
+            if not (port := workspace and serving_port(workspace.resolve())):
+                own = stack.enter_context(own_server(ports, scheduling=scheduling))
+                port = own.port
             from prefect.settings import get_current_settings
 
             if url := get_current_settings().api.url:
                 stack.close()
                 own = None
             else:
-                url = stack.enter_context(_talking_to(own))
+                url = stack.enter_context(_talking_to(port))
         try:
             yield own
         except Exception as error:
@@ -79,14 +85,14 @@ def prefect_server(ports: Sequence[int] = ANY_PORT, *, scheduling: bool = False)
 
 
 @contextmanager
-def _talking_to(server: OwnServer) -> Iterator[str]:
+def _talking_to(port: int) -> Iterator[str]:
     from prefect import settings
 
     # A company's proxy must not be asked for an address on this machine.
     direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")
     if direct != "*" and HOST not in direct.split(","):
         os.environ["no_proxy"] = f"{direct},{HOST}".lstrip(",")
-    url = f"{server.address}/api"
+    url = f"http://{HOST}:{port}/api"
     with settings.temporary_settings(
         {settings.PREFECT_API_URL: url, settings.PREFECT_API_REQUEST_TIMEOUT: _START_SECONDS}
     ):

@@ -4,7 +4,8 @@ from typing import Any
 
 from prefect.task_runners import ThreadPoolTaskRunner
 
+from reserving_engine.cores import usable_cores
 
-def one_thread() -> ThreadPoolTaskRunner[Any]:
-    """Run tasks on one thread: fits hold Python's interpreter lock, so more only slow each other down."""
-    return ThreadPoolTaskRunner(max_workers=1)
+
+def fit_threads() -> ThreadPoolTaskRunner[Any]:
+    return ThreadPoolTaskRunner(max_workers=usable_cores())

@@ -17,7 +17,7 @@ from tasks.frames import IS_ORIGIN, whole_sum
 from tasks.selection.bases import LEADS
 from tasks.selection.blending import SELECTED
 from tasks.selection.ranges import one_year_losses, reserve_quantiles
-from tasks.valuation import FitRunner, Fitted, fit_models, run_in_turn, select_ultimates
+from tasks.valuation import FitRunner, Fitted, fit_models, run_here, select_ultimates
 
 # Their figures on the reported basis repeat those on paid, and are no forecast of reported amounts.
 _FORECAST_PAID = ("calibrated", SELECTED)
@@ -75,7 +75,7 @@ def at_ages_reached(later: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
     return later.join(reached, on=SEGMENT_KEY).with_columns(kept).select(later.columns)
 
 
-def compare_with_outcomes(cut: Cut, settings: Settings, run: FitRunner = run_in_turn) -> pl.DataFrame:
+def compare_with_outcomes(cut: Cut, settings: Settings, run: FitRunner = run_here) -> pl.DataFrame:
     """Fit the models at the cut, and give a row for each series and target whose outcome is known."""
     fitted = _forecast(cut.known, settings.with_quantiles(LEVELS), cut.month, run)
     totals = (

@@ -22,12 +22,17 @@ from tasks.change.movements import (
 from tasks.selection.bases import IS_SELECTED
 from tasks.selection.large_claims import AT_CASE, TO_DATE
 from tasks.triangles.restatement import Move
-from tasks.valuation import Valuation, run_what_fits, selection_of, value
+from tasks.valuation import FitRunner, Valuation, run_what_fits, selection_of, value
 from warehouse.results.history import EarlierClose, History
 
 
 def analyse_change(
-    history: History, restated: pl.DataFrame | None, closing: Valuation, settings: Settings, moves: Sequence[Move] = ()
+    history: History,
+    restated: pl.DataFrame | None,
+    closing: Valuation,
+    settings: Settings,
+    moves: Sequence[Move] = (),
+    run: FitRunner = run_what_fits,
 ) -> pl.DataFrame:
     """Split the change in reserve since the last close into its causes, by origin and in total.
 
@@ -38,12 +43,12 @@ def analyse_change(
     last, year_end = history.last_close, history.year_end
     assert last is not None
     within_year = year_end if year_end is not last else None
-    steps = _steps_since(last, restated, closing, settings, within_year)
+    steps = _steps_since(last, restated, closing, settings, run, within_year)
     if within_year and settings.periods.ends(closing.month, 12):
-        steps = _settle_new_age(steps, _steps_since(within_year, None, closing, settings), last)
+        steps = _settle_new_age(steps, _steps_since(within_year, None, closing, settings, run), last)
     steps = steps.with_columns(transfer=0.0)
     for before, after in moves:
-        steps = _add_transfer(steps, before, after, last)
+        steps = _add_transfer(steps, before, after, last, run)
     if settings.is_single or last.settings.is_single:
         steps = _with_large_claims_in_selected(steps, last, settings.is_single - last.settings.is_single)
     return with_totals(steps)
@@ -70,10 +75,12 @@ def _with_large_claims_in_selected(steps: pl.DataFrame, last: EarlierClose, ente
     )
 
 
-def _add_transfer(steps: pl.DataFrame, before: pl.DataFrame, after: pl.DataFrame, last: EarlierClose) -> pl.DataFrame:
+def _add_transfer(
+    steps: pl.DataFrame, before: pl.DataFrame, after: pl.DataFrame, last: EarlierClose, run: FitRunner
+) -> pl.DataFrame:
     """Value the last close on both sides of a move, and add the difference in ultimates to `transfer`."""
     was, now = (
-        _revalue(_changed_lines(other, cells), last.settings, last.month)
+        _revalue(_changed_lines(other, cells), last.settings, last.month, run)
         for other, cells in ((after, before), (before, after))
     )
     if was is None or now is None:
@@ -88,22 +95,25 @@ def _steps_since(
     restated: pl.DataFrame | None,
     closing: Valuation,
     settings: Settings,
+    run: FitRunner,
     year_end: EarlierClose | None = None,
 ) -> pl.DataFrame:
     before, calendar = opening.settings, settings.periods
     cells = cells_of(opening) if restated is None else restated
     same_assumptions = (before.assumptions, before.close.models) == (settings.assumptions, settings.close.models)
     same_assumptions &= not settings.rests_on_last_close  # what they stand for has moved on
-    same_ages = _revalue(held_to_opening_ages(closing.cells, cells, before), before, closing.month)
+    same_ages = _revalue(held_to_opening_ages(closing.cells, cells, before), before, closing.month, run)
     if same_ages is not None and before.is_single and (closing.month - opening.month) % calendar.period_months:
         # Its tail carries development beyond the data, as a given one does.
         same_ages = same_ages.filter(~IS_SELECTED)
     valued = StepwiseResults(
         opening=with_late_origins(opening, closing.cells, calendar),
-        restated=None if restated is None else _revalue(_changed_lines(opening.cells, restated), before, opening.month),
+        restated=None
+        if restated is None
+        else _revalue(_changed_lines(opening.cells, restated), before, opening.month, run),
         same_ages=same_ages,
-        old_assumptions=None if same_assumptions else _revalue(closing.cells, before, closing.month),
-        old_judgement=_under_old_judgement(closing, before, settings),
+        old_assumptions=None if same_assumptions else _revalue(closing.cells, before, closing.month, run),
+        old_judgement=_under_old_judgement(closing, before, settings, run),
         closing=closing.fits.results,
     )
 
@@ -121,14 +131,14 @@ def _steps_since(
     return movement_steps(valued, expected, oldest_ages(cells), old_shares, opening.month, closing.month)
 
 
-def _under_old_judgement(closing: Valuation, before: Settings, now: Settings) -> pl.DataFrame | None:
+def _under_old_judgement(closing: Valuation, before: Settings, now: Settings, run: FitRunner) -> pl.DataFrame | None:
     """Select from the closing fits as the opening close did, if that was otherwise."""
     if (before.selection, before.overrides, before.is_single) == (now.selection, now.overrides, now.is_single):
         return None
     close = now.close.model_copy(update={"selection": before.close.selection})
     old = now.model_copy(update={"selection": before.selection, "overrides": before.overrides, "close": close})
     if before.is_single and not now.is_single:
-        return _revalue(closing.cells, old, closing.month)
+        return _revalue(closing.cells, old, closing.month, run)
     return selection_of(closing, closing.origins, old.without_ranges()).fits.results
 
 
@@ -166,6 +176,6 @@ def _changed_lines(then: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:
     return now.join(both.filter(both.is_unique()), on="line", how="semi").join(blocked, on="line", how="anti")
 
 
-def _revalue(cells: pl.DataFrame, settings: Settings, month: int) -> pl.DataFrame | None:
+def _revalue(cells: pl.DataFrame, settings: Settings, month: int, run: FitRunner) -> pl.DataFrame | None:
     """Value under old settings. The step of a fit that they no longer suit joins the one that follows it."""
-    return None if cells.is_empty() else value(cells, settings.without_ranges(), month, run=run_what_fits).fits.results
+    return None if cells.is_empty() else value(cells, settings.without_ranges(), month, run=run).fits.results

@@ -1,13 +1,17 @@
 """One model on one line's segments, each with the options that the settings give it."""
 
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
+from itertools import chain
+from threading import Lock
 
 import numpy as np
 
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from reserving_engine import Estimate, OptionError
+from reserving_engine.cores import side_by_side
 from reserving_engine.findings import warning
 from reserving_engine.selection.projection import DEFAULT
 from tasks.fitting.default import fit_default
@@ -18,6 +22,7 @@ from tasks.fitting.stacks import Block, by_segments
 
 BOOKED = "booked"
 _CELLS_PER_TASK = 500_000
+_INTERPRETER = Lock()
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,17 @@ class FitJob:
     blocks: Sequence[Block]
     settings: Settings
     details: Collection[str]
+
+    @property
+    def simulates(self) -> bool:
+        model, rules = self.settings.fits.get(self.model), self.settings.assumptions
+        of_line = (rule for rule in rules if "bootstrap" in rule.options and rule.line in (None, self.line))
+        return model is not None and any("bootstrap" in rule.options_for(model, self.model) for rule in of_line)
+
+
+def taking_turns(job: FitJob) -> AbstractContextManager[object]:
+    """Let only simulations run side by side: other fits hold the interpreter, and would slow each other down."""
+    return nullcontext() if job.simulates else _INTERPRETER
 
 
 def split_into_chunks(blocks: Sequence[Block]) -> list[list[Block]]:
@@ -59,7 +75,8 @@ def run_fit(job: FitJob) -> list[FitRows]:
     try:
         if job.model == DEFAULT:
             return [rows for bases in by_segments(job.blocks) for rows in fit_default(bases, job.settings, job.details)]
-        return [rows for block in job.blocks for rows in _fit_block(block, job)]
+        over = side_by_side if job.simulates else map
+        return list(chain.from_iterable(over(lambda block: list(_fit_block(block, job)), job.blocks)))
     except OptionError as error:
         raise InputError(f"Options of {job.model} for {job.line}: {error}") from None
 

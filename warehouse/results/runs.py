@@ -96,6 +96,11 @@ def current_close(database: Database, day: date | None) -> tuple[date, int]:
     return day, runs[day]
 
 
+def latest_run(database: Database, day: date, status: str) -> Run | None:
+    run_id = database.value(sql("results/latest_run"), day=day, status=status)
+    return None if run_id is None else stored_run(database, run_id)
+
+
 def run_with_inputs(database: Database, run: Run, status: str) -> int | None:
     """Find the date's latest run of this status, if it had these same inputs."""
     found = database.rows(sql("results/latest_run"), day=run.valuation_date, status=status)

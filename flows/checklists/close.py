@@ -1,0 +1,100 @@
+"""The close, as a checklist. Each step is in `tasks.steps`; locks and records are in `flows.recording`."""
+
+from dataclasses import replace
+from datetime import date
+
+import polars as pl
+
+from data_contracts.calendar import Grain
+from data_contracts.errors import InputError
+from data_contracts.tables import RowsByTable
+from data_contracts.workspace import Workspace
+from flows.recording import Closed, Recorder, recording, sole_close
+from flows.runtime.cluster import fitting_on
+from flows.runtime.logs import progress, spinner
+from flows.runtime.notify import announce_close
+from tasks import steps
+from tasks.planning.close_plan import ClosePlan, plan_close
+from tasks.planning.valuation_dates import planned_closes
+from tasks.triangles.restatement import Opening
+from warehouse.locks import BusyError
+from warehouse.results.close_lock import close_lock
+
+
+def close_range(
+    workspace: Workspace, as_of: date | None, start: date | None, every: Grain | None, cluster: str | None
+) -> list[Closed]:
+    with sole_close(workspace):
+        # The loads are fixed here, so that what is loaded or withdrawn meanwhile is no part of these closes.
+        days, load_ids = planned_closes(workspace, as_of, start, every)
+        return close_dates(workspace, days, load_ids, cluster)
+
+
+def close_dates(workspace: Workspace, days: list[date], loads: list[int], cluster: str | None = None) -> list[Closed]:
+    closed, options = [], workspace.settings.run
+    with fitting_on(cluster or options.dask_address, options.wait_seconds), progress("Closing", len(days)) as step_done:
+        try:
+            for day in days:
+                closed.append(_close_at(plan_close(workspace, day, loads)))
+                step_done(str(closed[-1]))
+        except InputError:
+            steps.rewrite_reports(workspace)  # the closes before the one that stopped are published
+            raise
+    with spinner("Writing the report"):
+        announce_close(workspace, days[-1], list(map(str, closed)), steps.report(workspace, days[-1]))
+    return closed
+
+
+def _close_at(plan: ClosePlan) -> Closed:
+    with recording(plan) as run:
+        triangles = steps.build_triangles(plan, steps.extract(plan))
+        opening = steps.read_earlier_closes(plan)
+        load_faults = steps.check_loads(plan)
+        if unchanged := run.find_unchanged(triangles, opening, load_faults):
+            return unchanged
+        run.stop_if_blocked(pl.concat([load_faults, steps.validate(plan, triangles)]))
+        return run.publish(triangles.tables | work_out_results(plan, triangles.cells, opening))
+
+
+def work_out_results(plan: ClosePlan, cells: pl.DataFrame, opening: Opening) -> RowsByTable:
+    plan = replace(plan, settings=plan.settings.after(opening.history.kept))
+    valued = steps.select_ultimates(plan, steps.fit_models(plan, cells))
+    finance = steps.project_and_total(plan, valued)
+    change = steps.explain_change(plan, valued, opening)
+    verdicts = steps.monitor_cdrs(plan, valued, opening, change)
+    tables = opening.tables | valued.tables | finance | change | verdicts
+    return tables | steps.total_the_selection(plan, tables)
+
+
+def confirm_unchanged(
+    workspace: Workspace, as_of: date | None, start: date | None, every: Grain | None
+) -> list[Closed]:
+    """Do closes that have nothing to record or announce, which leaves only the report. Empty if any of them has."""
+    with close_lock(workspace) as unannounced:
+        days, load_ids = planned_closes(workspace, as_of, start, every)
+        runs = [Recorder(plan_close(workspace, day, load_ids)) for day in days]
+        if unannounced or not all(run.may_be_unchanged() for run in runs):
+            return []
+        closed: list[Closed] = []
+        with spinner("Looking for changes"):
+            for run in reversed(runs):  # the latest is the likeliest to have changed
+                if not (unchanged := _find_unchanged(run)):
+                    return []
+                closed.insert(0, unchanged)
+        with progress("Closing", len(days)) as step_done:
+            for each in closed:
+                step_done(str(each))
+        with spinner("Writing the report"):
+            steps.report(workspace, days[-1])
+    return closed
+
+
+def _find_unchanged(run: Recorder) -> Closed | None:
+    plan = run.plan
+    try:
+        triangles = steps.build_triangles(plan, steps.extract(plan))
+        return run.find_unchanged(triangles, steps.read_earlier_closes(plan), steps.check_loads(plan))
+    except BusyError:
+        raise
+    except InputError:
+        return None  # the close itself will put the fault on record

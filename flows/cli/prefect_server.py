@@ -1,0 +1,17 @@
+"""The Prefect server of a command that has something to publish."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from flows.runtime.logs import spinner
+
+
+@contextmanager
+def running_flows(workspace: Path | None = None) -> Iterator[None]:
+    from flows.runtime.server import prefect_server
+
+    with ExitStack() as stack:
+        with spinner("Starting Prefect"):
+            stack.enter_context(prefect_server(workspace=workspace))
+        yield
