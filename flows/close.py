@@ -6,11 +6,11 @@ from prefect import flow
 
 from data_contracts.calendar import Grain
 from data_contracts.workspace import open_workspace
-from flows.checklists.close import close_dates, close_range, work_out_results
+from flows.checklists.close import close_range
 from flows.recording import BlockedError, Closed
 from flows.runtime.task_runners import fit_threads
 
-__all__ = ["BlockedError", "Closed", "close", "close_dates", "work_out_results"]
+__all__ = ["BlockedError", "Closed", "close"]
 
 
 @flow(name="close", task_runner=fit_threads())

@@ -1,7 +1,7 @@
 """What lies beneath a close's checklist: the workspace's lock, the record of each run, and its one transaction."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
@@ -9,7 +9,6 @@ from datetime import date
 import polars as pl
 
 from data_contracts.errors import InputError
-from data_contracts.tables import RowsByTable
 from data_contracts.tables.data import RENAMED_LINES
 from data_contracts.workspace import Workspace
 from flows.runtime.logs import logged_with_flow_run
@@ -22,6 +21,7 @@ from tasks.triangles.validation import blocking_reason
 from warehouse.connection import open_warehouse
 from warehouse.results.close_lock import close_lock, in_flight
 from warehouse.results.runs import Run, latest_run, new_run, publish, run_with_inputs
+from warehouse.results.spool import Spool
 
 
 class BlockedError(InputError):
@@ -72,7 +72,8 @@ class Recorder:
         run = self.run
         digest = hashlib.sha256(repr(_beside_the_data(run)).encode())
         for table in (triangles.cells, triangles.large_claims, opening.changes):
-            digest.update(b"" if table is None else table.write_ndjson().encode())
+            for rows in () if table is None else table.iter_slices(50_000):
+                digest.update(rows.write_ndjson().encode())
         self.run, self.findings = replace(run, input_hash=digest.hexdigest()), opening.findings
         run_id = self._same_run("succeeded")
         return (
@@ -82,7 +83,7 @@ class Recorder:
     def stop_if_blocked(self, findings: pl.DataFrame) -> None:
         """Keep the findings of validation for publishing, or record the run as blocked and raise."""
         if reason := blocking_reason(findings, self.plan.settings.periods):
-            run_id = self._same_run("blocked") or self._store("blocked", reason, {"validations": findings})
+            run_id = self._same_run("blocked") or self._store("blocked", reason, [("validations", findings)])
             raise BlockedError(
                 f"The close at {self.plan.day} is blocked, and nothing was published (run {run_id}).\n{reason}\n"
                 "To take a wrong file out, find it with `reserving export loads` and run `reserving withdraw`."
@@ -93,14 +94,14 @@ class Recorder:
         """Record the run as blocked and raise. Being stale again for the same reason adds no run."""
         if reason:
             self.run = replace(self.run, input_hash=hashlib.sha256(reason.encode()).hexdigest())
-            raise BlockedError(f"{reason} (Run {self._same_run('blocked') or self._store('blocked', reason, {})}.)")
+            raise BlockedError(f"{reason} (Run {self._same_run('blocked') or self._store('blocked', reason)}.)")
 
-    def publish(self, tables: RowsByTable) -> Closed:
+    def publish(self, results: Spool) -> Closed:
         """Store the run with its results and findings in one transaction, and announce its alerts."""
         renames = pl.DataFrame(list(self.plan.settings.new_names.items()), RENAMED_LINES.schema, orient="row")
-        notes = {"validations": pl.concat(self.findings), "renamed_lines": renames}
-        run_id = self._store("succeeded", None, tables | notes)
-        if not tables["alerts"].is_empty():
+        results.add({"validations": pl.concat(self.findings), "renamed_lines": renames})
+        run_id = self._store("succeeded", None, results.pieces())
+        if "alerts" in results.heights:
             announce_alerts(self.plan.workspace, run_id)
         return Closed(self.plan.day, run_id, is_new=True)
 
@@ -108,7 +109,7 @@ class Recorder:
         with open_warehouse(self.plan.workspace) as database:
             return run_with_inputs(database, self.run, status)
 
-    def _store(self, status: str, reason: str | None, tables: RowsByTable) -> int:
+    def _store(self, status: str, reason: str | None, tables: Iterable[tuple[str, pl.DataFrame]] = ()) -> int:
         with open_warehouse(self.plan.workspace, write=True) as database:
             return publish(database, self.run, status, reason, self.plan.settings.periods, tables)
 

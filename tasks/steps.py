@@ -3,7 +3,7 @@
 A step that works out results returns their rows by table, under the names of `data_contracts.tables`.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from itertools import groupby
 from pathlib import Path
@@ -43,6 +43,7 @@ from tasks.triangles.restatement import Opening, read_opening
 from tasks.valuation import STORED_DETAILS, FitRunner, Fitted, Valuation, run_here, run_what_fits
 from warehouse.inputs.extract import Inputs, read_inputs
 from warehouse.inputs.freshness import last_dates
+from warehouse.results.spool import Spool
 
 
 @step("load", "{source.path}", retried=True)
@@ -100,8 +101,10 @@ def _refit(jobs: Sequence[FitJob], line: str, day: date) -> list[list[FitRows]]:
 def as_tasks(day: date) -> FitRunner:
     """Run each fit as a task, on the flow's cluster if it has one."""
 
-    def run(jobs: Sequence[FitJob]) -> list[list[FitRows]]:
-        return [wait() for wait in [_fit.submit(job, day) for job in jobs]]
+    def run(jobs: Sequence[FitJob]) -> Iterator[list[FitRows]]:
+        for wait in [_fit.submit(job, day) for job in jobs]:
+            yield (rows := wait()).copy()
+            rows.clear()  # Prefect would hold them to the end of the flow
 
     return run if current_flow_run() else run_here
 
@@ -116,11 +119,12 @@ def _refits_as_tasks(day: date) -> FitRunner:
     return run if current_flow_run() else run_what_fits
 
 
-def fit_models(plan: ClosePlan, cells: pl.DataFrame, details: Collection[str] = STORED_DETAILS) -> Fitted:
-    """Run a task for each line and model."""
+def fit_models(plan: ClosePlan, cells: pl.DataFrame, results: Spool | None = None) -> Fitted:
+    """Run a task for each line and model. With `results`, also tabulate the details that are stored, and add them."""
     if cells.is_empty():
         raise InputError(f"There are no claims or triangles up to {plan.day}. Close at a later date.")
-    return valuation.fit_models(cells, plan.settings, plan.month, details, as_tasks(plan.day))
+    details, store = (STORED_DETAILS, results.add) if results else ((), None)
+    return valuation.fit_models(cells, plan.settings, plan.month, details, as_tasks(plan.day), store)
 
 
 @step("select")
@@ -131,23 +135,21 @@ def select_ultimates(plan: ClosePlan, fitted: Fitted) -> Valuation:
 
 
 @step("cash flows and totals")
-def project_and_total(plan: ClosePlan, valued: Valuation) -> RowsByTable:
+def project_and_total(plan: ClosePlan, valued: Valuation, change: RowsByTable) -> RowsByTable:
     results = valued.fits.results
     flows = cash_flows(valued.origins, results.filter(model=SELECTED), plan.settings, plan.month)
     summed = totals(results, flows, plan.settings)
-    return {"cash_flows": flows, "totals": summed, "claims_expenses": claims_expenses(valued, summed, plan.settings)}
+    tables = {"cash_flows": flows, "totals": summed, "claims_expenses": claims_expenses(valued, summed, plan.settings)}
+    if plan.settings.is_single:
+        tables["selected_totals"] = selected_totals(
+            valued.selected.tables["selected_origins"], summed, change.get("cdrs")
+        )
+    return tables
 
 
 @step("compare with earlier closes")
 def explain_change(plan: ClosePlan, valued: Valuation, opening: Opening) -> RowsByTable:
     return compare_with_earlier(valued, opening, plan.settings, _refits_as_tasks(plan.day))
-
-
-@step("total the selection")
-def total_the_selection(plan: ClosePlan, tables: RowsByTable) -> RowsByTable:
-    if not plan.settings.is_single:
-        return {}
-    return {"selected_totals": selected_totals(tables["selected_origins"], tables["totals"], tables.get("cdrs"))}
 
 
 @step("monitor")

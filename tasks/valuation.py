@@ -7,8 +7,8 @@ for `selected`.
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from itertools import groupby
+from dataclasses import dataclass, replace
+from itertools import chain, groupby
 
 import polars as pl
 
@@ -18,15 +18,17 @@ from data_contracts.settings import Settings
 from data_contracts.tables import RowsByTable
 from reserving_engine.cores import side_by_side
 from reserving_engine.selection.projection import DEFAULT
-from tasks.fitting.models import FitJob, booked_rows, run_fit, split_into_chunks
-from tasks.fitting.result_rows import FitRows, Fits, combine_fits, model_of
+from tasks.fitting.models import BOOKED, FitJob, booked_rows, run_fit, split_into_chunks
+from tasks.fitting.result_rows import NO_FITS, FitRows, Fits, combine_fits, in_batches, model_of
 from tasks.fitting.stacks import Block, blocks_by_line
-from tasks.selection.blending import Selected, select
+from tasks.frames import IS_ORIGIN
+from tasks.selection.blending import SELECTED, Selected, select
 from tasks.selection.maturity import origin_facts
 from tasks.selection.single import select_single
 
 STORED_DETAILS = ("parameters", "ranges", "link_ratios", "patterns")
 FitRunner = Callable[[Sequence[FitJob]], Iterable[list[FitRows]]]
+Store = Callable[[RowsByTable], None]
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,12 @@ class Valuation(Fitted):
             {"fits": fits.status, "results": fits.results, "selections": self.choices} | details | self.selected.tables
         )
 
+    def without_models_by_origin(self) -> "Valuation":
+        """Drop most of the results: those that only the selection and the analysis of change read."""
+        results = self.fits.results.filter(~IS_ORIGIN | pl.col("model").is_in([SELECTED, BOOKED]))
+        fits = replace(NO_FITS, status=self.fits.status, results=results)
+        return replace(self, fits=fits, selected=replace(self.selected, fits=NO_FITS))
+
 
 def run_here(jobs: Sequence[FitJob]) -> Iterator[list[FitRows]]:
     """Run the simulations side by side, and the other jobs in turn."""
@@ -99,11 +107,19 @@ def value(
 
 
 def fit_models(
-    cells: pl.DataFrame, settings: Settings, month: int, details: Collection[str] = (), run: FitRunner = run_here
+    cells: pl.DataFrame,
+    settings: Settings,
+    month: int,
+    details: Collection[str] = (),
+    run: FitRunner = run_here,
+    store: Store | None = None,
 ) -> Fitted:
-    """Fit every model of the settings to every segment and basis. `run` is given a job for each line and model."""
+    """Fit every model of the settings to every segment and basis. `run` is given a job for each line and model.
+
+    `store` takes over the details that no later step reads, as they come.
+    """
     by_line = blocks_by_line(cells, settings.periods, month, settings.close.bases)
-    return fit_blocks(cells, by_line, settings, month, details, run)
+    return fit_blocks(cells, by_line, settings, month, details, run, store)
 
 
 def fit_blocks(
@@ -113,6 +129,7 @@ def fit_blocks(
     month: int,
     details: Collection[str],
     run: FitRunner,
+    store: Store | None = None,
 ) -> Fitted:
     """Do the same for cells that are stacked already."""
     jobs = [
@@ -122,9 +139,15 @@ def fit_blocks(
         for model in settings.fits
     ]
     blocks = [block for blocks in by_line.values() for block in blocks]
-    parts = [part for rows in (*run(jobs), booked_rows(blocks)) for part in rows]
-    fits, default = ([part for part in parts if (model_of(part) == DEFAULT) == wanted] for wanted in (False, True))
-    return Fitted(month, cells, blocks, combine_fits([fits]), combine_fits([default]))
+    fits = default = NO_FITS
+    for parts in in_batches(chain(run(jobs), [booked_rows(blocks)])):
+        more = combine_fits([[part for part in parts if model_of(part) != DEFAULT]])
+        if store:
+            store({name: getattr(more, name) for name in STORED_DETAILS})
+            more = replace(more, **{name: getattr(NO_FITS, name) for name in STORED_DETAILS})
+        fits = fits.plus(more)
+        default = default.plus(combine_fits([[part for part in parts if model_of(part) == DEFAULT]]))
+    return Fitted(month, cells, blocks, fits, default)
 
 
 def default_of(fitted: Fitted, settings: Settings) -> Fits:

@@ -7,7 +7,6 @@ import polars as pl
 
 from data_contracts.calendar import Grain
 from data_contracts.errors import InputError
-from data_contracts.tables import RowsByTable
 from data_contracts.workspace import Workspace
 from flows.recording import Closed, Recorder, recording, sole_close
 from flows.runtime.cluster import fitting_on
@@ -19,6 +18,7 @@ from tasks.planning.valuation_dates import planned_closes
 from tasks.triangles.restatement import Opening
 from warehouse.locks import BusyError
 from warehouse.results.close_lock import close_lock
+from warehouse.results.spool import Spool
 
 
 def close_range(
@@ -46,24 +46,27 @@ def close_dates(workspace: Workspace, days: list[date], loads: list[int], cluste
 
 
 def _close_at(plan: ClosePlan) -> Closed:
-    with recording(plan) as run:
+    with recording(plan) as run, Spool(plan.workspace.folder) as results:
         triangles = steps.build_triangles(plan, steps.extract(plan))
         opening = steps.read_earlier_closes(plan)
         load_faults = steps.check_loads(plan)
         if unchanged := run.find_unchanged(triangles, opening, load_faults):
             return unchanged
         run.stop_if_blocked(pl.concat([load_faults, steps.validate(plan, triangles)]))
-        return run.publish(triangles.tables | work_out_results(plan, triangles.cells, opening))
+        results.add(triangles.tables)
+        work_out_results(plan, triangles.cells, opening, results)
+        return run.publish(results)
 
 
-def work_out_results(plan: ClosePlan, cells: pl.DataFrame, opening: Opening) -> RowsByTable:
+def work_out_results(plan: ClosePlan, cells: pl.DataFrame, opening: Opening, results: Spool) -> None:
+    """Add each step's rows to `results`, and hold on only to those that a later step reads."""
     plan = replace(plan, settings=plan.settings.after(opening.history.kept))
-    valued = steps.select_ultimates(plan, steps.fit_models(plan, cells))
-    finance = steps.project_and_total(plan, valued)
+    valued = steps.select_ultimates(plan, steps.fit_models(plan, cells, results))
     change = steps.explain_change(plan, valued, opening)
-    verdicts = steps.monitor_cdrs(plan, valued, opening, change)
-    tables = opening.tables | valued.tables | finance | change | verdicts
-    return tables | steps.total_the_selection(plan, tables)
+    results.add(opening.tables | valued.tables | change)
+    valued = valued.without_models_by_origin()
+    results.add(steps.project_and_total(plan, valued, change))
+    results.add(steps.monitor_cdrs(plan, valued, opening, change))
 
 
 def confirm_unchanged(

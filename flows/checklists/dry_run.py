@@ -37,7 +37,7 @@ def compare_settings(opened: Workspace, as_of: date | None) -> tuple[date | None
         )
         if reason := blocking_reason(findings, settings.periods):
             raise InputError(f"The close at {day} would be blocked.\n{reason}")
-        results = steps.select_ultimates(plan, steps.fit_models(plan, triangles.cells, ())).fits.results
+        results = steps.select_ultimates(plan, steps.fit_models(plan, triangles.cells)).fits.results
         return results.filter(~IS_ORIGIN).select(*SERIES_KEY, pl.col("reserve").alias(name))
 
     now = opened.settings.on(day)

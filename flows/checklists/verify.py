@@ -16,6 +16,7 @@ from tasks.triangles.restatement import Opening, read_closes_before
 from tasks.verification import PLACE_PARTS, find_differences
 from warehouse.connection import open_warehouse
 from warehouse.results.runs import stored_rows, stored_run
+from warehouse.results.spool import Spool
 from warehouse.schema import added_since
 
 _FROM_THE_SOURCE = ("cells", "reconciliations", "large_claims", "restatements")
@@ -42,13 +43,19 @@ def work_out_again(opened: Workspace, run_id: int) -> tuple[int, pl.DataFrame]:
         stored, again = _from_stored_triangles(plan, stored, parts)
     else:
         triangles = steps.build_triangles(plan, steps.extract(plan))
-        again = triangles.tables | work_out_results(plan, triangles.cells, steps.read_earlier_closes(plan))
+        again = triangles.tables | _results(plan, triangles.cells, steps.read_earlier_closes(plan))
     calendar, release = plan.settings.periods, run.package_version
     if "reconciliations" in again and ("reconciliations", "loaded") in added_since(release):
         again["reconciliations"] = of_lines_begun(again["reconciliations"])
     differences = find_differences(stored, again, calendar, added_since(release))
     facts = RunFacts(release, plan.month, calendar, read_closes_before(plan), stored, again)
     return sum(rows.height for rows in stored.values()), name_corrections(differences, facts).drop(*PLACE_PARTS)
+
+
+def _results(plan: ClosePlan, cells: pl.DataFrame, opening: Opening) -> RowsByTable:
+    with Spool() as results:
+        work_out_results(plan, cells, opening, results)
+        return results.tables()
 
 
 def _from_stored_triangles(
@@ -59,5 +66,5 @@ def _from_stored_triangles(
     # The last close's triangles as they stood at this one are gone, if they had changed.
     gone = (*_FROM_THE_SOURCE, *(_FROM_THE_OPENING if stored["restatements"].height else ()))
     cells = with_excess(join_part_periods(stored["cells"], parts), stored["large_claims"])
-    again = work_out_results(plan, cells, Opening(read_closes_before(plan)))
+    again = _results(plan, cells, Opening(read_closes_before(plan)))
     return {name: rows for name, rows in stored.items() if name not in gone}, again | {"cells": stored["cells"]}

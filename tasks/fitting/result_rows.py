@@ -1,9 +1,10 @@
 """An estimate's arrays as the rows that the warehouse stores."""
 
 import json
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from functools import lru_cache
+from itertools import chain
 from typing import cast
 
 import numpy as np
@@ -29,6 +30,7 @@ from reserving_engine.patterns.exhibit import AVERAGES, SOURCES
 from tasks.fitting.columns import Columns, Labels, to_frame
 from tasks.fitting.stacks import Block
 
+_ROWS_A_BATCH = 400_000
 # The longest tables are only stored, never joined, so their text is coded to save memory.
 _CODED = {
     table.name: pl.Schema(
@@ -87,6 +89,8 @@ class Fits:
     forecasts: pl.DataFrame
 
     def plus(self, other: "Fits") -> "Fits":
+        if self is NO_FITS:
+            return other
         return Fits(**{name: rows.vstack(getattr(other, name)) for name, rows in vars(self).items()})
 
     def where(self, condition: pl.Expr) -> "Fits":
@@ -95,6 +99,18 @@ class Fits:
 
 def model_of(rows: FitRows) -> str | None:
     return cast(Labels, next(iter(rows.values()))["model"]).values[0]
+
+
+def in_batches(groups: Iterable[Iterable[FitRows]]) -> Iterator[list[FitRows]]:
+    """Gather fits until they are worth making frames of, so that a large close never holds all its rows twice."""
+    batch, height = [], 0
+    for part in chain.from_iterable(groups):
+        batch.append(part)
+        height += sum(len(cast(Labels, columns["model"]).positions) for columns in part.values())
+        if height >= _ROWS_A_BATCH:
+            yield batch
+            batch, height = [], 0
+    yield batch
 
 
 def combine_fits(groups: Iterable[Iterable[FitRows]]) -> Fits:

@@ -10,7 +10,7 @@ from datetime import date
 
 import polars as pl
 
-from data_contracts.schemas import BASIS_KEY, ORIGIN_KEY, SEGMENT_KEY, conform
+from data_contracts.schemas import BASIS_KEY, ORIGIN_KEY, RESULT_KEY, SEGMENT_KEY, conform
 from data_contracts.settings import Settings
 from reserving_engine.selection.constants import CONSTANTS
 from reserving_engine.selection.projection import DEFAULT
@@ -106,12 +106,17 @@ def _candidates(lead: pl.DataFrame, results: pl.DataFrame, default: Fits, settin
     """List the results that can be chosen, on the leading basis, each under its `fit` and its full name, `model`."""
     named = {name.rpartition(".")[2] for rule in settings.selection for name in (*rule.use, *rule.fallbacks)}
     lacking = default.results.filter(pl.col("ultimate").is_null()).select(SEGMENT_KEY).unique()
-    fitted = results.filter(IS_ORIGIN, pl.col("ultimate").is_not_null(), pl.col("model").is_in(list(settings.fits)))
-    return (
-        left_join(fitted, lacking.with_columns(may_fall_back=True), SEGMENT_KEY)
-        .filter(pl.col("model").is_in([DEFAULT, *named]) | pl.col("may_fall_back"))
-        .select(*ORIGIN_KEY, "ultimate", "future", fit="model", model=_QUALIFIED, own_basis="basis")
-        .join(lead.filter(pl.col("latest").is_not_null()).select(PLACE), on=ORIGIN_KEY)
+    may_be_chosen = pl.col("model").is_in([DEFAULT, *named])
+    if lacking.height:
+        may_be_chosen |= pl.col("segment").is_in(lacking["segment"].implode())
+    fitted = results[[*RESULT_KEY, "ultimate", "future"]].filter(
+        IS_ORIGIN & may_be_chosen & pl.col("ultimate").is_not_null() & pl.col("model").is_in(list(settings.fits))
+    )
+    fitted = left_join(fitted, lacking.with_columns(may_fall_back=True), SEGMENT_KEY).filter(
+        pl.col("model").is_in([DEFAULT, *named]) | pl.col("may_fall_back")
+    )
+    return fitted.select(*ORIGIN_KEY, "ultimate", "future", fit="model", model=_QUALIFIED, own_basis="basis").join(
+        lead.filter(pl.col("latest").is_not_null()).select(PLACE), on=ORIGIN_KEY
     )
 
 

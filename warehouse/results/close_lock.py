@@ -73,7 +73,7 @@ def _settle(workspace: Workspace, note: _Note, wait_seconds: float) -> int | Non
         if status == "succeeded":
             return run_id
         if run_id is None:
-            run_id = publish(database, note.run, note.status, note.reason, workspace.settings.periods, {})
+            run_id = publish(database, note.run, note.status, note.reason, workspace.settings.periods)
             log.warning("Run %d, the close at %s, is recorded as %s.", run_id, note.run.valuation_date, note.status)
     _note_path(workspace).unlink(missing_ok=True)
     return None

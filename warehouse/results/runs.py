@@ -1,6 +1,6 @@
 """Publishing a close in one transaction, and reading earlier ones."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from datetime import date, datetime
 from importlib.metadata import version
@@ -55,9 +55,9 @@ def publish(
     status: str,
     reason: str | None,
     calendar: Calendar,
-    tables: Mapping[str, pl.DataFrame],
+    tables: Iterable[tuple[str, pl.DataFrame]] = (),
 ) -> int:
-    """Store the run and all its rows in one transaction, and return its number. `tables` are by declared name."""
+    """Store the run and all its rows in one transaction, and return its number. A table may come in pieces."""
     with database.transaction():
         run_id = database.next_id("runs", "run_id")
         finished_at = None if status == "interrupted" else now()
@@ -65,7 +65,7 @@ def publish(
             "runs",
             {**asdict(run), "run_id": run_id, "status": status, "reason": reason, "finished_at": finished_at},
         )
-        for name, rows in tables.items():
+        for name, rows in tables:
             if rows.is_empty():
                 continue
             declared = rows.select(CLOSE_TABLES[name].schema.names())

@@ -212,7 +212,7 @@ def closed(offline):
     def close(found, month=END):
         run = new_run(month_end(month), workspace.settings, [])
         with open_warehouse(workspace, write=True) as database:
-            publish(database, run, "succeeded", None, workspace.settings.periods, found)
+            publish(database, run, "succeeded", None, workspace.settings.periods, found.items())
             return open_alerts(database, run.valuation_date)
 
     return close
