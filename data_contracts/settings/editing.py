@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import tomlkit
-from tomlkit.items import Item
+from tomlkit.items import AoT, Array, Item
 
 from data_contracts.errors import InputError
 
@@ -85,9 +85,25 @@ def _changed_block(text: str, change: BlockChange) -> str:
     for name in change.old.keys() - change.new.keys():
         block.pop(name, None)
     for name, value in change.new.items():
-        if value != change.old.get(name):
+        if value == change.old.get(name):
+            continue
+        written = block.get(name)
+        if isinstance(value, list | tuple) and isinstance(written, Array | AoT) and "#" in written.as_string():
+            _change_entries(written, value)
+        else:
             block[name] = _item(value)
     return document.as_string() + after
+
+
+def _change_entries(written: Any, wanted: Sequence[Any]) -> None:
+    """Remove and add a list's entries one by one, so that the others keep their comments."""
+    had = written.unwrap()
+    for position in reversed(range(len(had))):
+        if had[position] not in wanted:
+            del written[position]
+    for entry in wanted:
+        if entry not in had:
+            written.append(dict(entry) if isinstance(written, AoT) else _item(entry))
 
 
 def _item(value: Any) -> Item:

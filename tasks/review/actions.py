@@ -1,8 +1,7 @@
 """What can be done on the page. Each action states an outcome, so it means the same when it is done again later."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -15,63 +14,12 @@ from reserving_engine.patterns.link_rules import named_ratios
 from reserving_engine.registry import MODELS
 from reserving_engine.selection.projection import DEFAULT
 from tasks.review.book import Place
-from tasks.review.choices import covering, entries, options_in_force
-from tasks.review.decisions import UNSAVED, Decisions
-
-if TYPE_CHECKING:
-    from tasks.review.segment import Segment
+from tasks.review.choices import entries
+from tasks.review.decisions import UNSAVED
+from tasks.review.draft import Draft
 
 _AVERAGING = ("average", "latest_periods", "drop_highest", "drop_lowest")
 _OF_THE_TAIL = ("tail_age", "tail_fit_from", "tail_se", "tail_sigma")
-
-
-@dataclass(frozen=True)
-class Draft:
-    """A segment under some decisions. Each change gives a new draft."""
-
-    segment: "Segment"
-    decisions: Decisions
-
-    def options(self, basis: str | None) -> dict[str, Any]:
-        return options_in_force(
-            self.segment.settings_under(self.decisions), self.segment.place, basis or self.segment.bases[0]
-        )
-
-    def set(self, basis: str | None, **options: Any) -> "Draft":
-        """Make options hold on one basis or on all, over any block that says otherwise. None is the default."""
-        segment, blocks = self.segment, {scope: dict(values) for scope, values in self.decisions.options.items()}
-        bases = [basis] if basis else segment.bases
-        for (on, model), values in blocks.items():
-            if basis in (None, on):
-                reset = tuple(name for name in values.get("reset", ()) if name not in options)
-                kept = {name: value for name, value in values.items() if name not in (*options, "reset")}
-                blocks[on, model] = kept | ({"reset": reset} if reset else {})
-        without = segment.settings_under(
-            replace(self.decisions, options={scope: values for scope, values in blocks.items() if values})
-        )
-        for name, value in options.items():
-            if (
-                all(
-                    (options_in_force(without, segment.place, each).get(name) or None) == (value or None)
-                    for each in bases
-                )
-                and value != 0
-            ):
-                continue
-            as_narrow = (False, True, True, basis is not None, False)
-            stronger = [
-                (rule.basis, rule.model)
-                for each in bases
-                for rule in covering(without, segment.place, each)
-                if rule.name is None and rule.narrowness > as_narrow and name in (*rule.options, *(rule.reset or ()))
-            ]
-            for scope in dict.fromkeys([(basis, None), *stronger]):
-                values = blocks.setdefault(scope, {})
-                values |= {"reset": (*values.get("reset", ()), name)} if value is None else {name: value}
-        return self.deciding(options={scope: values for scope, values in blocks.items() if values})
-
-    def deciding(self, **decisions: Any) -> "Draft":
-        return Draft(self.segment, replace(self.decisions, **decisions))
 
 
 class _Asked(BaseModel):
@@ -107,17 +55,27 @@ class Exclude(_Asked):
         wanted = known & ways.get(self.what, origins + steps == origin + self.age - 1)
         if not wanted.any():
             raise InputError(f"Origin {self.origin} has no link ratio there.")
+        whole = {
+            "origin": {"origin": self.origin},
+            "diagonal": {"diagonal": "".join(stack.periods[origin + self.age :][:1])},
+        }
         if not self.excluded:
+            # A second click takes back what the first left out, and no earlier exclusion that it overlaps.
+            same = [entry for entry in given if {**whole.get(self.what, {}), "reason": entry.get("reason")} == entry]
+            same = same or [
+                entry for entry in given if entry.get("reason") == UNSAVED and (cells(entry) <= wanted).all()
+            ]
+            if same and self.what != "ratio":
+                return draft.set(self.basis, exclude=[entry for entry in given if entry not in same])
             parts = (
                 [entry] if not (cells(entry) & wanted).any() else one_by_one(cells(entry) & ~wanted, entry["reason"])
                 for entry in given
             )
             return draft.set(self.basis, exclude=[entry for part in parts for entry in part])
         new = one_by_one(wanted & ~np.any([np.zeros_like(known), *map(cells, given)], axis=0), UNSAVED)
-        if self.what == "origin":
-            new = [{"origin": self.origin, "reason": UNSAVED}]
-        elif self.what == "diagonal" and stack.elapsed_share == 1:  # between year ends, a named period takes two
-            new = [{"diagonal": stack.periods[origin + self.age], "reason": UNSAVED}]
+        # Between year ends, a named period takes two diagonals.
+        if self.what == "origin" or (self.what == "diagonal" and stack.elapsed_share == 1):
+            new = [{**whole[self.what], "reason": UNSAVED}]
         return draft.set(self.basis, exclude=[*given, *new])
 
 
@@ -133,7 +91,13 @@ class Pick(_Asked):
 
     def apply(self, draft: Draft) -> Draft:
         segment = draft.segment
-        months = segment.months_of(self.age)
+        months, first = segment.months_of(self.age), draft.options(self.basis).get("tail_age")
+        if (
+            self.value is not None
+            and first
+            and months + segment.calendar.period_months > segment.months_named({"age": first})
+        ):
+            draft = draft.with_tail_at_last_age(self.basis)
         picks = [pick for pick in entries(draft.options(self.basis), "factors") if segment.months_named(pick) != months]
         if self.value is not None:
             figure = {"to_ultimate" if self.to_ultimate else "factor": round(self.value, 6)}
@@ -141,6 +105,24 @@ class Pick(_Asked):
                 {**segment.age_key(self.age), **figure, "reason": ": ".join(filter(None, [self.source, UNSAVED]))}
             )
         return draft.set(self.basis, factors=sorted(picks, key=segment.months_named))
+
+
+class Tail(_Asked):
+    """Set the factor beyond the triangle's last age, and leave the others as they are. Without one, end the tail."""
+
+    do: Literal["tail"]
+    basis: Basis
+    value: float | None = None
+
+    def apply(self, draft: Draft) -> Draft:
+        segment, last = draft.segment, draft.segment.stack(self.basis).data_ages
+        if self.value is not None:
+            draft = draft.with_tail_at_last_age(self.basis)
+        picks = entries(draft.options(self.basis), "factors")
+        picks = [pick for pick in picks if segment.months_named(pick) < segment.months_of(last)]
+        if self.value is None:
+            return draft.set(self.basis, tail=None, **dict.fromkeys(_OF_THE_TAIL), factors=picks)
+        return draft.set(self.basis, tail=self.value, tail_age=last, factors=picks)
 
 
 class Average(_Asked):
@@ -204,7 +186,7 @@ class Prior(_Asked):
 
 
 class Weigh(_Asked):
-    """Give a method a weight in some origins. Without one, they go back to the rules that cover them."""
+    """Give a method a weight in some origins. Without one, this date's weights go, or else that method's."""
 
     do: Literal["weigh"]
     basis: Basis | None = None
@@ -220,13 +202,21 @@ class Weigh(_Asked):
             for key, use in draft.decisions.weights.items()
             if key[1] not in self.origins or key[0] not in (None, self.basis)
         }
-        if self.weight is None:
+        if self.weight is None and weights != draft.decisions.weights:
             return draft.deciding(weights=weights)
+        overridden = segment.value(draft.decisions).choices.filter(
+            model="override", basis=self.basis or segment.bases[0]
+        )
+        if self.origins and set(self.origins) <= set(overridden["origin"]):
+            raise InputError(f"The override of {self.origins[0]} beats any weight. Delete it first.")
         now = segment.weights_under(draft.decisions, self.basis)
         for origin in self.origins:
             segment.position_of(origin)
             use = draft.decisions.weights.get((self.basis, origin)) or now.get(origin, {})
-            weights[self.basis, origin] = _with_weight(use, self.method, self.weight, None if self.basis else DEFAULT)
+            if self.weight is not None or self.method in use:
+                weights[self.basis, origin] = _with_weight(
+                    use, self.method, self.weight or 0.0, None if self.basis else DEFAULT
+                )
         return draft.deciding(weights=weights)
 
 
@@ -272,7 +262,7 @@ class SetUltimate(_Asked):
         )
 
 
-Action = Annotated[Exclude | Pick | Average | SetOption | Prior | Weigh | SetUltimate, Field(discriminator="do")]
+Action = Annotated[Exclude | Pick | Tail | Average | SetOption | Prior | Weigh | SetUltimate, Field(discriminator="do")]
 
 
 class Request(_Asked):

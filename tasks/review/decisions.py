@@ -117,7 +117,8 @@ class OwnBlocks:
             elif new != {name: value for name, value in old.items() if name not in ("reason", "author")}:
                 earlier = [] if kind == "overrides" else str(old.get("reason", "")).split("; ")
                 reasons = "; ".join(dict.fromkeys(filter(None, [*earlier, *reason.split("; ")])))
-                changes.append(BlockChange(kind, position, old, {**new, "reason": reasons, "author": author}))
+                authors = "; ".join(dict.fromkeys([*(old["author"].split("; ") if earlier else []), author]))
+                changes.append(BlockChange(kind, position, old, {**new, "reason": reasons, "author": authors}))
         for position in sorted(decisions.ended):
             old = as_written(self.settings.overrides[position])
             changes.append(BlockChange("overrides", position, old, old | {"until": self.day - timedelta(days=1)}))

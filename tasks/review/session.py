@@ -14,9 +14,10 @@ from data_contracts.schemas import SEGMENT_KEY
 from data_contracts.settings.editing import BlockChange
 from reporting.formats import format_list
 from tasks.fitting.stacks import Block
-from tasks.review.actions import Action, Draft
+from tasks.review.actions import Action
 from tasks.review.book import Book, Place, plan_review, read_book, read_cells
 from tasks.review.decisions import UNSAVED, Decisions
+from tasks.review.draft import Draft
 from tasks.review.figures import segment_totals
 from tasks.review.portfolio import Json, portfolio_view, stack_lines, value_book
 from tasks.review.saving import CHANGED_MEANWHILE, has_changed, lines_to_write, with_changes_made, write_settings

@@ -17,7 +17,7 @@ from tasks.exhibits.origins import origin_facts
 from tasks.exhibits.patterns import IS_LEFT_OUT
 from tasks.exhibits.workings import workings_of
 from tasks.frames import IS_ORIGIN
-from tasks.review.choices import describe_choices, entries, options_in_force
+from tasks.review.choices import cautions, describe_choices, entries, options_in_force
 from tasks.review.decisions import Decisions
 from tasks.review.figures import selected_cdrs
 from tasks.review.portfolio import Json
@@ -99,6 +99,7 @@ def _pattern(segment: Segment, valued: Valuation, settings: Settings, basis: str
         "picks": {segment.months_named(pick): pick for pick in entries(options, "factors")},
         "options": {name: options.get(name) for name in _SHOWN_OPTIONS},
         "choices": list(describe_choices(settings, segment.place, basis)),
+        "cautions": list(cautions(settings, segment.place, basis)),
     }
 
 
@@ -192,9 +193,13 @@ def _warnings(valued: Valuation) -> list[Json]:
                 model_name(model) if model == "selected" and valued.selected.tables else model_name(f"{basis}.{model}")
             )
     return [
-        {"status": status, "of": ", ".join(dict.fromkeys(names)), "text": reason}
+        {"status": status, "of": _first_few(list(dict.fromkeys(names))), "text": reason}
         for (status, reason), names in said.items()
     ]
+
+
+def _first_few(names: list[str]) -> str:
+    return ", ".join(names) if len(names) <= 3 else f"{names[0]} (and {len(names) - 1} more)"
 
 
 def exhibits_view(segment: Segment, decisions: Decisions) -> Json:
@@ -209,7 +214,7 @@ def exhibits_view(segment: Segment, decisions: Decisions) -> Json:
     ).rows():
         ultimates[f"{basis}.{model}"][origin] = ultimate
         if model in ("bornhuetter_ferguson", "benktander", "expected_loss") and prior is not None:
-            priors[origin] = prior
+            priors[origin] = prior if model == "bornhuetter_ferguson" else priors.get(origin, prior)
     ultimates[DEFAULT] = dict(workings.default_sources.select("origin", "ultimate").rows())
 
     def methods(basis: str | None) -> list[Json]:

@@ -56,7 +56,7 @@ def _segments_left_out(close: CloseSummary, basis: str) -> Iterator[Attention]:
 def doubtful_selections(close: CloseSummary, basis: str, most: int = _DOUBTS_NAMED) -> Iterator[Attention]:
     """Quote the warnings of `selected` and of the models that it rests on, by the reserve that each bears on."""
     warned = _warned(close, basis)
-    pointer = rf"{SEE_MODELS} ([^.]*)\. ?"
+    pointer = rf"{SEE_MODELS} (.*?)\.(?: |$)"  # a name may hold a point, as in paid.odp
     selected = warned.filter(model="selected").select(
         *BASIS_KEY,
         "model",

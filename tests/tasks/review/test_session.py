@@ -234,3 +234,87 @@ def test_the_tutorial_shows_the_lines_that_the_page_writes(offline):
     review.do("set", option="loss_ratio", value=0.75)
     lines = review.session.preview(review.place, "Pricing expects 75%", "your name")["lines"]
     assert [line[1:] for line in lines if line[0] == "+"] == ["", *block.splitlines()]
+
+
+def test_the_tail_cell_takes_the_number_typed_and_leaves_the_other_factors(offline):
+    review = Review(offline, ON_PAID + "[[assumptions]]\ntail = 1.21\ntail_age = 2\n")
+    _, second, beyond = (row["factor"] for row in review.session.view(PLACE)["patterns"][0]["factors"])
+    assert second * beyond == pytest.approx(1.21)
+    assert review.do("tail", basis="paid", value=1.05) == pytest.approx(ladder(2.1, second, 1.05), rel=1e-5)
+    review.session.discard(PLACE)
+    assert review.do("pick", basis="paid", age=2, value=1.3) == pytest.approx(ladder(2.1, 1.3, beyond), rel=1e-5)
+
+
+def test_a_tail_typed_between_year_ends_is_there_at_the_next(offline):
+    offline.settings(ON_PAID, MODELS)
+    rows = [
+        f"{year}-{month},{year}-{month:02}-01,{year}-{month:02}-15,100"
+        for year in range(2019, 2024)
+        for month in range(1, 13)
+    ]
+    offline.load("claims", "\n".join(["claim_id,accident_date,transaction_date,paid", *rows]))
+    review = Review(offline, as_of="2023-06-30")
+    assert review.do("tail", basis="paid", value=1.1) == pytest.approx(0.1 * 5400)
+    review.save()
+    later = Review(offline, as_of="2023-12-31").session.view(PLACE)
+    assert later["selections"][0]["rows"][-1]["reserve"] == pytest.approx(0.1 * 6000)
+    review.do("pick", basis="paid", age=2, value=1.2)
+    assert "A pick at 18 months" in review.view["patterns"][0]["cautions"][0]
+
+
+def test_a_pick_for_one_model_stays_with_it(offline):
+    own = '[[assumptions]]\nmodel = "chain_ladder"\nfactors = [{ age = 1, factor = 3.0, reason = "Ladder only" }]\n'
+    review = Review(offline, ON_PAID + own)
+    assert review.do("pick", basis="paid", age=2, value=1.3) == pytest.approx(ladder(3, 1.3))
+    assert review.view["patterns"][0]["choices"][0]["text"] == "12-24: 3.0, for chain_ladder alone"
+    picked = {
+        block.get("model"): [pick["age"] for pick in block["factors"]] for block in review.save()["assumptions"][1:]
+    }
+    assert picked == {None: [2], "chain_ladder": [1, 2]}
+
+
+OF_ANN = """[[assumptions]]
+line = "all"
+segment = "all"
+basis = "paid"
+from = 2023-12-31
+author = "Ann"
+exclude = [
+  # fraud ring
+  { origin = "2021", age = 1, reason = "Fraud" },  # do not remove
+]
+"""
+
+
+def test_a_colleagues_comments_and_name_stay_with_her_exclusion(offline):
+    review = Review(offline, ON_PAID + OF_ANN, BOTH_YEARS)
+    for what in ("origin", "diagonal"):
+        review.exclude("2021", 1, what)
+        review.exclude("2021", 1, what, excluded=False)
+        assert not review.view["unsaved"]
+    review.exclude("2020", 2)
+    [block] = review.save()["assumptions"]
+    assert ([entry["origin"] for entry in block["exclude"]], block["author"]) == (["2021", "2020"], "Ann; Actuary")
+    assert re.findall("#.*", review.path.read_text()) == ["# fraud ring", "# do not remove"]
+
+
+def test_an_exclusion_that_was_to_end_is_not_made_lasting_in_silence(offline):
+    ending = '[[assumptions]]\nuntil = 2023-12-31\nexclude = [{ origin = "2021", age = 1, reason = "Once" }]\n'
+    review = Review(offline, ON_PAID + ending, BOTH_YEARS)
+    review.exclude("2020", 2)
+    assert review.view["patterns"][0]["cautions"][0].startswith('"Without 2021 12-24" was to end on 2023-12-31')
+
+
+def test_an_earlier_weight_can_be_deleted_and_an_override_says_that_it_beats_one(offline):
+    review = Review(offline, ON_PAID)
+    review.do("weigh", origins=["2022"], method="paid.chain_ladder")
+    assert list(review.view["selections"][0]["choices"]["2022"]) == ["default"]
+    review.do("override", origin="2021", ultimate=300)
+    with pytest.raises(InputError, match="override of 2021 beats"):
+        review.do("weigh", origins=["2021"], method="paid.cape_cod", weight=1)
+
+
+def test_the_close_quotes_the_warning_of_the_model_that_the_selection_rests_on(product):
+    product.settings(ON_PAID + '[[assumptions]]\nfactors = [{ months = 18, factor = 2, reason = "June" }]', MODELS)
+    product.load("triangles", TRIANGLE)
+    assert "No origin is 18 months old" in " ".join(product.ok("close").out.split())

@@ -2,6 +2,7 @@
 
 const factorText = (value) => (known(value) ? formatNumber(value, Math.abs(value) < 100 ? 3 : 0) : "");
 const basisName = (basis) => (basis === "paid" ? "Paid" : "Reported");
+const OF_PRIORS = ["loss_ratio", "loss_ratios", "trend", "decay", "prior_origin"]; // which both bases share
 const setOption = (basis, option) => (value) => change({ do: "set", basis, option, value });
 
 function ratioRows(pattern, origins) {
@@ -43,18 +44,21 @@ function factorRows(pattern) {
   );
   const picked = (row, name) => picks[months[row.age - 1]]?.[name];
   const typable = (name) => (row) => {
-    const isTail = row.is_tail && months.at(-1) % report.facts.periodMonths === 0 && !known(picked(row, "to_ultimate"));
-    const value = isTail ? pattern.options.tail : picked(row, name);
+    const hasTail = known(pattern.options.tail) || known(picked(row, "to_ultimate"));
+    const value = row.is_tail ? (hasTail ? Number(row[name]?.toFixed(6)) : null) : picked(row, name);
+    const setTail = (factor) => change({ do: "tail", basis, value: factor });
     return {
       text: factorText(row[name]) || "?", title: `Type to pick; Delete takes it back. Now: ${row.factor_from}`, value,
       kind: known(value) ? "decided" : "",
-      type: typed(isTail ? setOption(basis, "tail") : pick(row, { to_ultimate: name === "to_ultimate" || row.is_tail })),
+      type: typed(row.is_tail ? setTail : pick(row, { to_ultimate: name === "to_ultimate" })),
     };
   };
   const shown = (write) => (row) => ({ text: write(row), kind: "idle" });
   return [
     ...Object.entries(report.facts.averages).map(([name, title], at) => offered(name, title, at ? "" : "rule")),
     factors.some((row) => known(row.last_factor)) && offered("last_factor", "Last close"),
+    // The headings of a long triangle are out of sight by here.
+    months.length > 12 && line({ text: "Months" }, shown((row) => (row.is_tail ? "Tail" : `${months[row.age - 1]}-${months[row.age]}`)), "rule"),
     line({ text: "Selected" }, typable("factor"), "total"),
     line({ text: "To ultimate" }, typable("to_ultimate")),
     line({ text: "Share developed" }, shown((row) => (row.to_ultimate ? percent(1 / row.to_ultimate) : ""))),
@@ -68,7 +72,7 @@ function factorRows(pattern) {
 function choiceList(title, choices, basis) {
   const item = ({ option, entry, text, reason }) => element(
     "li",
-    basis && option && button("×", () => change({ do: "set", basis, option, entry }), { ariaLabel: `Remove ${text}` }),
+    basis && option && button("×", () => change({ do: "set", basis: OF_PRIORS.includes(option) ? null : basis, option, entry }), { ariaLabel: `Remove ${text}` }),
     text, reason && element("span.why", ` · ${reason}`),
   );
   return element("div", element("b", title), element("ul", choices.length ? choices.map(item) : element("li.why", "None")));
@@ -132,7 +136,7 @@ function tailSide(basis) {
     if (months % report.facts.periodMonths) throw new Typo(`Give a multiple of ${report.facts.periodMonths} months.`);
     setOption(basis, option)(months && months / report.facts.periodMonths);
   });
-  const kind = choice("Tail", kinds, "", (name) => setTail(name === "factor" ? 1 : name || null));
+  const kind = choice("Tail", kinds, "", (name) => (name === "factor" ? factor.node.querySelector("input").focus() : setTail(name || null)));
   const factor = field("Factor", typed(setTail)), from = field("From month", inMonths("tail_age"));
   const fitted = field("Fitted from", inMonths("tail_fit_from")), told = element("p.note"), holder = element("div");
   const controls = element("div.controls", element("h3", basisName(basis)), element("label", "Tail", kind), factor.node, from.node, fitted.node);
@@ -143,7 +147,7 @@ function tailSide(basis) {
     from.show(age && age * report.facts.periodMonths);
     fitted.show(first && first * report.facts.periodMonths);
     const tails = [[pattern.leading?.name, pattern.factors], ["Default", pattern.default]].filter(([, rows]) => rows.length);
-    told.textContent = `Beyond ${pattern.months.at(-1)} months, at the dashed line. ` +
+    told.textContent = `Beyond ${pattern.months.at(-1)} months, right of the dashed line. ` +
       tails.map(([name, rows]) => `${name}: ${formatNumber(rows.at(-1).factor, 4)}.`).join(" ") + " The chart has each factor less 1, if that is above 0.";
     withPlotly(() => refill(holder, tailChart(pattern)));
   };

@@ -42,10 +42,11 @@ function showWarnings() {
   const warnings = (isCurrent ? exhibits : view).warnings, list = byId("warnings");
   const items = [
     ...warnings.map(({ status, of, text }) => [element("b", `${of}${status === "refused" ? " is refused" : ""}: `), text]),
+    ...view.patterns.flatMap(({ basis, cautions }) => cautions.map((text) => [element("b", `${basisName(basis)}: `), text])),
     ...segment.dataWarnings.map((text) => [element("b", "Data: "), `${text}.`]),
     verdict && [element("b", `Monitor at ${shortDate(report.facts.verdictDay)}: `), verdict.sentence],
   ].filter(Boolean);
-  refill(list, (items.length ? items : ["No warnings."]).map((item) => element("li", item)));
+  refill(list, (items.length ? items : ["No warnings on the selection."]).map((item) => element("li", item)));
   withProperties(byId("more"), { hidden: !items.length, textContent: items.length > 1 ? `All ${items.length} notes` : "In full" });
   list.classList.toggle("doubted", warnings.length > 0);
 }
