@@ -6,10 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from data_contracts.errors import InputError
-from data_contracts.workspace import Workspace, replacing
-from reporting.excel.sheets import sheets
-from reporting.excel.workbook import workbook
-from reporting.html.page import render_page
+from data_contracts.workspace import SETTINGS_FILE, Workspace, replacing
 from reporting.summary import CloseSummary
 from warehouse.results.report import ReportState
 
@@ -22,6 +19,11 @@ def report_path(workspace: Workspace, day: date) -> Path:
 
 def write_files(workspace: Workspace, close: CloseSummary) -> Path:
     """Write the page and return its path. The workbook has the same name, ending in .xlsx."""
+    # Work that writes no report is spared these imports.
+    from reporting.excel.sheets import sheets
+    from reporting.excel.workbook import workbook
+    from reporting.html.page import render_page
+
     path, labels = report_path(workspace, close.run["valuation_date"]), workspace.settings.report
     beside = path.with_suffix(".xlsx")
     try:
@@ -32,6 +34,15 @@ def write_files(workspace: Workspace, close: CloseSummary) -> Path:
         raise
     _write(path, render_page(close, labels, beside.name).encode())
     return path
+
+
+def is_newer_than_its_sources(workspace: Workspace, day: date) -> bool:
+    """Tell whether both files of a date's report were written since the settings and the warehouse last changed."""
+    page, store = report_path(workspace, day), workspace.warehouse
+    files = page, page.with_suffix(".xlsx")
+    sources = workspace.folder / SETTINGS_FILE, store, store.with_name(f"{store.name}.wal")
+    changed = max(source.stat().st_mtime_ns for source in sources if source.exists())
+    return all(file.is_file() and file.stat().st_mtime_ns > changed for file in files)
 
 
 def is_outdated(workspace: Workspace, day: date, state: ReportState) -> bool:

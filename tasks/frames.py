@@ -1,11 +1,12 @@
 """Expressions that several steps share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import polars as pl
 
-from data_contracts.schemas import SERIES_KEY
+from data_contracts.schemas import SEGMENT_KEY, SERIES_KEY
 
+_ROWS_A_SLICE = 20_000
 IS_ORIGIN = pl.col("origin_month").is_not_null()
 LOSS_RATIO = pl.when(pl.col("premium") > 0).then(pl.col("ultimate") / pl.col("premium"))
 # Beside a prior it is the pattern's, and elsewhere what the ultimate implies.
@@ -25,6 +26,17 @@ def whole_sum(name: str) -> pl.Expr:
 def has_total(name: str) -> pl.Expr:
     """Tell, for rows of results, whether their series' total has this figure."""
     return (~IS_ORIGIN & pl.col(name).is_not_null()).any().over(SERIES_KEY)
+
+
+def in_slices(work: Callable[..., pl.DataFrame], *frames: pl.DataFrame) -> pl.DataFrame:
+    """Do work in which no segment bears on another on some of the first frame's at a time, to bound its memory."""
+    if frames[0].height <= _ROWS_A_SLICE:
+        return work(*frames)
+    segments = frames[0].select(SEGMENT_KEY).unique().sort(SEGMENT_KEY)
+    return pl.concat(
+        work(*(rows.join(some, on=SEGMENT_KEY, how="semi", maintain_order="left") for rows in frames))
+        for some in segments.iter_slices(max(segments.height * _ROWS_A_SLICE // frames[0].height, 1))
+    )
 
 
 def left_join(rows: pl.DataFrame, other: pl.DataFrame, on: Sequence[str]) -> pl.DataFrame:

@@ -4,9 +4,9 @@ A step that works out results returns their rows by table, under the names of `d
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 from itertools import groupby
-from pathlib import Path
 
 import polars as pl
 
@@ -15,6 +15,7 @@ from data_contracts.settings.operations import Source
 from data_contracts.tables import RowsByTable
 from data_contracts.tables.backtest import BACKTEST_MONITOR
 from data_contracts.workspace import Workspace
+from reporting.terminal.close import close_text
 from tasks import valuation
 from tasks.backtest.cuts import BacktestData
 from tasks.backtest.monitor_scores import score_monitor
@@ -26,8 +27,9 @@ from tasks.finance.cash_flows import cash_flows
 from tasks.finance.claims_expenses import claims_expenses
 from tasks.finance.selected_totals import selected_totals
 from tasks.finance.totals import totals
-from tasks.fitting.models import FitJob, run_fit, taking_turns
+from tasks.fitting.models import BOOKED, FitJob, run_fit, taking_turns
 from tasks.fitting.result_rows import FitRows
+from tasks.frames import IS_ORIGIN
 from tasks.ingest import deliveries
 from tasks.ingest.sources import pick_up
 from tasks.monitor.verdicts import monitor_close
@@ -35,8 +37,9 @@ from tasks.planning.close_plan import ClosePlan
 from tasks.planning.schedule import stale_reason
 from tasks.selection.blending import SELECTED
 from tasks.selection.choice import check_origins
+from tasks.selection.single import may_be_chosen
 from tasks.step import current_flow_run, step
-from tasks.summary.report import rewrite_outdated_reports, write_report
+from tasks.summary.report import read_summary, rewrite_outdated_reports, write_summary
 from tasks.triangles import building
 from tasks.triangles.building import Triangles
 from tasks.triangles.restatement import Opening, read_opening
@@ -120,11 +123,18 @@ def _refits_as_tasks(day: date) -> FitRunner:
 
 
 def fit_models(plan: ClosePlan, cells: pl.DataFrame, results: Spool | None = None) -> Fitted:
-    """Run a task for each line and model. With `results`, also tabulate the details that are stored, and add them."""
+    """Run a task for each line and model.
+
+    With `results`, the models' rows go there, and only those that the selection and the totals read are given back.
+    """
     if cells.is_empty():
         raise InputError(f"There are no claims or triangles up to {plan.day}. Close at a later date.")
-    details, store = (STORED_DETAILS, results.add) if results else ((), None)
-    return valuation.fit_models(cells, plan.settings, plan.month, details, as_tasks(plan.day), store)
+    if results is None:
+        return valuation.fit_models(cells, plan.settings, plan.month, (), as_tasks(plan.day))
+    fitted = valuation.fit_models(cells, plan.settings, plan.month, STORED_DETAILS, as_tasks(plan.day), results.add)
+    candidate = may_be_chosen(fitted.default, plan.settings) if plan.settings.is_single else pl.lit(True)
+    needed = results.rows("results", ~IS_ORIGIN | (pl.col("model") == BOOKED) | candidate)
+    return replace(fitted, fits=replace(fitted.fits, results=needed))
 
 
 @step("select")
@@ -148,7 +158,9 @@ def project_and_total(plan: ClosePlan, valued: Valuation, change: RowsByTable) -
 
 
 @step("compare with earlier closes")
-def explain_change(plan: ClosePlan, valued: Valuation, opening: Opening) -> RowsByTable:
+def explain_change(plan: ClosePlan, valued: Valuation, opening: Opening, results: Spool) -> RowsByTable:
+    if opening.history.last_close:
+        valued = replace(valued, fits=replace(valued.fits, results=results.rows("results")))
     return compare_with_earlier(valued, opening, plan.settings, _refits_as_tasks(plan.day))
 
 
@@ -158,8 +170,11 @@ def monitor_cdrs(plan: ClosePlan, valued: Valuation, opening: Opening, change: R
 
 
 @step("report", "{day}", retried=True)
-def report(workspace: Workspace, day: date) -> Path:
-    return write_report(workspace, day)
+def report(workspace: Workspace, day: date) -> str:
+    """Write the report, and give the close's summary with the report's place."""
+    close = read_summary(workspace, day)
+    path = write_summary(workspace, close)
+    return f"{close_text(close, workspace.settings.report.units)}\nReport: {path}"
 
 
 @step("rewrite reports", "that are outdated", retried=True)

@@ -116,7 +116,7 @@ def fit_models(
 ) -> Fitted:
     """Fit every model of the settings to every segment and basis. `run` is given a job for each line and model.
 
-    `store` takes over the details that no later step reads, as they come.
+    `store` takes over the models' results and details as they come, so the fits that are returned lack them.
     """
     by_line = blocks_by_line(cells, settings.periods, month, settings.close.bases)
     return fit_blocks(cells, by_line, settings, month, details, run, store)
@@ -143,8 +143,8 @@ def fit_blocks(
     for parts in in_batches(chain(run(jobs), [booked_rows(blocks)])):
         more = combine_fits([[part for part in parts if model_of(part) != DEFAULT]])
         if store:
-            store({name: getattr(more, name) for name in STORED_DETAILS})
-            more = replace(more, **{name: getattr(NO_FITS, name) for name in STORED_DETAILS})
+            store({name: getattr(more, name) for name in ("results", *STORED_DETAILS)})
+            more = replace(more, **{name: getattr(NO_FITS, name) for name in ("results", *STORED_DETAILS)})
         fits = fits.plus(more)
         default = default.plus(combine_fits([[part for part in parts if model_of(part) == DEFAULT]]))
     return Fitted(month, cells, blocks, fits, default)

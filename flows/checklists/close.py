@@ -12,6 +12,7 @@ from flows.recording import Closed, Recorder, recording, sole_close
 from flows.runtime.cluster import fitting_on
 from flows.runtime.logs import progress, spinner
 from flows.runtime.notify import announce_close
+from reporting.report import is_newer_than_its_sources
 from tasks import steps
 from tasks.planning.close_plan import ClosePlan, plan_close
 from tasks.planning.valuation_dates import planned_closes
@@ -41,7 +42,7 @@ def close_dates(workspace: Workspace, days: list[date], loads: list[int], cluste
             steps.rewrite_reports(workspace)  # the closes before the one that stopped are published
             raise
     with spinner("Writing the report"):
-        announce_close(workspace, days[-1], list(map(str, closed)), steps.report(workspace, days[-1]))
+        announce_close(days[-1], list(map(str, closed)), steps.report(workspace, days[-1]))
     return closed
 
 
@@ -62,8 +63,9 @@ def work_out_results(plan: ClosePlan, cells: pl.DataFrame, opening: Opening, res
     """Add each step's rows to `results`, and hold on only to those that a later step reads."""
     plan = replace(plan, settings=plan.settings.after(opening.history.kept))
     valued = steps.select_ultimates(plan, steps.fit_models(plan, cells, results))
-    change = steps.explain_change(plan, valued, opening)
-    results.add(opening.tables | valued.tables | change)
+    results.add(valued.tables | {"results": valued.selected.fits.results})  # the models' results are there already
+    change = steps.explain_change(plan, valued, opening, results)
+    results.add(opening.tables | change)
     valued = valued.without_models_by_origin()
     results.add(steps.project_and_total(plan, valued, change))
     results.add(steps.monitor_cdrs(plan, valued, opening, change))
@@ -88,7 +90,9 @@ def confirm_unchanged(
             for each in closed:
                 step_done(str(each))
         with spinner("Writing the report"):
-            steps.report(workspace, days[-1])
+            if not is_newer_than_its_sources(workspace, days[-1]):
+                steps.report(workspace, days[-1])
+            steps.rewrite_reports(workspace)
     return closed
 
 

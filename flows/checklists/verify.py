@@ -55,7 +55,7 @@ def work_out_again(opened: Workspace, run_id: int) -> tuple[int, pl.DataFrame]:
 def _results(plan: ClosePlan, cells: pl.DataFrame, opening: Opening) -> RowsByTable:
     with Spool() as results:
         work_out_results(plan, cells, opening, results)
-        return results.tables()
+        return {name: results.rows(name) for name in results.heights}
 
 
 def _from_stored_triangles(

@@ -30,11 +30,9 @@ def add_command(commands: flags.Commands) -> None:
 
 def approve(options: Namespace) -> None:
     from data_contracts.workspace import open_workspace
-    from reporting.report import write_files
     from reporting.terminal.close import format_doubts
     from tasks.summary.attention import doubts_to_sign
-    from tasks.summary.exhibits import with_exhibits
-    from tasks.summary.report import read_summary, rewrite_outdated_reports
+    from tasks.summary.report import read_summary, write_summary
     from warehouse.connection import open_warehouse
     from warehouse.results import approvals
 
@@ -51,8 +49,7 @@ def approve(options: Namespace) -> None:
         say(f"The selected reserve is {close.format_amount(close.total(close.bases[0])['reserve'], plain=True)}.")
     if doubts := [item for basis in close.selected_bases for item in doubts_to_sign(close, basis)]:
         say(format_doubts(close, doubts))
-    say(f"Report: {write_files(workspace, with_exhibits(close))}")
-    rewrite_outdated_reports(workspace)
+    say(f"Report: {write_summary(workspace, close)}")
 
 
 def warn_of_changed_history(database: Database) -> None:

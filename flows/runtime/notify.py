@@ -2,27 +2,23 @@
 
 import re
 from datetime import date
-from pathlib import Path
 from textwrap import indent
 
 from data_contracts.workspace import Workspace
 from flows.runtime.logs import log
 from reporting.formats import place_name
-from reporting.terminal.close import close_text
-from tasks.summary.report import read_summary
 from warehouse.connection import open_warehouse
 from warehouse.results.alerts import alerts_of_run
 
 EVENT = "reserving.alert.raised"
 
 
-def announce_close(workspace: Workspace, day: date, outcomes: list[str], report: Path) -> None:
+def announce_close(day: date, outcomes: list[str], summary: str) -> None:
     """Leave the close's summary in Prefect's UI, as an artifact."""
     from prefect.artifacts import create_markdown_artifact
 
-    figures = close_text(read_summary(workspace, day), workspace.settings.report.units)
     # An indented block shows the names of lines and folders as the text they are.
-    block = indent("\n".join([*outcomes, "", figures, f"Report: {report}"]), "    ")
+    block = indent("\n".join([*outcomes, "", summary]), "    ")
     try:
         create_markdown_artifact(f"# Close at {day}\n\n{block}", key="reserving-close", description=f"Close at {day}")
     except Exception as error:

@@ -1,7 +1,7 @@
 """The workbook's sheets: each a table, with a sentence on how to read it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
@@ -10,6 +10,7 @@ from data_contracts.tables import Kind
 from reporting.assumptions import assumption_table, run_facts
 from reporting.formats import VERDICTS, model_name
 from reporting.summary import IBNR_ONLY_NOTE, IS_SEGMENT, LEVEL, CloseSummary
+from warehouse.results.report import MOST_IN_FULL
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,28 @@ class Sheet:
     kinds: Mapping[str, Kind] = field(default_factory=dict)  # of the columns that differ from `grid`
 
 
+# The sheets that a very large close leaves out, with the views that have their rows.
+_LEFT_TO_VIEWS = {
+    "Models": "reserve_totals, ranges and fit_status",
+    "Models by origin": "reserves",
+    "Monitor": "monitor",
+    "Diagonal effects": "parameters",
+    "Paid triangles": "triangles",
+    "Reported triangles": "triangles",
+    "Residuals": "link_ratios",
+}
+
+
 def sheets(close: CloseSummary) -> list[Sheet]:
-    """List the sheets that have rows."""
+    """List the sheets that have rows, and without rows those that are left to the views."""
+    left_out = _LEFT_TO_VIEWS if close.is_very_large else {}
+    if left_out:
+        close = replace(
+            close,
+            models=close.models.filter(~IS_SEGMENT),
+            link_ratios=close.link_ratios.filter(~pl.col("used")),
+            **{name: getattr(close, name).clear() for name in ("model_origins", "verdicts", "effects", "triangles")},
+        )
     every = [*_reserves(close), *_results(close), *_patterns(close), *_exhibits(close), *_judgement_and_data(close)]
     facts = pl.DataFrame(list(run_facts(close.run, close.settings).items()), schema=["item", "value"], orient="row")
     every += [
@@ -34,7 +55,10 @@ def sheets(close: CloseSummary) -> list[Sheet]:
         Sheet("Loads", "The data that the close saw.", close.loads),
         Sheet("Run", "What identifies this close.", facts),
     ]
-    return [sheet for sheet in every if sheet.rows.height]
+    note = f"LEFT OUT, as this close has over {MOST_IN_FULL:,} segments. `reserving export` gives the rows: see {{}}."
+    return [sheet for sheet in every if sheet.rows.height and sheet.name not in left_out] + [
+        Sheet(name, note.format(views), pl.DataFrame()) for name, views in left_out.items()
+    ]
 
 
 def _reserves(close: CloseSummary) -> list[Sheet]:

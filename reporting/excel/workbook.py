@@ -5,7 +5,7 @@ a column at a time, because a large book has a million cells and a call for each
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from io import BytesIO
@@ -27,6 +27,7 @@ from reporting.summary import CloseSummary
 
 _HEADER_ROW = 5  # counted from 1
 MAX_ROWS = 1_048_576 - _HEADER_ROW
+_CELLS_AT_ONCE = 300_000
 _MAX_CHARACTERS = 32_767
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 _INK, _GREY, _RULE = "#1b2a38", "#5b6875", "#9aa5b1"
@@ -55,7 +56,7 @@ def workbook(close: CloseSummary, labels: ReportSettings, sheets: Sequence[Sheet
         "A positive CDR is a release, a negative one a loss."
     )
     live = {f"Formulas {number}": place for number, place in enumerate(close.in_formulas, 1)}
-    listed = [sheets[0], _contents(sheets, live), *sheets[1:]]
+    listed = [sheets[0], _contents(sheets, live), *(sheet for sheet in sheets[1:] if sheet.rows.width)]
     with Workbook(layout, {"in_memory": True}) as book:
         book.set_properties({"title": labels.title, "created": close.run["finished_at"]})
         styles = _styles(book, close.places)
@@ -69,7 +70,8 @@ def workbook(close: CloseSummary, labels: ReportSettings, sheets: Sequence[Sheet
     with ZipFile(layout) as source, ZipFile(filled, "w", ZIP_DEFLATED, compresslevel=1) as target:
         for name in source.namelist():
             part = source.read(name)
-            target.writestr(name, _with_rows(part, bodies[name], styles) if name in bodies else part)
+            with target.open(name, "w") as file:
+                file.writelines(_with_rows(part, bodies[name], styles) if name in bodies else [part])
     return filled.getvalue()
 
 
@@ -166,20 +168,22 @@ def _width(column: pl.Series, as_kind: Kind) -> int:
     return 17 if as_kind == "time" else 12
 
 
-def _with_rows(part: bytes, sheet: Sheet, styles: _Styles) -> bytes:
+def _with_rows(part: bytes, sheet: Sheet, styles: _Styles) -> Iterator[bytes]:
     rows = sheet.rows.head(MAX_ROWS)
-    number = pl.int_range(_HEADER_ROW + 1, _HEADER_ROW + 1 + pl.len()).cast(pl.String)
     cells = (
         _cell(pl.col(name), as_kind, xl_col_to_name(position), int(styles.cells[as_kind].xf_index))
         for position, (name, as_kind) in enumerate(zip(rows.columns, _kinds(sheet), strict=True))
     )
     row = pl.concat_str(pl.format('<row r="{}">', "_row"), *cells, pl.lit("</row>"), ignore_nulls=True)
-    body = rows.with_columns(_row=number).select(row.str.join("").cast(pl.Binary)).item()
     corner = f"{xl_col_to_name(rows.width - 1)}{_HEADER_ROW + rows.height}"
     head, tail = re.sub(rb'<dimension ref="[^"]*"', f'<dimension ref="A1:{corner}"'.encode(), part).split(
         b"</sheetData>"
     )
-    return b"".join((head, body, b"</sheetData>", tail))
+    yield head
+    numbered = rows.with_row_index("_row", _HEADER_ROW + 1).cast({"_row": pl.String})
+    for some in numbered.iter_slices(max(_CELLS_AT_ONCE // rows.width, 1)):
+        yield some.select(row.str.join("").cast(pl.Binary)).item()
+    yield b"</sheetData>" + tail
 
 
 def _cell(value: pl.Expr, as_kind: Kind, letter: str, style: int) -> pl.Expr:

@@ -7,6 +7,8 @@ bisection and unpacks no others. A line of one segment is shown as that segment.
 import base64
 import gzip
 import json
+from collections.abc import Iterator
+from io import BytesIO
 
 import polars as pl
 
@@ -18,6 +20,8 @@ from reporting.exhibits import Exhibit
 from reporting.formats import VERDICTS, column_heading, column_kind, model_name
 from reporting.overview import warning_digest
 from reporting.summary import IS_LINE, IS_SEGMENT, CloseSummary
+
+_CELLS_AT_ONCE = 500_000
 
 
 def units(close: CloseSummary) -> pl.DataFrame:
@@ -47,12 +51,18 @@ def pack_payload(close: CloseSummary, units_name: str) -> str:
         "exhibitCaveat": close.exhibit_caveat.replace("`", ""),
         "modelNames": {model: model_name(model) for model in models.sort()},
     }
-    tables = [f'"{name}":{_columns(frame, known, places)}' for name, frame in _tables(close).items()]
-    tables += [
-        f'"exhibit {each.name}":{_columns(_beneath_ratios(each, close), known, None)}' for each in close.exhibits
+    tables: list[tuple[str, pl.DataFrame, int | None]] = [
+        *((name, frame, places) for name, frame in _tables(close).items()),
+        *((f"exhibit {each.name}", _beneath_ratios(each, close), None) for each in close.exhibits),
     ]
-    text = f"[{json.dumps(facts, default=str)},{{{','.join(tables)}}}]"
-    return base64.b64encode(gzip.compress(text.encode(), compresslevel=3, mtime=0)).decode()
+    with gzip.GzipFile(fileobj=(packed := BytesIO()), mode="wb", compresslevel=3, mtime=0) as text:
+        text.write(f"[{json.dumps(facts, default=str)},{{".encode())
+        for position, (name, frame, digits) in enumerate(tables):
+            text.write(f'{"," * bool(position)}"{name}":{{'.encode())
+            text.writelines(_columns(frame, known, digits))
+            text.write(b"}")
+        text.write(b"}]")
+    return base64.b64encode(packed.getbuffer()).decode()
 
 
 def _tables(close: CloseSummary) -> dict[str, pl.DataFrame]:
@@ -95,18 +105,26 @@ def _beneath_ratios(exhibit: Exhibit, close: CloseSummary) -> pl.DataFrame:
     return exhibit.rows.filter(~pl.col("origin").is_in(close.cells["origin"].unique().implode()))
 
 
-def _columns(frame: pl.DataFrame, known: pl.DataFrame, places: int | None) -> str:
+def _columns(frame: pl.DataFrame, known: pl.DataFrame, places: int | None) -> Iterator[bytes]:
     """Write a table by column. Amounts keep two digits more than are shown, so that their sums come out right.
 
     Without `places`, every figure keeps nine digits.
     """
-    rows = frame.join(known, on=SEGMENT_KEY, nulls_equal=True, maintain_order="left").drop(SEGMENT_KEY)
+    numbered = frame.select(SEGMENT_KEY).with_row_index("row")
+    order = numbered.join(known, on=SEGMENT_KEY, nulls_equal=True).select("row", "unit").sort("unit", "row")
     digits: dict[Kind, int] = {"amount": (places or 0) + 2, "percent": 4, "ratio": 5, "score": 2, "chance": 7}
-    shortened = (
+    shortened = frame.drop(SEGMENT_KEY).with_columns(
         pl.col(column.name).round_sig_figs(9)
         if places is None
         else pl.col(column.name).round(digits[column_kind(column)])
-        for column in rows
+        for column in frame
         if column.dtype.is_float()
     )
-    return rows.sort("unit", maintain_order=True).with_columns(shortened).select(pl.all().implode()).write_ndjson()
+    step = max(_CELLS_AT_ONCE // max(frame.height, 1), 1)
+    for start in range(0, shortened.width, step):
+        yield _members(shortened[:, start : start + step][order["row"]]) + b","
+    yield _members(order.select("unit"))
+
+
+def _members(columns: pl.DataFrame) -> bytes:
+    return columns.select(pl.all().implode()).write_ndjson().encode()[1:-2]

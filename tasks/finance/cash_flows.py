@@ -1,5 +1,7 @@
 """When the selected reserve is expected to be paid, and what that is worth today."""
 
+from functools import partial
+
 import numpy as np
 import polars as pl
 
@@ -7,17 +9,24 @@ from data_contracts.calendar import month_ends
 from data_contracts.schemas import BASIS_KEY, ORIGIN_KEY
 from data_contracts.settings import Settings
 from reserving_engine.discounting import discount_factors, discounted_years
-from tasks.frames import IS_ORIGIN, has_total
-from tasks.selection.bases import LEADS, on_every_basis
+from tasks.frames import IS_ORIGIN, has_total, in_slices
+from tasks.selection.bases import LEADS, repeated
 from tasks.selection.choice import PLACE, in_scope, strongest
 
 
 def cash_flows(origins: pl.DataFrame, selected: pl.DataFrame, settings: Settings, month: int) -> pl.DataFrame:
     """Spread each origin's selected reserve over the periods to come, and discount it."""
+    bases = origins.select("basis").unique()
+    return in_slices(partial(_cash_flows, bases=bases, settings=settings, month=month), origins, selected)
+
+
+def _cash_flows(
+    origins: pl.DataFrame, selected: pl.DataFrame, bases: pl.DataFrame, settings: Settings, month: int
+) -> pl.DataFrame:
     calendar = settings.periods
     if settings.is_single:
         leading = origins.filter(LEADS)
-        timed = on_every_basis(_time_payments(leading, selected.join(leading, on=BASIS_KEY, how="semi")), origins)
+        timed = repeated(_time_payments(leading, selected.join(leading, on=BASIS_KEY, how="semi")), bases)
     else:
         timed = _time_payments(origins, selected)
     flows = (

@@ -7,6 +7,7 @@ how far it departs from the default.
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import polars as pl
 
@@ -16,7 +17,7 @@ from reserving_engine.selection.constants import CONSTANTS
 from reserving_engine.selection.projection import DEFAULT
 from tasks.fitting.result_rows import NO_FITS, SCHEMAS, Fits
 from tasks.fitting.stacks import Block, by_segments
-from tasks.frames import IS_ORIGIN, LOSS_RATIO, left_join, whole_sum
+from tasks.frames import IS_ORIGIN, LOSS_RATIO, in_slices, left_join, whole_sum
 from tasks.selection.bases import LEADS, repeated
 from tasks.selection.blending import SELECTED, Selected, add_origins, blend_origins, with_overrides
 from tasks.selection.choice import PLACE, chosen_models, rules_without_effect
@@ -48,11 +49,11 @@ def select_single(
     lead = _with_timing(every.filter(LEADS), default.sources)
     candidates = _candidates(lead, pl.concat([fits.results, default.results]), default, settings)
     large = large_claim_choices(lead, settings.overrides)
-    chosen = _chosen(lead, candidates, settings)
+    chosen = in_slices(partial(_chosen, settings=settings), lead, candidates)
     large = large.join(chosen, on=PLACE, how="semi") if large.height else large
     chosen = pl.concat([chosen, large], how="diagonal_relaxed")
     overrides = overrides_by_origin(lead, settings.overrides)
-    by_origin = blend_origins(lead, _with_futures(chosen, candidates, lead), overrides)
+    by_origin = in_slices(_blended, lead, chosen, candidates, overrides)
     by_origin = left_join(by_origin, large.select(*PLACE, large="ultimate"), PLACE)
     by_origin, totals = _with_errors(_with_parts_of_reserve(by_origin), default.results)
     rows = pl.concat([by_origin, totals], how="diagonal").with_columns(model=pl.lit(SELECTED), msep=pl.col("se") ** 2)
@@ -102,21 +103,22 @@ def _with_timing(lead: pl.DataFrame, sources: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def may_be_chosen(default: Fits, settings: Settings) -> pl.Expr:
+    """Match the results of the default, of the models that a rule names, and of segments that may need a fallback."""
+    named = {name.rpartition(".")[2] for rule in settings.selection for name in (*rule.use, *rule.fallbacks)}
+    lacking = default.results.filter(pl.col("ultimate").is_null()).select(pl.struct(SEGMENT_KEY)).to_series()
+    is_named = pl.col("model").is_in([DEFAULT, *named])
+    return is_named | pl.struct(SEGMENT_KEY).is_in(lacking.unique().implode()) if len(lacking) else is_named
+
+
 def _candidates(lead: pl.DataFrame, results: pl.DataFrame, default: Fits, settings: Settings) -> pl.DataFrame:
     """List the results that can be chosen, on the leading basis, each under its `fit` and its full name, `model`."""
-    named = {name.rpartition(".")[2] for rule in settings.selection for name in (*rule.use, *rule.fallbacks)}
-    lacking = default.results.filter(pl.col("ultimate").is_null()).select(SEGMENT_KEY).unique()
-    may_be_chosen = pl.col("model").is_in([DEFAULT, *named])
-    if lacking.height:
-        may_be_chosen |= pl.col("segment").is_in(lacking["segment"].implode())
-    fitted = results[[*RESULT_KEY, "ultimate", "future"]].filter(
-        IS_ORIGIN & may_be_chosen & pl.col("ultimate").is_not_null() & pl.col("model").is_in(list(settings.fits))
-    )
-    fitted = left_join(fitted, lacking.with_columns(may_fall_back=True), SEGMENT_KEY).filter(
-        pl.col("model").is_in([DEFAULT, *named]) | pl.col("may_fall_back")
-    )
-    return fitted.select(*ORIGIN_KEY, "ultimate", "future", fit="model", model=_QUALIFIED, own_basis="basis").join(
-        lead.filter(pl.col("latest").is_not_null()).select(PLACE), on=ORIGIN_KEY
+    is_fitted = IS_ORIGIN & pl.col("ultimate").is_not_null() & pl.col("model").is_in(list(settings.fits))
+    return (
+        results[[*RESULT_KEY, "ultimate", "future"]]
+        .filter(is_fitted & may_be_chosen(default, settings))
+        .select(*ORIGIN_KEY, "ultimate", "future", fit="model", model=_QUALIFIED, own_basis="basis")
+        .join(lead.filter(pl.col("latest").is_not_null()).select(PLACE), on=ORIGIN_KEY)
     )
 
 
@@ -133,6 +135,12 @@ def _chosen(lead: pl.DataFrame, candidates: pl.DataFrame, settings: Settings) ->
         .agg(pl.col("origin", "developed", "ultimate", "is_fallback").first(), pl.col("weight").sum())
         .sort(*PLACE, "model")
     )
+
+
+def _blended(
+    lead: pl.DataFrame, chosen: pl.DataFrame, candidates: pl.DataFrame, overrides: pl.DataFrame
+) -> pl.DataFrame:
+    return blend_origins(lead, _with_futures(chosen, candidates, lead), overrides)
 
 
 def _with_futures(chosen: pl.DataFrame, candidates: pl.DataFrame, lead: pl.DataFrame) -> pl.DataFrame:

@@ -17,8 +17,8 @@ from tasks.exhibits.workings import Workings
 MOST_EXHIBITED, MOST_IN_FORMULAS = 250, 12
 
 
-def with_exhibits(close: CloseSummary, named: Sequence[str] = ()) -> CloseSummary:
-    """Add the exhibits of the largest segments, and of those `named` for formulas: as a line, or as line/segment.
+def segments_shown(close: CloseSummary, named: Sequence[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """List the segments that get exhibits, and those of them that are `named`: as a line, or as line/segment.
 
     An empty name stands for the few largest.
     """
@@ -27,12 +27,17 @@ def with_exhibits(close: CloseSummary, named: Sequence[str] = ()) -> CloseSummar
     largest = ranked.head(MOST_IN_FORMULAS * ("" in named))
     asked = pl.concat([largest, _segments_named(ranked, list(filter(None, named)))]).unique()
     alerted = close.alerts.select(SEGMENT_KEY).drop_nulls().head(MOST_EXHIBITED)
-    shown = pl.concat([ranked.head(MOST_EXHIBITED), alerted, asked]).unique()
+    return pl.concat([ranked.head(MOST_EXHIBITED), alerted, asked]).unique(), asked
+
+
+def with_exhibits(close: CloseSummary, named: Sequence[str] = ()) -> CloseSummary:
+    """Add the exhibits of the largest segments, and of those `named` for formulas."""
+    shown, asked = segments_shown(close, named)
     workings = _stored_workings(close).of_segments(shown)
     return replace(
         close,
         exhibits=lay_out_exhibits(workings),
-        segments_not_exhibited=ranked.height - shown.height,
+        segments_not_exhibited=close.totals.filter(IS_SEGMENT).n_unique(SEGMENT_KEY) - shown.height,
         ratios_left_out=ratios_left_out(workings),
         in_formulas=asked.sort(SEGMENT_KEY).rows(),
     )

@@ -2,16 +2,18 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 from data_contracts.workspace import Workspace
 from reporting.report import is_outdated, write_files
 from reporting.summary import CloseSummary
 from tasks.summary.close import summarise_close
-from tasks.summary.exhibits import with_exhibits
+from tasks.summary.exhibits import segments_shown, with_exhibits
 from warehouse.connection import open_warehouse
-from warehouse.results.report import read_close, report_states
+from warehouse.results.report import read_close, read_workings, report_states
 
 log = logging.getLogger("reserving")
 
@@ -24,9 +26,21 @@ def read_summary(workspace: Workspace, day: date) -> CloseSummary:
 
 def write_report(workspace: Workspace, day: date, formulas: Sequence[str] = ()) -> Path:
     """Write the page and the workbook of a date's current run, and any outdated report. Return the page's path."""
-    path = write_files(workspace, with_exhibits(read_summary(workspace, day), formulas))
+    return write_summary(workspace, read_summary(workspace, day), formulas)
+
+
+def write_summary(workspace: Workspace, close: CloseSummary, formulas: Sequence[str] = ()) -> Path:
+    path = _write(workspace, close, formulas)
     rewrite_outdated_reports(workspace)
     return path
+
+
+def _write(workspace: Workspace, close: CloseSummary, formulas: Sequence[str] = ()) -> Path:
+    if close.is_very_large:
+        with open_warehouse(workspace) as database:
+            workings: dict[str, Any] = read_workings(database, close.run["run_id"], segments_shown(close, formulas)[0])
+        close = replace(close, **workings)
+    return write_files(workspace, with_exhibits(close, formulas))
 
 
 def rewrite_outdated_reports(workspace: Workspace) -> None:
@@ -35,4 +49,4 @@ def rewrite_outdated_reports(workspace: Workspace) -> None:
         states = report_states(database)
     for day, state in states.items():
         if is_outdated(workspace, day, state):
-            log.info("Brought up to date: %s", write_files(workspace, with_exhibits(read_summary(workspace, day))))
+            log.info("Brought up to date: %s", _write(workspace, read_summary(workspace, day)))

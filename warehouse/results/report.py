@@ -34,6 +34,9 @@ _TABLES = {
 }
 # Of these, most rows are of no use to a report.
 _ONLY = {"ranges": "origin IS NULL", "cdrs": "origin IS NULL", "changes": "model = 'selected'"}
+MOST_IN_FULL = 2_000  # segments
+# Of a close with more, these are read only for the segments that get exhibits.
+_WORKINGS = ("cells", "patterns", "model_origins")
 _WITH_EARLIER_CLOSES = ("yearly_cdrs", "predicted_errors", "close_cdrs", "development", "last_ultimates")
 
 
@@ -98,20 +101,39 @@ class StoredClose:
         """Whether `selected` is one reserve, the same on every basis and with the large claims in it."""
         return not self.selected_totals.is_empty()
 
+    @property
+    def is_very_large(self) -> bool:
+        return _is_very_large(self.totals)
+
+
+def _is_very_large(totals: pl.DataFrame) -> bool:
+    return totals.drop_nulls("segment").n_unique(("line", "segment")) > MOST_IN_FULL
+
 
 def read_close(database: Database, day: date) -> StoredClose:
     """Read the current run of a date."""
     _, run_id = current_close(database, day)
 
     def read(name: str) -> pl.DataFrame:
-        query = _table_query(name) if name in _TABLES else sql(f"report/{name}")
+        query = _query(name)
         return database.frame(query, run_id=run_id) if "$run_id" in query else database.frame(query)
 
-    frames = {entry.name: read(entry.name) for entry in fields(StoredClose)}
+    frames = {entry.name: read(entry.name) for entry in fields(StoredClose) if entry.name not in _WORKINGS}
+    if _is_very_large(frames["totals"]):
+        frames |= read_workings(database, run_id, frames["totals"].clear())
+    else:
+        frames |= {name: read(name) for name in _WORKINGS}
     new_names = dict(stored_rows(database, "renamed_lines", run_id).rows())
     frames |= {name: under_new_names(frames[name], new_names) for name in _WITH_EARLIER_CLOSES}
     run = frames.pop("run").row(0, named=True) | {"stamp": report_states(database)[day].stamp}
     return StoredClose(run, **frames)
+
+
+def read_workings(database: Database, run_id: int, segments: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    names = segments.select(pl.format("{}\n{}", "line", "segment")).to_series().to_list()
+    wanted = "run_id = $run_id AND line || chr(10) || segment IN (SELECT unnest($names::VARCHAR[]))"
+    queries = {name: _query(name).replace("run_id = $run_id", wanted) for name in _WORKINGS}
+    return {name: database.frame(query, run_id=run_id, names=names) for name, query in queries.items()}
 
 
 def report_states(database: Database) -> dict[date, ReportState]:
@@ -121,6 +143,10 @@ def report_states(database: Database) -> dict[date, ReportState]:
 def read_series(database: Database, day: date) -> pl.DataFrame:
     """Read the total and the current run of every segment, basis and model, which a close prints for programs."""
     return database.frame(sql("close_summary"), day=day)
+
+
+def _query(frame: str) -> str:
+    return _table_query(frame) if frame in _TABLES else sql(f"report/{frame}")
 
 
 def _table_query(frame: str) -> str:

@@ -14,7 +14,7 @@ from data_contracts.errors import InputError
 from data_contracts.tables import CLOSE_TABLES, RowsByTable
 
 _BYTES_IN_MEMORY = 30_000_000
-_ROWS_A_PIECE = 245_760  # two of DuckDB's row groups
+_ROWS_A_PIECE = 122_880  # one of DuckDB's row groups
 
 
 class Spool(AbstractContextManager["Spool"]):
@@ -42,21 +42,22 @@ class Spool(AbstractContextManager["Spool"]):
 
     def pieces(self) -> Iterator[tuple[str, pl.DataFrame]]:
         """Give each table's rows in the order in which they came, a piece at a time."""
-        for name in self.heights:
-            yield from ((name, rows) for rows in self._held[name])
-            yield from ((name, self._read(*place)) for place in self._written[name])
+        return ((name, rows) for name in self.heights for rows in self._pieces_of(name))
 
-    def tables(self) -> RowsByTable:
-        found = defaultdict(list)
-        for name, rows in self.pieces():
-            found[name].append(rows)
-        return {name: pl.concat(pieces, how="vertical_relaxed") for name, pieces in found.items()}
+    def rows(self, name: str, *wanted: pl.Expr) -> pl.DataFrame:
+        """Read a table back, or only the rows that are wanted."""
+        pieces = [rows.filter(*wanted) if wanted else rows for rows in self._pieces_of(name)]
+        return pl.concat(pieces or [pl.DataFrame(schema=CLOSE_TABLES[name].schema)], how="vertical_relaxed")
 
     def __exit__(self, *_: object) -> None:
         self._held.clear()
         if self._file:
             with suppress(OSError):  # what a full disk refused is of no more use
                 self._file.close()
+
+    def _pieces_of(self, name: str) -> Iterator[pl.DataFrame]:
+        yield from self._held[name]
+        yield from (self._read(*place) for place in self._written[name])
 
     def _write(self, rows: pl.DataFrame) -> tuple[int, int]:
         packed = rows.write_ipc(None, compression="lz4").getbuffer()

@@ -1,0 +1,32 @@
+"""What a large close does to bound its memory, forced on a small one, changes no figure."""
+
+import fastexcel
+
+from tests.reporting.book import SECOND, build
+from tests.support.states import figures
+
+LIMITS = {
+    "warehouse.results.spool._BYTES_IN_MEMORY": 5_000,
+    "warehouse.results.spool._ROWS_A_PIECE": 200,
+    "warehouse.results.report.MOST_IN_FULL": 2,
+    "tasks.fitting.result_rows._ROWS_A_BATCH": 100,
+    "tasks.frames._ROWS_A_SLICE": 5,
+    "reporting.excel.workbook._CELLS_AT_ONCE": 100,
+    "reporting.html.payload._CELLS_AT_ONCE": 100,
+}
+
+
+def test_rows_that_wait_on_disk_give_the_same_close_and_report(product, copy, monkeypatch):
+    plain, large = copy(product), copy(product)
+    build(plain)
+    for name, limit in LIMITS.items():
+        monkeypatch.setattr(name, limit)
+    build(large)
+    assert figures(large) == figures(plain)
+    assert "is confirmed" in plain.ok("verify").out
+    whole, short = (fastexcel.read_excel(each.folder / "reports" / f"close-{SECOND}.xlsx") for each in (plain, large))
+    for name in set(short.sheet_names) - {"Contents", "Run", "Loads"}:
+        assert short.load_sheet(name, header_row=4).to_polars().equals(whole.load_sheet(name, header_row=4).to_polars())
+    contents = short.load_sheet("Contents", header_row=4).to_polars()
+    left_out = set(contents.filter(contents["Holds"].str.starts_with("LEFT OUT"))["Sheet"])
+    assert {"Models", "Paid triangles"} <= set(whole.sheet_names) - set(short.sheet_names) <= left_out
