@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Where Python keeps no bytecode, each of many processes would compile the source again.
+COMPILE := $(BIN)/python -m compileall -q flows tasks reporting warehouse data_contracts reserving_engine
 
 .PHONY: demo test lint bench docs
 
@@ -8,6 +10,7 @@ demo: $(VENV)/.installed
 	$(BIN)/reserving demo
 
 test: $(VENV)/.installed-test
+	$(COMPILE)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: $(VENV)/.installed-test $(VENV)/.installed-lint
@@ -18,9 +21,10 @@ lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 
 # SQUARES names the Schedule P file that docs/studies/schedule-p.md describes; without it triangles are simulated.
 bench: $(VENV)/.installed-bench
-	$(BIN)/python -m compileall -q flows tasks reporting warehouse data_contracts reserving_engine
+	$(COMPILE)
 	$(BIN)/python -m benchmarks.peer $(if $(SQUARES),--squares '$(SQUARES)')
 	$(BIN)/python -m benchmarks.close $(if $(SQUARES),--squares '$(SQUARES)')
+	$(BIN)/python -m benchmarks.history $(if $(SQUARES),--squares '$(SQUARES)')
 	$(BIN)/python -m benchmarks.review $(if $(SQUARES),--squares '$(SQUARES)')
 	$(BIN)/python -m benchmarks.claims
 	$(BIN)/python -m benchmarks.loss_runs
@@ -34,9 +38,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+	$(BIN)/python scripts/install.py
 	touch $@
 
 $(VENV)/.installed-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[$*]'
+	$(BIN)/python scripts/install.py $*
 	touch $@

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import polars as pl
@@ -35,6 +35,7 @@ class Closed:
     valuation_date: date
     run_id: int
     is_new: bool
+    _summary: str = field(default="", repr=False, compare=False)  # spares the command reading the close again
 
     def __str__(self) -> str:
         return f"{self.valuation_date} {'published as' if self.is_new else 'unchanged since'} run {self.run_id}"

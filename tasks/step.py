@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic, ParamSpec, TypeVar, cast
 
+from tasks.memory import release_freed_memory
 from warehouse.locks import BusyError
 
 P = ParamSpec("P")
@@ -31,6 +32,7 @@ class Step(Generic[P, R]):
     retry_delays: list[float]
 
     def __call__(self, *arguments: P.args, **keywords: P.kwargs) -> R:
+        release_freed_memory()
         if current_flow_run():
             return cast(R, _with_quoted(self._task, *arguments, **keywords))
         for delay in self.retry_delays:

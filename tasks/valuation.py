@@ -11,9 +11,11 @@ from dataclasses import dataclass, replace
 from itertools import chain, groupby
 
 import polars as pl
+import polars.selectors as cs
 
 from data_contracts.calendar import month_end
 from data_contracts.errors import InputError
+from data_contracts.schemas import SERIES_KEY
 from data_contracts.settings import Settings
 from data_contracts.tables import RowsByTable
 from reserving_engine.cores import side_by_side
@@ -79,11 +81,20 @@ class Valuation(Fitted):
             {"fits": fits.status, "results": fits.results, "selections": self.choices} | details | self.selected.tables
         )
 
-    def without_models_by_origin(self) -> "Valuation":
-        """Drop most of the results: those that only the selection and the analysis of change read."""
+    def for_totals_and_monitor(self) -> "Valuation":
+        """Keep the little that these last steps read."""
         results = self.fits.results.filter(~IS_ORIGIN | pl.col("model").is_in([SELECTED, BOOKED]))
-        fits = replace(NO_FITS, status=self.fits.status, results=results)
-        return replace(self, fits=fits, selected=replace(self.selected, fits=NO_FITS))
+        tables = {
+            name: rows.drop(cs.list()) for name, rows in self.selected.tables.items() if name != "default_sources"
+        }
+        return replace(
+            self,
+            fits=replace(NO_FITS, status=self.fits.status.select(SERIES_KEY), results=results),
+            default=replace(
+                NO_FITS, results=self.default.results.drop("future"), sources=self.default.sources.drop("timing")
+            ),
+            selected=Selected(NO_FITS, self.choices.clear(), tables),
+        )
 
 
 def run_here(jobs: Sequence[FitJob]) -> Iterator[list[FitRows]]:

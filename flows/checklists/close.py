@@ -14,6 +14,7 @@ from flows.runtime.logs import progress, spinner
 from flows.runtime.notify import announce_close
 from reporting.report import is_newer_than_its_sources
 from tasks import steps
+from tasks.memory import release_freed_memory
 from tasks.planning.close_plan import ClosePlan, plan_close
 from tasks.planning.valuation_dates import planned_closes
 from tasks.triangles.restatement import Opening
@@ -42,8 +43,9 @@ def close_dates(workspace: Workspace, days: list[date], loads: list[int], cluste
             steps.rewrite_reports(workspace)  # the closes before the one that stopped are published
             raise
     with spinner("Writing the report"):
-        announce_close(days[-1], list(map(str, closed)), steps.report(workspace, days[-1]))
-    return closed
+        summary = steps.report(workspace, days[-1])
+        announce_close(days[-1], list(map(str, closed)), summary)
+    return [*closed[:-1], replace(closed[-1], _summary=summary)]
 
 
 def _close_at(plan: ClosePlan) -> Closed:
@@ -56,6 +58,8 @@ def _close_at(plan: ClosePlan) -> Closed:
         run.stop_if_blocked(pl.concat([load_faults, steps.validate(plan, triangles)]))
         results.add(triangles.tables)
         work_out_results(plan, triangles.cells, opening, results)
+        del triangles, opening
+        release_freed_memory()
         return run.publish(results)
 
 
@@ -66,7 +70,7 @@ def work_out_results(plan: ClosePlan, cells: pl.DataFrame, opening: Opening, res
     results.add(valued.tables | {"results": valued.selected.fits.results})  # the models' results are there already
     change = steps.explain_change(plan, valued, opening, results)
     results.add(opening.tables | change)
-    valued = valued.without_models_by_origin()
+    valued = valued.for_totals_and_monitor()
     results.add(steps.project_and_total(plan, valued, change))
     results.add(steps.monitor_cdrs(plan, valued, opening, change))
 

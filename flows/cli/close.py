@@ -58,8 +58,9 @@ def close(options: Namespace) -> int | None:
     if options.dry_run:
         _dry_run(workspace, options)
         return None
-    day = _run_closes(workspace, options)
-    print_close(workspace, day, options)
+    last = _run_closes(workspace, options)
+    print_close(workspace, last, options)
+    day = last.valuation_date
     if not options.fail_on_alert:
         return None
     with open_warehouse(workspace) as database:
@@ -69,8 +70,8 @@ def close(options: Namespace) -> int | None:
     return ALERTS_OPEN if alerts else None
 
 
-def _run_closes(workspace: Workspace, options: Namespace) -> date:
-    """Run the closes, warn of any that do not become current, and return the last one's date."""
+def _run_closes(workspace: Workspace, options: Namespace) -> Closed:
+    """Run the closes, warn of any that do not become current, and return the last one."""
     from flows.checklists.close import confirm_unchanged
     from tasks.planning.valuation_dates import planned_closes
     from warehouse.connection import open_warehouse
@@ -95,7 +96,7 @@ def _run_closes(workspace: Workspace, options: Namespace) -> date:
         warn_of_changed_history(database)
     if is_news:
         log.info(_SINGLE_SELECTION_NEWS)
-    return closed[-1].valuation_date  # data may have been loaded since the plan above
+    return closed[-1]
 
 
 def run_close_flow(
@@ -116,7 +117,7 @@ def run_close_flow(
         return close_flow(str(workspace.folder), as_of, start, every, dask_address)
 
 
-def print_close(workspace: Workspace, day: date, options: Namespace) -> None:
+def print_close(workspace: Workspace, closed: Closed, options: Namespace) -> None:
     """Print a close's summary, or for programs every series, and where its report is."""
     from reporting.report import report_path
     from reporting.terminal.close import close_text
@@ -125,14 +126,19 @@ def print_close(workspace: Workspace, day: date, options: Namespace) -> None:
     from warehouse.connection import open_warehouse
     from warehouse.results.report import read_close, read_series
 
+    if closed._summary and options.format == "table" and not options.verbose:
+        say(closed._summary)
+        return
+    day = closed.valuation_date
     report = f"Report: {report_path(workspace, day)}"
-    with open_warehouse(workspace) as database:
-        stored = read_close(database, day) if options.format == "table" else None
-        series = read_series(database, day)
-    if stored is None:
+    if options.format != "table":
+        with open_warehouse(workspace) as database:
+            series = read_series(database, day)
         show(series, options.format)
         log.info(report)
         return
+    with open_warehouse(workspace) as database:
+        stored = read_close(database, day, in_brief=True)
     summary = summarise_close(stored)
     if options.verbose:
         say(details_text(summary))

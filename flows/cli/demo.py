@@ -42,8 +42,8 @@ def demo(options: Namespace) -> None:
 
         workspace, start = _load_demo(options)
         days, _ = planned_closes(workspace, None, start, None)
-        run_close_flow(workspace, len(days), None, start, None)
-    print_close(workspace, days[-1], options)
+        closed = run_close_flow(workspace, len(days), None, start, None)
+    print_close(workspace, closed[-1], options)
 
 
 def _load_demo(options: Namespace) -> tuple[Workspace, date]:

@@ -17,6 +17,8 @@ _DEFAULTS = {
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
     # The matrices are small, and idle threads of the linear algebra library would spin.
     "OPENBLAS_NUM_THREADS": "1",
+    # Polars would keep what it has freed for over a second, in which a large close asks for as much again.
+    "_RJEM_MALLOC_CONF": "dirty_decay_ms:100,muzzy_decay_ms:0",
     # A log line for each finished task says no more than its recorded state.
     "PREFECT_LOGGING_LOGGERS_PREFECT_TASK_RUNS_LEVEL": "WARNING",
     # Prefect starts it with `python -m`, which would import modules from the user's folder.

@@ -14,7 +14,7 @@ _STRENGTHS = 0.7, 1.4
 
 def with_reserves(series: pl.DataFrame, fits: Fits, default: Fits, cdrs: pl.DataFrame, month: int) -> pl.DataFrame:
     """Add each series' `reserve`, and a `caveat` where what is held is not simply the booked total."""
-    origins = fits.results.filter(IS_ORIGIN)
+    origins = fits.results.drop("future").filter(IS_ORIGIN, pl.col("model").is_in(["selected", "booked"]))
     selected = origins.filter(model="selected").select(*ORIGIN_KEY, "basis", selected="reserve")
     ours = default.results.select(*ORIGIN_KEY, ours="reserve")
     ultimate, earned = pl.col("ultimate"), pl.col("earned_share")

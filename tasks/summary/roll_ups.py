@@ -32,9 +32,7 @@ def changes(stored: StoredClose) -> pl.DataFrame:
 def cash_flows(stored: StoredClose) -> pl.DataFrame:
     """Add up the payments of the segments that have a total, so that they come to the reserve."""
     valued = stored.totals.filter(pl.col("reserve").is_not_null(), model="selected")
-    flows = stored.cash_flows.join(valued, on=BASIS_KEY, how="semi", maintain_order="left").with_columns(
-        present_value=pl.col("payment") * pl.col("discount_factor")
-    )
+    flows = stored.cash_flows.join(valued, on=BASIS_KEY, how="semi", maintain_order="left")
     return roll_up(flows, ["period_end"], *known_sums("payment"), whole_sum("present_value"))
 
 

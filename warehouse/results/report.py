@@ -23,7 +23,6 @@ _TABLES = {
     "adequacy": ("adequacy",),
     "cdrs": ("cdrs",),
     "changes": ("movements",),
-    "cash_flows": ("cash_flows",),
     "claims_expenses": ("claims_expenses",),
     "triangle_tests": ("triangle_tests", "basis"),
     "jump_posterior": ("jump_posterior", "basis"),
@@ -37,6 +36,7 @@ _ONLY = {"ranges": "origin IS NULL", "cdrs": "origin IS NULL", "changes": "model
 MOST_IN_FULL = 2_000  # segments
 # Of a close with more, these are read only for the segments that get exhibits.
 _WORKINGS = ("cells", "patterns", "model_origins")
+_ONLY_IN_REPORTS = (*_WORKINGS, "link_ratios", "effects", "cash_flows", "development", "last_ultimates")
 _WITH_EARLIER_CLOSES = ("yearly_cdrs", "predicted_errors", "close_cdrs", "development", "last_ultimates")
 
 
@@ -110,12 +110,12 @@ def _is_very_large(totals: pl.DataFrame) -> bool:
     return totals.drop_nulls("segment").n_unique(("line", "segment")) > MOST_IN_FULL
 
 
-def read_close(database: Database, day: date) -> StoredClose:
-    """Read the current run of a date."""
+def read_close(database: Database, day: date, *, in_brief: bool = False) -> StoredClose:
+    """Read the current run of a date. `in_brief`, the frames that only a report shows are empty."""
     _, run_id = current_close(database, day)
 
     def read(name: str) -> pl.DataFrame:
-        query = _query(name)
+        query = f"FROM ({_query(name)}) LIMIT 0" if in_brief and name in _ONLY_IN_REPORTS else _query(name)
         return database.frame(query, run_id=run_id) if "$run_id" in query else database.frame(query)
 
     frames = {entry.name: read(entry.name) for entry in fields(StoredClose) if entry.name not in _WORKINGS}
