@@ -20,6 +20,7 @@ def worker(address, fault):
         return run_fit(*arguments)
 
     patch("tasks.fitting.models.run_fit", told).start()
+    patch("tasks.valuation.run_fit", told).start()
     if fault:
         fault.install()
     asyncio.run(_serve(lambda: Worker(address, nthreads=1, memory_limit=0, **LOOPBACK)))

@@ -1,5 +1,6 @@
 """Commands with a Prefect server of their own, with another's, and with none that answers."""
 
+import json
 import os
 import signal
 import sqlite3
@@ -11,6 +12,9 @@ from pathlib import Path
 import pytest
 from prefect import get_client
 
+from flows.dry_run import dry_run
+from flows.runtime.serving import serving_port
+from flows.verify import verify
 from tests.support.ports import free_port
 from tests.support.processes import has_ended, until
 from tests.support.states import contents, runs
@@ -53,13 +57,45 @@ def test_a_close_on_its_own_server_is_quiet_and_leaves_nothing_running(processes
         ).fetchone()
 
 
-@pytest.mark.parametrize("command", ["close", "demo", "verify", "backtest"])
-def test_no_server_outlives_a_command_that_is_killed(processes, copy, closed, alone, command):
-    running = processes.launch(copy(closed), command, **alone)
+@pytest.mark.parametrize("command", ["close", "demo", "backtest --cut 2022-12-31"])
+def test_no_server_outlives_a_command_that_is_killed(processes, copy, half_closed, alone, command):
+    running = processes.launch(copy(half_closed), *command.split(), **alone)
     server = server_of(running)
     running.process.kill()
     assert running.outcome().status == -signal.SIGKILL
     until(lambda: has_ended(server))
+
+
+@pytest.mark.parametrize(
+    ("command", "said"),
+    [("close", "unchanged since run 2"), ("close --dry-run", "nothing was stored"), ("verify", "is confirmed")],
+)
+def test_work_that_publishes_nothing_needs_no_prefect(processes, copy, closed, command, said):
+    product = copy(closed)
+    outcome = processes.launch(product, *command.split(), PREFECT_API_URL=None, PYTHONPROFILEIMPORTTIME=1).outcome()
+    imported = {line.rpartition("|")[2].strip() for line in outcome.err.splitlines()}
+    assert outcome.status == 0 and said in outcome.out + outcome.err
+    assert "polars" in imported and not {"prefect", "great_expectations", "flows.runtime.server"} & imported
+    assert contents(product) == contents(closed)
+
+
+def test_the_flows_that_publish_nothing_stay_for_their_callers(closed):
+    assert dry_run(str(closed.folder))[1]["change"].abs().max() == 0
+    compared, differences = verify(str(closed.folder), 2)
+    assert compared > 100 and differences.is_empty()
+
+
+def test_an_unchanged_close_writes_its_report_again_only_if_that_may_differ(copy, closed):
+    product = copy(closed)
+    page = product.folder / "reports" / "close-2023-12-31.html"
+    product.settings('[report]\ntitle = "Another title"')
+    assert "unchanged since run 2" in product.ok("close").err and "Another title" in page.read_text()
+    written = page.stat().st_mtime_ns
+    product.ok("close")
+    assert page.stat().st_mtime_ns == written
+    page.with_suffix(".xlsx").unlink()
+    product.ok("close")
+    assert page.with_suffix(".xlsx").exists()
 
 
 def test_a_schedule_fires_on_its_own_server_which_dies_with_it(processes, offline, alone):
@@ -83,6 +119,22 @@ def test_a_schedule_fires_on_its_own_server_which_dies_with_it(processes, offlin
     until(lambda: has_ended(server))
     assert runs(offline) == [(f"{year}-12-31", "succeeded")]
     assert offline.value("SELECT reserve FROM reserve_totals WHERE model = 'chain_ladder'") == pytest.approx(100)
+
+
+def test_a_close_uses_the_server_of_serve_while_that_runs(processes, copy, half_closed, alone, tmp_path):
+    product, port = copy(half_closed), free_port()
+    serve = processes.launch(product, "serve", "--port", port, **alone)
+    serve.says("Prefect UI")
+    assert serving_port(copy(product).folder) is None  # the note of another workspace
+    outcome = processes.launch(product, "close", PREFECT_API_URL=None, PREFECT_HOME=tmp_path).outcome()
+    assert "published as run 2" in outcome.err and not (tmp_path / "prefect.db").exists()
+    flow_run = product.value("SELECT flow_run_id FROM runs WHERE run_id = 2")
+    with urllib.request.urlopen(f"http://127.0.0.1:{port}/api/flow_runs/{flow_run}") as response:
+        assert json.load(response)["state_type"] == "COMPLETED"
+    server = server_of(serve)
+    serve.process.kill()
+    until(lambda: has_ended(server))
+    assert serving_port(product.folder) is None
 
 
 def test_serve_registers_with_a_configured_server_and_stops_without_pausing(processes, copy, loaded, prefect_server):
