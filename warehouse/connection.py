@@ -11,9 +11,10 @@ import duckdb
 
 from data_contracts.errors import InputError
 from data_contracts.workspace import Workspace, replacing
+from warehouse.damage import file_state, looks_so_far, note_looks, read_every_table, read_part_of_every_table
 from warehouse.database import CONFIG, Database
 from warehouse.locks import holding, wait_for
-from warehouse.schema import latest_version, migrate, read_every_table, stored_version
+from warehouse.schema import latest_version, migrate, stored_version
 
 log = logging.getLogger("reserving")
 _LOCKED = re.compile("Could not set lock|being used by another process|already open in")
@@ -22,7 +23,7 @@ _FILE_FAULTS = (duckdb.IOException, duckdb.FatalException, duckdb.TransactionExc
 _RESTORE = "If it is damaged, restore it from a backup"
 
 # The files that this process has found whole, as it last left them.
-_found_whole: dict[Path, tuple[int, int]] = {}
+_found_whole: dict[Path, str] = {}
 
 
 @contextmanager
@@ -54,25 +55,27 @@ def open_warehouse(
     path, wait = workspace.warehouse, workspace.settings.run.wait_seconds if wait_seconds is None else wait_seconds
     if not path.exists():
         _create(path, wait)
-    if not (write and _found_whole.get(path) == _state(path)):
+    looks = looks_so_far(path)
+    if not (write and _found_whole.get(path) == file_state(path)):
         # Looking read-only first leaves a file that we refuse exactly as it was.
         with connect(path, wait) as database:
             is_latest = _checked_version(database, path) == latest_version()
             if is_latest and not write:
                 yield database
                 return
-            read_every_table(database)
+            looks = looks_so_far(path)  # again, as we may have waited for another writer
+            if is_latest and looks:
+                read_part_of_every_table(database, turn=looks)
+            else:
+                read_every_table(database)
+            looks += 1
         if not is_latest:
             _upgrade(path, wait)
     with connect(path, wait, write=write) as database:
         _checked_version(database, path)  # a newer release may have come between
         yield database
-    _found_whole[path] = _state(path)
-
-
-def _state(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_mtime_ns, status.st_size
+    _found_whole[path] = file_state(path)
+    note_looks(path, looks)
 
 
 def _try_to_open(path: Path, write: bool) -> duckdb.DuckDBPyConnection | None:

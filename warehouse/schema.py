@@ -4,7 +4,7 @@ import re
 from functools import cache
 from importlib.resources import files
 
-from warehouse.database import Database, now, quoted
+from warehouse.database import Database, now
 
 # The version of the schema that each release wrote.
 RELEASED_VERSIONS = {"0.1.0": 7, "0.2.0": 8, "0.3.0": 12, "0.4.0": 14}
@@ -31,12 +31,6 @@ def stored_version(database: Database) -> int | None:
     """Read the schema's version; None for a DuckDB file that is not a warehouse."""
     has_table = "SELECT count(*) FROM duckdb_tables() WHERE schema_name = 'store' AND table_name = 'migrations'"
     return database.value("SELECT max(version) FROM store.migrations") if database.value(has_table) else None
-
-
-def read_every_table(database: Database) -> None:
-    """Raise for a damaged file: DuckDB checks a block's checksum when it reads the block."""
-    for (table,) in database.rows("SELECT table_name FROM duckdb_tables() WHERE schema_name = 'store'"):
-        database.rows(f"SELECT bit_xor(hash(COLUMNS(*))) FROM store.{quoted(table)}")
 
 
 def migrate(database: Database) -> None:
