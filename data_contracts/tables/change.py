@@ -59,6 +59,8 @@ CDRS = Table(
         Column("new_age_cdr", "amount", "The part from the triangle reaching a later age.", "Of which from a new age"),
         ONE_YEAR_SE.meaning_here("The one-year error that was predicted at the opening date."),
     ),
+    # After a year end, each CDR is there twice.
+    stored_by=("line", "segment", "origin_month", "opening_ultimate", "cdr"),
 )
 MOVEMENTS = Table(
     "movements",
@@ -71,6 +73,8 @@ MOVEMENTS = Table(
         Column("actual", "amount", "The increments since, on the basis, of origins that were fully earned."),
         Column("expected", "amount", "What the opening valuation expected of them."),
     ),
+    # The selection repeats a model, and one basis the other.
+    stored_by=("line", "segment", "origin_month", "closing_reserve"),
 )
 
 TABLES = (CDRS, MOVEMENTS)

@@ -61,12 +61,14 @@ class Table:
         key: The columns that tell one run's rows apart.
         values: The others.
         verified: `verify` works it out again and compares it.
+        stored_by: The order of its rows on disk. DuckDB stores a run of equal values once, so this puts them together.
     """
 
     name: str
     key: Sequence[Column]
     values: Sequence[Column]
     verified: bool = True
+    stored_by: Sequence[str] = ()
 
     @property
     def columns(self) -> list[Column]:
@@ -75,6 +77,11 @@ class Table:
     @cached_property
     def schema(self) -> pl.Schema:
         return pl.Schema({column.name: column.dtype for column in self.columns})
+
+    def as_stored(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Give the declared columns of some rows, in the order in which they take least room."""
+        declared = rows.select(self.schema.names())
+        return declared.sort(self.stored_by, maintain_order=True) if self.stored_by else declared
 
 
 @dataclass(frozen=True)

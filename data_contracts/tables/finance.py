@@ -61,6 +61,8 @@ CASH_FLOWS = Table(
         Column("discount_factor", "ratio", "For a payment in the middle of the period."),
         Column("timing", "text", "What the timing comes from, such as `paid projection` or `paid pattern`."),
     ),
+    # A period has one end and one discount factor.
+    stored_by=("line", "segment", "period", "origin_month", "payment"),
 )
 LEVEL_KEY = (
     Column("level", "text", "`segment`, `line` or `portfolio`."),

@@ -46,6 +46,8 @@ FITS = Table(
         prose("error_includes", "Which uncertainties the MSEP covers."),
         prose("options", "The options that differ from the model's defaults, as JSON."),
     ),
+    # Many fits give the same long reason.
+    stored_by=("reason",),
 )
 RESULTS = Table(
     "results",
@@ -65,6 +67,8 @@ RESULTS = Table(
         Column("prior", "amount", "The ultimate that the model expects before the origin's claims, if it has one."),
         Column("developed", "percent", "The share of the prior that the model's pattern expects by now."),
     ),
+    # Models and bases share the latest amounts, and often the ultimate.
+    stored_by=("line", "segment", "origin_month", "ultimate", "msep"),
 )
 _LEADS = Column("leads", "flag", "It is the pattern of every fit that has none of its own here.")
 PATTERNS = Table(
@@ -118,6 +122,8 @@ RANGES = Table(
         Column("monte_carlo_se", "amount", "The quantile's simulation error."),
         Column("source", "text", "The law behind it, such as `lognormal`, `normal` or `simulation`."),
     ),
+    # A level that changes with every row takes as much room as the quantile.
+    stored_by=("level", "line", "segment", "origin_month", "quantile"),
 )
 LINK_RATIOS = Table(
     "link_ratios",

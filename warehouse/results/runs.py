@@ -68,8 +68,8 @@ def publish(
         for name, rows in tables.items():
             if rows.is_empty():
                 continue
-            declared = rows.select(CLOSE_TABLES[name].schema.names())
-            labels = [calendar.labels(rows["origin_month"]).alias("origin")] if "origin_month" in declared else []
+            declared = CLOSE_TABLES[name].as_stored(rows)
+            labels = [calendar.labels(declared["origin_month"]).alias("origin")] if "origin_month" in declared else []
             database.append(name, declared.with_columns(*labels, run_id=pl.lit(run_id, pl.Int32)))
     return run_id
 
@@ -116,4 +116,7 @@ def stored_run(database: Database, run_id: int) -> Run:
 
 
 def stored_rows(database: Database, table: str, run_id: int) -> pl.DataFrame:
-    return database.frame(f"SELECT * EXCLUDE (run_id) FROM store.{table} WHERE run_id = $run_id", run_id=run_id)
+    """Read a run's rows: as they were published, or by their key if they were put in another order to save room."""
+    rows = database.frame(f"SELECT * EXCLUDE (run_id) FROM store.{table} WHERE run_id = $run_id", run_id=run_id)
+    declared = CLOSE_TABLES[table]
+    return rows.sort([column.name for column in declared.key], nulls_last=True) if declared.stored_by else rows
