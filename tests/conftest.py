@@ -60,7 +60,7 @@ def product(offline, prefect_server):
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory, prefect_server):
     """The demo's workspace. Tests only read it."""
-    built = Product(tmp_path_factory.mktemp("demo"))
+    built = Product(tmp_path_factory.mktemp("demo"), on_prefect=True)
     built.printed = built.ok("demo", ".")
     return built
 
@@ -77,7 +77,10 @@ def processes(tmp_path_factory):
 
 @pytest.fixture
 def copy(tmp_path_factory):
-    return lambda product: Product(shutil.copytree(product.folder, tmp_path_factory.mktemp("copy") / "books"))
+    def copied(product):
+        return Product(shutil.copytree(product.folder, tmp_path_factory.mktemp("copy") / "books"), product.on_prefect)
+
+    return copied
 
 
 @pytest.fixture(scope="session")
@@ -92,7 +95,7 @@ def loaded(tmp_path_factory):
 @pytest.fixture(scope="session")
 def half_closed(loaded, tmp_path_factory, prefect_server):
     """Closed at 2022."""
-    product = Product(shutil.copytree(loaded.folder, tmp_path_factory.mktemp("half") / "books"))
+    product = Product(shutil.copytree(loaded.folder, tmp_path_factory.mktemp("half") / "books"), on_prefect=True)
     product.ok("close", "--as-of", "2022-12-31")
     return product
 
@@ -100,7 +103,7 @@ def half_closed(loaded, tmp_path_factory, prefect_server):
 @pytest.fixture(scope="session")
 def closed(half_closed, tmp_path_factory):
     """Closed at 2022 and 2023, undisturbed."""
-    product = Product(shutil.copytree(half_closed.folder, tmp_path_factory.mktemp("closed") / "books"))
+    product = Product(shutil.copytree(half_closed.folder, tmp_path_factory.mktemp("closed") / "books"), on_prefect=True)
     product.ok("close")
     return product
 

@@ -3,9 +3,10 @@
 import io
 import json
 import sys
-from contextlib import chdir, redirect_stderr, redirect_stdout
+from contextlib import chdir, contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
+from unittest.mock import patch
 
 import duckdb
 
@@ -21,13 +22,36 @@ class Outcome:
     err: str
 
 
+def _without_a_flow(workspace, count, as_of, start, every, cluster=None):
+    from flows.checklists.close import close_range
+
+    with (
+        patch("flows.recording.logged_with_flow_run", nullcontext),
+        patch("flows.recording.announce_alerts"),
+        patch("flows.checklists.close.announce_close"),
+    ):
+        return close_range(workspace, as_of, start, every, cluster)
+
+
+@contextmanager
+def _closing_directly():
+    with (
+        patch("flows.cli.close.run_close_flow", _without_a_flow),
+        patch("flows.cli.demo.run_close_flow", _without_a_flow),
+    ):
+        yield
+
+
 class Product:
-    def __init__(self, folder):
-        self.folder = Path(folder)
+    """Its closes go through the same checklist without a flow around it, unless it is `on_prefect`."""
+
+    def __init__(self, folder, on_prefect=False):
+        self.folder, self.on_prefect = Path(folder), on_prefect
 
     def run(self, *arguments):
         out, err = (io.TextIOWrapper(io.BytesIO(), encoding="utf-8", write_through=True) for _ in range(2))
-        with chdir(self.folder), redirect_stdout(out), redirect_stderr(err):
+        closing = nullcontext() if self.on_prefect else _closing_directly()
+        with chdir(self.folder), redirect_stdout(out), redirect_stderr(err), closing:
             try:
                 status = main([str(argument) for argument in arguments])
             except SystemExit as stop:

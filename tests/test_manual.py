@@ -39,6 +39,7 @@ def transcript(product, command):
 
 
 def test_the_tutorial_shows_what_its_commands_print(offline, prefect_server):
+    offline.on_prefect = True
     page = ROOT / "docs" / "tutorial.md"
     text = page.read_text(encoding="utf-8")
 

@@ -60,7 +60,7 @@ def test_rows_that_are_stored_in_another_order_come_back_whole_and_by_their_key(
     rows = pl.DataFrame([values(name, dtype) for name, dtype in table.schema.items()])
     settings = settings_from({}, "The settings")
     run = new_run(date(2025, 12, 31), settings, [])
-    run_id = publish(database, run, "succeeded", None, settings.periods, {table.name: rows[[1, 2, 0]]})
+    run_id = publish(database, run, "succeeded", None, settings.periods, [(table.name, rows[[1, 2, 0]])])
     assert database.frame(f"FROM store.{table.name}")[table.stored_by[0]].is_sorted()
     stored = stored_rows(database, table.name, run_id)
     assert stored.select(rows.columns).equals(rows)

@@ -58,6 +58,7 @@ def publish(
     tables: Iterable[tuple[str, pl.DataFrame]] = (),
 ) -> int:
     """Store the run and all its rows in one transaction, and return its number. A table may come in pieces."""
+    database.execute("SET write_buffer_row_group_count = 1")  # DuckDB would gather five groups of each table in memory
     with database.transaction():
         run_id = database.next_id("runs", "run_id")
         finished_at = None if status == "interrupted" else now()

@@ -17,7 +17,7 @@ FIT = "tasks.fitting.models.run_fit"
 
 @pytest.fixture(scope="module")
 def four_lines(tmp_path_factory):
-    product = Product(tmp_path_factory.mktemp("lines"))
+    product = Product(tmp_path_factory.mktemp("lines"), on_prefect=True)
     product.settings(SETTINGS)
     rows = [
         f"line{line},{2018 + origin},{age},{1000 * age**0.5 + (37 * line + 53 * origin * age) % 90:.0f}"
