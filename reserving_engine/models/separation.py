@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from reserving_engine.arrays import Floats, Ints, Mask, net_sum, ratio
+from reserving_engine.arrays import Floats, Mask, net_sum, ratio
 from reserving_engine.estimate import Estimate, Parameter
 from reserving_engine.findings import Finding, refusal, remark, warning
 from reserving_engine.model import Model
@@ -18,7 +18,7 @@ from reserving_engine.options import Options, option, require
 from reserving_engine.priors import Volumes, check_volumes, measure_of_volume
 from reserving_engine.stack import Stack
 
-_MAX_SWEEPS = 5_000
+_MAX_SWEEPS, _SWEEPS_AT_ONCE = 5_000, 64
 _TOLERANCE = 1e-12
 _USUAL_MOVE = 0.25
 _MAX_GROWTH = 3  # of the index in one period
@@ -67,29 +67,41 @@ def match_margins(table: Floats, known: Floats, without_gaps: Mask) -> tuple[Flo
     diagonal_sums, age_sums = net_sum(table, axis=2), net_sum(table, axis=1)
     index = np.where(without_gaps[:, None], recursive_index(diagonal_sums, age_sums), 1.0)
 
-    def shares_given(index: Floats, chosen: Ints) -> Floats:
-        return ratio(age_sums[chosen], np.einsum("sk,skj->sj", index, known[chosen]))
-
-    def unit(values: Floats) -> Floats:
-        # The scale is free. An index that keeps shrinking must stop before it underflows.
-        scaled = ratio(values, np.abs(values).max(axis=1, keepdims=True))
-        return np.where(np.abs(scaled) < 1e-100, 0.0, scaled)
-
-    index, everyone = unit(index), np.arange(len(table))
-    active = everyone
-    for _ in range(_MAX_SWEEPS):
-        covered = np.einsum("sj,skj->sk", shares_given(index[active], active), known[active])
-        updated = unit(ratio(diagonal_sums[active], covered))
-        moving = (np.abs(updated - index[active]) > _TOLERANCE * np.abs(updated)).any(axis=1)
-        index[active], active = updated, active[moving]
-        if not len(active):
-            break
-    shares = shares_given(index, everyone)
+    index, active, sweeps = _unit(index), np.arange(len(table)), 0
+    while len(active) and sweeps < _MAX_SWEEPS:
+        # Judging a sweep costs as much as making it, so slow segments are judged many sweeps at a time.
+        count = min(sweeps + 1, _SWEEPS_AT_ONCE, _MAX_SWEEPS - sweeps)
+        path = _sweep(index[active], diagonal_sums[active], age_sums[active], known[active], count)
+        moving = (np.abs(np.diff(path, axis=0)) > _TOLERANCE * np.abs(path[1:])).any(axis=2)
+        unsettled = moving.all(axis=0)
+        index[active] = path[np.where(unsettled, count, moving.argmin(axis=0) + 1), np.arange(len(active))]
+        active, sweeps = active[unsettled], sweeps + count
+    shares = _shares_given(index, age_sums, known)
     misfit = known * index[:, :, None] * shares[:, None, :] - table
     worst = np.maximum(np.abs(misfit.sum(axis=1)).max(axis=1), np.abs(misfit.sum(axis=2)).max(axis=1))
-    solved = (worst <= 1e-8 * np.abs(table).sum(axis=(1, 2))) & ~np.isin(everyone, active)
+    solved = (worst <= 1e-8 * np.abs(table).sum(axis=(1, 2))) & ~np.isin(np.arange(len(table)), active)
     total = net_sum(shares, axis=1)[:, None]
     return index * total, ratio(shares, total), solved
+
+
+def _sweep(index: Floats, diagonal_sums: Floats, age_sums: Floats, known: Floats, count: int) -> Floats:
+    """Give the index as it is and after each of `count` sweeps, [sweep, segment, diagonal]."""
+    path = [index]
+    for _ in range(count):
+        covered = np.einsum("sj,skj->sk", _shares_given(path[-1], age_sums, known), known)
+        path.append(_unit(ratio(diagonal_sums, covered)))
+    return np.array(path)
+
+
+def _shares_given(index: Floats, age_sums: Floats, known: Floats) -> Floats:
+    return ratio(age_sums, np.einsum("sk,skj->sj", index, known))
+
+
+def _unit(index: Floats) -> Floats:
+    # The scale is free. An index that keeps shrinking must stop before it underflows.
+    scaled = ratio(index, np.abs(index).max(axis=1, keepdims=True))
+    scaled[np.abs(scaled) < 1e-100] = 0.0
+    return scaled
 
 
 def linked_to_latest(known: Mask, index: Floats, shares: Floats) -> tuple[Mask, Mask]:

@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-from reserving_engine.arrays import Floats, Ints, Mask, ratio
+from reserving_engine.arrays import Floats, Ints, Mask, longest_steps, ratio
 
 Curve = Literal["loglogistic", "weibull"]
 VALUE, GRADIENT, HESSIAN = 0, slice(1, 3), slice(3, 7)
@@ -147,14 +147,13 @@ def maximise(likelihood: Likelihood, start: Floats, wanted: Mask) -> tuple[Float
 
 def _climb(likelihood: Likelihood, beta: Floats, step: Floats, height: Floats) -> tuple[Floats, Mask]:
     """Halve each step until it loses nothing, and say where one was found."""
-    beta, pending = beta.copy(), np.arange(len(beta))
-    for halvings in range(_HALVINGS):
-        trial = beta[pending] + step[pending] / 2**halvings
-        gains = likelihood.take(pending).at(trial)[:, VALUE] > height[pending] - _NO_GAIN / 10
-        beta[pending[gains]] = trial[gains]
-        if not len(pending := pending[~gains]):
-            break
-    return beta, ~np.isin(np.arange(len(beta)), pending)
+
+    def loses_nothing(chosen: Ints, lengths: Floats) -> Mask:
+        trial = beta[chosen] + lengths[:, None] * step[chosen]
+        return np.asarray(likelihood.take(chosen).at(trial)[:, VALUE] > height[chosen] - _NO_GAIN / 10)
+
+    length = longest_steps(loses_nothing, np.arange(len(beta)), len(beta), _HALVINGS)[:, None]
+    return np.where(length > 0, beta + length * step, beta), length[:, 0] > 0
 
 
 def relative_gradient(jets: Floats) -> Floats:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reserving_engine.arrays import Floats, Ints, Mask, ratio
+from reserving_engine.arrays import Floats, Ints, Mask, longest_steps, ratio
 from reserving_engine.models.cross_classified.families import Family
 
 _CELLS = (1, 2)
@@ -149,21 +149,19 @@ def _line_search(
     problem: Problem, levels: TableLevels, step: Floats, slope: Floats, wanted: Mask
 ) -> tuple[TableLevels, Mask]:
     """Halve each table's step until its loss falls."""
-    values, length = problem.values(levels), np.zeros(len(step))
+    values = problem.values(levels)
     rounding = 1e-14 * np.abs(slope * values).sum(axis=_CELLS)
-    pending = np.flatnonzero(wanted)
-    for halvings in range(_MAX_HALVINGS):
-        if not len(pending):
-            break
-        weights, old = problem.weights[pending], values[pending]
-        trial = levels.take(pending).moved(step[pending] / 2**halvings)
+
+    def lowers_loss(tables: Ints, lengths: Floats) -> Mask:
+        weights, old = problem.weights[tables], values[tables]
+        trial = levels.take(tables).moved(lengths[:, None] * step[tables])
         new = np.where(weights > 0, trial.combined(problem.additive), 1.0)
         inside = problem.family.signed | _is_within(new, old, _MAX_STEP_FACTOR)
         new = np.where(inside[:, None, None], new, old)
-        change = (weights * problem.family.loss_change(problem.ratios[pending], old, new)).sum(axis=_CELLS)
-        accepted = inside & (change <= rounding[pending])
-        length[pending[accepted]] = 1 / 2**halvings
-        pending = pending[~accepted]
+        change = (weights * problem.family.loss_change(problem.ratios[tables], old, new)).sum(axis=_CELLS)
+        return np.asarray(inside & (change <= rounding[tables]))
+
+    length = longest_steps(lowers_loss, np.flatnonzero(wanted), len(step), _MAX_HALVINGS)
     return levels.moved(length[:, None] * step), length > 0
 
 
