@@ -12,8 +12,6 @@ from flows.cli.output import say, show
 from flows.runtime.logs import log
 
 if TYPE_CHECKING:
-    import polars as pl
-
     from data_contracts.settings import Settings
     from reporting.terminal.tables import Format
     from tasks.exhibits.workings import Workings
@@ -43,6 +41,7 @@ def add_command(commands: flags.Commands) -> None:
 def fit(options: Namespace) -> None:
     from data_contracts.calendar import Calendar
     from data_contracts.readers import read_triangles
+    from reporting.terminal.fit import series_texts
     from tasks.fitting.quick_fit import fit_rows
     from tasks.ingest.totals import of_triangles
 
@@ -65,7 +64,8 @@ def fit(options: Namespace) -> None:
     if options.basis:
         rows = rows.filter(basis=options.basis)
     if options.format == "table":
-        _show_by_series(rows)
+        for text in series_texts(rows):
+            say(text)
     if options.exhibit:
         _show_exhibits(workings, options.format)
     elif options.format != "table":
@@ -95,33 +95,3 @@ def _show_exhibits(workings: list[Workings], form: Format) -> None:
         return
     for each in workings:
         say("\n".join(exhibit_lines(lay_out_exhibits(each), ratios_left_out(each))))
-
-
-def _show_by_series(rows: pl.DataFrame) -> None:
-    import polars as pl
-
-    from data_contracts.schemas import SEGMENT_KEY, SERIES_KEY
-
-    # A single selection is the same on both bases, so it is shown once.
-    repeats = (pl.col("model") == "selected") & (pl.col("basis") != pl.col("basis").min().over(SEGMENT_KEY))
-    for series in rows.filter(~repeats).partition_by(SERIES_KEY):
-        about = series.row(0, named=True)
-        named = [key for key in SERIES_KEY if key != "basis" or about["model"] != "selected"]
-        say(", ".join(f"{key} {about[key]}" for key in named) + f": {about['status']}")
-        if about["status"] != "refused":
-            first = ("origin", "premium", "latest", "prior", "to_ultimate", "ultimate", "loss_ratio")
-            figures = series.select(
-                *first, pl.exclude(*first, *SERIES_KEY, "status", "code", "reason", "error_includes")
-            )
-            sources = "^(from_.*|.*_weight)$"
-            show(figures.select(column for column in figures.drop(sources) if column.count()))
-            if weighed := [column.name for column in figures.select(sources) if column.count()]:
-                say("The ultimate is the sum of these estimates times their weights.")
-                show(figures.filter(pl.col("origin") != "total").select("origin", *weighed))
-            if about["error_includes"]:
-                say(f"The error includes: {about['error_includes']}.")
-            if not figures["se"].count():
-                say("There is no prediction error, and so no range or quantile.")
-        if about["reason"]:
-            say(about["reason"])
-        say()

@@ -1,7 +1,8 @@
 """Tables for the terminal and for files. Users' text stays text in all of them."""
 
 from collections.abc import Sequence
-from typing import Literal
+from math import inf, isnan
+from typing import Any, Literal, NamedTuple
 
 import polars as pl
 import polars.selectors as cs
@@ -10,6 +11,7 @@ from reporting.formats import column_kind, format_number
 from reporting.text import one_line
 
 Format = Literal["table", "csv", "json"]
+_Content = Literal["text", "labels", "counts", "amounts", "figures"]  # labels are numbers such as years
 
 _FORMULA_START = r"^(\s*[=+\-@]|[\t\r])"
 
@@ -28,10 +30,42 @@ def _csv(frame: pl.DataFrame) -> str:
     )
 
 
+class Column(NamedTuple):
+    """A column as plain values. For thousands of small tables, these are many times faster than frames."""
+
+    name: str
+    holds: _Content
+    values: list[Any]
+
+    def part(self, start: int, stop: int) -> "Column":
+        return Column(self.name, self.holds, self.values[start:stop])
+
+    @property
+    def has_values(self) -> bool:
+        return any(value is not None for value in self.values)
+
+
+def columns_of(frame: pl.DataFrame) -> list[Column]:
+    return [Column(column.name, _content(column), column.to_list()) for column in frame]
+
+
+def _content(column: pl.Series) -> _Content:
+    if not column.dtype.is_numeric():
+        return "text"
+    if column.dtype.is_integer():
+        return "labels" if column_kind(column) == "plain" else "counts"
+    return "amounts" if column.dtype.is_float() and column_kind(column) == "amount" else "figures"
+
+
 def format_table(frame: pl.DataFrame) -> str:
-    largest = max((_typical_size(column) for column in frame if _is_amount(column)), default=0.0)
-    columns = [[column.name, *_cells(column, largest if _is_amount(column) else 0.0)] for column in frame]
-    return "".join(f"{line}\n" for line in align_columns(columns, [column.dtype.is_numeric() for column in frame]))
+    return format_columns(columns_of(frame))
+
+
+def format_columns(columns: Sequence[Column]) -> str:
+    sized = [(column, 0.0 if column.holds == "text" else _typical_size(column.values)) for column in columns]
+    largest = max((size for column, size in sized if column.holds == "amounts"), default=0.0)
+    texts = [[each.name, *_cells(each, size, largest if each.holds == "amounts" else 0.0)] for each, size in sized]
+    return "".join(f"{line}\n" for line in align_columns(texts, [column.holds != "text" for column in columns]))
 
 
 def align_columns(columns: Sequence[Sequence[str]], to_right: Sequence[bool]) -> list[str]:
@@ -45,20 +79,19 @@ def align_columns(columns: Sequence[Sequence[str]], to_right: Sequence[bool]) ->
     return ["  ".join(row).rstrip() for row in zip(*aligned, strict=True)]
 
 
-def _is_amount(column: pl.Series) -> bool:
-    return column.dtype.is_float() and column_kind(column) == "amount"
+def _typical_size(values: Sequence[float | None]) -> float:
+    sizes = sorted([abs(float(value)) if not isnan(value) else inf for value in values if value])
+    return (sizes[len(sizes) // 2] + sizes[(len(sizes) - 1) // 2]) / 2 if sizes else 0.0
 
 
-def _typical_size(column: pl.Series) -> float:
-    sizes = column.abs().drop_nulls().cast(pl.Float64)
-    return sizes.filter(sizes > 0).to_frame().select(pl.first().median()).item() or 0.0
-
-
-def _cells(column: pl.Series, beside: float) -> list[str]:
+def _cells(column: Column, typical: float, beside: float) -> list[str]:
     """Write a column's values, with as many decimals as its typical size, and that of amounts `beside` it, call for."""
-    if not column.dtype.is_numeric() or column_kind(column) == "plain":
-        return ["" if value is None else one_line(str(value)) for value in column]
-    typical = _typical_size(column)
+    if column.holds in ("text", "labels"):
+        return ["" if value is None else one_line(str(value)) for value in column.values]
     fine = 4 if typical < 1 or max(typical, beside) < 10 else 2
-    places = 0 if column.dtype.is_integer() or not 0 < typical < 1000 else fine
-    return [format_number(value, f",.{places}f", plain=True) for value in column]
+    form = ",.0f" if column.holds == "counts" or not 0 < typical < 1000 else f",.{fine}f"
+    # Only what is missing or negative needs more than Python's own format.
+    return [
+        format(value, form) if value and value > 0 else format_number(value, form, plain=True)
+        for value in column.values
+    ]
