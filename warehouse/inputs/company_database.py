@@ -69,7 +69,8 @@ def _define_transactions(database: Database, source: ClaimsDatabase) -> None:
         "LEFT JOIN new_names USING (line)"
     )
     database.execute(
-        "CREATE TEMP VIEW loaded_claims AS SELECT *, greatest(transaction_date, accident_date) AS counts_from, "
+        "CREATE TEMP MACRO loaded_claims(day) AS TABLE "
+        "SELECT *, greatest(transaction_date, accident_date) > day AS is_late, "
         "false AS is_superseded FROM reserving_claims"
     )
     bad = database.frame(

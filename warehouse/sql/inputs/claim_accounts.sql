@@ -2,9 +2,9 @@
 WITH fates AS (
     SELECT line, row_count, paid, case_change, CASE
         WHEN is_superseded THEN 'superseded'
-        WHEN counts_from > $day THEN 'after_valuation'
+        WHEN is_late THEN 'after_valuation'
         ELSE 'expected' END AS fate
-    FROM loaded_claims
+    FROM loaded_claims($day)
 ), sums AS (
     SELECT line, fate, sum(row_count) AS rows, sum(paid) AS paid, sum(paid) + coalesce(sum(case_change), 0) AS reported
     FROM fates GROUP BY line, fate
