@@ -22,6 +22,9 @@ def describe_odd_diagonals(cells: pl.DataFrame, calendar: Calendar) -> list[str]
 
 def describe_late_cells(cells: pl.DataFrame, calendar: Calendar) -> list[str]:
     """Name each segment's one cell that is valued after its last full diagonal, and so would set its date."""
+    latest = _known(cells).filter(_VALUATION == _LATEST).group_by(SEGMENT).agg(_ORIGIN.n_unique())
+    if not (latest["origin_month"] == 1).any():
+        return []
     known = _known(cells).with_columns(before=_VALUATION.filter(_VALUATION.max() > _VALUATION).max().over(SEGMENT))
     late_origin = _ORIGIN.filter(_VALUATION.max() == _VALUATION)
     on_diagonal = _ORIGIN.filter(pl.col("before") == _VALUATION)

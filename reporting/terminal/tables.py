@@ -42,7 +42,7 @@ class Column(NamedTuple):
 
     @property
     def has_values(self) -> bool:
-        return any(value is not None for value in self.values)
+        return self.values.count(None) < len(self.values)
 
 
 def columns_of(frame: pl.DataFrame) -> list[Column]:
@@ -70,13 +70,11 @@ def format_columns(columns: Sequence[Column]) -> str:
 
 def align_columns(columns: Sequence[Sequence[str]], to_right: Sequence[bool]) -> list[str]:
     """Set columns side by side, with a rule under the first cell of each."""
-    aligned = []
-    for (heading, *cells), is_right in zip(columns, to_right, strict=True):
-        width = max(map(len, (heading, *cells)))
-        aligned.append(
-            [cell.rjust(width) if is_right else cell.ljust(width) for cell in (heading, "-" * width, *cells)]
-        )
-    return ["  ".join(row).rstrip() for row in zip(*aligned, strict=True)]
+    widths = [max(map(len, column)) for column in columns]
+    line = "  ".join(f"%{width if is_right else -width}s" for width, is_right in zip(widths, to_right, strict=True))
+    rows = list(zip(*columns, strict=True))
+    rule = [tuple("-" * width for width in widths)] if rows else []
+    return [(line % row).rstrip() for row in (*rows[:1], *rule, *rows[1:])]
 
 
 def _typical_size(values: Sequence[float | None]) -> float:
@@ -90,8 +88,8 @@ def _cells(column: Column, typical: float, beside: float) -> list[str]:
         return ["" if value is None else one_line(str(value)) for value in column.values]
     fine = 4 if typical < 1 or max(typical, beside) < 10 else 2
     form = ",.0f" if column.holds == "counts" or not 0 < typical < 1000 else f",.{fine}f"
-    # Only what is missing or negative needs more than Python's own format.
+    # Only what is missing or may round to minus zero needs more than Python's own format.
     return [
-        format(value, form) if value and value > 0 else format_number(value, form, plain=True)
+        format_number(value, form, plain=True) if value is None or -1 < value <= 0 else format(value, form)
         for value in column.values
     ]

@@ -104,9 +104,15 @@ def _with_interim_cause(fitted: pl.DataFrame, interim: pl.DataFrame) -> pl.DataF
 def with_data_warnings(status: pl.DataFrame, cells: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     """Add what a close's data checks warn of to each code and reason, and to the status of the bases in doubt."""
     # A file with no premium at all is ordinary here, and a model that needs it says so.
-    has_volume = pl.any_horizontal(pl.col(VOLUMES).is_not_null()).any().over(SEGMENT_KEY)
-    for check in (check for check in CHECKS if check.severity == "warns"):
-        failed = failed_checks(cells.filter(has_volume) if check.name == "missing_premium" else cells, [check])
+    with_volume = cells.filter(pl.any_horizontal(pl.col(VOLUMES).is_not_null())).select(SEGMENT_KEY)
+    checks = [check for check in CHECKS if check.severity == "warns"]
+    failures = failed_checks(cells, checks)
+    for check in checks:
+        failed = failures.filter(check_name=check.name)
+        if check.name == "missing_premium":
+            failed = failed.join(with_volume, on=SEGMENT_KEY, how="semi", maintain_order="left")
+        if failed.is_empty():
+            continue
         place = pl.format("{} age {}", calendar.labels(failed["origin_month"]), "age")
         named = failed.with_columns(place=place).group_by(SEGMENT_KEY).agg("place")
         more = pl.col("place").list.len().cast(pl.Int64) - _NAMED_AT_MOST

@@ -61,7 +61,7 @@ def _titles(cells: pl.DataFrame) -> list[str]:
 
 def _bands(cells: pl.DataFrame, heads: HeadsTable) -> list[_Band]:
     filled = pl.sum_horizontal(pl.all().is_not_null())
-    has_number = pl.any_horizontal(pl.all().str.contains(NUMBER_LIKE).fill_null(False))
+    has_number = pl.lit(_has_number(cells))
     is_summary = pl.coalesce(pl.all()).str.contains(f"{STATISTIC}|{TOTAL}").fill_null(False)
     marks = cells.select(words=~has_number, data=has_number & ~is_summary & (filled > 1), several=filled > 1)
     words, data = marks["words"], marks["data"]
@@ -79,6 +79,14 @@ def _bands(cells: pl.DataFrame, heads: HeadsTable) -> list[_Band]:
             if not bands or _is_new(cells, bands[-1].heading, top, index):
                 bands.append(_Band(top, index, starts))
     return bands[:-1] if bands and not data[bands[-1].heading + 1 :].any() else bands
+
+
+def _has_number(cells: pl.DataFrame) -> pl.Series:
+    """Mark the rows with a number. Most have one in their last column, and are not looked at again."""
+    wordy = pl.int_range(cells.height, eager=True)
+    for column in reversed(cells.get_columns()):
+        wordy = wordy.filter(~column.gather(wordy).str.contains(NUMBER_LIKE).fill_null(False))
+    return pl.repeat(True, cells.height, eager=True).scatter(wordy, False)
 
 
 def _is_new(cells: pl.DataFrame, before: int, top: int, heading: int) -> bool:
