@@ -4,6 +4,7 @@ import subprocess
 import sys
 import warnings
 from argparse import ArgumentParser
+from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -14,9 +15,29 @@ import polars as pl
 from benchmarks import claims, triangles
 from benchmarks.measuring import Measured, Work, measured, print_header, print_row
 from reserving_engine import Stack, fit
+from reserving_engine.arrays import Mask
+from reserving_engine.registry import MODELS
 
 CLASSIC = Path(__file__).parent.parent / "tests" / "data" / "classic_triangles.csv"
 DRAWS = 10_000
+RESERVING = str(Path(sys.executable).with_name("reserving"))
+ITERATIVE = ("odp", "gamma", "normal", "bailey_simon", "frequency_severity", "clark")
+# A whole process of the peer, which imports nothing of ours. Like `reserving fit`, it fits paid and reported.
+PEER_FIT = """
+import sys, warnings
+import chainladder, numpy as np, pandas as pd
+
+warnings.simplefilter("ignore")
+rows = pd.read_csv(sys.argv[1])
+rows["valuation"] = rows["origin"] + rows["dev"] - 1
+triangle = chainladder.Triangle(
+    rows, "origin", "valuation", columns=["paid", "reported"], index=["line", "segment"], cumulative=True
+)
+fitted = chainladder.MackChainladder().fit(chainladder.Development(sigma_interpolation="mack").fit_transform(triangle))
+parts = (fitted.total_process_risk_, fitted.total_parameter_risk_)
+errors = np.hypot(*(part.set_backend("numpy").values[:, 0, 0, -1] for part in parts))
+print(triangle.index.assign(se=errors).to_csv(index=False), end="")
+"""
 
 
 def peer_triangle(rows: pl.DataFrame, index: list[str] | None = None) -> Any:
@@ -102,7 +123,19 @@ def peer_triangles(file: Path) -> Work:
 
 
 def whole_process(*command: str) -> Work:
-    return lambda: subprocess.run(command, check=True, capture_output=True).returncode
+    return lambda: subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
+def fit_by_model(file: Path, name: str) -> Work:
+    """A model that needs more than the file has, such as counts, refuses every segment. It is timed all the same."""
+
+    def work() -> None:
+        command = (RESERVING, "fit", str(file), "--format", "csv", "--model", name)
+        done = subprocess.run(command, check=False, capture_output=True, text=True)
+        if "Every segment was refused" not in done.stderr:
+            done.check_returncode()
+
+    return work
 
 
 def our_model(name: str, squares: Path | None, large: bool) -> Work:
@@ -118,6 +151,31 @@ def _agree(work: str, ours: Any, theirs: Any, tolerance: float) -> None:
 def _faster(work: str, ours: Measured, theirs: Measured) -> None:
     ratio = theirs.seconds / ours.seconds
     print_row(work, f"{ours.seconds:.3g} s", f"{theirs.seconds:.3g} s", f"{ratio:.1f} times faster")
+
+
+def compare_whole_fits(rows: pl.DataFrame, plain: Mask, file: Path) -> None:
+    """Time whole processes that read a file of triangles, fit them and print the results."""
+    rows.select("line", "segment", "origin", "dev", "paid", "reported", "premium").write_csv(file)
+    command = (RESERVING, "fit", str(file))
+    theirs = measured(whole_process, sys.executable, "-c", PEER_FIT, str(file))
+    as_tables, as_csv = measured(whole_process, *command), measured(whole_process, *command, "--format", "csv")
+    compared = rows.select("line", "segment").unique(maintain_order=True).filter(plain)
+    totals = pl.read_csv(StringIO(as_csv.result), infer_schema_length=None).filter(basis="paid", origin="total")
+    errors = (
+        compared.join(found, on=compared.columns, how="left", maintain_order="left")["se"].to_numpy()
+        for found in (totals, pl.read_csv(StringIO(theirs.result)))
+    )
+    _agree("`reserving fit`", next(errors), next(errors), 1e-6)
+    _faster(f"`reserving fit` of {len(plain)} triangles from CSV, whole process", as_tables, theirs)
+    _faster("The same with `--format csv`", as_csv, theirs)
+
+    # CSV is the quicker to print, so it hides less of a model's own time.
+    times = {name: measured(fit_by_model, file, name, repeats=2).seconds for name in MODELS}
+    for kind, names in (("closed-form", times.keys() - ITERATIVE), ("iterative", set(ITERATIVE))):
+        name = max(names, key=times.__getitem__)
+        ratio = times[name] / as_csv.seconds
+        cells = f"{times[name]:.3g} s", f"our Mack: {as_csv.seconds:.3g} s", f"{ratio:.1f} times as long"
+        print_row(f"The same with the slowest {kind} model, `{name}`", *cells)
 
 
 def run(squares: Path | None, folder: Path) -> None:
@@ -142,11 +200,10 @@ def run(squares: Path | None, folder: Path) -> None:
     _faster(f"{rows:,} transactions to 20 quarterly triangles", ours, theirs)
 
     _genins().select("origin", "dev", "paid").write_csv(folder / "one.csv")
-    ours = measured(
-        whole_process, str(Path(sys.executable).with_name("reserving")), "fit", str(folder / "one.csv"), repeats=5
-    )
+    ours = measured(whole_process, RESERVING, "fit", str(folder / "one.csv"), repeats=5)
     theirs = measured(whole_process, sys.executable, "-c", "import chainladder")
     _faster("`reserving fit`, whole process, against the peer's import", ours, theirs)
+    compare_whole_fits(triangles.portfolio(squares), plain, folder / "portfolio.csv")
 
     for large, work in ((False, f"{len(plain)} triangles"), (True, "one of 120 x 120")):
         ours, mack = (
