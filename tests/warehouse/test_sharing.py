@@ -38,7 +38,7 @@ def test_writes_during_a_close_succeed_and_are_no_part_of_it(processes, copy, ha
     product.settings("seed = 1")
     product.ok("close", "--as-of", "2022-12-31")
     product.settings()
-    close = processes.start(product, "close", fault=after("flows.recording.new_run", sends=signal.SIGSTOP))
+    close = processes.start(product, "close", fault=after("flows.checklists.close.recording", sends=signal.SIGSTOP))
     close.stands_still()
     product.load("triangles", "origin,dev,paid\n2021,2,999\n2023,1,777", "--supersede")
     product.ok("withdraw", 1, "--reason", "wrong")

@@ -146,7 +146,7 @@ def test_the_grid_works_from_the_keyboard_and_names_stay_text(offline, served, p
     # Without the latest diagonal no ratio is left at the second age.
     cell(page, ".paid .ladder", "2021", "12-24").click(modifiers=["Shift"])
     assert "is refused" in settled(page).locator("#warnings").inner_text()
-    page.keyboard.press("Control+z")
+    assert press("Control+z") == 218.5
     page.click('button:text("Selection")')
     type_in(page, page.get_by_label("Prior loss ratio"), "0.7")
     assert "Write 70%" in page.locator("#notice").inner_text()

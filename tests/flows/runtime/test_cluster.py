@@ -78,7 +78,7 @@ def test_simulations_give_the_same_figures_on_one_core_and_on_several(copy, four
     for cores in (1, 4):
         product = copy(four_lines)
         product.write("segments.csv", product.folder.joinpath("triangles.csv").read_text().replace("line,", "segment,"))
-        product.ok("load", "triangles", "segments.csv", "--line", "other")
+        product.ok("load", "triangles", "segments.csv", "--line", "other", "--append")
         with patch("reserving_engine.cores.usable_cores", return_value=cores):
             product.ok("close")
         found.append(figures(product))

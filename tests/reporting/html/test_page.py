@@ -83,7 +83,7 @@ def test_a_line_shows_its_triangle_selection_and_exclusion(book, opened):
     page = opened(book, SECOND)
     overridden = line(page, SCRIPT)
     assert rows(block(overridden, "Cumulative paid claims"))[1] == ["2021", "100.0", "220.0", "242.0", ""]
-    assert rows(block(overridden, "Link ratios"))[-1] == ["Factor", "2.143", "1.100", "1.050"]
+    assert rows(block(overridden, "Link ratios"))[-3][:4] == ["Selected", "2.143", "1.100", "1.050"]
     youngest = rows(block(overridden, "The selection by origin"))[3]
     assert [youngest[at] for at in (0, 3, 4, -1)] == ["2023", "300.0", "200.0", "Override"]
     assert page.locator(".excluded").count() == 0

@@ -86,5 +86,5 @@ def test_a_model_that_cannot_take_an_assumption_for_all_says_so():
 
 def test_the_catalogue_describes_the_entries():
     takes = dict(option_table(MODELS["chain_ladder"]).select("option", "takes").rows())
-    assert takes["exclude"] == "[{origin, age, diagonal, reason}, ...]"
+    assert takes["exclude"] == "[{origin, age, months, diagonal, reason}, ...]"
     assert takes["tail"] == "number or exponential or inverse_power"
