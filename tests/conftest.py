@@ -1,16 +1,20 @@
 """One Prefect server for the whole suite, and the command line as users run it."""
 
+import json
 import os
 import shutil
 import tempfile
 import urllib.request
 from contextlib import ExitStack, nullcontext
+from dataclasses import asdict
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
+from filelock import FileLock
 
 from flows.runtime.server import own_server, send_what_is_queued
-from tests.product import Product
+from tests.product import Outcome, Product
 from tests.samples import BOTH_YEARS
 from tests.support.ports import free_port
 
@@ -50,18 +54,30 @@ def offline(tmp_path):
     return Product(tmp_path)
 
 
+@pytest.fixture(scope="session")
+def initialised(tmp_path_factory):
+    product = Product(tmp_path_factory.mktemp("initialised"))
+    product.ok("init")
+    return product
+
+
 @pytest.fixture
-def product(offline, prefect_server):
+def product(offline, initialised, prefect_server):
     """An initialised workspace."""
-    offline.ok("init")
+    shutil.copytree(initialised.folder, offline.folder, dirs_exist_ok=True)
     return offline
 
 
 @pytest.fixture(scope="session")
-def demo(tmp_path_factory, prefect_server):
-    """The demo's workspace. Tests only read it."""
-    built = Product(tmp_path_factory.mktemp("demo"), on_prefect=True)
-    built.printed = built.ok("demo", ".")
+def demo(prefect_server):
+    """The demo's workspace, which the first worker to need it builds for all. Tests only read it."""
+    shared = Path(HOME) / "demo"
+    built, printed = Product(shared, on_prefect=True), shared.with_suffix(".json")
+    with FileLock(shared.with_suffix(".lock")):
+        if not printed.exists():
+            shared.mkdir(exist_ok=True)
+            printed.write_text(json.dumps(asdict(built.ok("demo", "."))))
+    built.printed = Outcome(**json.loads(printed.read_text()))
     return built
 
 

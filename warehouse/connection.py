@@ -4,7 +4,8 @@ import logging
 import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 import duckdb
@@ -24,6 +25,21 @@ _RESTORE = "If it is damaged, restore it from a backup"
 
 # The files that this process has found whole, as it last left them.
 _found_whole: dict[Path, str] = {}
+_kept_open: ContextVar[ExitStack | None] = ContextVar("kept_open", default=None)
+
+
+@contextmanager
+def reading_together() -> Iterator[None]:
+    """Keep the warehouse open from the first read to the end of the block, since opening costs more than most queries.
+
+    Other programs cannot write meanwhile, so nothing slow belongs in the block.
+    """
+    with ExitStack() as kept:
+        outer = _kept_open.set(kept)
+        try:
+            yield
+        finally:
+            _kept_open.reset(outer)
 
 
 @contextmanager
@@ -55,12 +71,16 @@ def open_warehouse(
     path, wait = workspace.warehouse, workspace.settings.run.wait_seconds if wait_seconds is None else wait_seconds
     if not path.exists():
         _create(path, wait)
-    looks = looks_so_far(path)
+    looks, kept = looks_so_far(path), _kept_open.get()
+    if kept and write:
+        kept.close()
     if not (write and _found_whole.get(path) == file_state(path)):
         # Looking read-only first leaves a file that we refuse exactly as it was.
         with connect(path, wait) as database:
             is_latest = _checked_version(database, path) == latest_version()
             if is_latest and not write:
+                if kept:
+                    kept.enter_context(duckdb.connect(path, read_only=True, config=CONFIG))
                 yield database
                 return
             looks = looks_so_far(path)  # again, as we may have waited for another writer

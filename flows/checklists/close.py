@@ -18,6 +18,7 @@ from tasks.memory import release_freed_memory
 from tasks.planning.close_plan import ClosePlan, plan_close
 from tasks.planning.valuation_dates import planned_closes
 from tasks.triangles.restatement import Opening
+from warehouse.connection import reading_together
 from warehouse.locks import BusyError
 from warehouse.results.close_lock import close_lock
 from warehouse.results.spool import Spool
@@ -50,11 +51,12 @@ def close_dates(workspace: Workspace, days: list[date], loads: list[int], cluste
 
 def _close_at(plan: ClosePlan) -> Closed:
     with recording(plan) as run, Spool(plan.workspace.folder) as results:
-        triangles = steps.build_triangles(plan, steps.extract(plan))
-        opening = steps.read_earlier_closes(plan)
-        load_faults = steps.check_loads(plan)
-        if unchanged := run.find_unchanged(triangles, opening, load_faults):
-            return unchanged
+        with reading_together():
+            triangles = steps.build_triangles(plan, steps.extract(plan))
+            opening = steps.read_earlier_closes(plan)
+            load_faults = steps.check_loads(plan)
+            if unchanged := run.find_unchanged(triangles, opening, load_faults):
+                return unchanged
         run.stop_if_blocked(pl.concat([load_faults, steps.validate(plan, triangles)]))
         results.add(triangles.tables)
         work_out_results(plan, triangles.cells, opening, results)
@@ -80,16 +82,9 @@ def confirm_unchanged(
 ) -> list[Closed]:
     """Do closes that have nothing to record or announce, which leaves only the report. Empty if any of them has."""
     with close_lock(workspace) as unannounced:
-        days, load_ids = planned_closes(workspace, as_of, start, every)
-        runs = [Recorder(plan_close(workspace, day, load_ids)) for day in days]
-        if unannounced or not all(run.may_be_unchanged() for run in runs):
+        if unannounced or not (closed := _all_unchanged(workspace, as_of, start, every)):
             return []
-        closed: list[Closed] = []
-        with spinner("Looking for changes"):
-            for run in reversed(runs):  # the latest is the likeliest to have changed
-                if not (unchanged := _find_unchanged(run)):
-                    return []
-                closed.insert(0, unchanged)
+        days = [each.valuation_date for each in closed]
         with progress("Closing", len(days)) as step_done:
             for each in closed:
                 step_done(str(each))
@@ -97,6 +92,21 @@ def confirm_unchanged(
             if not is_newer_than_its_sources(workspace, days[-1]):
                 steps.report(workspace, days[-1])
             steps.rewrite_reports(workspace)
+    return closed
+
+
+@reading_together()
+def _all_unchanged(workspace: Workspace, as_of: date | None, start: date | None, every: Grain | None) -> list[Closed]:
+    days, load_ids = planned_closes(workspace, as_of, start, every)
+    runs = [Recorder(plan_close(workspace, day, load_ids)) for day in days]
+    if not all(run.may_be_unchanged() for run in runs):
+        return []
+    closed: list[Closed] = []
+    with spinner("Looking for changes"):
+        for run in reversed(runs):  # the latest is the likeliest to have changed
+            if not (unchanged := _find_unchanged(run)):
+                return []
+            closed.insert(0, unchanged)
     return closed
 
 

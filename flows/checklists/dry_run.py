@@ -13,16 +13,14 @@ from tasks import steps
 from tasks.change.kept import read_kept
 from tasks.frames import IS_ORIGIN
 from tasks.planning.close_plan import ClosePlan
-from tasks.planning.valuation_dates import planned_closes
 from tasks.triangles.validation import blocking_reason
-from warehouse.connection import open_warehouse
+from warehouse.connection import open_warehouse, reading_together
 from warehouse.results.history import recorded_settings
 from warehouse.results.runs import current_runs, stored_run
 
 
-def compare_settings(opened: Workspace, as_of: date | None) -> tuple[date | None, pl.DataFrame]:
+def compare_settings(opened: Workspace, day: date, load_ids: list[int]) -> tuple[date | None, pl.DataFrame]:
     """Return the date of the last close, and the reserves under its settings and under today's."""
-    (day,), load_ids = planned_closes(opened, as_of, None, None)
     with open_warehouse(opened) as database:
         published = [run_id for at, run_id in current_runs(database).items() if at <= day]
         baseline = stored_run(database, published[-1]) if published else None
@@ -31,10 +29,10 @@ def compare_settings(opened: Workspace, as_of: date | None) -> tuple[date | None
 
     def reserves(settings: Settings, name: str) -> pl.DataFrame:
         plan = ClosePlan(opened, settings.after(kept), day, load_ids, earlier_run_ids=[])
-        triangles = steps.build_triangles(plan, steps.extract(plan))
-        findings = pl.concat(
-            [steps.check_loads(plan), failed_checks(triangles.cells, BLOCKING_CHECKS), triangles.findings]
-        )
+        with reading_together():
+            inputs, load_faults = steps.extract(plan), steps.check_loads(plan)
+        triangles = steps.build_triangles(plan, inputs)
+        findings = pl.concat([load_faults, failed_checks(triangles.cells, BLOCKING_CHECKS), triangles.findings])
         if reason := blocking_reason(findings, settings.periods):
             raise InputError(f"The close at {day} would be blocked.\n{reason}")
         results = steps.select_ultimates(plan, steps.fit_models(plan, triangles.cells)).fits.results

@@ -14,7 +14,7 @@ from tasks.triangles.part_periods import join_part_periods
 from tasks.triangles.reconciliation import of_lines_begun
 from tasks.triangles.restatement import Opening, read_closes_before
 from tasks.verification import PLACE_PARTS, find_differences
-from warehouse.connection import open_warehouse
+from warehouse.connection import open_warehouse, reading_together
 from warehouse.results.runs import stored_rows, stored_run
 from warehouse.results.spool import Spool
 from warehouse.schema import added_since
@@ -42,8 +42,9 @@ def work_out_again(opened: Workspace, run_id: int) -> tuple[int, pl.DataFrame]:
     if plan.settings.claims.database:
         stored, again = _from_stored_triangles(plan, stored, parts)
     else:
-        triangles = steps.build_triangles(plan, steps.extract(plan))
-        again = triangles.tables | _results(plan, triangles.cells, steps.read_earlier_closes(plan))
+        with reading_together():
+            triangles, opening = steps.build_triangles(plan, steps.extract(plan)), steps.read_earlier_closes(plan)
+        again = triangles.tables | _results(plan, triangles.cells, opening)
     calendar, release = plan.settings.periods, run.package_version
     if "reconciliations" in again and ("reconciliations", "loaded") in added_since(release):
         again["reconciliations"] = of_lines_begun(again["reconciliations"])

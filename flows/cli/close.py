@@ -78,8 +78,8 @@ def _run_closes(workspace: Workspace, options: Namespace) -> Closed:
     from warehouse.results.runs import current_runs, has_closed_since
 
     dates = options.as_of, options.start, options.every
-    days, _ = planned_closes(workspace, *dates)
     with open_warehouse(workspace) as database:
+        days, _ = planned_closes(workspace, *dates)
         is_news = workspace.settings.close.selection is None and not has_closed_since(database, _SINGLE_SINCE)
     if not (closed := confirm_unchanged(workspace, *dates)):
         with running_flows(workspace.folder):
@@ -155,11 +155,11 @@ def _dry_run(workspace: Workspace, options: Namespace) -> None:
         raise InputError(
             "--dry-run fits on this machine and raises no alerts. Leave out --dask-address and --fail-on-alert."
         )
-    (day,), _ = planned_closes(workspace, options.as_of, None, None)
+    (day,), load_ids = planned_closes(workspace, options.as_of, None, None)
     with spinner(f"Dry run at {day}"):
         from flows.checklists.dry_run import compare_settings
 
-        baseline, changes = compare_settings(workspace, options.as_of)
+        baseline, changes = compare_settings(workspace, day, load_ids)
     show(changes, options.format)
     before = (
         f"`reserve_before` has the settings of the close at {baseline}" if baseline else "There is no earlier close"

@@ -1,6 +1,6 @@
 """Reading the inputs of a close. Claims are summed by month in SQL, so no transaction leaves the database."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -20,6 +20,14 @@ from warehouse.inputs.repeats import Repeat, find_repeats
 from warehouse.inputs.scope import check_calendar, choose_loads, live_load_ids
 
 _ROWS_AT_A_TIME = 8_000_000  # whose claims are held in memory to be counted
+_NO_EXCESS = pl.Schema(
+    {
+        **dict.fromkeys(SEGMENT_KEY, pl.String()),
+        **dict.fromkeys(("accident_month", "month"), pl.Int32()),
+        "claims": pl.Int64(),
+        **dict.fromkeys(("excess_paid", "excess_reported"), pl.Decimal(38, 6)),
+    }
+)
 
 
 @dataclass(frozen=True)
@@ -123,13 +131,15 @@ def read_inputs(
     with _sources(workspace, settings, load_ids) as (database, claim_sources):
         rules = (day, settings.claims.large, large_by or day, set_apart)
         claims = [_claim_sums(source, "inputs/claim_accounts", *rules) for source in claim_sources]
-        claims[0] = replace(claims[0], long_periods=database.frame(sql("inputs/long_periods")))
+        if loaded := claims[0]:
+            claims[0] = replace(loaded, long_periods=database.frame(sql("inputs/long_periods")))
         if has_loss_runs(database):
             runs = switch_to_loss_runs(database, day, large_by or day, placed_by or day)
-            claims.append(replace(_claim_sums(database, "loss_runs/accounts", *rules), loss_runs=runs))
+            if changes := _claim_sums(database, "loss_runs/accounts", *rules):
+                claims.append(replace(changes, loss_runs=runs))
         return Inputs(
             conform(database.frame(sql("inputs/triangle_cells"), month=month), CELLS),
-            [sums for sums in claims if not sums.accounts.is_empty()],
+            [sums for sums in claims if sums],
             database.frame(sql("inputs/monthly_volumes"), day=day, month=month),
         )
 
@@ -152,10 +162,23 @@ def _sources(
 
 def _claim_sums(
     source: Database, accounts: str, day: date, large: Sequence[LargeClaims], large_by: date, set_apart: Collection[str]
-) -> ClaimSums:
+) -> ClaimSums | None:
+    if (fates := source.frame(sql(accounts), day=day)).is_empty():
+        return None
     totals = source.frame(sql("inputs/claim_totals"), day=day)
     by_line = {rule.line: rule for rule in large}
     rules = {line: rule for line in totals["line"] if (rule := by_line.get(line) or by_line.get(None))}
+    excess, keys = _excess(source, rules, day, large_by, set_apart)
+    amounts, ahead = (source.frame(sql(f"inputs/{name}"), day=day) for name in ("claim_cells", "accidents_ahead"))
+    return ClaimSums(amounts, _counts(source, day, totals), excess, totals, fates, ahead, keys)
+
+
+def _excess(
+    source: Database, rules: Mapping[str, LargeClaims], day: date, large_by: date, set_apart: Collection[str]
+) -> tuple[pl.DataFrame, frozenset[str]]:
+    """Give what large claims take out of each month, and the keys of those that are set apart."""
+    if not rules:
+        return pl.DataFrame(schema=_NO_EXCESS), frozenset()
     excess = source.frame(
         sql("inputs/large_claim_cells"),
         day=day,
@@ -165,15 +188,7 @@ def _claim_sums(
         set_apart=[rule.treatment == "set_apart" for rule in rules.values()],
         also=list(set_apart),
     )
-    return ClaimSums(
-        source.frame(sql("inputs/claim_cells"), day=day),
-        _counts(source, day, totals),
-        excess.drop("set_apart_keys"),
-        totals,
-        source.frame(sql(accounts), day=day),
-        source.frame(sql("inputs/accidents_ahead"), day=day),
-        frozenset(excess["set_apart_keys"].explode().drop_nulls()),
-    )
+    return excess.drop("set_apart_keys"), frozenset(excess["set_apart_keys"].explode().drop_nulls())
 
 
 def _counts(source: Database, day: date, totals: pl.DataFrame) -> pl.DataFrame:
