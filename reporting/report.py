@@ -1,16 +1,19 @@
 """The report of a close: one HTML page, and a workbook beside it."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
 from data_contracts.errors import InputError
-from data_contracts.workspace import SETTINGS_FILE, Workspace, replacing
+from data_contracts.workspace import Workspace, replacing
 from reporting.summary import CloseSummary
+from warehouse.damage import file_state
 from warehouse.results.report import ReportState
 
 _HEAD_BYTES = 1024
+_NOTE = ".report.written"
 
 
 def report_path(workspace: Workspace, day: date) -> Path:
@@ -36,13 +39,32 @@ def write_files(workspace: Workspace, close: CloseSummary) -> Path:
     return path
 
 
-def is_newer_than_its_sources(workspace: Workspace, day: date) -> bool:
-    """Tell whether both files of a date's report were written since the settings and the warehouse last changed."""
-    page, store = report_path(workspace, day), workspace.warehouse
-    files = page, page.with_suffix(".xlsx")
-    sources = workspace.folder / SETTINGS_FILE, store, store.with_name(f"{store.name}.wal")
-    changed = max(source.stat().st_mtime_ns for source in sources if source.exists())
-    return all(file.is_file() and file.stat().st_mtime_ns > changed for file in files)
+def report_sources(workspace: Workspace) -> str:
+    """Describe what a report is made from, in a way that any write, copy or replacement changes."""
+    store = workspace.warehouse
+    return _states(store, store.with_name(f"{store.name}.wal")) + workspace.settings.report.model_dump_json()
+
+
+def note_report(workspace: Workspace, day: date, sources: str) -> None:
+    """Note the report just written, and its sources before they were read. A lost note only costs a rewrite."""
+    with suppress(OSError):
+        (workspace.folder / _NOTE).write_bytes(_with_its_files(workspace, day, sources))
+
+
+def is_as_noted(workspace: Workspace, day: date) -> bool:
+    """Tell whether a date's report and its sources are untouched since a close wrote it."""
+    with suppress(OSError):
+        return (workspace.folder / _NOTE).read_bytes() == _with_its_files(workspace, day, report_sources(workspace))
+    return False
+
+
+def _with_its_files(workspace: Workspace, day: date, sources: str) -> bytes:
+    page = report_path(workspace, day)
+    return (sources + _states(page, page.with_suffix(".xlsx"))).encode()
+
+
+def _states(*paths: Path) -> str:
+    return "".join(f"{file_state(path) if path.exists() else None}\n" for path in paths)
 
 
 def is_outdated(workspace: Workspace, day: date, state: ReportState) -> bool:

@@ -15,6 +15,7 @@ from data_contracts.settings.operations import Source
 from data_contracts.tables import RowsByTable
 from data_contracts.tables.backtest import BACKTEST_MONITOR
 from data_contracts.workspace import Workspace
+from reporting.report import note_report, report_sources
 from reporting.terminal.close import close_text
 from tasks import valuation
 from tasks.backtest.cuts import BacktestData
@@ -172,8 +173,9 @@ def monitor_cdrs(plan: ClosePlan, valued: Valuation, opening: Opening, change: R
 @step("report", "{day}", retried=True)
 def report(workspace: Workspace, day: date) -> str:
     """Write the report, and give the close's summary with the report's place."""
-    close = read_summary(workspace, day)
+    sources, close = report_sources(workspace), read_summary(workspace, day)
     path = write_summary(workspace, close)
+    note_report(workspace, day, sources)
     return f"{close_text(close, workspace.settings.report.units)}\nReport: {path}"
 
 

@@ -12,7 +12,7 @@ from flows.recording import Closed, Recorder, recording, sole_close
 from flows.runtime.cluster import fitting_on
 from flows.runtime.logs import progress, spinner
 from flows.runtime.notify import announce_close
-from reporting.report import is_newer_than_its_sources
+from reporting.report import is_as_noted
 from tasks import steps
 from tasks.memory import release_freed_memory
 from tasks.planning.close_plan import ClosePlan, plan_close
@@ -89,7 +89,7 @@ def confirm_unchanged(
             for each in closed:
                 step_done(str(each))
         with spinner("Writing the report"):
-            if not is_newer_than_its_sources(workspace, days[-1]):
+            if not is_as_noted(workspace, days[-1]):
                 steps.report(workspace, days[-1])
             steps.rewrite_reports(workspace)
     return closed

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import sqlite3
 import urllib.request
@@ -9,6 +10,7 @@ from contextlib import closing
 from datetime import UTC, date, datetime
 from pathlib import Path
 
+import openpyxl
 import pytest
 from prefect import get_client
 
@@ -96,6 +98,29 @@ def test_an_unchanged_close_writes_its_report_again_only_if_that_may_differ(copy
     page.with_suffix(".xlsx").unlink()
     product.ok("close")
     assert page.with_suffix(".xlsx").exists()
+    page.write_bytes(page.read_bytes()[:2000])
+    product.ok("close")
+    assert page.read_text().rstrip().endswith("</html>")
+    product.settings('[report]\ntitle = "From a backup"')
+    os.utime(product.folder / "reserving.toml", (0, 0))
+    product.ok("close")
+    assert "From a backup" in page.read_text()
+
+
+def test_an_unchanged_close_of_a_restored_warehouse_reports_that_warehouse(copy, half_closed, closed):
+    product = copy(half_closed)
+    product.load("triangles", "origin,dev,paid\n2023,1,777", "--supersede")
+    product.on_prefect = False
+    product.ok("close")
+
+    def latest_amounts():
+        workbook = openpyxl.load_workbook(product.folder / "reports" / "close-2023-12-31.xlsx", read_only=True)
+        return {value for sheet in workbook for row in sheet.values for value in row}
+
+    assert 777 in latest_amounts()
+    shutil.copy2(closed.folder / "warehouse.duckdb", product.folder)
+    assert "unchanged since run 2" in product.ok("close").err
+    assert 777 not in latest_amounts()
 
 
 def test_a_schedule_fires_on_its_own_server_which_dies_with_it(processes, offline, alone):
