@@ -2,12 +2,20 @@
 
 import os
 from collections.abc import Callable, Sequence
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
+from threading import Event
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _MOST_CORES = 8  # each holds one segment's draws
+# A thread cannot be stopped from outside, so long work looks here between its batches.
+CALLED_OFF: ContextVar[Event | None] = ContextVar("called_off", default=None)
+
+
+def stop_if_called_off() -> None:
+    if (called_off := CALLED_OFF.get()) and called_off.is_set():
+        raise RuntimeError("The fit was called off, because its run has ended.")
 
 
 def usable_cores() -> int:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask
-from reserving_engine.cores import side_by_side, usable_cores
+from reserving_engine.cores import side_by_side, stop_if_called_off, usable_cores
 from reserving_engine.estimate import Estimate, Figures, Parameter, Ranges
 from reserving_engine.findings import Finding, refused_segments, warning
 from reserving_engine.options import Options, option, require
@@ -140,6 +140,7 @@ def _collect(
     errors, losses = np.empty((len(expected) + 1, count)), None
     kept = degenerate = 0
     for start in range(0, count, batch):
+        stop_if_called_off()
         draws = draw(stream, min(batch, count - start))
         sound = np.isfinite(draws.to_come).all(axis=1)
         if draws.cdr is not None:
