@@ -53,9 +53,9 @@ def _read_rows(database: Database, table: str, start: int, end: int) -> None:
 
 
 def _tables(database: Database) -> dict[str, int]:
-    """Give each table's number of rows."""
+    """Give the number of rows of each table that has any."""
     sizes = database.rows("SELECT table_name, estimated_size FROM duckdb_tables() WHERE schema_name = 'store'")
-    return {f"store.{quoted(table)}": rows for table, rows in sizes}
+    return {f"store.{quoted(table)}": rows for table, rows in sizes if rows}
 
 
 def _note(path: Path) -> Path:
