@@ -18,8 +18,8 @@ from data_contracts.errors import InputError
 from data_contracts.schemas import SERIES_KEY
 from data_contracts.settings import Settings
 from data_contracts.tables import RowsByTable
-from reserving_engine.cores import side_by_side
 from reserving_engine.selection.projection import DEFAULT
+from tasks.fitting.cores import side_by_side
 from tasks.fitting.models import BOOKED, FitJob, booked_rows, run_fit, split_into_chunks
 from tasks.fitting.result_rows import NO_FITS, FitRows, Fits, combine_fits, in_batches, model_of
 from tasks.fitting.stacks import Block, blocks_by_line

@@ -1,25 +1,23 @@
 """Where a flow's tasks run when there is no cluster."""
 
-from threading import Event
+from contextlib import ExitStack
 from typing import Any, Self
 
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from reserving_engine.cores import CALLED_OFF, usable_cores
+from tasks.fitting.cores import ending_its_processes, usable_cores
 
 
 class _FitThreads(ThreadPoolTaskRunner[Any]):
-    """Prefect waits for running tasks when a flow ends early, as on Ctrl-C, so simulations are told to stop."""
+    """Prefect waits for running tasks when a flow ends early, as on Ctrl-C, so long simulations are ended first."""
 
     def __enter__(self) -> Self:
-        self._ended = Event()
-        self._outer = CALLED_OFF.set(self._ended)
+        self._simulations = ExitStack()
+        self._simulations.enter_context(ending_its_processes())
         return super().__enter__()
 
     def __exit__(self, *error: Any) -> None:
-        self._ended.set()
-        CALLED_OFF.reset(self._outer)
-        del self._ended, self._outer  # a runner must pickle
+        self._simulations.close()
         super().__exit__(*error)
 
 

@@ -4,23 +4,20 @@ import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from threading import Semaphore
 from typing import NamedTuple
 
 import numpy as np
 
 from reserving_engine.arrays import Floats, Mask
-from reserving_engine.cores import side_by_side, stop_if_called_off, usable_cores
 from reserving_engine.estimate import Estimate, Figures, Parameter, Ranges
 from reserving_engine.findings import Finding, refused_segments, warning
 from reserving_engine.options import Options, option, require
 
 MAX_DRAWS = 1_000_000
-MAX_KEPT_VALUES = 25_000_000  # draws times origins: 400 MB with the CDRs, for the segment that a core is at
+MAX_KEPT_VALUES = 25_000_000  # draws times origins: 400 MB with the CDRs, for one segment at a time
 _CELLS_PER_BATCH = 200_000
 _TOLERATED_DEGENERATE_SHARE = 0.01
 _DRAWS_BEYOND_A_QUANTILE = 5
-_FREE_CORE = Semaphore(usable_cores())  # shared by all fits that run at once, which bounds their memory
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,24 +71,21 @@ def with_simulated_errors(
         f"draws must be at most {MAX_KEPT_VALUES // n_origins:,} with {n_origins} origins",
     )
     whole, next_year = (_Summary(n_segments, n_origins, options.quantiles) for _ in range(2))
-    degenerate = np.full(n_segments, np.nan)
+    degenerate, has_cdr = np.full(n_segments, np.nan), False
     expected = np.where(stack.has_data, estimate.future.sum(axis=2), 0.0)
     batch = max(_CELLS_PER_BATCH // (n_origins * n_ages), 1)
+    for segment in np.flatnonzero(~refused_segments(estimate.findings, n_segments)).tolist():
+        if (draw := sampler(segment)) is None:
+            continue
+        stream = random_stream(options.seed, stack.segments[segment], model)
+        errors, losses, degenerate[segment] = _collect(draw, stream, expected[segment], options.draws, batch)
+        has_cdr |= losses is not None
+        if errors.shape[1] >= options.draws / 2:
+            whole.record(segment, errors)
+            if losses is not None:
+                next_year.record(segment, losses)
+        del errors, losses  # before the next segment's draws are made
 
-    def simulate(segment: int) -> bool:
-        """Record a segment's draws, and tell whether they include a CDR."""
-        with _FREE_CORE:
-            if (draw := sampler(segment)) is None:
-                return False
-            stream = random_stream(options.seed, stack.segments[segment], model)
-            errors, losses, degenerate[segment] = _collect(draw, stream, expected[segment], options.draws, batch)
-            if errors.shape[1] >= options.draws / 2:
-                whole.record(segment, errors)
-                if losses is not None:
-                    next_year.record(segment, losses)
-            return losses is not None
-
-    has_cdr = any(side_by_side(simulate, np.flatnonzero(~refused_segments(estimate.findings, n_segments)).tolist()))
     parameters = {
         "simulated_bias": whole.mean,
         "monte_carlo_se_of_mean": whole.se_of_mean,
@@ -140,7 +134,6 @@ def _collect(
     errors, losses = np.empty((len(expected) + 1, count)), None
     kept = degenerate = 0
     for start in range(0, count, batch):
-        stop_if_called_off()
         draws = draw(stream, min(batch, count - start))
         sound = np.isfinite(draws.to_come).all(axis=1)
         if draws.cdr is not None:

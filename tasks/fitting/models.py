@@ -3,17 +3,21 @@
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from itertools import chain
+from functools import partial
+from itertools import chain, groupby
+from math import isqrt
 from threading import Lock
+from typing import Any
 
 import numpy as np
 
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from reserving_engine import Estimate, OptionError
-from reserving_engine.cores import side_by_side
 from reserving_engine.findings import warning
 from reserving_engine.selection.projection import DEFAULT
+from reserving_engine.uncertainty.simulation import SimulationOptions
+from tasks.fitting.cores import MOST_CORES, in_own_process, side_by_side
 from tasks.fitting.default import fit_default
 from tasks.fitting.last_close import with_last_close
 from tasks.fitting.options import group_by_rules, has_own_pattern, judgement_not_taken, leading_fit, own_options
@@ -22,6 +26,7 @@ from tasks.fitting.stacks import Block, by_segments
 
 BOOKED = "booked"
 _CELLS_PER_TASK = 500_000
+_LONG_SIMULATION = 100_000_000  # drawn cells, which take about three seconds
 _INTERPRETER = Lock()
 
 
@@ -42,9 +47,33 @@ class FitJob:
 
     @property
     def simulates(self) -> bool:
-        model, rules = self.settings.fits.get(self.model), self.settings.assumptions
-        of_line = (rule for rule in rules if "bootstrap" in rule.options and rule.line in (None, self.line))
-        return model is not None and any("bootstrap" in rule.options_for(model, self.model) for rule in of_line)
+        return any(self._given("bootstrap"))
+
+    @property
+    def drawn_cells(self) -> int:
+        """A rough measure of the work of its simulations."""
+        given = [draws for draws in self._given("draws") if isinstance(draws, int)]  # the fit will refuse others
+        draws = max(given, default=SimulationOptions.draws) if self.simulates else 0
+        return draws * sum(block.stack.cumulative.size for block in self.blocks)
+
+    def _given(self, option: str) -> list[Any]:
+        if (model := self.settings.fits.get(self.model)) is None or option not in model.option_names:
+            return []
+        of_line = (
+            rule for rule in self.settings.assumptions if option in rule.options and rule.line in (None, self.line)
+        )
+        return [own[option] for rule in of_line if option in (own := rule.options_for(model, self.model))]
+
+    def in_parts(self, count: int) -> list["FitJob"]:
+        """Share its triangles out evenly, in their order."""
+        places = [(block, at) for block, each in enumerate(self.blocks) for at in range(len(each.segments))]
+        shares = (
+            groupby(share.tolist(), lambda place: place[0]) for share in np.array_split(places, min(count, len(places)))
+        )
+        return [
+            replace(self, blocks=[self.blocks[block].take([at for _, at in own]) for block, own in share])
+            for share in shares
+        ]
 
 
 def taking_turns(job: FitJob) -> AbstractContextManager[object]:
@@ -72,11 +101,18 @@ def split_into_chunks(blocks: Sequence[Block]) -> list[list[Block]]:
 
 def run_fit(job: FitJob) -> list[FitRows]:
     """Fit the job's model to its segments, each with the options that the settings give it."""
+    # More processes end closer together, but each takes a second to start. Their number does not depend on the
+    # machine, since a sum's last digit can depend on which triangles are stacked together.
+    if not (processes := min(2 * isqrt(job.drawn_cells // _LONG_SIMULATION), MOST_CORES)):
+        return _fit_here(job)
+    return list(chain.from_iterable(side_by_side(partial(in_own_process, _fit_here), job.in_parts(processes))))
+
+
+def _fit_here(job: FitJob) -> list[FitRows]:
     try:
         if job.model == DEFAULT:
             return [rows for bases in by_segments(job.blocks) for rows in fit_default(bases, job.settings, job.details)]
-        over = side_by_side if job.simulates else map
-        return list(chain.from_iterable(over(lambda block: list(_fit_block(block, job)), job.blocks)))
+        return [rows for block in job.blocks for rows in _fit_block(block, job)]
     except OptionError as error:
         raise InputError(f"Options of {job.model} for {job.line}: {error}") from None
 

@@ -35,11 +35,8 @@ class Fault:
     functions: tuple[str, ...]
     call: int = 1
     sends: signal.Signals = signal.SIGKILL
-    beside: "Fault | None" = None
 
     def install(self):
-        if self.beside:
-            self.beside.install()
         calls = itertools.count(1)
 
         def faulty(function):

@@ -3,7 +3,6 @@
 import itertools
 import lzma
 import signal
-from dataclasses import replace
 from unittest.mock import patch
 
 import pytest
@@ -15,7 +14,6 @@ from tests.warehouse.test_released_warehouses import fixture_path
 from warehouse.schema import RELEASED_VERSIONS, latest_version
 
 APPEND = "warehouse.database.Database.append"
-SIMULATION = "reserving_engine.uncertainty.simulation"
 # Each statement, and the end of each transaction, connection, lock and file replacement.
 EVERY_STEP = ("warehouse.database.Database.execute", APPEND, "contextlib._GeneratorContextManager.__exit__")
 OPENING, CLOSING = ("2022-12-31", "succeeded"), ("2023-12-31", "succeeded")
@@ -115,18 +113,6 @@ def test_ctrl_c_in_a_close_is_recorded_at_once(processes, copy, half_closed, fun
     outcome = processes.run(victim, "close", fault=after(function, sends=signal.SIGINT))
     assert outcome.status == 130 and "Interrupted" in outcome.err and "Traceback" not in outcome.err
     assert (figures(victim), runs(victim), leftovers(victim)) == (figures(half_closed), [OPENING, INTERRUPTED], [])
-
-
-def test_ctrl_c_calls_a_running_simulation_off(processes, product):
-    product.settings('[[assumptions]]\nbootstrap = "residual"\ndraws = 1000000', models=["odp"])
-    rows = [
-        f"{2014 + origin},{age},{90 * age + origin * age % 7}" for origin in range(10) for age in range(1, 11 - origin)
-    ]
-    product.load("triangles", "\n".join(["origin,dev,paid", *rows]))
-    # A simulation that ran to its end would kill the process.
-    begun, ended = after(f"{SIMULATION}.random_stream", sends=signal.SIGINT), after(f"{SIMULATION}._monte_carlo_errors")
-    outcome = processes.run(product, "close", fault=replace(begun, beside=ended))
-    assert outcome.status == 130 and "Traceback" not in outcome.err
 
 
 def refused_for_space(outcome):

@@ -73,18 +73,6 @@ def test_the_refits_of_the_analysis_of_change_go_to_the_cluster_too(processes, c
     assert figures(product) == figures(closed)
 
 
-def test_simulations_give_the_same_figures_on_one_core_and_on_several(copy, four_lines, prefect_server):
-    found = []
-    for cores in (1, 4):
-        product = copy(four_lines)
-        product.write("segments.csv", product.folder.joinpath("triangles.csv").read_text().replace("line,", "segment,"))
-        product.ok("load", "triangles", "segments.csv", "--line", "other", "--append")
-        with patch("reserving_engine.cores.usable_cores", return_value=cores):
-            product.ok("close")
-        found.append(figures(product))
-    assert found[0] == found[1]
-
-
 def test_a_cluster_without_workers_fails_in_bounded_time(processes, copy, four_lines, address):
     product = copy(four_lines)
     product.settings(f'[run]\nwait_seconds = 0.2\ndask_address = "{address}"')

@@ -148,19 +148,16 @@ def test_order_and_chunking_change_no_draw():
     assert together["twin"] != pytest.approx(together["genins"], rel=1e-6)
 
 
-@pytest.mark.parametrize("cores", [1, 2])
-def test_memory_is_one_segments_kept_draws_and_a_batch_for_each_core(cores, monkeypatch):
-    monkeypatch.setattr("reserving_engine.cores.usable_cores", lambda: cores)
-
+def test_memory_is_one_segments_kept_draws_and_a_batch():
     def normals(stream, count):
         outcomes = stream.normal(size=(count, 40))
         return Draws(outcomes, np.zeros(count, dtype=bool), cdr=-outcomes)
 
     tracemalloc.start()
-    run(normals, reserves=np.zeros(40), segments=2 * cores, draws=50_000, quantiles=LEVELS)
+    run(normals, reserves=np.zeros(40), segments=2, draws=50_000, quantiles=LEVELS)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 1.3 * cores * (2 * 50_000 * 41 * 8)  # outcomes and CDRs
+    assert peak < 1.3 * (2 * 50_000 * 41 * 8)  # outcomes and CDRs
 
 
 @pytest.mark.parametrize(
