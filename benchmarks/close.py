@@ -17,7 +17,7 @@ from benchmarks.triangles import portfolio, simulated, squares_flag
 
 COMMAND = str(Path(sys.executable).with_name("reserving"))
 EMPTY_FLOW = "import flows; from prefect import flow; flow(name='empty')(lambda: None)()"
-BOOTSTRAP = '[close]\nmodels = ["odp"]\n[[assumptions]]\nbootstrap = "residual"\ndraws = {}\n'
+BOOTSTRAP = '[close]\nmodels = ["odp"]\n[[assumptions]]\nbootstrap = "residual"\ndraws = 500000\n'
 SIMULATED_SEGMENTS = 40
 
 
@@ -80,20 +80,15 @@ def whole_closes(bench: Bench, squares: Path | None) -> None:
 def on_more_cores(bench: Bench, squares: Path | None) -> None:
     print_header("Whole close", "One core", "Two cores", "Ratio")
     bench.timed(sys.executable, "-c", EMPTY_FLOW)  # creates Prefect's own database
-    for draws in (100_000, 500_000):
-        _compare_cores(bench, draws)
-
-
-def _compare_cores(bench: Bench, draws: int) -> None:
     times, figures, cores = [], [], sorted(os.sched_getaffinity(0))
     for count in (1, 2):
         pinned = "taskset", "--cpu-list", ",".join(map(str, cores[:count]))
-        times.append(bench.close(simulated(SIMULATED_SEGMENTS, 10), *pinned, settings=BOOTSTRAP.format(draws))[0])
+        times.append(bench.close(simulated(SIMULATED_SEGMENTS, 10), *pinned, settings=BOOTSTRAP)[0])
         with duckdb.connect(bench.workspace / "warehouse.duckdb", read_only=True) as database:
             figures.append(database.sql("FROM ranges WHERE model = 'odp' ORDER BY ALL").fetchall())
     if not figures[0] or figures[0] != figures[1]:
         raise SystemExit("The figures differ, so the times cannot be compared.")
-    work = f"ODP bootstrap of {SIMULATED_SEGMENTS} segments on both bases, {draws:,} draws"
+    work = f"ODP bootstrap of {SIMULATED_SEGMENTS} segments on both bases, 500,000 draws"
     print_row(work, *(f"{seconds:.1f} s" for seconds in times), f"{times[0] / times[1]:.2f} times faster")
 
 

@@ -19,7 +19,7 @@ from data_contracts.schemas import SERIES_KEY
 from data_contracts.settings import Settings
 from data_contracts.tables import RowsByTable
 from reserving_engine.selection.projection import DEFAULT
-from tasks.fitting.cores import side_by_side
+from tasks.fitting.cores import sharing_processes, side_by_side
 from tasks.fitting.models import BOOKED, FitJob, booked_rows, run_fit, split_into_chunks
 from tasks.fitting.result_rows import NO_FITS, FitRows, Fits, combine_fits, in_batches, model_of
 from tasks.fitting.stacks import Block, blocks_by_line
@@ -99,7 +99,8 @@ class Valuation(Fitted):
 
 def run_here(jobs: Sequence[FitJob]) -> Iterator[list[FitRows]]:
     """Run the simulations side by side, and the other jobs in turn."""
-    simulated = iter(side_by_side(run_fit, [job for job in jobs if job.simulates]))
+    with sharing_processes():
+        simulated = iter(side_by_side(run_fit, [job for job in jobs if job.simulates]))
     return (next(simulated) if job.simulates else run_fit(job) for job in jobs)
 
 

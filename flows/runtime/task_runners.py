@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from tasks.fitting.cores import ending_its_processes, usable_cores
+from tasks.fitting.cores import sharing_processes, usable_cores
 
 
 class _FitThreads(ThreadPoolTaskRunner[Any]):
@@ -13,7 +13,7 @@ class _FitThreads(ThreadPoolTaskRunner[Any]):
 
     def __enter__(self) -> Self:
         self._simulations = ExitStack()
-        self._simulations.enter_context(ending_its_processes())
+        self._simulations.enter_context(sharing_processes())
         return super().__enter__()
 
     def __exit__(self, *error: Any) -> None:

@@ -16,6 +16,7 @@ from data_contracts.errors import InputError
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 MOST_CORES = 8  # each holds one segment's draws
+_PIPE_CLOSED = (OSError, ValueError, EOFError, pickle.UnpicklingError)
 
 
 def usable_cores() -> int:
@@ -25,10 +26,30 @@ def usable_cores() -> int:
 
 @dataclass
 class _Crew:
-    """The processes that work for one run."""
+    """The processes that work for one run. Each takes a second to start, so it is used again."""
 
     processes: list[subprocess.Popen[bytes]] = field(default_factory=list)
+    idle: list[subprocess.Popen[bytes]] = field(default_factory=list)
     is_called_off: bool = False
+
+    def take(self) -> subprocess.Popen[bytes]:
+        with suppress(IndexError):
+            return self.idle.pop()
+        command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
+        variables = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+        process = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=variables, start_new_session=True)
+        self.processes.append(process)
+        if self.is_called_off:
+            _end(process)
+        return process
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    process.kill()
+    process.wait()
+    for pipe in filter(None, (process.stdin, process.stdout)):
+        with suppress(OSError):
+            pipe.close()
 
 
 _CREW: ContextVar[_Crew | None] = ContextVar("crew", default=None)
@@ -48,68 +69,65 @@ def side_by_side(work: Callable[[Item], Result], items: Sequence[Item]) -> list[
 
 
 @contextmanager
-def ending_its_processes() -> Iterator[None]:
-    """End, with the block, whatever `in_own_process` has started or will start for it in other threads."""
+def sharing_processes() -> Iterator[_Crew]:
+    """Let `in_own_process` use its processes again. The outermost block ends them, also those that are at work."""
+    if crew := _CREW.get():
+        yield crew
+        return
     outer = _CREW.set(crew := _Crew())
     try:
-        yield
+        yield crew
     finally:
         _CREW.reset(outer)
         crew.is_called_off = True
         for process in crew.processes:
-            process.kill()
+            _end(process)
 
 
 def in_own_process(work: Callable[[Item], Result], item: Item) -> Result:
-    """Call a module's function in a new process, once a core is free.
+    """Call a module's function in another process, once a core is free.
 
     `multiprocessing` would run the caller's own script again, and its workers outlive a parent that is killed.
     """
-    command = [sys.executable, "-P", "-m", __name__]
-    variables = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-    crew, pipe = _CREW.get() or _Crew(), subprocess.PIPE
-    with (
-        _FREE_CORE,
-        subprocess.Popen(command, 0, stdin=pipe, stdout=pipe, env=variables, start_new_session=True) as own,
-    ):
-        assert own.stdin is not None and own.stdout is not None
-        crew.processes.append(own)
-        if crew.is_called_off:
-            own.kill()
-        with suppress(BrokenPipeError), open(own.stdin.fileno(), "wb", closefd=False) as request:
-            pickle.dump((work, item), request)
-        answer = own.stdout.read()
-        own.wait()
-    if own.returncode:
-        raise InputError(
-            f"A simulation's process ended with status {own.returncode}. If memory ran out, lower `draws` or allow "
-            "the command fewer cores."
-        )
-    result, error = pickle.loads(answer)
+    with _FREE_CORE, sharing_processes() as crew:
+        process = crew.take()
+        assert process.stdin is not None and process.stdout is not None
+        try:
+            pickle.dump((work, item), process.stdin)
+            process.stdin.flush()
+            result, error = pickle.load(process.stdout)
+        except _PIPE_CLOSED:
+            _end(process)
+            raise InputError(
+                f"A simulation's process ended with status {process.returncode}. If memory ran out, lower `draws` or "
+                "allow the command fewer cores."
+            ) from None
+        crew.idle.append(process)
     if error:
         raise error
     return cast(Result, result)
 
 
-def _end_with_parent() -> None:
-    os.read(0, 1)  # the system closes the pipe however the parent ends
-    os._exit(1)
-
-
-def _answer_parent() -> None:
-    work, item = pickle.load(sys.stdin.buffer)
-    Thread(target=_end_with_parent, daemon=True).start()
+def _answer(work: Callable[[object], object], item: object) -> None:
     outcome: tuple[object, Exception | None]
     try:
         outcome = work(item), None
     except Exception as error:
         outcome = None, error
-    pickle.dump(outcome, sys.stdout.buffer)
-    sys.stdout.flush()
+    try:
+        pickle.dump(outcome, sys.stdout.buffer)
+        sys.stdout.flush()
+    except Exception:
+        os._exit(1)  # or the parent would wait for ever
+
+
+def _serve_parent() -> None:
+    """Work in a thread while listening, since the system closes the pipe however the parent ends."""
+    with suppress(*_PIPE_CLOSED):
+        while True:
+            Thread(target=_answer, args=pickle.load(sys.stdin.buffer)).start()
+    os._exit(0)
 
 
 if __name__ == "__main__":
-    with suppress(EOFError, pickle.UnpicklingError, BrokenPipeError):  # the parent is gone
-        _answer_parent()
-        os._exit(0)
-    os._exit(1)
+    _serve_parent()

@@ -1,7 +1,10 @@
 """Long simulations run in processes of their own, which change no figure and end with their command."""
 
+import operator
+import os
 import signal
 from contextlib import suppress
+from itertools import chain
 from unittest.mock import patch
 
 import psutil
@@ -39,10 +42,8 @@ def test_the_same_figures_here_and_in_three_processes(copy, product):
     assert [call.args[1].model for call in started.call_args_list] == ["chain_ladder"] * 3
     assert product.value("SELECT count(*) FROM ranges WHERE source = 'simulation'") > 0
     for view in ("reserves", "ranges", "parameters", "link_ratios"):
-        here, there = (
-            each.rows(f"SELECT * EXCLUDE (valuation_date) FROM {view} ORDER BY ALL") for each in (product, apart)
-        )
-        assert there == [pytest.approx(row, rel=1e-12) for row in here]
+        here, there = (chain.from_iterable(each.rows(f"FROM {view} ORDER BY ALL")) for each in (product, apart))
+        assert list(there) == [pytest.approx(cell, rel=1e-12) if isinstance(cell, float) else cell for cell in here]
 
 
 def test_an_error_comes_back_as_itself():
@@ -50,6 +51,13 @@ def test_an_error_comes_back_as_itself():
         cores.in_own_process(int, "one")
     with pytest.raises(InputError, match="ended with status -9"):
         cores.in_own_process(signal.raise_signal, signal.SIGKILL)
+
+
+def test_a_run_uses_a_process_again_and_ends_it():
+    with cores.sharing_processes():
+        first, second = (cores.in_own_process(operator.call, os.getpid) for _ in range(2))
+        assert first == second != os.getpid()
+    assert not psutil.pid_exists(first)
 
 
 @pytest.mark.parametrize(("sent", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)])
