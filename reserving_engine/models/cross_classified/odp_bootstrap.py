@@ -47,15 +47,16 @@ class ChainLadderBootstrap:
         live = np.ix_(self._rows, fit.support.columns[0])
         means, used, soon = fit.means[0][live], fit.table.used[0][live], general.soon[0][live]
         self._means = means[used][:, None]
+        self._row_of, self._column_of = np.nonzero(used)
         self._soon_rows, self._soon_columns = np.nonzero(soon)
-        self._past_margins, self._soon_margins = _Margins(used), _Margins(soon)
         self._known, self._known_in_a_year = used.sum(axis=1), (used | soon).sum(axis=1)
         self._row_sums, self._column_sums = ((means * used).sum(axis=axis)[:, None] for axis in (1, 0))
         self._reserves = (means * ~used).sum(axis=1)[:, None]
+        self._shape = used.shape
 
     def __call__(self, stream: np.random.Generator, count: int) -> Draws:
         past = self._past(stream, count)
-        ultimates, shares, sound = chain_ladder_levels(*self._past_margins(past), self._known)
+        ultimates, shares, sound = chain_ladder_levels(*self._margins(past, self._row_of, self._column_of), self._known)
         if not self._general.with_process:
             return Draws(self._by_origin(ultimates * _beyond(shares, self._known), sound), ~sound)
 
@@ -70,7 +71,7 @@ class ChainLadderBootstrap:
             outcomes(ultimates * _beyond(part, self._known_in_a_year))
             for part in (np.maximum(shares, 0.0), np.minimum(shares, 0.0))
         )
-        paid, paid_by_age = self._soon_margins(soon)
+        paid, paid_by_age = self._margins(soon, self._soon_rows, self._soon_columns)
         ultimates, shares, sound_later = chain_ladder_levels(
             self._row_sums + paid, self._column_sums + paid_by_age, self._known_in_a_year
         )
@@ -85,6 +86,9 @@ class ChainLadderBootstrap:
             return reflected_gamma(stream, np.broadcast_to(self._means, shape), variances)
         return np.asarray(self._means + np.sqrt(variances) * stream.choice(general.residuals, shape))
 
+    def _margins(self, cells: Floats, rows: Ints, columns: Ints) -> tuple[Floats, Floats]:
+        return _sums(cells, rows, self._shape[0]), _sums(cells, columns, self._shape[1])
+
     def _by_origin(self, values: Floats, sound: Mask) -> Floats:
         """Arrange values as [draw, origin], NaN for a draw in which the chain ladder does not exist."""
         by_origin = np.zeros((len(sound), len(self._rows)))
@@ -94,25 +98,12 @@ class ChainLadderBootstrap:
 
 def _beyond(shares: Floats, known: Ints) -> Floats:
     """Sum the shares after each row's known cells, [row, draw]."""
-    return np.concatenate([sum_from(shares, axis=0), np.zeros((1, shares.shape[1]))])[known]
+    return np.pad(sum_from(shares, axis=0), ((0, 1), (0, 0)))[known]
 
 
-class _Margins:
-    """Sums the marked cells of a table, [cell, draw], by row and by column."""
-
-    def __init__(self, marked: Mask) -> None:
-        # Sorted once: Python's own work between numpy's calls keeps other threads waiting.
-        self._axes = []
-        for groups, size in zip(np.nonzero(marked), marked.shape, strict=True):
-            order = np.argsort(groups, kind="stable")
-            self._axes.append((size, order, *np.unique(groups[order], return_index=True)))
-
-    def __call__(self, cells: Floats) -> tuple[Floats, Floats]:
-        by_row, by_column = (self._sums(cells, *axis) for axis in self._axes)
-        return by_row, by_column
-
-    @staticmethod
-    def _sums(cells: Floats, size: int, order: Ints, present: Ints, starts: Ints) -> Floats:
-        sums = np.zeros((size, cells.shape[1]))
-        sums[present] = np.add.reduceat(cells[order], starts, axis=0)
-        return sums
+def _sums(cells: Floats, groups: Ints, n_groups: int) -> Floats:
+    order = np.argsort(groups, kind="stable")
+    present, starts = np.unique(groups[order], return_index=True)
+    sums = np.zeros((n_groups, cells.shape[1]))
+    sums[present] = np.add.reduceat(cells[order], starts, axis=0)
+    return sums
