@@ -13,7 +13,7 @@ import pytest
 from data_contracts.errors import InputError
 from tasks.fitting import cores
 from tests.support.processes import has_ended, until
-from tests.support.states import runs
+from tests.support.states import figures, runs
 
 
 def load(product, draws, segments):
@@ -44,6 +44,19 @@ def test_the_same_figures_here_and_in_three_processes(copy, product):
     for view in ("reserves", "ranges", "parameters", "link_ratios"):
         here, there = (chain.from_iterable(each.rows(f"FROM {view} ORDER BY ALL")) for each in (product, apart))
         assert list(there) == [pytest.approx(cell, rel=1e-12) if isinstance(cell, float) else cell for cell in here]
+
+
+def test_exactly_the_same_figures_on_one_core_and_on_several(copy, product):
+    load(product, draws=200, segments=4)
+    found = []
+    for count in (1, 4):
+        with (
+            patch("tasks.fitting.models._LONG_SIMULATION", 100_000),
+            patch("tasks.fitting.cores.usable_cores", return_value=count),
+        ):
+            (each := copy(product)).ok("close")
+        found.append(figures(each))
+    assert found[0] == found[1]
 
 
 def test_an_error_comes_back_as_itself():
