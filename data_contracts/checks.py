@@ -23,6 +23,7 @@ class Check:
     """
 
     name: str
+    expects: str
     severity: Severity
     measure: pl.Expr
     message: str
@@ -63,6 +64,7 @@ _IS_LAST_OF_ORIGIN = pl.any_horizontal(pl.col(key).ne_missing(pl.col(key).shift(
 CHECKS = (
     Check(
         "duplicate_cell",
+        "Each cell is given once",
         "blocks",
         pl.col("copies"),
         "the cell is given more than once, and duplicates are never summed. Keep one row, or tell them apart "
@@ -71,6 +73,7 @@ CHECKS = (
     ),
     Check(
         "before_origin",
+        "No cell is valued before its origin begins",
         "blocks",
         pl.col("valuation_month") - pl.col("origin_month"),
         "the cell is valued before its origin begins. Correct its age or valuation date",
@@ -78,6 +81,7 @@ CHECKS = (
     ),
     Check(
         "past_calendar",
+        "No cell is valued in a period that had not begun when it was loaded",
         "blocks",
         pl.col("months_ahead"),
         "the cell is valued in a period that had not begun when it was loaded. Remove projected cells, or "
@@ -86,15 +90,17 @@ CHECKS = (
     ),
     Check(
         "not_finite",
+        "Every amount is a finite number",
         "blocks",
         pl.max_horizontal(pl.col(*AMOUNTS, *VOLUMES).fill_nan(float("inf")).abs()),
         "an amount is not a finite number. Correct it, or leave it blank if it is unknown",
         high=_LARGEST_AMOUNT,
     ),
     # Reported amounts fall whenever a claim settles below its case reserve, so only paid is checked.
-    Check("negative_paid_increment", "warns", _increment("paid"), "paid falls", low=-_ROUNDING),
+    Check("negative_paid_increment", "Paid does not fall", "warns", _increment("paid"), "paid falls", low=-_ROUNDING),
     Check(
         "negative_cumulative",
+        "No cumulative amount is negative",
         "warns",
         pl.min_horizontal("paid", "reported"),
         "the cumulative amount is negative",
@@ -103,6 +109,7 @@ CHECKS = (
     ),
     Check(
         "paid_above_reported",
+        "Paid is at most reported",
         "warns",
         pl.col("reported") - pl.col("paid"),
         "paid is above reported, so case reserves are negative",
@@ -111,6 +118,7 @@ CHECKS = (
     ),
     Check(
         "case_reserve_disagrees",
+        "Paid plus case reserves is reported",
         "warns",
         _beyond_rounding("reported"),
         "paid plus case_reserve is not reported, which is used. If reported includes IBNR, leave it out with "
@@ -120,6 +128,7 @@ CHECKS = (
     ),
     Check(
         "counts_disagree",
+        "Closed plus open claims are all the claims",
         "warns",
         (pl.col("claim_count") - pl.col("closed_count") - pl.col("open_count")).abs().fill_nan(None),
         "closed_count plus open_count is not claim_count. Check which claims each of them counts",
@@ -127,6 +136,7 @@ CHECKS = (
     ),
     Check(
         "missing_premium",
+        "Each origin has a premium, an exposure or a prior",
         "warns",
         pl.when(_IS_LAST_OF_ORIGIN).then(pl.max_horizontal(VOLUMES).is_not_null().cast(pl.Int8)),
         "the origin has no premium, exposure or prior, which some models need",

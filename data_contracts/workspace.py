@@ -1,11 +1,6 @@
-"""A workspace: a folder with reserving.toml, warehouse.duckdb and reports/."""
+"""A workspace: a folder with reserving.toml, warehouse.duckdb, gx/ and reports/."""
 
-import errno
-import glob
 import json
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
@@ -13,10 +8,11 @@ from string import Template
 
 from data_contracts.calendar import Calendar
 from data_contracts.errors import InputError
+from data_contracts.expectations.suites import create_project
 from data_contracts.settings import DEFAULT_MODELS, Settings, read_settings
+from data_contracts.writing import replacing
 
 SETTINGS_FILE = "reserving.toml"
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @dataclass(frozen=True)
@@ -54,41 +50,5 @@ def create_workspace(folder: Path, settings_text: str) -> Workspace:
     if not (folder / SETTINGS_FILE).exists():
         with replacing(folder / SETTINGS_FILE) as draft:
             draft.write_text(settings_text, encoding="utf-8")
+    create_project(folder)
     return open_workspace(folder)
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a path to write to, which takes the place of `path` only once it is whole and on disk."""
-    _remove_abandoned_drafts(path)
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        if error.errno not in _NO_ROOM:
-            raise
-        raise InputError(f"Cannot write {path}: {error.strerror}. Check the disk's free space.") from None
-    finally:
-        _remove_abandoned_drafts(path)
-
-
-def _remove_abandoned_drafts(path: Path) -> None:
-    """Remove our own drafts and those of dead processes, with any journal beside them."""
-    for draft in path.parent.glob(f".{glob.escape(path.name)}.*.part*"):
-        owner = draft.name.removeprefix(f".{path.name}.").partition(".")[0]
-        if owner.isdecimal() and (int(owner) == os.getpid() or _has_ended(int(owner))):
-            with suppress(OSError):
-                draft.unlink()
-
-
-def _has_ended(process_id: int) -> bool:
-    if os.name != "posix":
-        return False  # elsewhere, signal 0 is no mere question
-    try:
-        os.kill(process_id, 0)
-    except (OSError, OverflowError) as error:
-        return isinstance(error, ProcessLookupError)
-    return False

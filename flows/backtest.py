@@ -4,22 +4,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import polars as pl
-from prefect import flow
-from prefect.runtime import flow_run
 
 from data_contracts.errors import InputError
 from data_contracts.settings.base import Basis
 from data_contracts.tables import RowsByTable
 from flows.runtime.logs import progress
-from flows.runtime.task_runners import fit_threads
+from flows.runtime.own_flow import own_flow
+from flows.runtime.run_names import name_run
 from tasks import steps
 from tasks.backtest.outcomes import compare_with_outcomes
 from tasks.backtest.plan import BacktestPlan, plan_backtest
 from tasks.backtest.scores import mark_scored, score_models
 from tasks.fitting.models import BOOKED
+from tasks.step import current_flow_run
 from warehouse.connection import open_warehouse
 from warehouse.results.backtests import publish_backtest
 
@@ -32,7 +33,7 @@ class Backtested:
     monitor: pl.DataFrame  # empty if models are named, and `selected` is not among them
 
 
-@flow(name="backtest", task_runner=fit_threads())
+@own_flow("backtest")
 def backtest(
     workspace: str | None = None,
     file: str | None = None,
@@ -48,6 +49,7 @@ def backtest(
     for --map.
     """
     plan = plan_backtest(workspace, file, cuts, models, basis, options or {}, reading or {})
+    name_run(plan.workspace or Path(file or "."), *plan.settings)
     parts = []
     with progress("Backtesting", len(plan.settings)) as step_done:
         for day, settings in plan.settings.items():
@@ -72,7 +74,7 @@ def _publish(plan: BacktestPlan, tables: RowsByTable) -> int | None:
         "settings": [settings.model_dump_json(exclude_none=True) for settings in plan.settings.values()],
         "load_ids": plan.data.load_ids,
         "package_version": version("reserving-pipeline"),
-        "flow_run_id": flow_run.id,
+        "flow_run_id": current_flow_run(),
     }
     with open_warehouse(plan.workspace, write=True) as database:
         return publish_backtest(database, about, tables)

@@ -1,26 +1,30 @@
 """What lies beneath a close's checklist: the workspace's lock, the record of each run, and its one transaction."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 
 import polars as pl
 
 from data_contracts.errors import InputError
+from data_contracts.tables import RowsByTable
 from data_contracts.tables.data import RENAMED_LINES
 from data_contracts.workspace import Workspace
 from flows.runtime.logs import logged_with_flow_run
 from flows.runtime.notify import announce_alerts
+from tasks import steps
 from tasks.planning.close_plan import ClosePlan
 from tasks.step import current_flow_run
+from tasks.summary.data_docs import write_data_docs
 from tasks.triangles.building import Triangles
 from tasks.triangles.restatement import Opening
-from tasks.triangles.validation import blocking_reason
+from tasks.validation.blocking import UnfitDataError
+from tasks.validation.subjects import TeamSuites
 from warehouse.connection import open_warehouse
 from warehouse.results.close_lock import close_lock, in_flight
-from warehouse.results.runs import Run, latest_run, new_run, publish, run_with_inputs
+from warehouse.results.runs import Run, latest_run, new_run, run_with_inputs
 from warehouse.results.spool import Spool
 
 
@@ -68,10 +72,12 @@ class Recorder:
             latest = latest_run(database, self.plan.day, "succeeded")
         return latest is not None and _beside_the_data(latest) == _beside_the_data(self.run)
 
-    def find_unchanged(self, triangles: Triangles, opening: Opening, load_faults: pl.DataFrame) -> Closed | None:
-        """Hash all that the figures depend on, and find the date's latest run if it had the same."""
+    def find_unchanged(
+        self, triangles: Triangles, opening: Opening, suites: TeamSuites, load_faults: pl.DataFrame
+    ) -> Closed | None:
+        """Hash all that the figures and findings depend on, and find the date's latest run if it had the same."""
         run = self.run
-        digest = hashlib.sha256(repr(_beside_the_data(run)).encode())
+        digest = hashlib.sha256(repr(_beside_the_data(run)).encode() + suites.digest)
         for table in (triangles.cells, triangles.large_claims, opening.changes):
             for rows in () if table is None else table.iter_slices(50_000):
                 digest.update(rows.write_ndjson().encode())
@@ -81,38 +87,36 @@ class Recorder:
             Closed(self.plan.day, run_id, is_new=False) if run_id and "blocks" not in load_faults["severity"] else None
         )
 
-    def stop_if_blocked(self, findings: pl.DataFrame) -> None:
-        """Keep the findings of validation for publishing, or record the run as blocked and raise."""
-        if reason := blocking_reason(findings, self.plan.settings.periods):
-            run_id = self._same_run("blocked") or self._store("blocked", reason, [("validations", findings)])
-            raise BlockedError(
-                f"The close at {self.plan.day} is blocked, and nothing was published (run {run_id}).\n{reason}\n"
-                "To take a wrong file out, find it with `reserving export loads` and run `reserving withdraw`."
-            )
-        self.findings = [findings, *self.findings]
-
-    def stop_if_stale(self, reason: str | None) -> None:
-        """Record the run as blocked and raise. Being stale again for the same reason adds no run."""
-        if reason:
-            self.run = replace(self.run, input_hash=hashlib.sha256(reason.encode()).hexdigest())
-            raise BlockedError(f"{reason} (Run {self._same_run('blocked') or self._store('blocked', reason)}.)")
-
-    def publish(self, results: Spool) -> Closed:
+    def publish(self, results: Spool, validated: RowsByTable) -> Closed:
         """Store the run with its results and findings in one transaction, and announce its alerts."""
         renames = pl.DataFrame(list(self.plan.settings.new_names.items()), RENAMED_LINES.schema, orient="row")
-        results.add({"validations": pl.concat(self.findings), "renamed_lines": renames})
-        run_id = self._store("succeeded", None, results.pieces())
+        findings = pl.concat([validated["validations"], *self.findings])
+        results.add(validated | {"validations": findings, "renamed_lines": renames})
+        run_id = steps.publish(self.plan.workspace, self.run, "succeeded", None, results)
         if "alerts" in results.heights:
             announce_alerts(self.plan.workspace, run_id)
         return Closed(self.plan.day, run_id, is_new=True)
 
+    def record_blocked(self, unfit: UnfitDataError) -> BlockedError:
+        """Store the run as blocked, unless the last one was for the same inputs. Return the error to raise."""
+        workspace, reason = self.plan.workspace, str(unfit)
+        self.run = replace(self.run, input_hash=self.run.input_hash or hashlib.sha256(reason.encode()).hexdigest())
+        with Spool() as findings:
+            findings.add(unfit.tables)
+            run_id = self._same_run("blocked") or steps.publish(workspace, self.run, "blocked", reason, findings)
+        if not unfit.tables:
+            return BlockedError(f"{reason} (Run {run_id}.)")
+        where = ""
+        with suppress(InputError, OSError):  # the reason matters more than its page
+            where = f"\nData Docs: {write_data_docs(workspace)}"
+        return BlockedError(
+            f"The close at {self.plan.day} is blocked, and nothing was published (run {run_id}).\n{reason}\n"
+            f"To take a wrong file out, find it with `reserving export loads` and run `reserving withdraw`.{where}"
+        )
+
     def _same_run(self, status: str) -> int | None:
         with open_warehouse(self.plan.workspace) as database:
             return run_with_inputs(database, self.run, status)
-
-    def _store(self, status: str, reason: str | None, tables: Iterable[tuple[str, pl.DataFrame]] = ()) -> int:
-        with open_warehouse(self.plan.workspace, write=True) as database:
-            return publish(database, self.run, status, reason, self.plan.settings.periods, tables)
 
 
 @contextmanager
@@ -123,6 +127,6 @@ def recording(plan: ClosePlan) -> Iterator[Recorder]:
         try:
             yield recorder
             return
-        except BlockedError as error:
-            blocked = error  # on record already, and no failure
+        except UnfitDataError as unfit:
+            blocked = recorder.record_blocked(unfit)  # on record now, and no failure
     raise blocked

@@ -65,7 +65,9 @@ def describe_approval(run: Recorded) -> str:
 def run_facts(run: Recorded, settings: Recorded) -> dict[str, str]:
     facts = {
         "Run": f"{run['run_id']}, finished {format_value(run['finished_at'], 'time', 0)}",
+        "Run by the user": run["os_user"],
         "Approval": describe_approval(run),
+        "Approved by the user": run["approval_os_user"],
         "Reason given": run["approval_reason"],
         "Compared with": run["opening_date"] and f"the close at {format_date(run['opening_date'])}",
         "Calendar": run["calendar"],

@@ -1,13 +1,14 @@
 """The report of a close: one HTML page, and a workbook beside it."""
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
 from data_contracts.errors import InputError
-from data_contracts.workspace import Workspace, replacing
+from data_contracts.workspace import Workspace
+from data_contracts.writing import replacing_together
 from reporting.summary import CloseSummary
 from warehouse.damage import file_state
 from warehouse.results.report import ReportState
@@ -29,13 +30,10 @@ def write_files(workspace: Workspace, close: CloseSummary) -> Path:
 
     path, labels = report_path(workspace, close.run["valuation_date"]), workspace.settings.report
     beside = path.with_suffix(".xlsx")
-    try:
-        _write(beside, workbook(close, labels, sheets(close)))
-    except InputError:
-        # The page's stamp speaks for both files, so it is left empty until the workbook can be written too.
-        _write(path, render_page(replace(close, run=close.run | {"stamp": ""}), labels, beside.name).encode())
-        raise
-    _write(path, render_page(close, labels, beside.name).encode())
+    # The page's stamp speaks for both files, so it comes last.
+    write_together(
+        {beside: workbook(close, labels, sheets(close)), path: render_page(close, labels, beside.name).encode()}
+    )
     return path
 
 
@@ -79,13 +77,15 @@ def is_outdated(workspace: Workspace, day: date, state: ReportState) -> bool:
         return state.history_changed or f"reserving verify --run {state.run_id}<".encode() not in page.read()
 
 
-def _write(path: Path, content: bytes) -> None:
+def write_together(contents: Mapping[Path, bytes]) -> None:
     try:
-        path.parent.mkdir(exist_ok=True)
-        with replacing(path) as draft:
-            draft.write_bytes(content)
+        with replacing_together() as draft_of:
+            for path, content in contents.items():
+                path.parent.mkdir(parents=True, exist_ok=True)
+                draft_of(path).write_bytes(content)
     except OSError as error:
         raise InputError(
-            f"The close is stored, but {path} cannot be written: {error.strerror}. Close any program that has it "
-            "open, check the disk's free space, and run `reserving report`."
+            f"The warehouse is up to date, but {error.filename if error.filename in map(str, contents) else path} "
+            f"cannot be written: {error.strerror}. It and the files that go with it are as they were. Close any "
+            "program that has it open, check the folder's permissions, and run `reserving report`."
         ) from None

@@ -1,13 +1,18 @@
 """Install this checkout into the environment that runs this script: with uv where it can be had, and else with pip.
 
-python scripts/install.py [EXTRA ...]
+python scripts/install.py [--lowest] [EXTRA ...]
+
+--lowest takes the lowest version that pyproject.toml allows of each dependency, in place of the pinned one.
 """
 
 import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
+from itertools import chain
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -48,8 +53,19 @@ def install_with_uv(wanted: list[str]) -> bool:
     return succeeds(*uv, "pip", "install", "--python", sys.executable, *compiling, *wanted, variables=variables)
 
 
-def main(extras: list[str]) -> None:
-    wanted = [*CONSTRAINTS, "--editable", f".[{','.join(extras)}]" if extras else "."]
+def lowest_versions() -> list[str]:
+    """Give a constraint for each declared lower bound, in a file of the environment."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    declared = chain(project["dependencies"], *project["optional-dependencies"].values())
+    bounds = filter(None, (re.match(r"([\w-]+)(?:\[\w+\])?>=([\d.]+)", each) for each in declared))
+    (file := Path(sys.prefix, "lowest.txt")).write_text("".join(f"{b[1]}=={b[2]}\n" for b in bounds), encoding="utf-8")
+    return ["--constraint", str(file)]
+
+
+def main(arguments: list[str]) -> None:
+    extras = [argument for argument in arguments if argument != "--lowest"]
+    constraints = CONSTRAINTS if extras == arguments else lowest_versions()
+    wanted = [*constraints, "--editable", f".[{','.join(extras)}]" if extras else "."]
     print("Installing the libraries, with uv if it can be had.", flush=True)
     if not install_with_uv(wanted):
         print("Installing with pip instead, which takes about three minutes.", flush=True)

@@ -4,17 +4,20 @@ A step that works out results returns their rows by table, under the names of `d
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from itertools import groupby
 
 import polars as pl
 
+from data_contracts.calendar import Grain
 from data_contracts.errors import InputError
+from data_contracts.expectations.suites import create_project
 from data_contracts.settings.operations import Source
 from data_contracts.tables import RowsByTable
 from data_contracts.tables.backtest import BACKTEST_MONITOR
-from data_contracts.workspace import Workspace
+from data_contracts.workspace import Workspace, open_workspace
 from reporting.report import note_report, report_sources
 from reporting.terminal.close import close_text
 from tasks import valuation
@@ -36,18 +39,37 @@ from tasks.ingest.sources import pick_up
 from tasks.monitor.verdicts import monitor_close
 from tasks.planning.close_plan import ClosePlan
 from tasks.planning.schedule import stale_reason
+from tasks.planning.valuation_dates import planned_closes
 from tasks.selection.blending import SELECTED
 from tasks.selection.choice import check_origins
 from tasks.selection.single import may_be_chosen
 from tasks.step import current_flow_run, step
+from tasks.summary.data_docs import write_data_docs
 from tasks.summary.report import read_summary, rewrite_outdated_reports, write_summary
 from tasks.triangles import building
 from tasks.triangles.building import Triangles
 from tasks.triangles.restatement import Opening, read_opening
+from tasks.validation.blocking import block, blocking_reason
+from tasks.validation.subjects import TeamSuites, read_team_suites
 from tasks.valuation import STORED_DETAILS, FitRunner, Fitted, Valuation, run_here, run_what_fits
+from warehouse.connection import open_warehouse
 from warehouse.inputs.extract import Inputs, read_inputs
 from warehouse.inputs.freshness import last_dates
+from warehouse.results import runs
+from warehouse.results.runs import Run
 from warehouse.results.spool import Spool
+
+
+@step("read settings", "{folder}", retried=True)
+def read_settings(folder: str) -> Workspace:
+    return open_workspace(folder)
+
+
+@step("plan", "the dates", retried=True)
+def plan_dates(
+    workspace: Workspace, as_of: date | None, start: date | None, every: Grain | None
+) -> tuple[list[date], list[int]]:
+    return planned_closes(workspace, as_of, start, every)
 
 
 @step("load", "{source.path}", retried=True)
@@ -56,9 +78,11 @@ def load_source(workspace: Workspace, source: Source) -> None:
 
 
 @step("check freshness", retried=True)
-def check_freshness(plan: ClosePlan) -> str | None:
-    """Say why the data is stale for the close, if it is."""
-    return stale_reason(plan.day, *last_dates(plan.workspace, plan.day, plan.load_ids), plan.workspace.settings)
+def check_freshness(plan: ClosePlan) -> None:
+    reason = stale_reason(plan.day, *last_dates(plan.workspace, plan.day, plan.load_ids), plan.workspace.settings)
+    # A gap is stale data too, but the close itself names its dates and its remedy.
+    if reason and "blocks" not in deliveries.check_deliveries(plan)["severity"]:
+        block(reason, {})
 
 
 @step("check loads", retried=True)
@@ -82,12 +106,23 @@ def read_earlier_closes(plan: ClosePlan) -> Opening:
     return read_opening(plan)
 
 
-@step("validate")
-def validate(plan: ClosePlan, triangles: Triangles) -> pl.DataFrame:
-    # Great Expectations takes seconds to import, which a Dask worker that only fits need not spend.
-    from data_contracts.suite import validate_cells
+@step("read suites", retried=True)
+def read_suites(plan: ClosePlan, triangles: Triangles) -> TeamSuites:
+    return read_team_suites(plan, triangles.cells)
 
-    return pl.concat([validate_cells(triangles.cells), triangles.findings])
+
+@step("validate")
+def validate(plan: ClosePlan, triangles: Triangles, suites: TeamSuites, load_faults: pl.DataFrame) -> RowsByTable:
+    """Run the suites, and stop the close if they, or the steps before, have found what blocks it."""
+    # Great Expectations takes seconds to import, which a Dask worker that only fits need not spend.
+    from tasks.validation.expectations import validate_close
+
+    with suppress(OSError):  # a team may keep the folder read-only
+        create_project(plan.workspace.folder)
+    tables = validate_close(triangles.cells, suites, plan.settings.periods)
+    tables["validations"] = pl.concat([load_faults, tables["validations"], triangles.findings])
+    block(blocking_reason(tables["validations"], plan.settings.periods), tables)
+    return tables
 
 
 @step("fit", "{job.model} {job.line} {day}")
@@ -170,6 +205,13 @@ def monitor_cdrs(plan: ClosePlan, valued: Valuation, opening: Opening, change: R
     return monitor_close(valued, cdrs_to_date(opening.history.cdrs, change), plan.settings)
 
 
+@step("publish", "{run.valuation_date} as {status}", retried=True)
+def publish(workspace: Workspace, run: Run, status: str, reason: str | None, results: Spool) -> int:
+    """Store the run and its rows in one transaction. A BI tool that has the warehouse open is waited for."""
+    with open_warehouse(workspace, write=True) as database:
+        return runs.publish(database, run, status, reason, workspace.settings.periods, results.pieces())
+
+
 @step("report", "{day}", retried=True)
 def report(workspace: Workspace, day: date) -> str:
     """Write the report, and give the close's summary with the report's place."""
@@ -182,6 +224,7 @@ def report(workspace: Workspace, day: date) -> str:
 @step("rewrite reports", "that are outdated", retried=True)
 def rewrite_reports(workspace: Workspace) -> None:
     rewrite_outdated_reports(workspace)
+    write_data_docs(workspace)
 
 
 @step("cut", "{day}")

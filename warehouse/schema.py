@@ -7,7 +7,7 @@ from importlib.resources import files
 from warehouse.database import Database, now
 
 # The version of the schema that each release wrote.
-RELEASED_VERSIONS = {"0.1.0": 7, "0.2.0": 8, "0.3.0": 12, "0.4.0": 14}
+RELEASED_VERSIONS = {"0.1.0": 7, "0.2.0": 8, "0.3.0": 12, "0.4.0": 14, "0.5.0": 15}
 
 
 @cache

@@ -1,6 +1,5 @@
 """The public views, by name."""
 
-from contextlib import ExitStack
 from io import BytesIO
 from pathlib import Path
 
@@ -8,7 +7,7 @@ import polars as pl
 
 from data_contracts.errors import InputError
 from data_contracts.tables import VIEWS
-from data_contracts.workspace import replacing
+from data_contracts.writing import replacing_together
 from reserving_engine.model import suggestion
 from warehouse.database import Database, quoted
 
@@ -27,10 +26,16 @@ def view_names(database: Database) -> list[str]:
 
 
 def write_parquet(database: Database, names: list[str], folder: Path) -> None:
-    """Write a file for each view. None takes the place of an old one until all are written."""
-    with ExitStack() as drafts:
-        for name in names:
-            # Through memory, so that a full disk is an OSError and not one of Polars' own.
-            read_view(database, name).write_parquet(content := BytesIO())
-            folder.mkdir(parents=True, exist_ok=True)
-            drafts.enter_context(replacing(folder / f"{name}.parquet")).write_bytes(content.getbuffer())
+    """Write a file for each view. All take the places of the old ones, or none does."""
+    try:
+        with replacing_together() as draft_of:
+            for name in names:
+                # Through memory, so that a full disk is an OSError and not one of Polars' own.
+                read_view(database, name).write_parquet(content := BytesIO())
+                folder.mkdir(parents=True, exist_ok=True)
+                draft_of(folder / f"{name}.parquet").write_bytes(content.getbuffer())
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {error.filename}: {error.strerror}. The files in {folder} are as they were. Close any "
+            "program that has it open, check the folder's permissions, and export again."
+        ) from None

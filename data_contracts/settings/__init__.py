@@ -23,7 +23,7 @@ from data_contracts.settings.judgement import Override, Selection
 from data_contracts.settings.last_close import KeptByLine
 from data_contracts.settings.mistakes import describe_problem, parse_toml
 from data_contracts.settings.monitor import MonitorSettings
-from data_contracts.settings.operations import RunSettings, ScheduleSettings, Source
+from data_contracts.settings.operations import RunSettings, ScheduleSettings, SignOffSettings, Source
 from data_contracts.settings.renames import RenamedLine, latest_names
 from data_contracts.settings.text import read_text
 from reserving_engine.model import Model, suggestion
@@ -87,6 +87,7 @@ class Settings(Section):
     monitor: MonitorSettings = MonitorSettings()
     report: ReportSettings = ReportSettings()
     run: RunSettings = Field(default=RunSettings(), exclude=True)
+    sign_off: SignOffSettings = Field(default=SignOffSettings(), exclude=True)
     schedule: ScheduleSettings = Field(default=ScheduleSettings(), exclude=True)
     sources: tuple[Source, ...] = Field(default=(), exclude=True)
     _last_close: KeptByLine = PrivateAttr(default_factory=dict)
@@ -216,6 +217,7 @@ class Settings(Section):
                 "control_totals": tuple(total for total in self.control_totals if total.as_of == day),
                 "report": ReportSettings(),
                 "run": RunSettings(),
+                "sign_off": SignOffSettings(),
                 "schedule": ScheduleSettings(),
                 "sources": (),
             }

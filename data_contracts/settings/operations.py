@@ -16,6 +16,10 @@ class RunSettings(Section):
     dask_address: str | None = Field(default=None, min_length=1)
 
 
+class SignOffSettings(Section):
+    separate_approver: bool = False
+
+
 class ScheduleSettings(Section):
     """When scheduled runs start: on `cron`, or else on a working day after the end of each period."""
 

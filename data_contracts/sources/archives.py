@@ -19,7 +19,7 @@ _OF_A_WORKBOOK = {"[Content_Types].xml", "mimetype"}
 @contextmanager
 def unpacked(delivery: Delivery) -> Iterator[Delivery]:
     """Put the files of each archive in its place, for as long as they are needed."""
-    with TemporaryDirectory(prefix="reserving-") as scratch:
+    with TemporaryDirectory(prefix="reserving-", ignore_cleanup_errors=True) as scratch:
         files = [
             member
             for number, file in enumerate(delivery.files)

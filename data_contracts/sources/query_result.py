@@ -53,7 +53,7 @@ def queried(file: DataFile, connection: str) -> Iterator[Delivery]:
 
     if file.path.suffix.lower() != ".sql":
         raise InputError(f"With a connection, name a file that holds the query and ends in .sql, not {file.name}.")
-    with TemporaryDirectory(prefix="reserving-") as scratch:
+    with TemporaryDirectory(prefix="reserving-", ignore_cleanup_errors=True) as scratch:
         batches: list[Path] = []
         headings: list[str] = []
         count = hashes = 0

@@ -29,6 +29,8 @@ VIEWS = (
             Column("seed", "plain", "The seed of its simulations."),
             Column("settings", "text", "The settings in force at its date, as JSON."),
             *_RECORDED,
+            Column("os_user", "text", "The operating system's user who ran it."),
+            Column("approval_os_user", "text", "The one who signed it off, whatever name they gave."),
         ],
     ),
     View(
@@ -45,6 +47,8 @@ VIEWS = (
             Column("withdrawn_at", "time", "When it was withdrawn, if it was."),
             Column("withdrawal_reason", "text", "Why."),
             Column("notes", "text", "How the file was read, and any warnings."),
+            Column("os_user", "text", "The operating system's user who loaded it.", "User"),
+            Column("withdrawal_os_user", "text", "The one who withdrew it."),
         ],
     ),
     View(

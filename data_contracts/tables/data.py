@@ -16,6 +16,7 @@ from data_contracts.tables.shared import (
 )
 
 AGE_MONTHS = Column("age_months", "count", "Months from the start of the origin to the valuation.")
+RUN_STATUS = Column("run_status", "text", "`succeeded` or `blocked`.")
 
 CELLS = Table(
     "cells",
@@ -61,6 +62,25 @@ VALIDATIONS = Table(
     ),
     verified=False,  # a release may check more or less, which changes no figure
 )
+EXPECTATIONS = Table(
+    "expectations",
+    (
+        Column("suite", "text", "`built_in`, or the name of one of the workspace's suites."),
+        Column("position", "plain", "The expectation's place in its suite, from 1."),
+    ),
+    (
+        Column("check_name", "text", "Its name in `validation_results`.", "Check"),
+        Column("severity", "text", "If it fails, it `blocks` the close or only `warns`."),
+        prose("expectation", "What it expects."),
+        Column("passed", "flag", "The data met it."),
+        Column("rows_checked", "count", "The rows that it looked at, if it goes row by row.", stored_as=pl.Int64()),
+        Column("rows_unexpected", "count", "Those that did not meet it.", stored_as=pl.Int64()),
+        prose("found", "The value that it observed, or why it could not be evaluated."),
+        Column("examples", "text", "The first 20 unexpected rows.", stored_as=pl.List(pl.String())),
+        Column("configuration", "text", "The expectation as its suite gave it, as JSON."),
+    ),
+    verified=False,
+)
 RECONCILIATIONS = Table(
     "reconciliations",
     (
@@ -104,7 +124,7 @@ RENAMED_LINES = Table(
     verified=False,  # it repeats the settings, for the views
 )
 
-TABLES = (CELLS, PART_PERIODS, VALIDATIONS, RECONCILIATIONS, LARGE_CLAIMS, RESTATEMENTS, RENAMED_LINES)
+TABLES = (CELLS, PART_PERIODS, VALIDATIONS, EXPECTATIONS, RECONCILIATIONS, LARGE_CLAIMS, RESTATEMENTS, RENAMED_LINES)
 VIEWS = (
     View("triangles", "cell that a close fitted", (*BY_SEGMENT, "origin", "age"), [CELLS], [AGE_MONTHS]),
     View(
@@ -112,7 +132,14 @@ VIEWS = (
         "failed check and place, in current and in blocked runs",
         (*BY_SEGMENT, "origin", "age", "check_name", "run_id"),
         [VALIDATIONS],
-        [Column("run_status", "text", "`succeeded` or `blocked`.")],
+        [RUN_STATUS],
+    ),
+    View(
+        "expectations",
+        "expectation that a run used, current or not",
+        ("valuation_date", "run_id", "suite", "position"),
+        [EXPECTATIONS],
+        [RUN_STATUS],
     ),
     View(
         "reconciliation",

@@ -12,6 +12,7 @@ from flows.recording import Closed, Recorder, recording, sole_close
 from flows.runtime.cluster import fitting_on
 from flows.runtime.logs import progress, spinner
 from flows.runtime.notify import announce_close
+from flows.runtime.run_names import name_run
 from reporting.report import is_as_noted
 from tasks import steps
 from tasks.memory import release_freed_memory
@@ -27,9 +28,11 @@ from warehouse.results.spool import Spool
 def close_range(
     workspace: Workspace, as_of: date | None, start: date | None, every: Grain | None, cluster: str | None
 ) -> list[Closed]:
+    name_run(workspace, start, as_of)
     with sole_close(workspace):
         # The loads are fixed here, so that what is loaded or withdrawn meanwhile is no part of these closes.
-        days, load_ids = planned_closes(workspace, as_of, start, every)
+        days, load_ids = steps.plan_dates(workspace, as_of, start, every)
+        name_run(workspace, *days)
         return close_dates(workspace, days, load_ids, cluster)
 
 
@@ -41,11 +44,12 @@ def close_dates(workspace: Workspace, days: list[date], loads: list[int], cluste
                 closed.append(_close_at(plan_close(workspace, day, loads)))
                 step_done(str(closed[-1]))
         except InputError:
-            steps.rewrite_reports(workspace)  # the closes before the one that stopped are published
+            if closed:  # those before the one that stopped are published
+                steps.rewrite_reports(workspace)
             raise
     with spinner("Writing the report"):
         summary = steps.report(workspace, days[-1])
-        announce_close(days[-1], list(map(str, closed)), summary)
+        announce_close(workspace, days[-1], list(map(str, closed)), summary)
     return [*closed[:-1], replace(closed[-1], _summary=summary)]
 
 
@@ -55,14 +59,16 @@ def _close_at(plan: ClosePlan) -> Closed:
             triangles = steps.build_triangles(plan, steps.extract(plan))
             opening = steps.read_earlier_closes(plan)
             load_faults = steps.check_loads(plan)
-            if unchanged := run.find_unchanged(triangles, opening, load_faults):
+            suites = steps.read_suites(plan, triangles)
+            if unchanged := run.find_unchanged(triangles, opening, suites, load_faults):
                 return unchanged
-        run.stop_if_blocked(pl.concat([load_faults, steps.validate(plan, triangles)]))
+        validated = steps.validate(plan, triangles, suites, load_faults)
+        del suites
         results.add(triangles.tables)
         work_out_results(plan, triangles.cells, opening, results)
         del triangles, opening
         release_freed_memory()
-        return run.publish(results)
+        return run.publish(results, validated)
 
 
 def work_out_results(plan: ClosePlan, cells: pl.DataFrame, opening: Opening, results: Spool) -> None:
@@ -114,7 +120,8 @@ def _find_unchanged(run: Recorder) -> Closed | None:
     plan = run.plan
     try:
         triangles = steps.build_triangles(plan, steps.extract(plan))
-        return run.find_unchanged(triangles, steps.read_earlier_closes(plan), steps.check_loads(plan))
+        opening, suites = steps.read_earlier_closes(plan), steps.read_suites(plan, triangles)
+        return run.find_unchanged(triangles, opening, suites, steps.check_loads(plan))
     except BusyError:
         raise
     except InputError:

@@ -13,7 +13,7 @@ from tasks import steps
 from tasks.change.kept import read_kept
 from tasks.frames import IS_ORIGIN
 from tasks.planning.close_plan import ClosePlan
-from tasks.triangles.validation import blocking_reason
+from tasks.validation.blocking import blocking_reason
 from warehouse.connection import open_warehouse, reading_together
 from warehouse.results.history import recorded_settings
 from warehouse.results.runs import current_runs, stored_run
@@ -33,6 +33,10 @@ def compare_settings(opened: Workspace, day: date, load_ids: list[int]) -> tuple
             inputs, load_faults = steps.extract(plan), steps.check_loads(plan)
         triangles = steps.build_triangles(plan, inputs)
         findings = pl.concat([load_faults, failed_checks(triangles.cells, BLOCKING_CHECKS), triangles.findings])
+        if settings is now and (suites := steps.read_suites(plan, triangles)).suites:
+            from tasks.validation.expectations import team_findings  # imports Great Expectations, which is slow
+
+            findings = pl.concat([findings, *team_findings(suites, settings.periods)])
         if reason := blocking_reason(findings, settings.periods):
             raise InputError(f"The close at {day} would be blocked.\n{reason}")
         results = steps.select_ultimates(plan, steps.fit_models(plan, triangles.cells)).fits.results

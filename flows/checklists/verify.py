@@ -6,6 +6,7 @@ from data_contracts.tables import CLOSE_TABLES, RowsByTable
 from data_contracts.workspace import Workspace
 from flows.checklists.close import work_out_results
 from flows.runtime.logs import log
+from flows.runtime.run_names import name_run
 from tasks import steps
 from tasks.corrections import RunFacts, name_corrections
 from tasks.planning.close_plan import ClosePlan, plan_of_run
@@ -39,6 +40,7 @@ def work_out_again(opened: Workspace, run_id: int) -> tuple[int, pl.DataFrame]:
         plan = plan_of_run(opened, run)
         stored = {name: stored_rows(database, name, run_id) for name, table in CLOSE_TABLES.items() if table.verified}
         parts = stored_rows(database, "part_periods", run_id)
+    name_run(opened, plan.day)
     if plan.settings.claims.database:
         stored, again = _from_stored_triangles(plan, stored, parts)
     else:

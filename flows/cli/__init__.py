@@ -31,6 +31,7 @@ from flows.cli import (
     verify,
     withdraw,
 )
+from flows.runtime.environment import configure_libraries
 from flows.runtime.logs import log, show_progress
 
 REFUSED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
@@ -66,10 +67,9 @@ def build_parser() -> ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    configure_libraries()
     options = build_parser().parse_args(arguments)
     show_progress()
-    # Prefect still records its logs and any traceback with the flow run.
-    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     # The libraries make millions of objects and little garbage: collect seldom, and not at exit.
     gc.set_threshold(200_000, 20, 20)
     atexit.register(gc.freeze)

@@ -1,10 +1,10 @@
 """`reserving acknowledge`."""
 
-import getpass
 from argparse import Namespace
 
 from flows.cli import flags
 from flows.cli.output import say
+from flows.cli.prefect_server import has_standing_server, running_flows
 
 
 def add_command(commands: flags.Commands) -> None:
@@ -23,9 +23,15 @@ def add_command(commands: flags.Commands) -> None:
 def acknowledge(options: Namespace) -> None:
     from data_contracts.workspace import open_workspace
     from warehouse.connection import open_warehouse
+    from warehouse.os_user import os_user
     from warehouse.results import alerts
 
-    author = options.by or getpass.getuser()
-    with open_warehouse(open_workspace(options.workspace), write=True) as database:
+    workspace, author = open_workspace(options.workspace), options.by or os_user()
+    with open_warehouse(workspace, write=True) as database:
         alerts.acknowledge(database, options.alert_id, author, options.reason)
     say(f"Alert {options.alert_id} is acknowledged by {author}. That holds while the finding stays the same.")
+    if has_standing_server(workspace.folder):
+        from flows.runtime.notify import list_alerts
+
+        with running_flows(workspace.folder):
+            list_alerts(workspace)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import getpass
 from argparse import Namespace
 from typing import TYPE_CHECKING
 
@@ -34,12 +33,14 @@ def approve(options: Namespace) -> None:
     from tasks.summary.attention import doubts_to_sign
     from tasks.summary.report import read_summary, write_summary
     from warehouse.connection import open_warehouse
+    from warehouse.os_user import os_user
     from warehouse.results import approvals
 
-    workspace, by = open_workspace(options.workspace), options.by or getpass.getuser()
+    workspace, by = open_workspace(options.workspace), options.by or os_user()
     with open_warehouse(workspace, write=True) as database:
         run_id = approvals.latest_published(database, options.as_of) if options.run is None else options.run
-        approval = approvals.approve(database, run_id, by, options.replace, options.reason)
+        separate = workspace.settings.sign_off.separate_approver
+        approval = approvals.approve(database, run_id, by, options.replace, options.reason, separate)
         warn_of_changed_history(database)
     replaced = f", in place of run {approval.replaced_run_id}" if approval.replaced_run_id else ""
     state = f"is approved by {by}{replaced}" if approval.is_new else "was already approved"

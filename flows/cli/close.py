@@ -113,7 +113,7 @@ def run_close_flow(
         from flows.close import close as close_flow
 
         # Great Expectations takes seconds to import, which cost nothing while the server is still starting.
-        import_module("data_contracts.suite")
+        import_module("tasks.validation.expectations")
         return close_flow(str(workspace.folder), as_of, start, every, dask_address)
 
 

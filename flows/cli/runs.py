@@ -11,6 +11,7 @@ _RUN_COLUMNS = (
     "status",
     "is_current",
     "history_changed",
+    "os_user",
     "approved_by",
     "started_at",
     "reason",

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import signal
 import sys
 from argparse import Namespace
 from contextlib import nullcontext, suppress
+from datetime import UTC, datetime
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -33,7 +35,7 @@ def add_command(commands: flags.Commands) -> None:
 
 
 def serve(options: Namespace) -> None:
-    import asyncio
+    from tempfile import TemporaryDirectory
 
     from data_contracts.workspace import open_workspace
     from flows.runtime.server import ANY_PORT, prefect_server
@@ -46,23 +48,28 @@ def serve(options: Namespace) -> None:
         check_calendar(database, workspace.settings.periods)
     ports = (_USUAL_PORT, *ANY_PORT) if options.port is None else (options.port,)
     log.info("Starting Prefect.")
-    with prefect_server(ports, scheduling=True) as own:
+    # Prefect starts each run with `python -m`, which would import modules from the workspace.
+    os.environ.setdefault("PYTHONSAFEPATH", "1")
+    # The runner takes SIGTERM over only once it has started; until then it stops us as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), prefect_server(ports, scheduling=True) as own, TemporaryDirectory() as scratch:
         from prefect.settings import get_current_settings
 
-        from flows.runtime.deployment import register
+        from flows.runtime.deployment import register, starts_around
+        from flows.runtime.supervision import supervise
+        from tasks.planning.schedule import due_date
 
         # The runner would import this as it starts, where a signal could land in the middle of the import.
         import_module("prefect.runner.server")
-        runner, name, deployment = register(workspace)
-        noted = noted_as_serving(workspace.folder, own.port, deployment) if own else nullcontext()
-        with suppress(KeyboardInterrupt), noted:
-            # The runner takes SIGTERM over only once it has started; until then it stops us as Ctrl-C does.
-            signal.signal(signal.SIGTERM, signal.default_int_handler)
+        runner, name, deployment = register(workspace, scratch)
+        _, start = starts_around(datetime.now(UTC), workspace.settings)
+        with noted_as_serving(workspace.folder, own.port, deployment) if own else nullcontext():
             say(f"Serving {name}: {_describe_schedule(workspace.settings.schedule)}.")
+            say(f"Next scheduled run: {start:%Y-%m-%d %H:%M}, for {due_date(start, workspace.settings)}.")
             say(f"Prefect UI: {own.address if own else get_current_settings().ui_url}")
             sys.stdout.flush()
-            asyncio.run(runner.start())
-    log.info("Stopped. A run that falls due meanwhile starts when `reserving serve` is back.")
+            supervise(runner, deployment, workspace.folder, own)
+    log.info("Stopped. What is due and not closed is closed when `reserving serve` is back.")
 
 
 def _describe_schedule(schedule: ScheduleSettings) -> str:

@@ -1,11 +1,16 @@
 """The scheduled close as a Prefect deployment, served by this process."""
 
 import logging
-import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
 from typing import cast
 from uuid import UUID
+from zoneinfo import ZoneInfo
 
 from prefect import get_client
+from prefect._vendor.croniter.croniter import croniter
 from prefect.deployments.runner import RunnerDeployment
 from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
@@ -16,8 +21,9 @@ from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.workspace import Workspace
 from flows.runtime.logs import StderrHandler
+from flows.runtime.run_names import workspace_name
 from flows.scheduled import scheduled_close
-from tasks.planning.schedule import working_day_rule
+from tasks.planning.schedule import working_day_rule, working_day_starts
 
 
 def prefect_schedule(settings: Settings) -> Schedule:
@@ -31,9 +37,18 @@ def prefect_schedule(settings: Settings) -> Schedule:
         raise InputError(f"reserving.toml, schedule: {str(error)[:200].rstrip('.')}.{example}") from None
 
 
-def register(workspace: Workspace) -> tuple[Runner, str, UUID]:
+def starts_around(moment: datetime, settings: Settings) -> tuple[datetime, datetime]:
+    """Find the schedule's last start up to this moment, and its next one."""
+    if not (cron := settings.schedule.cron):
+        return working_day_starts(moment, settings)
+    prefect_schedule(settings)
+    local = moment.astimezone(ZoneInfo(settings.schedule.timezone))
+    return croniter(cron, local).get_prev(datetime), croniter(cron, local).get_next(datetime)  # type: ignore[no-untyped-call]
+
+
+def register(workspace: Workspace, scratch: str) -> tuple[Runner, str, UUID]:
     """Register the deployment. Return a runner that takes one run at a time, and the deployment's full name and id."""
-    name = workspace.settings.schedule.name or re.sub(r"[/%&><]", "-", workspace.folder.name)
+    name = workspace_name(workspace)
     full_name = f"{scheduled_close.name}/{name}"
     deployment = RunnerDeployment.from_flow(
         scheduled_close,
@@ -44,10 +59,21 @@ def register(workspace: Workspace) -> tuple[Runner, str, UUID]:
     )
     _check_name_is_ours(full_name, workspace)
     # Left unpaused, a run that falls due while nothing serves it starts late and is not lost.
-    runner = Runner(name=name, limit=1, pause_on_shutdown=False)
+    with _temporary_files_in(scratch):
+        runner = Runner(name=name, limit=1, pause_on_shutdown=False)
     deployment_id = cast(UUID, runner.add_deployment(deployment))
     logging.getLogger("prefect.runner").addHandler(StderrHandler(logging.WARNING))
     return runner, full_name, deployment_id
+
+
+@contextmanager
+def _temporary_files_in(folder: str) -> Iterator[None]:
+    """Every user's runner would work in one folder of the machine, which only its first user can write to."""
+    usual, tempfile.tempdir = tempfile.tempdir, folder
+    try:
+        yield
+    finally:
+        tempfile.tempdir = usual
 
 
 def _check_name_is_ours(full_name: str, workspace: Workspace) -> None:

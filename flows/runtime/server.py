@@ -15,10 +15,12 @@ from data_contracts.errors import InputError
 from flows.runtime import server_process
 from flows.runtime.server_process import HOST
 from flows.runtime.serving import serving_port
+from tasks.fitting.cores import APART_FROM_CTRL_C
 
 ANY_PORT = (0,)
 _START_SECONDS = 180
 _FLUSH_SECONDS = 20
+_HOW_FAR_AHEAD = "PREFECT_SERVER_SERVICES_SCHEDULER_MAX_SCHEDULED_TIME"
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,13 @@ class OwnServer:
     def address(self) -> str:
         return f"http://{HOST}:{self.port}"
 
+    @property
+    def has_ended(self) -> bool:
+        return self.process.poll() is not None
+
+    def last_words(self) -> str:
+        return _last_words(self.output)
+
 
 @contextmanager
 def own_server(ports: Sequence[int] = ANY_PORT, *, scheduling: bool = False) -> Iterator[OwnServer]:
@@ -38,6 +47,11 @@ def own_server(ports: Sequence[int] = ANY_PORT, *, scheduling: bool = False) -> 
     environment = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
     if not scheduling:
         environment |= {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_UI_ENABLED": "0"}
+    else:
+        # Prefect would copy its UI into its own package, and schedule only 100 days ahead.
+        home = Path(environment.get("PREFECT_HOME") or "~/.prefect").expanduser()
+        defaults = {"PREFECT_UI_STATIC_DIRECTORY": str(home / "ui"), _HOW_FAR_AHEAD: "P400D"}
+        environment = defaults | environment
     command = [sys.executable, "-P", server_process.__file__, *map(str, ports)]
     # In a session of its own, so that it is still there to record a run that Ctrl-C ends.
     with (
@@ -48,7 +62,7 @@ def own_server(ports: Sequence[int] = ANY_PORT, *, scheduling: bool = False) -> 
             stdout=subprocess.PIPE,
             stderr=output,
             env=environment,
-            start_new_session=True,
+            **APART_FROM_CTRL_C,
         ) as process,
     ):
         assert process.stdout is not None
@@ -124,8 +138,8 @@ def _explain_fault(fault: BaseException, url: str, own: OwnServer | None) -> str
     problem = (str(fault) or type(fault).__name__).splitlines()[0]
     if own:
         message = (
-            f"The Prefect server that this command started failed: {problem}. If its database is damaged or the "
-            f"disk is full, set PREFECT_HOME to another folder. {_last_words(own.output)}"
+            f"The Prefect server that this command started failed: {problem}. If its folder cannot be written, its "
+            f"database is damaged or the disk is full, set PREFECT_HOME to another folder. {own.last_words()}"
         )
     else:
         message = (

@@ -22,12 +22,12 @@ def _listen(ports: Sequence[int]) -> socket.socket:
         try:
             return socket.create_server((HOST, port))
         except OSError as error:
-            problem = f"Port {port} of {HOST} is not available: {os.strerror(error.errno or 0)}."
+            problem = f"Port {port} of {HOST} is not available: {(error.strerror or '').partition(' (')[0]}."
     sys.exit(problem)
 
 
-def _stop_with_parent(graceful_stops: list[Callable[[], None]]) -> None:
-    while os.read(0, 1):
+def _stop_with_parent(pipe: int, graceful_stops: list[Callable[[], None]]) -> None:
+    while os.read(pipe, 1):
         pass
     for stop in graceful_stops:
         stop()
@@ -37,7 +37,10 @@ def _stop_with_parent(graceful_stops: list[Callable[[], None]]) -> None:
 
 def main(ports: Sequence[int]) -> None:
     graceful_stops: list[Callable[[], None]] = []
-    threading.Thread(target=_stop_with_parent, args=[graceful_stops], daemon=True).start()
+    # On Windows, a wait on standard input itself holds up any library that the other thread loads.
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    threading.Thread(target=_stop_with_parent, args=[pipe, graceful_stops], daemon=True).start()
     # Requests queue on the socket until the server is up, so no client has to poll.
     listener = _listen(ports)
     port = listener.getsockname()[1]

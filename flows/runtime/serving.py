@@ -8,7 +8,7 @@ from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from uuid import UUID
 
-from data_contracts.workspace import replacing
+from data_contracts.writing import replacing
 from flows.runtime.server_process import HOST
 
 _NOTE = ".serve.json"

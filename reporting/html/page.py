@@ -12,6 +12,7 @@ from data_contracts.settings import ReportSettings
 from reporting import formats
 from reporting.assumptions import assumption_table, describe_approval, run_facts
 from reporting.html.assets import plotly_script, static
+from reporting.html.data_docs import page_of
 from reporting.html.payload import pack_payload, units
 from reporting.overview import describe_unalerted, overview, warning_digest
 from reporting.summary import IBNR_ONLY_NOTE, IS_SEGMENT, CloseSummary
@@ -52,6 +53,7 @@ def render_page(close: CloseSummary, labels: ReportSettings, workbook: str) -> s
             labels=labels,
             settings=settings,
             workbook=workbook,
+            data_docs=page_of(close.run),
             approval=describe_approval(close.run),
             range_caveat=close.range_note.replace("`", ""),
             ibnr_only_note=IBNR_ONLY_NOTE,

@@ -15,7 +15,7 @@ from tasks.planning.valuation_dates import valuation_dates
 from tasks.selection.large_claims import EXCESS
 from tasks.triangles.building import build_triangles
 from tasks.triangles.cells import file_cells, on_grid
-from tasks.triangles.validation import blocking_reason
+from tasks.validation.blocking import blocking_reason
 from warehouse.inputs.extract import read_coverage, read_inputs
 
 _LEAST_ORIGINS, _YEARS_BEFORE_CLOSING = 5, 2

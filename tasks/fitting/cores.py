@@ -9,12 +9,16 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field
 from threading import Semaphore, Thread
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from data_contracts.errors import InputError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+APART_FROM_CTRL_C: dict[str, Any] = {
+    "start_new_session": True,
+    "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same on Windows
+}
 MOST_CORES = 8  # each holds one segment's draws
 _PIPE_CLOSED = (OSError, ValueError, EOFError, pickle.UnpicklingError)
 
@@ -37,7 +41,7 @@ class _Crew:
             return self.idle.pop()
         command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
         variables = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-        process = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=variables, start_new_session=True)
+        process = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=variables, **APART_FROM_CTRL_C)
         self.processes.append(process)
         if self.is_called_off:
             _end(process)
@@ -89,15 +93,19 @@ def in_own_process(work: Callable[[Item], Result], item: Item) -> Result:
 
     `multiprocessing` would run the caller's own script again, and its workers outlive a parent that is killed.
     """
+    import cloudpickle  # type: ignore[import-untyped]
+
     with _FREE_CORE, sharing_processes() as crew:
         process = crew.take()
         assert process.stdin is not None and process.stdout is not None
         try:
-            pickle.dump((work, item), process.stdin)
+            cloudpickle.dump((work, item), process.stdin)  # the findings of a part year hold functions
             process.stdin.flush()
             result, error = pickle.load(process.stdout)
         except _PIPE_CLOSED:
             _end(process)
+            if crew.is_called_off:
+                raise InputError("The simulation was stopped with its run.") from None
             raise InputError(
                 f"A simulation's process ended with status {process.returncode}. If memory ran out, lower `draws` or "
                 "allow the command fewer cores."
@@ -123,9 +131,12 @@ def _answer(work: Callable[[object], object], item: object) -> None:
 
 def _serve_parent() -> None:
     """Work in a thread while listening, since the system closes the pipe however the parent ends."""
+    # On Windows, a wait on standard input itself holds up any library that the other thread loads.
+    orders = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     with suppress(*_PIPE_CLOSED):
         while True:
-            Thread(target=_answer, args=pickle.load(sys.stdin.buffer)).start()
+            Thread(target=_answer, args=pickle.load(orders)).start()
     os._exit(0)
 
 

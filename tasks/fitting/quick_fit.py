@@ -22,7 +22,7 @@ from tasks.fitting.result_rows import Fits
 from tasks.frames import IS_ORIGIN, LOSS_RATIO, TO_ULTIMATE, whole_sum
 from tasks.selection.blending import SELECTED
 from tasks.triangles.cells import file_cells, on_grid
-from tasks.triangles.validation import blocking_reason
+from tasks.validation.blocking import blocking_reason
 from tasks.valuation import fit_models, select_ultimates
 
 _NAMED_AT_MOST = 6

@@ -18,7 +18,7 @@ from tasks.ingest.merging import read_exposure_files, read_triangle_files
 from tasks.ingest.new_files import Reading, choose_files
 from tasks.ingest.replacements import check_replacements
 from tasks.triangles.cells import file_cells
-from tasks.triangles.validation import blocking_reason
+from tasks.validation.blocking import blocking_reason
 from warehouse.connection import open_warehouse
 from warehouse.database import Database, sql
 from warehouse.inputs import loads

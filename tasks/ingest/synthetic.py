@@ -11,7 +11,7 @@ import polars as pl
 
 from data_contracts.errors import InputError
 from data_contracts.limits import FIRST_YEAR, LAST_YEAR, MAX_SEGMENTS, MAX_SYNTHETIC_CLAIMS
-from data_contracts.workspace import replacing
+from data_contracts.writing import replacing_together
 from reserving_engine.synthetic import ClaimProcess, simulate_claims
 from reserving_engine.uncertainty.simulation import random_stream
 
@@ -75,11 +75,11 @@ def write_portfolio(portfolio: Portfolio, folder: Path, form: str) -> tuple[Path
     """Write the claims and the exposure file, and return their paths."""
     folder.mkdir(parents=True, exist_ok=True)
     paths = folder / f"claims.{form}", folder / f"exposure.{form}"
-    for path, frames in zip(paths, (_claims(portfolio), iter([_exposure(portfolio)])), strict=True):
-        with replacing(path) as draft, TemporaryDirectory(dir=folder) as scratch:
-            parts = []
+    with replacing_together() as draft_of, TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as scratch:
+        for path, frames in zip(paths, (_claims(portfolio), iter([_exposure(portfolio)])), strict=True):
+            draft, parts = draft_of(path), []
             for number, frame in enumerate(frames):
-                parts.append(Path(scratch) / str(number))
+                parts.append(Path(scratch) / f"{path.stem}-{number}")
                 frame.write_parquet(parts[-1], compression="lz4")
             whole = pl.scan_parquet(parts, glob=False)
             whole.sink_csv(draft) if form == "csv" else whole.sink_parquet(draft)

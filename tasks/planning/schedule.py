@@ -18,9 +18,31 @@ def _period_ends(settings: Settings, months: range) -> list[int]:
 
 
 def due_date(moment: datetime, settings: Settings) -> date:
-    """Find the end of the last financial period that is over at this moment, in the company's time zone."""
-    month = month_number(moment.astimezone(ZoneInfo(settings.schedule.timezone)))
-    return month_end(_period_ends(settings, range(month - 12, month))[-1])
+    """Find the period end that a run at this moment closes: the last one that is over, in the company's time zone.
+
+    Holidays can push a working day past the end of the next period. A run on that day still closes its own.
+    """
+    schedule = settings.schedule
+    local = moment.astimezone(ZoneInfo(schedule.timezone))
+    ends = _period_ends(settings, range(month_number(local) - 12, month_number(local)))
+    own = [end for end in ends if not schedule.cron and _start_day(end, settings, schedule.holidays) == local.date()]
+    return month_end((own or ends)[-1])
+
+
+def _start_day(period_end: int, settings: Settings, holidays: Collection[date]) -> date:
+    days = (month_end(period_end) + timedelta(number) for number in count(1))
+    working = (day for day in days if day.weekday() < _SATURDAY and day not in holidays)
+    return next(islice(working, settings.schedule.working_day - 1, None))
+
+
+def working_day_starts(moment: datetime, settings: Settings) -> tuple[datetime, datetime]:
+    """Find the schedule's last start up to this moment, and its next one."""
+    schedule, month = settings.schedule, month_number(moment)
+    starts = [
+        datetime.combine(_start_day(end, settings, schedule.holidays), schedule.at, ZoneInfo(schedule.timezone))
+        for end in _period_ends(settings, range(month - 26, month + 14))
+    ]
+    return max(start for start in starts if start <= moment), min(start for start in starts if start > moment)
 
 
 def dates_to_close(due: date, closed: Collection[date], settings: Settings) -> list[date]:
@@ -34,9 +56,7 @@ def working_day_rule(settings: Settings) -> str:
     schedule = settings.schedule
 
     def start(period_end: int, holidays: Collection[date]) -> str:
-        days = (month_end(period_end) + timedelta(number) for number in count(1))
-        working = (day for day in days if day.weekday() < _SATURDAY and day not in holidays)
-        return f"{next(islice(working, schedule.working_day - 1, None)):%Y%m%d}T{schedule.at:%H%M%S}"
+        return f"{_start_day(period_end, settings, holidays):%Y%m%d}T{schedule.at:%H%M%S}"
 
     months = ",".join(map(str, sorted((month + 1) % 12 + 1 for month in _period_ends(settings, range(12)))))
     rule = [

@@ -17,7 +17,7 @@ from tasks.planning.close_plan import ClosePlan, plan_close
 from tasks.planning.valuation_dates import planned_closes
 from tasks.triangles.building import build_triangles
 from tasks.triangles.restatement import Opening, read_opening
-from tasks.triangles.validation import blocking_reason
+from tasks.validation.blocking import blocking_reason
 from warehouse.connection import open_warehouse
 from warehouse.database import sql
 from warehouse.inputs.extract import read_inputs

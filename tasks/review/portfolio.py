@@ -15,7 +15,7 @@ from tasks.review.book import Book, Place
 from tasks.review.decisions import KINDS, is_own
 from tasks.review.figures import segment_totals
 from tasks.review.valuing import Valuer, unsettled
-from tasks.triangles.validation import blocking_reason
+from tasks.validation.blocking import blocking_reason
 
 Json = dict[str, Any]
 _NOT_YET_VALUED = dict.fromkeys(("reserve", "movement", "status"))

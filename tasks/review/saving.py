@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from data_contracts.errors import InputError
 from data_contracts.settings.editing import BlockChange, with_changes
 from data_contracts.settings.text import decode_text, encode_like
-from data_contracts.workspace import replacing
+from data_contracts.writing import replacing
 from tasks.review.book import Book
 
 CHANGED_MEANWHILE = (

@@ -11,6 +11,7 @@ from data_contracts.workspace import Workspace
 from reporting.report import is_outdated, write_files
 from reporting.summary import CloseSummary
 from tasks.summary.close import summarise_close
+from tasks.summary.data_docs import write_data_docs
 from tasks.summary.exhibits import segments_shown, with_exhibits
 from warehouse.connection import open_warehouse
 from warehouse.results.report import read_close, read_workings, report_states
@@ -32,6 +33,7 @@ def write_report(workspace: Workspace, day: date, formulas: Sequence[str] = ()) 
 def write_summary(workspace: Workspace, close: CloseSummary, formulas: Sequence[str] = ()) -> Path:
     path = _write(workspace, close, formulas)
     rewrite_outdated_reports(workspace)
+    write_data_docs(workspace)
     return path
 
 

@@ -1,7 +1,5 @@
 """What a scheduled run does: pick files up, refuse stale data, and catch up in order."""
 
-import json
-import urllib.request
 from datetime import date
 
 import pytest
@@ -10,6 +8,7 @@ from data_contracts.errors import InputError
 from data_contracts.workspace import open_workspace
 from flows.scheduled import scheduled_close
 from tasks.ingest.sources import pick_up
+from tests.support.servers import artifacts
 from tests.support.states import runs
 
 HEADER = "line,accident_date,transaction_date,paid"
@@ -25,12 +24,6 @@ def pick_all_up(product):
     for source in workspace.settings.sources:
         pick_up(workspace, source)
     return product.column("SELECT source FROM loads ORDER BY load_id")
-
-
-def ask(url, query):
-    request = urllib.request.Request(url, json.dumps(query).encode(), {"Content-Type": "application/json"})
-    with urllib.request.urlopen(request) as response:
-        return json.load(response)
 
 
 def test_it_catches_up_in_order_as_far_as_the_data_is_fresh(offline, prefect_server):
@@ -56,8 +49,8 @@ def test_it_catches_up_in_order_as_far_as_the_data_is_fresh(offline, prefect_ser
     assert len(list((offline.folder / "reports").glob("close-*.html"))) == 4
 
     flow_run = offline.value("SELECT flow_run_id FROM runs WHERE run_id = 5")
-    query = {"artifacts": {"flow_run_id": {"any_": [flow_run]}, "key": {"any_": ["reserving-close"]}}}
-    summaries = {found["description"]: found["data"] for found in ask(f"{prefect_server}/artifacts/filter", query)}
+    left = artifacts(prefect_server, flow_run)
+    summaries = {each["description"]: each["data"] for each in left if each["key"].startswith("reserving-close-")}
     assert sorted(summaries) == ["Close at 2023-09-30", "Close at 2023-12-31"]
     assert "published as run 5" in summaries["Close at 2023-12-31"] and "motor" in summaries["Close at 2023-12-31"]
 

@@ -1,11 +1,14 @@
 """Dry runs, approval and verification."""
 
 import json
+import os
+import pwd
 
 import duckdb
 import pytest
 
 from tests.samples import BOTH_YEARS, CLAIMS
+from tests.support.permissions import NOBODY, as_another_user
 
 WINDOW = "[[assumptions]]\nlatest_periods = 1"
 RESERVE = (
@@ -50,6 +53,39 @@ def test_an_approved_run_stays_until_it_is_replaced_with_a_reason(closed):
     ]
     assert closed.column("SELECT DISTINCT opening_replaced FROM cdr_history") == [True]
     assert "does not exist" in closed.refused("approve", "--run", 9)
+
+
+def test_the_systems_user_is_recorded_whatever_name_is_given(closed, monkeypatch):
+    me = pwd.getpwuid(os.geteuid()).pw_name
+    for variable in ("USER", "LOGNAME"):
+        monkeypatch.setenv(variable, "someone else")
+    closed.ok("approve", "--by", "chief actuary")
+    closed.ok("withdraw", 1, "--reason", "test")
+    assert closed.rows("SELECT os_user, withdrawal_os_user FROM loads") == [(me, me)]
+    recorded = closed.rows("SELECT os_user, approved_by, approval_os_user FROM runs")
+    assert recorded == [(me, None, None), (me, "chief actuary", me)]
+
+
+def test_a_setting_keeps_the_closer_from_approving(closed, processes):
+    me = pwd.getpwuid(os.geteuid()).pw_name
+    closed.settings("[sign_off]\nseparate_approver = true")
+    assert "unchanged since run 2" in closed.ok("close").err
+    assert f"run 2 was closed by the user {me}" in closed.refused("approve", "--by", "another name")
+    through = as_another_user()
+    for path in (closed.folder, *closed.folder.rglob("*")):
+        path.chmod(0o777)
+    assert processes.launch(closed, "approve", "--by", me.upper(), through=through).outcome().status == 1
+    assert processes.launch(closed, "approve", through=through).outcome().status == 0
+    other = pwd.getpwuid(NOBODY).pw_name
+    assert closed.rows("SELECT os_user, approved_by, approval_os_user FROM runs")[1] == (me, other, other)
+    assert f"Approved by {other}" in (closed.folder / "reports" / "close-2023-12-31.html").read_text()
+
+
+def test_a_run_whose_closer_is_unknown_cannot_pass_for_another_persons(closed):
+    closed.settings("[sign_off]\nseparate_approver = true")
+    with duckdb.connect(closed.folder / "warehouse.duckdb") as connection:
+        connection.execute("UPDATE store.runs SET os_user = NULL")
+    assert "did not record who ran it" in closed.refused("approve")
 
 
 def test_verify_confirms_after_later_loads_and_edits_and_finds_a_changed_figure(closed):

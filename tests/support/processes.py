@@ -20,12 +20,13 @@ import psutil
 
 from flows.cli import main
 from tests.product import COMMAND, Outcome
+from tests.support.permissions import obey_permissions
 
 ROOT = str(Path(__file__).parents[2])
 PATIENCE = 300  # only a failing test waits so long
 FORK = multiprocessing.get_context("forkserver")
-SLOW_IMPORTS = ["data_contracts.suite", "prefect_dask", "scipy.optimize", "scipy.stats"]
-FORK.set_forkserver_preload([__name__, "flows.runtime.deployment", "flows.cli.close", "flows.cli.load", *SLOW_IMPORTS])
+SLOW_IMPORTS = ["tasks.validation.expectations", "prefect_dask", "scipy.optimize", "scipy.stats"]
+FORK.set_forkserver_preload([__name__, "flows.runtime.supervision", "flows.cli.close", "flows.cli.load", *SLOW_IMPORTS])
 
 
 @dataclass(frozen=True)
@@ -81,12 +82,12 @@ class Running:
         self.err.touch()
         self.process = None
 
-    def says(self, text):
+    def says(self, text, times=1):
         def said():
             ended = has_ended(self.process)
             output = self.out.read_text() + self.err.read_text()
-            assert text in output or not ended, output
-            return text in output
+            assert output.count(text) >= times or not ended, output
+            return output.count(text) >= times
 
         until(said)
 
@@ -119,14 +120,14 @@ class Processes:
     def run(self, product, *arguments, **faults):
         return self.start(product, *arguments, **faults).outcome()
 
-    def launch(self, product, *arguments, **variables):
-        """The installed command, from scratch. A variable that is None is unset."""
+    def launch(self, product, *arguments, through=(), **variables):
+        """The installed command, from scratch, `through` any other. A variable that is None is unset."""
         merged = {**os.environ, "PYTHONPATH": ROOT, "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": None, **variables}
         environment = {name: str(value) for name, value in merged.items() if value is not None}
         running = Running(self.logs / str(len(self.started)))
         with running.out.open("w") as out, running.err.open("w") as err:
             child = subprocess.Popen(
-                [COMMAND, *map(str, arguments)], cwd=product.folder, env=environment, stdout=out, stderr=err
+                [*through, COMMAND, *map(str, arguments)], cwd=product.folder, env=environment, stdout=out, stderr=err
             )
         running.wait = lambda: child.wait(PATIENCE)
         return self._keep(running, child.pid)
@@ -148,6 +149,11 @@ def _redirected(out, err, function, *arguments):
     for number, path in ((1, out), (2, err)):
         os.dup2(os.open(path, os.O_WRONLY | os.O_APPEND), number)
     sys.exit(function(*arguments))
+
+
+def call_scheduled_close(folder, day):
+    obey_permissions()
+    pkgutil.resolve_name("flows.scheduled.scheduled_close")(str(folder), day)
 
 
 def _command(folder, arguments, fault, room):

@@ -2,13 +2,18 @@
 
 import signal
 from collections import Counter
+from datetime import date
 from unittest.mock import DEFAULT, patch
 
 import duckdb
+import openpyxl
 import polars as pl
+import pytest
 
 from tasks import steps
-from tests.support.processes import after
+from tests.samples import TRIANGLE
+from tests.support.permissions import held
+from tests.support.processes import after, call_scheduled_close
 from tests.support.states import contents, figures, files, leftovers, runs, wait_at_most
 from warehouse.locks import BusyError
 
@@ -68,6 +73,7 @@ def test_a_reader_that_stays_fails_the_close_and_the_next_one_records_that(proce
     wait_at_most(product, 0.2)
     with bi_tool(product):
         outcome = processes.run(product, "close")
+    assert outcome.err.count('The step "publish" is tried again') == 2
     assert outcome.status == 1 and "still held by another program" in outcome.err and "Traceback" not in outcome.err
     assert contents(product) == contents(half_closed)
     product.ok("close")
@@ -79,6 +85,52 @@ def test_a_step_that_finds_a_file_held_is_retried(copy, closed):
     with patch("tasks.steps.read_inputs", wraps=steps.read_inputs, side_effect=[BusyError("held"), DEFAULT]) as read:
         assert "unchanged since run 2" in copy(closed).ok("close").err
     assert read.call_count == 2
+
+
+def test_publishing_is_tried_again_until_a_reader_has_left(processes, copy, half_closed, closed):
+    product = copy(half_closed)
+    wait_at_most(product, 0.2)
+    with bi_tool(product):
+        close = processes.start(product, "close")
+        close.says('The step "publish" is tried again')
+    assert close.outcome().status == 0
+    assert contents(product) == contents(closed)
+
+
+def test_a_source_that_is_held_is_tried_again(processes, offline, prefect_server):
+    offline.settings('[[sources]]\nkind = "triangles"\npath = "paid.csv"')
+    source = offline.folder / offline.write("paid.csv", TRIANGLE)
+    source.chmod(0)  # "permission denied" is what Windows says of a file that is being written
+    run = processes.fork(call_scheduled_close, offline.folder, date(2022, 12, 31))
+    run.says(f'The step "load" is tried again. Source paid.csv: Cannot read {source}: Permission denied')
+    source.chmod(0o644)
+    assert run.outcome().status == 0
+    assert runs(offline) == [("2022-12-31", "succeeded")]
+
+
+def test_a_held_workbook_keeps_the_page_as_it_is_too(processes, copy, closed):
+    product = copy(closed)
+    page = product.folder / "reports" / "close-2023-12-31.html"
+    book, before = page.with_suffix(".xlsx"), files(page.parent)
+    for holding in (book, page):
+        with held(holding):
+            assert f"{holding} cannot be written" in product.refused("approve", "--by", "the board")
+        assert files(page.parent) == before
+    with held(book):
+        close = processes.start(product, "close")
+        close.says('The step "report" is tried again')
+    assert close.outcome().status == 0 and "Approved by the board" in page.read_text()
+    assert any("Approved by the board" in str(row) for sheet in openpyxl.load_workbook(book) for row in sheet.values)
+
+
+@pytest.mark.parametrize("view", ["adequacy", "reserves", "workings"])
+def test_an_export_with_a_held_file_changes_none(half_closed, closed, tmp_path, view):
+    half_closed.ok("export", "--parquet", tmp_path)
+    (tmp_path / "cdr_history.parquet").unlink()
+    before = files(tmp_path)
+    with held(tmp_path / f"{view}.parquet"):
+        assert f"Cannot write {tmp_path / view}.parquet" in closed.refused("export", "--parquet", tmp_path)
+    assert files(tmp_path) == before
 
 
 def test_export_writes_every_view_to_parquet(closed, tmp_path):

@@ -10,7 +10,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
-from data_contracts.errors import InputError
+from data_contracts.errors import UNREADABLE, InputError
 from data_contracts.sources.delivery import DataFile
 from data_contracts.sources.listing import find_files
 from warehouse.database import CONFIG, Database, sql
@@ -61,7 +61,9 @@ def _columns(file: DataFile) -> set[str]:
     try:
         with file.path.open("rb") as opened:
             return {name.casefold() for name in (*pl.read_parquet_schema(opened), *file.partitions)}
-    except (pl.exceptions.PolarsError, OSError):
+    except (pl.exceptions.PolarsError, OSError) as error:
+        if isinstance(error, OSError) and error.errno:
+            raise InputError(f"{_PLACE}: cannot read {file.name}: {error.strerror}. {UNREADABLE}.") from None
         raise InputError(
             f'{_PLACE}: {file.name} is not a whole Parquet file. Remove it, or end `path` with "/**/*.parquet". '
             "Other formats are loaded with `reserving load claims`."

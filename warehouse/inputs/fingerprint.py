@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from data_contracts.calendar import Calendar
-from data_contracts.errors import InputError
+from data_contracts.errors import UNREADABLE, InputError
 from data_contracts.readers import ReadOptions
 from data_contracts.readers.fields import simplified
 from data_contracts.readers.files.area import parse_area
@@ -52,7 +52,8 @@ def fingerprint(
         with path.open("rb") as file:
             table = hashlib.file_digest(file, "sha256")
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the file's name.") from None
+        remedy = "Check the file's name" if isinstance(error, FileNotFoundError) else UNREADABLE
+        raise InputError(f"Cannot read {path}: {error.strerror}. {remedy}.") from None
     table.update(repr(None if kind == "exposure" else options.sheet).encode())
     if part := _part_of_file(options):
         table.update(repr(part).encode())

@@ -21,6 +21,7 @@ from warehouse.inputs.loss_run_loads import add_loss_runs, refuse_both_kinds
 from warehouse.inputs.repeats import find_repeats
 from warehouse.inputs.scope import choose_loads, live_load_ids
 from warehouse.inputs.stated_balances import STATED, refuse_to_undercut, take_changes
+from warehouse.os_user import os_user
 
 Mode = Literal["append", "supersede"]
 
@@ -103,6 +104,7 @@ def loading(
                 "calendar": calendar and str(calendar),
                 "row_count": load.row_count,
                 "loaded_at": now(),
+                "os_user": os_user(),
                 "notes": "\n".join(load.notes + load.totals + load.warnings),
             },
         )
@@ -239,4 +241,5 @@ def withdraw(database: Database, load_id: int, reason: str) -> None:
     if load_id not in live_load_ids(database):
         raise InputError(f"There is no load {load_id}, or it is already withdrawn. See `reserving export loads`.")
     refuse_to_undercut(database, load_id)
-    database.append_row("withdrawals", {"load_id": load_id, "withdrawn_at": now(), "reason": reason})
+    withdrawal = {"load_id": load_id, "withdrawn_at": now(), "reason": reason, "os_user": os_user()}
+    database.append_row("withdrawals", withdrawal)

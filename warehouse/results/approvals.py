@@ -5,6 +5,7 @@ from datetime import date
 
 from data_contracts.errors import InputError
 from warehouse.database import Database, now
+from warehouse.os_user import os_user
 from warehouse.results.runs import current_close
 
 
@@ -31,7 +32,9 @@ def latest_published(database: Database, day: date | None) -> int:
     return int(database.value(query, day=day))
 
 
-def approve(database: Database, run_id: int, by: str, replace: bool, reason: str | None) -> Approval:
+def approve(
+    database: Database, run_id: int, by: str, replace: bool, reason: str | None, separate_approver: bool
+) -> Approval:
     day = published_date(database, run_id)
     query = "SELECT run_id FROM runs WHERE valuation_date = $day AND is_current AND approved_by IS NOT NULL"
     approved = database.value(query, day=day)
@@ -42,9 +45,26 @@ def approve(database: Database, run_id: int, by: str, replace: bool, reason: str
             f"Run {approved} is already approved for {day}. To put run {run_id} in its place, give --replace and "
             "--reason. The old run is kept, and later closes that rested on it are marked."
         )
-    row = {"run_id": run_id, "approved_by": by, "approved_at": now(), "reason": reason}
+    if separate_approver:
+        _refuse_the_closer(database, run_id, day, by)
+    row = {"run_id": run_id, "approved_by": by, "approved_at": now(), "reason": reason, "os_user": os_user()}
     database.append_row("approvals", {"approval_id": database.next_id("approvals", "approval_id"), **row})
     return Approval(run_id, day, is_new=True, replaced_run_id=approved)
+
+
+def _refuse_the_closer(database: Database, run_id: int, day: date, by: str) -> None:
+    closer = database.value("SELECT os_user FROM runs WHERE run_id = $run_id", run_id=run_id)
+    rule = "`separate_approver` under [sign_off] is set, and"
+    if closer is None:
+        raise InputError(
+            f"{rule} run {run_id} is of a release that did not record who ran it. Have someone else run "
+            f"`reserving close --as-of {day}`, and approve that run."
+        )
+    if closer.casefold() in (os_user().casefold(), by.casefold()):
+        raise InputError(
+            f"{rule} run {run_id} was closed by the user {closer}. Nothing is approved. Someone else must run "
+            "`reserving approve`, logged in as themselves and in their own name."
+        )
 
 
 def overlapping_closes(database: Database) -> list[date]:

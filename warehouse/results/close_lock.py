@@ -13,12 +13,14 @@ from pathlib import Path
 from pydantic import TypeAdapter, ValidationError
 
 from data_contracts.errors import InputError
-from data_contracts.workspace import Workspace, replacing
+from data_contracts.workspace import Workspace
+from data_contracts.writing import replacing
 from warehouse.connection import open_warehouse
-from warehouse.locks import holding
+from warehouse.locks import BusyError, holding
 from warehouse.results.runs import Run, publish, recorded_as
 
 log = logging.getLogger("reserving")
+_LOCK = ".close.lock"
 _PARTING_WAIT_SECONDS = 2
 
 
@@ -41,9 +43,15 @@ def close_lock(workspace: Workspace) -> Iterator[int | None]:
         return f"another close{since}"
 
     wait = workspace.settings.run.wait_seconds
-    with holding(workspace.folder / ".close.lock", wait, "the workspace", holder):
+    with holding(workspace.folder / _LOCK, wait, "the workspace", holder):
         note = _read_note(workspace)
         yield _settle(workspace, note, wait) if note else None
+
+
+def is_closing(folder: Path) -> bool:
+    with suppress(BusyError), holding(folder / _LOCK, 0, "the workspace", str):
+        return False
+    return True
 
 
 @contextmanager

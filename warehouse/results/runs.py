@@ -12,6 +12,7 @@ from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.tables import CLOSE_TABLES
 from warehouse.database import Database, now, sql
+from warehouse.os_user import os_user
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Run:
     package_version: str
     flow_run_id: str | None
     input_hash: str | None = None
+    os_user: str | None = None
 
 
 def new_run(day: date, settings: Settings, load_ids: list[int], earlier_run_ids: Sequence[int] = ()) -> Run:
@@ -46,6 +48,7 @@ def new_run(day: date, settings: Settings, load_ids: list[int], earlier_run_ids:
         earlier_run_ids=list(earlier_run_ids),
         package_version=version("reserving-pipeline"),
         flow_run_id=None,
+        os_user=os_user(),
     )
 
 

@@ -9,7 +9,8 @@ from prefect.server.schemas.schedules import RRuleSchedule
 
 from data_contracts.errors import InputError
 from data_contracts.settings import settings_from
-from tasks.planning.schedule import dates_to_close, due_date, stale_reason, working_day_rule
+from flows.runtime.deployment import starts_around
+from tasks.planning.schedule import dates_to_close, due_date, stale_reason, working_day_rule, working_day_starts
 
 YEAR_END = date(2025, 12, 31)
 
@@ -31,6 +32,31 @@ def settings(schedule="", calendar="", more=""):
 )
 def test_the_valuation_date_follows_the_zone_and_the_financial_year(moment, schedule, calendar, expected):
     assert str(due_date(datetime.fromisoformat(moment), settings(schedule, calendar))) == expected
+
+
+def test_a_working_day_that_spills_into_the_next_month_closes_its_own_date():
+    """February 2026 has 20 weekdays, so with one holiday the twentieth after January is Monday 2 March."""
+    monthly = settings('every = "month"\nworking_day = 20\nholidays = [2026-02-16]', 'origin_grain = "month"')
+    last, coming = working_day_starts(datetime.fromisoformat("2026-03-10T00:00Z"), monthly)
+    assert starts_in_2026(monthly)[1:3] == ["03-02 06:00+0000", "03-27 06:00+0000"]
+    assert [f"{start:%m-%d %H:%M%z}" for start in (last, coming)] == starts_in_2026(monthly)[1:3]
+    assert [str(due_date(start, monthly)) for start in (last, coming)] == ["2026-01-31", "2026-02-28"]
+
+
+@pytest.mark.parametrize(
+    ("moment", "schedule", "due", "coming"),
+    [
+        ("2026-10-07T05:59Z", "", "2026-06-30", "2026-10-07 06:00"),
+        ("2026-10-07T06:01Z", "", "2026-09-30", "2027-01-07 06:00"),
+        ("2026-10-06T21:01Z", 'timezone = "Asia/Tokyo"', "2026-09-30", "2027-01-07 06:00"),
+        ("2027-01-06T12:00Z", 'every = "year"', "2025-12-31", "2027-01-07 06:00"),
+        ("2026-10-04T12:00Z", 'cron = "0 6 5-10 1,4,7,10 *"', "2026-06-30", "2026-10-05 06:00"),
+        ("2026-06-01T12:00Z", 'cron = "0 6 15 2 *"\nevery = "year"', "2025-12-31", "2027-02-15 06:00"),
+    ],
+)
+def test_a_date_is_due_once_its_start_has_passed(moment, schedule, due, coming):
+    last, after = starts_around(datetime.fromisoformat(moment), chosen := settings(schedule))
+    assert (str(due_date(last, chosen)), f"{after:%Y-%m-%d %H:%M}") == (due, coming)
 
 
 def test_missed_dates_are_those_after_the_latest_close():

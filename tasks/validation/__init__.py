@@ -1,0 +1,1 @@
+"""Validating a close: the built-in checks and the team's expectations, and what blocks it."""

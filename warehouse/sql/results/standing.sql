@@ -1,0 +1,5 @@
+SELECT
+    coalesce(max(valuation_date), DATE '1900-01-01'),
+    coalesce(max(valuation_date) FILTER (approved_by IS NOT NULL), DATE '1900-01-01'),
+    (SELECT coalesce(max(greatest(loaded_at, withdrawn_at)), TIMESTAMP '1900-01-01') FROM loads)
+FROM runs WHERE is_current
