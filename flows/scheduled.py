@@ -7,6 +7,7 @@ from data_contracts.errors import InputError
 from data_contracts.workspace import Workspace
 from flows.checklists.close import close_dates
 from flows.recording import Closed, recording, sole_close
+from flows.runtime.environment import return_to_served_folder
 from flows.runtime.logs import log, show_progress
 from flows.runtime.own_flow import own_flow
 from flows.runtime.run_names import name_run
@@ -24,6 +25,7 @@ def scheduled_close(workspace: str = ".", as_of: date | None = None) -> list[Clo
     """Load the sources and close up to `as_of`; by default, the period end that the scheduled time is for."""
     from prefect.runtime import flow_run
 
+    return_to_served_folder()
     if not log.handlers:
         show_progress()
     try:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import signal
 import sys
 from argparse import Namespace
@@ -48,14 +47,13 @@ def serve(options: Namespace) -> None:
         check_calendar(database, workspace.settings.periods)
     ports = (_USUAL_PORT, *ANY_PORT) if options.port is None else (options.port,)
     log.info("Starting Prefect.")
-    # Prefect starts each run with `python -m`, which would import modules from the workspace.
-    os.environ.setdefault("PYTHONSAFEPATH", "1")
     # The runner takes SIGTERM over only once it has started; until then it stops us as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), prefect_server(ports, scheduling=True) as own, TemporaryDirectory() as scratch:
         from prefect.settings import get_current_settings
 
         from flows.runtime.deployment import register, starts_around
+        from flows.runtime.environment import runs_starting_in
         from flows.runtime.supervision import supervise
         from tasks.planning.schedule import due_date
 
@@ -68,7 +66,8 @@ def serve(options: Namespace) -> None:
             say(f"Next scheduled run: {start:%Y-%m-%d %H:%M}, for {due_date(start, workspace.settings)}.")
             say(f"Prefect UI: {own.address if own else get_current_settings().ui_url}")
             sys.stdout.flush()
-            supervise(runner, deployment, workspace.folder, own)
+            with runs_starting_in(scratch):
+                supervise(runner, deployment, workspace.folder, own)
     log.info("Stopped. What is due and not closed is closed when `reserving serve` is back.")
 
 

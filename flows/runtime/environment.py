@@ -5,7 +5,8 @@ Only a command sets them for good, since its process is its own. A program that 
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
+from pathlib import Path
 
 PREFECT_DEFAULTS = {
     # Nothing leaves the machine.
@@ -20,6 +21,7 @@ PREFECT_DEFAULTS = {
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
 }
 _NO_TRACKING = "DO_NOT_TRACK"
+_SERVED_FROM = "RESERVING_SERVED_FROM"
 _FOR_A_COMMAND = {
     **PREFECT_DEFAULTS,
     _NO_TRACKING: "1",
@@ -50,3 +52,17 @@ def untracked() -> Iterator[None]:
     finally:
         if is_ours:
             os.environ.pop(_NO_TRACKING, None)
+
+
+@contextmanager
+def runs_starting_in(empty_folder: str) -> Iterator[None]:
+    """Prefect imports a flow from the working folder first, where a user may have a `tasks` or `flows` of their own."""
+    os.environ[_SERVED_FROM] = str(Path.cwd())
+    with chdir(empty_folder):
+        yield
+
+
+def return_to_served_folder() -> None:
+    """Go back to where `serve` was started, if it started this run, for the relative paths in a database's URL."""
+    if folder := os.environ.get(_SERVED_FROM):
+        os.chdir(folder)

@@ -1,7 +1,6 @@
 """`reserving serve`: its schedule, its server, and that no quarter is lost."""
 
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -16,9 +15,6 @@ from filelock import FileLock
 from prefect import get_client
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
-from data_contracts.workspace import open_workspace
-from flows.runtime.notify import announce_alerts
-from flows.runtime.server import send_what_is_queued
 from flows.runtime.serving import serving_port
 from tests.product import COMMAND, Product
 from tests.reference import ROOT
@@ -70,9 +66,9 @@ def recipe(name):
     return next(text for text in found if name in text)
 
 
-def test_a_close_that_a_restart_cancels_is_told_of_and_done_again(processes, offline, alone, receiver, demo):
+def test_a_close_that_a_restart_cancels_is_told_of_and_done_again(processes, offline, alone, receiver, copy, demo):
     (hook, posts), port, day = receiver, free_port(), f"{YEAR}-12-31"
-    api, variables = f"http://127.0.0.1:{port}/api", alone | QUICK | {"PYTHONPATH": None, "PYTHONSAFEPATH": None}
+    api, variables = f"http://127.0.0.1:{port}/api", alone | QUICK | {"PYTHONPATH": None}
     offline.settings(YEARLY)
     offline.write("tasks.py", "raise SystemExit('a module of the workspace was imported')")
     offline.write("paid-1.csv", f"origin,dev,paid\n{YEAR - 1},1,100")
@@ -87,13 +83,13 @@ def test_a_close_that_a_restart_cancels_is_told_of_and_done_again(processes, off
     until(lambda: posts)
     assert posts[0].items() >= (about | {"event": "Failed"}).items() and "stale" in posts[0]["text"]
 
-    with temporary_settings({PREFECT_API_URL: api}):
-        alerted = demo.value("SELECT max(run_id) FROM alerts WHERE is_open")
-        announce_alerts(open_workspace(demo.folder), alerted)
-        send_what_is_queued()
-    raised = demo.rows("SELECT line, segment, sentence FROM alerts WHERE is_open AND run_id = ?", alerted)
+    alerted = copy(demo)
+    settings = alerted.folder / "reserving.toml"
+    settings.write_text(settings.read_text().replace("[close]", "[close]\nseed = 1"))
+    assert processes.launch(alerted, "close", PREFECT_API_URL=api).outcome().status == 0
+    raised = alerted.rows("SELECT line, segment, sentence FROM alerts WHERE is_open AND year(valuation_date) = 2007")
     until(lambda: len(posts) == 1 + len(raised))
-    assert {(post["workspace"], post["valuation_date"]) for post in posts[1:]} == {(str(demo.folder), "2007-12-31")}
+    assert {(post["workspace"], post["valuation_date"]) for post in posts[1:]} == {(str(alerted.folder), "2007-12-31")}
     assert {(post["line"], post["segment"], post["text"]) for post in posts[1:]} == set(raised)
 
     waits = serve.err.read_text().count("held by another close")
@@ -145,8 +141,7 @@ def test_a_project_with_its_own_flows_and_tasks_runs_the_deployment(
     (tmp_path / "flows" / "quarter_end.py").write_text(theirs)
     serve = processes.launch(product, "serve", **QUICK)
     serve.says("Prefect UI")
-    variables = {name: value for name, value in os.environ.items() if name != "PYTHONSAFEPATH"}
-    subprocess.run([sys.executable, "-m", "flows.quarter_end"], cwd=tmp_path, env=variables, check=True)
+    subprocess.run([sys.executable, "-m", "flows.quarter_end"], cwd=tmp_path, check=True)
     assert product.rows("SELECT valuation_date, seed FROM runs WHERE is_current") == [(QUARTER_END, 1)]
 
 
