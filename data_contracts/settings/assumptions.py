@@ -89,8 +89,12 @@ def with_benchmark_read(options: Any, folder: Path) -> Any:
     if not (isinstance(options, dict) and isinstance(options.get("benchmark"), str)):
         return options
     from data_contracts.readers.benchmarks import read_benchmarks
+    from data_contracts.readers.files.decoding import REMEDY
 
-    return options | {"benchmark": read_benchmarks(folder / options["benchmark"])}
+    try:
+        return options | {"benchmark": read_benchmarks(folder / options["benchmark"])}
+    except InputError as error:  # no flag reaches this file
+        raise InputError(str(error).replace(REMEDY, "Save it as UTF-8.")) from None
 
 
 def given_on_command_line(options: Mapping[str, Any]) -> list[dict[str, Any]]:

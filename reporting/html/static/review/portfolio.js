@@ -12,7 +12,7 @@ function segmentTable(rows) {
     ["Basis", (row) => !report.facts.isSingle && row.basis, true],
     ["Reserve", (row) => amount(row.reserve)],
     ["Movement", (row) => signed(row.movement)],
-    [`Verdict${report.facts.verdictDay ? ` at ${shortDate(report.facts.verdictDay)}` : ""}`, (row) => row.verdict && [verdict(row), row.review_rank && `\u00a0alert\u00a0${row.review_rank}`], true],
+    [`Verdict${report.facts.verdictDay ? ` at ${shortDate(report.facts.verdictDay)}` : ""}`, (row) => row.verdict && [verdict(row), row.alert_id && `\u00a0alert\u00a0${row.alert_id}`], true],
     ["Review", (row) => (row.unsaved ? element("span.badge.unsaved", "unsaved") : row.reviewed ? `Reviewed by ${row.reviewed}` : "To\u00a0review"), true],
     ["Status", (row) => row.status && row.status !== "ok" && element(`span.badge.${row.status}`, row.status), true],
     ["Why", (row) => row.reason && row.status !== "ok" && withProperties(element("span", row.reason), { title: row.reason }), true],
