@@ -1,7 +1,7 @@
 """The rows of a close while they wait for its one transaction: in memory if they are few, and else on disk."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, suppress
 from io import SEEK_END, BytesIO
 from pathlib import Path
@@ -42,7 +42,7 @@ class Spool(AbstractContextManager["Spool"]):
 
     def pieces(self) -> Iterator[tuple[str, pl.DataFrame]]:
         """Give each table's rows in the order in which they came, a piece at a time."""
-        return ((name, rows) for name in self.heights for rows in self._pieces_of(name))
+        return ((name, rows) for name in self.heights for rows in _as_row_groups(self._pieces_of(name)))
 
     def rows(self, name: str, *wanted: pl.Expr) -> pl.DataFrame:
         """Read a table back, or only the rows that are wanted."""
@@ -75,3 +75,15 @@ class Spool(AbstractContextManager["Spool"]):
         assert self._file is not None
         self._file.seek(start)
         return pl.read_ipc(BytesIO(self._file.read(size)))
+
+
+def _as_row_groups(pieces: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """Cut the rows anew. DuckDB writes a whole row group at once, but holds a part of one until the commit."""
+    rest = None
+    for rows in pieces:
+        rest = rows if rest is None else pl.concat([rest, rows], how="vertical_relaxed")
+        while rest.height > _ROWS_A_PIECE:
+            yield rest[:_ROWS_A_PIECE].rechunk()
+            rest = rest[_ROWS_A_PIECE:]
+    if rest is not None:
+        yield rest
