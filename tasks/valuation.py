@@ -83,7 +83,9 @@ class Valuation(Fitted):
 
     def for_totals_and_monitor(self) -> "Valuation":
         """Keep the little that these last steps read."""
-        results = self.fits.results.filter(~IS_ORIGIN | pl.col("model").is_in([SELECTED, BOOKED]))
+        is_read = (pl.col("model") != SELECTED) & (~IS_ORIGIN | (pl.col("model") == BOOKED))
+        of_models = self.fits.results.drop("future").filter(is_read)
+        results = pl.concat([of_models, self.selected.fits.results], how="diagonal")
         tables = {
             name: rows.drop(cs.list()) for name, rows in self.selected.tables.items() if name != "default_sources"
         }

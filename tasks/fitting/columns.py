@@ -4,7 +4,7 @@ Making a Polars frame takes longer than fitting a small triangle, so a task hand
 """
 
 from collections.abc import Mapping, Sequence
-from itertools import accumulate, groupby
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,9 +43,13 @@ def _series(name: str, pieces: list[Any], kind: pl.DataType) -> pl.Series:
 def _text(name: str, pieces: list[Labels], kind: pl.DataType) -> pl.Series:
     if sum(len(piece.positions) for piece in pieces) < _FEW_ROWS:
         return pl.Series(name, [piece.values[at] for piece in pieces for at in piece.positions.tolist()], dtype=kind)
-    starts = accumulate((len(piece.values) for piece in pieces), initial=0)
-    positions = np.concatenate([piece.positions + start for piece, start in zip(pieces, starts, strict=False)])
-    return pl.Series(name, [value for piece in pieces for value in piece.values], dtype=kind).gather(positions)
+    # Many fits give the same long reason, which is then held once.
+    places: dict[str | None, int] = {}
+    positions = [
+        np.array([places.setdefault(value, len(places)) for value in piece.values], dtype=np.uint32)[piece.positions]
+        for piece in pieces
+    ]
+    return pl.Series(name, list(places), dtype=kind).gather(np.concatenate(positions))
 
 
 def _lists(pieces: list[NDArray[Any]]) -> pl.Series:

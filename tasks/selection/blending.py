@@ -107,9 +107,11 @@ def blend_origins(origins: pl.DataFrame, parts: pl.DataFrame, overrides: pl.Data
 
 def _add_lists(rows: pl.DataFrame, key: tuple[str, ...], name: str) -> pl.DataFrame:
     """Add lists of any lengths, position by position within each key."""
-    spread = rows.select(*key, name, position=pl.int_ranges(pl.col(name).list.len())).explode(name, "position")
-    added = spread.drop_nulls("position").group_by(*key, "position").agg(pl.col(name).sum())
-    return added.sort("position").group_by(key).agg(name)
+    # Each key's first row stands for it, which spares repeating its texts at every position.
+    rows = rows.with_row_index("row")
+    spread = rows.select(pl.col("row").min().over(key), name, position=pl.int_ranges(pl.col(name).list.len()))
+    added = spread.explode(name, "position").drop_nulls("position").group_by("row", "position").agg(pl.col(name).sum())
+    return rows.select(*key, "row").join(added.sort("position").group_by("row").agg(name), on="row").drop("row")
 
 
 def add_origins(by_origin: pl.DataFrame, *further: pl.Expr) -> pl.DataFrame:

@@ -64,7 +64,8 @@ def select_single(
         lower_bound=pl.when(pl.col("override").is_not_null()).then("paid")
     )
     net_rows = rows.with_columns(ultimate=pl.coalesce(net, "ultimate"))
-    on_models = (choices["model"] != DEFAULT).any()
+    of_models = choices.filter(pl.col("model") != DEFAULT).select(ORIGIN_KEY)
+    on_models = not of_models.is_empty()
     findings = [
         check_selection([bases[0] for bases in by_segments(blocks)], lead, net_rows),
         check_single_selection(by_origin),
@@ -78,7 +79,8 @@ def select_single(
     ]
     doubts = fits.doubts.clear()
     if on_models:
-        doubts = fits.doubts.with_columns(model=_QUALIFIED).drop("basis").join(lead.select(PLACE), on=ORIGIN_KEY)
+        doubts = fits.doubts.join(of_models, on=ORIGIN_KEY, how="semi").with_columns(model=_QUALIFIED)
+        doubts = doubts.drop("basis").join(lead.select(PLACE), on=ORIGIN_KEY)
     status = selection_status(by_origin, choices, doubts, pl.concat(findings, how="diagonal"), day)
     status = _with_refusals(status, default.status).with_columns(
         model=pl.lit(SELECTED), error_includes=pl.lit(_ERROR_INCLUDES)
@@ -225,16 +227,14 @@ def _with_own_latest(results: pl.DataFrame, origins: pl.DataFrame) -> pl.DataFra
     by_origin = origins.select(*PLACE, "latest")
     totals = by_origin.drop_nulls("latest").group_by(BASIS_KEY).agg(pl.col("latest").sum())
     latest = pl.concat([by_origin, totals], how="diagonal")
-    return (
-        results.drop("latest")
-        .join(latest, on=PLACE, how="left", nulls_equal=True, maintain_order="left")
-        .select(results.columns)
-    )
+    own = results.select(PLACE).join(latest, on=PLACE, how="left", nulls_equal=True, maintain_order="left")
+    return results.with_columns(own["latest"])
 
 
 def _origin_rows(by_origin: pl.DataFrame) -> pl.DataFrame:
     paid = pl.when("pattern_is_paid").then("paid")
-    return by_origin.filter(pl.col("latest").is_not_null()).with_columns(
+    known = by_origin.drop("future", "pattern", "timing").filter(pl.col("latest").is_not_null())
+    return known.with_columns(
         paid=paid,
         case_reserve=pl.col("reported") - paid,
         loss_ratio=LOSS_RATIO,
