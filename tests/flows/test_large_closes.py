@@ -9,6 +9,7 @@ LIMITS = {
     "warehouse.results.spool._BYTES_IN_MEMORY": 5_000,
     "warehouse.results.spool._ROWS_A_PIECE": 200,
     "warehouse.results.report.MOST_IN_FULL": 2,
+    "warehouse.results.report._MANY_ROWS": 0,
     "tasks.fitting.result_rows._ROWS_A_BATCH": 100,
     "tasks.frames._ROWS_A_SLICE": 5,
     "reporting.excel.workbook._CELLS_AT_ONCE": 100,

@@ -37,6 +37,9 @@ MOST_IN_FULL = 2_000  # segments
 # Of a close with more, these are read only for the segments that get exhibits.
 _WORKINGS = ("cells", "patterns", "model_origins")
 _ONLY_IN_REPORTS = (*_WORKINGS, "link_ratios", "effects", "cash_flows", "development", "last_ultimates")
+_MANY_ROWS = 100_000
+# DuckDB keeps every block that it has read until it is short of room. No query runs under this limit.
+_DROP_CACHE = "SET memory_limit = '64MB'; RESET memory_limit"
 _WITH_EARLIER_CLOSES = ("yearly_cdrs", "predicted_errors", "close_cdrs", "development", "last_ultimates")
 
 
@@ -116,7 +119,11 @@ def read_close(database: Database, day: date, *, in_brief: bool = False) -> Stor
 
     def read(name: str) -> pl.DataFrame:
         query = f"FROM ({_query(name)}) LIMIT 0" if in_brief and name in _ONLY_IN_REPORTS else _query(name)
-        return database.frame(query, run_id=run_id) if "$run_id" in query else database.frame(query)
+        rows = database.frame(query, run_id=run_id) if "$run_id" in query else database.frame(query)
+        if rows.height <= _MANY_ROWS:
+            return rows
+        database.execute(_DROP_CACHE)
+        return pl.DataFrame([_compact(column) for column in rows])
 
     frames = {entry.name: read(entry.name) for entry in fields(StoredClose) if entry.name not in _WORKINGS}
     if _is_very_large(frames["totals"]):
@@ -127,6 +134,14 @@ def read_close(database: Database, day: date, *, in_brief: bool = False) -> Stor
     frames |= {name: under_new_names(frames[name], new_names) for name in _WITH_EARLIER_CLOSES}
     run = frames.pop("run").row(0, named=True) | {"stamp": report_states(database)[day].stamp}
     return StoredClose(run, **frames)
+
+
+def _compact(column: pl.Series) -> pl.Series:
+    """Copy a column out of DuckDB's roomy buffers, which any column would keep alive, and hold each text only once."""
+    if column.dtype != pl.String:
+        return column.rechunk()
+    texts = pl.Series(column.name, column.unique().drop_nulls().to_list(), pl.String)
+    return texts.gather(column.cast(pl.Enum(texts)).to_physical().rechunk())
 
 
 def read_workings(database: Database, run_id: int, segments: pl.DataFrame) -> dict[str, pl.DataFrame]:
