@@ -197,7 +197,7 @@ class AccidentMonths:
 
         The claims must bear it out, since premium also moves with prices.
         """
-        if not self.claims:
+        if not (self.claims and self.is_by_slot.any()):
             return np.zeros(self.n_origins, dtype=bool)
         name, cells = next(iter(self.claims.items()))
         offsets = np.arange(self.per_period)

@@ -175,6 +175,7 @@ def _blocks(cells: pl.DataFrame, calendar: Calendar, month: int, bases: Sequence
     share, by_claims = calendar.elapsed_share(month), extent["by_claims"]
     has_parts = share < 1 or by_claims
     grids = _grids(cells, (len(segments), len(origin_months), extent["ages"]), extent["first_origin"], step, has_parts)
+    labels = [calendar.label(start) for start in periods.tolist()]
     has_counts = not np.isnan(np.fmax(grids["closed_count"], grids["open_count"])).all()
     for basis in [basis for basis in bases if extent[f"{basis}_ages"]] or bases[:1]:
         n_ages = extent[f"{basis}_ages"] or 1
@@ -194,7 +195,7 @@ def _blocks(cells: pl.DataFrame, calendar: Calendar, month: int, bases: Sequence
             other_basis=grids["reported" if basis == "paid" else "paid"][..., :n_ages],
             periods_per_year=calendar.periods_per_year,
             elapsed_share=share,
-            periods=[calendar.label(int(start)) for start in periods],
+            periods=labels,
             segments=[f"{extent['line']}\n{segment}" for segment in segments],
         )
         parts, earned = None, np.ones(stack.shape[:2])

@@ -7,7 +7,7 @@ import polars as pl
 
 from data_contracts.calendar import month_number
 from data_contracts.checks import ALL_LINES, finding_rows
-from data_contracts.scales import scale_findings
+from data_contracts.scales import MONEY, scale_findings
 from data_contracts.settings import Settings
 from data_contracts.settings.assumptions import Assumption
 from data_contracts.tables import RowsByTable
@@ -77,8 +77,9 @@ def build_triangles(inputs: Inputs, settings: Settings, day: date) -> Triangles:
     findings += [
         reconciliation.disagreements(reconciled),
         *coverage_findings(cells, earned_by_origin(inputs.volumes, calendar, month), calendar, month),
-        *scale_findings(cells, inputs.volumes, settings.claims.scale_checked or ()),
     ]
+    if any(cells[name].count() for name in MONEY):
+        findings += scale_findings(cells, inputs.volumes, settings.claims.scale_checked or ())
     fitted = {model.name for model in settings.fits.values()}
     for model in sorted({rule.model for rule in settings.assumptions if rule.model} - fitted):
         remedy = 'set selection = "single"' if model == DEFAULT else "add it to `models`"
