@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,7 @@ class Model:
     ages: Callable[[Stack, Any], int] = ages_of_pattern  # how many it projects to, which its stack is given room for
     only_if_named: tuple[str, ...] = ()  # options that it takes only from assumptions that name it
 
-    @property
+    @cached_property
     def option_names(self) -> tuple[str, ...]:
         return tuple(entry.name for entry in fields(self.options))
 

@@ -100,11 +100,16 @@ EXPOSURE_FIELDS: Fields = {
 
 def recognised(cells: Sequence[str], fields: Fields, mapping: Mapping[str, str]) -> int:
     """How many fields a row would name if it were the headings."""
-    names = {position: simplified(cell) for position, cell in enumerate(cells) if not cell[:1].isdigit()}
+    names = tuple(simplified(cell) for cell in cells if not cell[:1].isdigit())
     return sum(
-        bool(columns_named(cells, mapping[name]) if mapping.get(name) else field.candidates(names))
+        bool(columns_named(cells, mapping[name])) if mapping.get(name) else _is_among(field, names)
         for name, field in fields.items()
     )
+
+
+@lru_cache(maxsize=4096)  # rows of data repeat their labels
+def _is_among(field: Field, names: tuple[str, ...]) -> bool:
+    return bool(field.candidates(dict(enumerate(names))))
 
 
 def resolve(headings: Sequence[str], fields: Fields, mapping: Mapping[str, str], source: InputSource) -> dict[str, int]:

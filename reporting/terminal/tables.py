@@ -1,13 +1,13 @@
 """Tables for the terminal and for files. Users' text stays text in all of them."""
 
 from collections.abc import Sequence
-from math import inf, isnan
+from math import fabs, inf, isnan
 from typing import Any, Literal, NamedTuple
 
 import polars as pl
 import polars.selectors as cs
 
-from reporting.formats import column_kind, format_number
+from reporting.formats import column_kind
 from reporting.text import one_line
 
 Format = Literal["table", "csv", "json"]
@@ -78,18 +78,18 @@ def align_columns(columns: Sequence[Sequence[str]], to_right: Sequence[bool]) ->
 
 
 def _typical_size(values: Sequence[float | None]) -> float:
-    sizes = sorted([abs(float(value)) if not isnan(value) else inf for value in values if value])
+    sizes = sorted(map(fabs, filter(None, values)))
+    if isnan(sum(sizes)):
+        sizes = sorted(inf if isnan(size) else size for size in sizes)
     return (sizes[len(sizes) // 2] + sizes[(len(sizes) - 1) // 2]) / 2 if sizes else 0.0
 
 
 def _cells(column: Column, typical: float, beside: float) -> list[str]:
     """Write a column's values, with as many decimals as its typical size, and that of amounts `beside` it, call for."""
     if column.holds in ("text", "labels"):
-        return ["" if value is None else one_line(str(value)) for value in column.values]
+        texts = ["" if value is None else str(value) for value in column.values]
+        return texts if "".join(texts).isprintable() else list(map(one_line, texts))
     fine = 4 if typical < 1 or max(typical, beside) < 10 else 2
-    form = ",.0f" if column.holds == "counts" or not 0 < typical < 1000 else f",.{fine}f"
-    # Only what is missing or may round to minus zero needs more than Python's own format.
-    return [
-        format_number(value, form, plain=True) if value is None or -1 < value <= 0 else format(value, form)
-        for value in column.values
-    ]
+    # With z, what rounds to zero has no sign.
+    form = "z,.0f" if column.holds == "counts" or not 0 < typical < 1000 else f"z,.{fine}f"
+    return ["" if value is None else f"{value:{form}}" for value in column.values]

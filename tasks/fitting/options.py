@@ -35,6 +35,8 @@ def group_by_rules(blocks: Sequence[Block], settings: Settings) -> list[tuple[li
             by_segment[rule.segment].append(number)
     groups: dict[tuple[tuple[tuple[int, ...], ...], tuple[bool, ...]], list[int]] = defaultdict(list)
     keeping = blocks if settings.rests_on_last_close else ()
+    if not (by_segment or keeping):
+        return [(list(range(len(blocks[0].segments))), [[] for _ in blocks])]
     for position, segment in enumerate(blocks[0].segments):
         candidates = sorted(by_segment[None] + by_segment[segment])
         covering = (
