@@ -8,7 +8,7 @@ import polars as pl
 from data_contracts.settings import Settings
 from data_contracts.workspace import Workspace
 from warehouse.database import sql
-from warehouse.inputs.extract import _sources as claim_sources
+from warehouse.inputs.extract import claim_sources
 
 
 def read_transactions(workspace: Workspace, settings: Settings, day: date, load_ids: Sequence[int]) -> pl.DataFrame:

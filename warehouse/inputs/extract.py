@@ -77,11 +77,11 @@ class Coverage:
 
 
 def read_coverage(workspace: Workspace) -> Coverage:
-    with _sources(workspace, workspace.settings, None) as (database, claim_sources):
+    with claim_sources(workspace, workspace.settings, None) as (database, sources):
         check_calendar(database, workspace.settings.periods)
         runs = database.frame(sql("loss_runs/coverage"))
         triangles = pl.concat([database.frame(sql("inputs/triangle_coverage")), runs])
-        claims = pl.concat(source.frame(sql("inputs/claims_coverage")) for source in claim_sources)
+        claims = pl.concat(source.frame(sql("inputs/claims_coverage")) for source in sources)
         first, last = claims.select(pl.col("first_date").min(), pl.col("last_date").max()).row(0)
         return Coverage(
             live_load_ids(database),
@@ -108,8 +108,8 @@ def read_deliveries(
     workspace: Workspace, settings: Settings, load_ids: Sequence[int]
 ) -> tuple[pl.DataFrame, list[Repeat]]:
     """Count the transactions by line, day and load, and find what the loads hold under two names."""
-    with _sources(workspace, settings, load_ids) as (database, claim_sources):
-        counts = pl.concat(source.frame(sql("inputs/transactions_by_day")) for source in claim_sources)
+    with claim_sources(workspace, settings, load_ids) as (database, sources):
+        counts = pl.concat(source.frame(sql("inputs/transactions_by_day")) for source in sources)
         return counts, [*find_repeats(database, "claims"), *find_repeats(database, "triangles")]
 
 
@@ -128,9 +128,9 @@ def read_inputs(
     reading has `set_apart`. Likewise, claims can already be where the loss runs up to `placed_by` move them.
     """
     month = month_number(day)
-    with _sources(workspace, settings, load_ids) as (database, claim_sources):
+    with claim_sources(workspace, settings, load_ids) as (database, sources):
         rules = (day, settings.claims.large, large_by or day, set_apart)
-        claims = [_claim_sums(source, "inputs/claim_accounts", *rules) for source in claim_sources]
+        claims = [_claim_sums(source, "inputs/claim_accounts", *rules) for source in sources]
         if loaded := claims[0]:
             claims[0] = replace(loaded, long_periods=database.frame(sql("inputs/long_periods")))
         if has_loss_runs(database):
@@ -145,19 +145,19 @@ def read_inputs(
 
 
 @contextmanager
-def _sources(
+def claim_sources(
     workspace: Workspace, settings: Settings, load_ids: Sequence[int] | None
 ) -> Iterator[tuple[Database, list[Database]]]:
     with ExitStack() as opened:
         database = opened.enter_context(open_warehouse(workspace))
         choose_loads(database, live_load_ids(database) if load_ids is None else load_ids, settings.new_names)
-        claim_sources = [database]
+        sources = [database]
         if company := settings.claims.database:
             wait = workspace.settings.run.wait_seconds
-            claim_sources.append(
+            sources.append(
                 opened.enter_context(open_company_claims(workspace.folder, company, wait, settings.new_names))
             )
-        yield database, claim_sources
+        yield database, sources
 
 
 def _claim_sums(
