@@ -3,8 +3,8 @@
 import logging
 import re
 import shutil
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -13,7 +13,7 @@ import duckdb
 from data_contracts.errors import InputError
 from data_contracts.workspace import Workspace, replacing
 from warehouse.damage import file_state, looks_so_far, note_looks, read_every_table, read_part_of_every_table
-from warehouse.database import CONFIG, Database
+from warehouse.database import CONFIG, Database, reader
 from warehouse.locks import holding, wait_for
 from warehouse.schema import latest_version, migrate, stored_version
 
@@ -22,6 +22,7 @@ _LOCKED = re.compile("Could not set lock|being used by another process|already o
 _DAMAGED = re.compile("corrupt|checksum|Could not read (enough|all) bytes|Serialization Error", re.IGNORECASE)
 _FILE_FAULTS = (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException)
 _RESTORE = "If it is damaged, restore it from a backup"
+_Opener = Callable[[], AbstractContextManager[duckdb.DuckDBPyConnection]]
 
 # The files that this process has found whole, as it last left them.
 _found_whole: dict[Path, str] = {}
@@ -42,12 +43,37 @@ def reading_together() -> Iterator[None]:
             _kept_open.reset(outer)
 
 
+def connect(path: Path, wait_seconds: float, *, write: bool = False) -> AbstractContextManager[Database]:
+    """Open any DuckDB file, in an instance of its own."""
+    return _opened(lambda: duckdb.connect(path, read_only=not write, config=CONFIG), path, wait_seconds, write)
+
+
+def _read_warehouse(path: Path, wait_seconds: float) -> AbstractContextManager[Database]:
+    return _opened(lambda: reader(path), path, wait_seconds, write=False)
+
+
 @contextmanager
-def connect(path: Path, wait_seconds: float, *, write: bool = False) -> Iterator[Database]:
-    connection = wait_for(lambda: _try_to_open(path, write), wait_seconds, str(path), lambda: "another program")
+def _opened(opener: _Opener, path: Path, wait_seconds: float, write: bool) -> Iterator[Database]:
+    def attempt() -> duckdb.DuckDBPyConnection | None:
+        try:
+            return closing.enter_context(opener())
+        except (duckdb.Error, UnicodeDecodeError) as error:
+            if _LOCKED.search(str(error)):
+                return None
+            remedy = "Check its permissions and the disk's free space" if write else _RESTORE
+            raise InputError(f"Cannot open {path}, which is left as it is: {error}. {remedy}.") from None
+
+    with ExitStack() as closing:
+        connection = wait_for(attempt, wait_seconds, str(path), lambda: "another program")
+        with _explaining_faults(path, write):
+            connection.execute("SET enable_progress_bar = false")
+            yield Database(connection)
+
+
+@contextmanager
+def _explaining_faults(path: Path, write: bool) -> Iterator[None]:
     try:
-        connection.execute("SET enable_progress_bar = false")
-        yield Database(connection)
+        yield
     except InputError:
         raise
     except Exception as error:
@@ -59,8 +85,6 @@ def connect(path: Path, wait_seconds: float, *, write: bool = False) -> Iterator
         if isinstance(error, _FILE_FAULTS):
             raise InputError(f"Cannot write {path}: {error}. Check the disk's free space.") from None
         raise
-    finally:
-        connection.close()
 
 
 @contextmanager
@@ -76,11 +100,11 @@ def open_warehouse(
         kept.close()
     if not (write and _found_whole.get(path) == file_state(path)):
         # Looking read-only first leaves a file that we refuse exactly as it was.
-        with connect(path, wait) as database:
+        with _read_warehouse(path, wait) as database:
             is_latest = _checked_version(database, path) == latest_version()
             if is_latest and not write:
                 if kept:
-                    kept.enter_context(duckdb.connect(path, read_only=True, config=CONFIG))
+                    kept.enter_context(reader(path))
                 yield database
                 return
             looks = looks_so_far(path)  # again, as we may have waited for another writer
@@ -91,21 +115,11 @@ def open_warehouse(
             looks += 1
         if not is_latest:
             _upgrade(path, wait)
-    with connect(path, wait, write=write) as database:
+    with connect(path, wait, write=True) if write else _read_warehouse(path, wait) as database:
         _checked_version(database, path)  # a newer release may have come between
         yield database
     _found_whole[path] = file_state(path)
     note_looks(path, looks)
-
-
-def _try_to_open(path: Path, write: bool) -> duckdb.DuckDBPyConnection | None:
-    try:
-        return duckdb.connect(path, read_only=not write, config=CONFIG)
-    except (duckdb.Error, UnicodeDecodeError) as error:
-        if _LOCKED.search(str(error)):
-            return None
-        remedy = "Check its permissions and the disk's free space" if write else _RESTORE
-        raise InputError(f"Cannot open {path}, which is left as it is: {error}. {remedy}.") from None
 
 
 def _checked_version(database: Database, path: Path) -> int:

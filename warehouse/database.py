@@ -1,11 +1,14 @@
 """A thin layer over a DuckDB connection: SQL from files, Polars frames in and out."""
 
+import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
 from importlib.resources import files
+from pathlib import Path
+from threading import RLock
 from typing import Any
 
 import duckdb
@@ -15,6 +18,7 @@ from data_contracts.measures import AMOUNTS, VOLUMES
 
 # Files are created in the format that DuckDB 1.x clients open, and no extension is ever downloaded.
 CONFIG: dict[str, Any] = {"storage_compatibility_version": "v1.0.0", "autoinstall_known_extensions": False}
+_SMALL_BYTES = 100_000_000  # after a larger file an instance is not kept, so that its memory is handed back
 
 
 def _from_values(names: tuple[str, ...]) -> str:
@@ -90,3 +94,76 @@ class Database:
                 self.connection.rollback()
             raise
         self.connection.commit()
+
+
+@dataclass
+class _Instance:
+    connection: duckdb.DuckDBPyConnection
+    is_reusable: bool = False
+    readers: int = 0
+
+
+# All readers of a file share one: on POSIX, closing a second handle to it would drop the lock of the first.
+_instances: dict[Path, _Instance] = {}
+_changing = RLock()
+
+
+@contextmanager
+def reader(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
+    """Give a read-only connection with temporary tables of its own. Opening fails as `duckdb.connect` would.
+
+    Starting a DuckDB instance takes twice as long as opening a file, so the instance is kept and the file attached to
+    it. The file is detached, which frees it for writers, as soon as its last reader has finished.
+    """
+    path = path.absolute()
+    instance = _attach(path)
+    try:
+        with instance.connection.cursor() as connection:
+            connection.execute("USE warehouse")
+            yield connection
+    except BaseException:
+        instance.is_reusable = False  # some errors spoil an instance for good
+        raise
+    finally:
+        _detach(path, instance)
+
+
+def _attach(path: Path) -> _Instance:
+    with _changing:
+        if (instance := _instances.pop(path, None)) is None:
+            _end_idle_instances()
+            instance = _Instance(duckdb.connect(config=CONFIG | {"temp_directory": f"{path}.tmp"}))
+        if not instance.readers:
+            name = str(path).replace("'", "''")
+            with ExitStack() as on_failure:
+                on_failure.callback(instance.connection.close)
+                instance.connection.execute(f"ATTACH '{name}' AS warehouse (TYPE duckdb, READ_ONLY)")
+                instance.is_reusable = path.stat().st_size < _SMALL_BYTES
+                on_failure.pop_all()
+        instance.readers += 1
+        _instances[path] = instance
+        return instance
+
+
+def _detach(path: Path, instance: _Instance) -> None:
+    with _changing:
+        instance.readers -= 1
+        if instance.readers:
+            return
+        del _instances[path]
+        if instance.is_reusable:
+            with suppress(duckdb.Error):
+                instance.connection.execute("DETACH warehouse")
+                _instances[path] = instance
+                return
+        instance.connection.close()
+
+
+def _end_idle_instances() -> None:
+    with _changing:
+        for path in [path for path, instance in _instances.items() if not instance.readers]:
+            _instances.pop(path).connection.close()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_end_idle_instances)  # a child would have an instance without its threads
