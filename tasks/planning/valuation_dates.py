@@ -1,6 +1,6 @@
 """Which dates can be closed, given the calendar and how far the data reaches."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from datetime import date
 from itertools import compress, product
 
@@ -8,7 +8,10 @@ from data_contracts.calendar import GRAIN_MONTHS, Calendar, Grain, month_end, mo
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.workspace import Workspace
+from warehouse.damage import file_state
 from warehouse.inputs.extract import Coverage, read_coverage
+
+_last_coverage: dict[Hashable, Coverage] = {}
 
 
 def valuation_month(day: date, calendar: Calendar, place: str = "") -> int:
@@ -26,7 +29,7 @@ def planned_closes(
     workspace: Workspace, as_of: date | None, start: date | None, every: Grain | None
 ) -> tuple[list[date], list[int]]:
     """Check the settings against the data, and return the dates to close and the loads that they will see."""
-    coverage, settings = read_coverage(workspace), workspace.settings
+    coverage, settings = _coverage(workspace), workspace.settings
     days = valuation_dates(coverage, settings, as_of, start, every)
     settings.check_names(coverage.segments)
     for total in settings.control_totals:
@@ -34,6 +37,20 @@ def planned_closes(
     for day in days:
         _check_options(settings.on(day), coverage.segments)
     return days, coverage.load_ids
+
+
+def _coverage(workspace: Workspace) -> Coverage:
+    """Read the coverage, unless nothing has changed since the last time: one command plans its closes up to thrice."""
+    settings, path = workspace.settings, workspace.warehouse
+    # A write may be in the journal alone, and the company's database is not watched.
+    if settings.claims.database or not path.exists() or path.with_name(f"{path.name}.wal").exists():
+        return read_coverage(workspace)
+    key = (path, file_state(path), settings.periods, *settings.new_names.items())
+    if (coverage := _last_coverage.get(key)) is None:
+        coverage = read_coverage(workspace)
+        _last_coverage.clear()
+        _last_coverage[key] = coverage
+    return coverage
 
 
 def _check_options(settings: Settings, segments: Iterable[tuple[str, str]]) -> None:
