@@ -102,7 +102,10 @@ def _steps_since(
     cells = cells_of(opening) if restated is None else restated
     same_assumptions = (before.assumptions, before.close.models) == (settings.assumptions, settings.close.models)
     same_assumptions &= not settings.rests_on_last_close  # what they stand for has moved on
-    same_ages = _revalue(held_to_opening_ages(closing.cells, cells, before), before, closing.month, run)
+    held = held_to_opening_ages(closing.cells, cells, before)
+    if not same_assumptions or before.close == settings.close:
+        held = _without_lines_left_whole(held, closing.cells)
+    same_ages = _revalue(held, before, closing.month, run)
     if same_ages is not None and before.is_single and (closing.month - opening.month) % calendar.period_months:
         # Its tail carries development beyond the data, as a given one does.
         same_ages = same_ages.filter(~IS_SELECTED)
@@ -129,6 +132,12 @@ def _steps_since(
         expected = expected.update(_expected_at_year_end(year_end, opening, closing, calendar), on=RESULT_KEY)
     old_shares = share_earned_by(closing.cells, opening.month, calendar)
     return movement_steps(valued, expected, oldest_ages(cells), old_shares, opening.month, closing.month)
+
+
+def _without_lines_left_whole(held: pl.DataFrame, closing: pl.DataFrame) -> pl.DataFrame:
+    """Leave out the lines from which holding took nothing. They would be valued just as in the step that follows."""
+    both = pl.concat([held, closing.join(held, on="line", how="semi")])
+    return held.join(both.filter(both.is_unique()), on="line", how="semi", maintain_order="left")
 
 
 def _under_old_judgement(closing: Valuation, before: Settings, now: Settings, run: FitRunner) -> pl.DataFrame | None:
