@@ -1,4 +1,4 @@
-"""Reads of a warehouse share a DuckDB instance, which must hold neither the file nor anything read from it."""
+"""Openings of a warehouse share a DuckDB instance, which must hold neither the file nor anything read from it."""
 
 import os
 import shutil
@@ -10,7 +10,7 @@ import duckdb
 import pytest
 
 from warehouse import database
-from warehouse.database import reader
+from warehouse.database import attached
 
 
 def stored(path, number):
@@ -20,7 +20,7 @@ def stored(path, number):
 
 
 def read(path):
-    with reader(path) as connection:
+    with attached(path) as connection:
         return connection.execute("FROM numbers").fetchall()
 
 
@@ -37,7 +37,7 @@ def path(tmp_path):
 
 
 def test_the_file_is_held_until_its_last_reader_has_finished(path):
-    with reader(path):
+    with attached(path):
         with ThreadPoolExecutor(4) as threads:
             assert list(threads.map(read, [path] * 20)) == [[(1,)]] * 20
         assert read(stored(path.with_name("other.duckdb"), 2)) == [(2,)]
@@ -53,7 +53,7 @@ def test_a_write_and_a_replacement_are_seen(path):
 
 
 def test_a_reader_writes_only_temporary_tables_of_its_own(path):
-    with reader(path) as connection:
+    with attached(path) as connection:
         connection.execute("CREATE TEMP TABLE numbers AS SELECT 2")
         assert read(path) == [(1,)]
         with pytest.raises(duckdb.Error, match="read-only"):
@@ -61,8 +61,21 @@ def test_a_reader_writes_only_temporary_tables_of_its_own(path):
     assert read(path) == [(1,)]
 
 
+def test_a_writer_has_the_file_alone_and_leaves_no_journal(path):
+    with attached(path), pytest.raises(duckdb.Error, match="open already"), attached(path, write=True):
+        pass
+    with attached(path, write=True) as connection:
+        connection.execute("UPDATE numbers SET number = 2")
+        with pytest.raises(duckdb.Error, match="open already"):
+            read(path)
+        assert not another_program_can_write(path)
+    assert list(path.parent.iterdir()) == [path]
+    assert another_program_can_write(path)
+    assert read(path) == [(2,)]
+
+
 def test_a_failure_frees_the_file(path):
-    with pytest.raises(duckdb.CatalogException), reader(path) as connection:
+    with pytest.raises(duckdb.CatalogException), attached(path) as connection:
         connection.execute("FROM nothing")
     assert read(stored(path, 2)) == [(2,)]
     whole = path.read_bytes()
@@ -83,9 +96,9 @@ def test_no_instance_is_kept_after_a_large_file(path, monkeypatch):
 def test_a_forked_child_reads_and_ends(path):
     program = """if True:
         import os, sys, pathlib
-        from warehouse.database import reader
+        from warehouse.database import attached
         def read():
-            with reader(pathlib.Path(sys.argv[1])) as connection:
+            with attached(pathlib.Path(sys.argv[1])) as connection:
                 assert connection.execute("FROM numbers").fetchall() == [(1,)]
         read()
         child = os.fork()

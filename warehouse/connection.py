@@ -13,7 +13,7 @@ import duckdb
 from data_contracts.errors import InputError
 from data_contracts.workspace import Workspace, replacing
 from warehouse.damage import file_state, looks_so_far, note_looks, read_every_table, read_part_of_every_table
-from warehouse.database import CONFIG, Database, reader
+from warehouse.database import CONFIG, Database, attached
 from warehouse.locks import holding, wait_for
 from warehouse.schema import latest_version, migrate, stored_version
 
@@ -48,8 +48,8 @@ def connect(path: Path, wait_seconds: float, *, write: bool = False) -> Abstract
     return _opened(lambda: duckdb.connect(path, read_only=not write, config=CONFIG), path, wait_seconds, write)
 
 
-def _read_warehouse(path: Path, wait_seconds: float) -> AbstractContextManager[Database]:
-    return _opened(lambda: reader(path), path, wait_seconds, write=False)
+def _attached(path: Path, wait_seconds: float, *, write: bool = False) -> AbstractContextManager[Database]:
+    return _opened(lambda: attached(path, write=write), path, wait_seconds, write)
 
 
 @contextmanager
@@ -100,11 +100,11 @@ def open_warehouse(
         kept.close()
     if not (write and _found_whole.get(path) == file_state(path)):
         # Looking read-only first leaves a file that we refuse exactly as it was.
-        with _read_warehouse(path, wait) as database:
+        with _attached(path, wait) as database:
             is_latest = _checked_version(database, path) == latest_version()
             if is_latest and not write:
                 if kept:
-                    kept.enter_context(reader(path))
+                    kept.enter_context(attached(path))
                 yield database
                 return
             looks = looks_so_far(path)  # again, as we may have waited for another writer
@@ -115,7 +115,7 @@ def open_warehouse(
             looks += 1
         if not is_latest:
             _upgrade(path, wait)
-    with connect(path, wait, write=True) if write else _read_warehouse(path, wait) as database:
+    with _attached(path, wait, write=write) as database:
         _checked_version(database, path)  # a newer release may have come between
         yield database
     _found_whole[path] = file_state(path)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
@@ -99,8 +99,9 @@ class Database:
 @dataclass
 class _Instance:
     connection: duckdb.DuckDBPyConnection
-    is_reusable: bool = False
-    readers: int = 0
+    users: int = 0
+    is_writing: bool = False
+    is_reusable: bool = True
 
 
 # All readers of a file share one: on POSIX, closing a second handle to it would drop the lock of the first.
@@ -109,14 +110,14 @@ _changing = RLock()
 
 
 @contextmanager
-def reader(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
-    """Give a read-only connection with temporary tables of its own. Opening fails as `duckdb.connect` would.
+def attached(path: Path, *, write: bool = False) -> Iterator[duckdb.DuckDBPyConnection]:
+    """Give a connection with temporary tables of its own. Opening fails as `duckdb.connect` would.
 
     Starting a DuckDB instance takes twice as long as opening a file, so the instance is kept and the file attached to
-    it. The file is detached, which frees it for writers, as soon as its last reader has finished.
+    it. The file is detached, which frees it for other programs, as soon as its last user has finished.
     """
     path = path.absolute()
-    instance = _attach(path)
+    instance = _attach(path, write)
     try:
         with instance.connection.cursor() as connection:
             connection.execute("USE warehouse")
@@ -128,32 +129,35 @@ def reader(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
         _detach(path, instance)
 
 
-def _attach(path: Path) -> _Instance:
+def _attach(path: Path, write: bool) -> _Instance:
     with _changing:
-        if (instance := _instances.pop(path, None)) is None:
+        if (instance := _instances.get(path)) is None:
             _end_idle_instances()
-            instance = _Instance(duckdb.connect(config=CONFIG | {"temp_directory": f"{path}.tmp"}))
-        if not instance.readers:
+            instance = _instances[path] = _Instance(duckdb.connect(config=CONFIG | {"temp_directory": f"{path}.tmp"}))
+        if instance.users and (write or instance.is_writing):
+            raise duckdb.ConnectionException("this command has it open already")
+        if not instance.users:
             name = str(path).replace("'", "''")
-            with ExitStack() as on_failure:
-                on_failure.callback(instance.connection.close)
-                instance.connection.execute(f"ATTACH '{name}' AS warehouse (TYPE duckdb, READ_ONLY)")
-                instance.is_reusable = path.stat().st_size < _SMALL_BYTES
-                on_failure.pop_all()
-        instance.readers += 1
-        _instances[path] = instance
+            try:
+                instance.connection.execute(f"ATTACH '{name}' AS warehouse (TYPE duckdb, READ_ONLY {not write})")
+            except BaseException:
+                _instances.pop(path).connection.close()
+                raise
+        instance.users, instance.is_writing = instance.users + 1, write
         return instance
 
 
 def _detach(path: Path, instance: _Instance) -> None:
     with _changing:
-        instance.readers -= 1
-        if instance.readers:
+        instance.users -= 1
+        if instance.users:
             return
         del _instances[path]
-        if instance.is_reusable:
-            with suppress(duckdb.Error):
-                instance.connection.execute("DETACH warehouse")
+        # A checkpoint that fails here loses nothing: what was committed is in the journal.
+        with suppress(duckdb.Error, OSError):
+            instance.connection.execute("DETACH warehouse")
+            if instance.is_reusable and path.stat().st_size < _SMALL_BYTES:
+                instance.connection.execute("RESET write_buffer_row_group_count")  # publishing sets it
                 _instances[path] = instance
                 return
         instance.connection.close()
@@ -161,7 +165,7 @@ def _detach(path: Path, instance: _Instance) -> None:
 
 def _end_idle_instances() -> None:
     with _changing:
-        for path in [path for path, instance in _instances.items() if not instance.readers]:
+        for path in [path for path, instance in _instances.items() if not instance.users]:
             _instances.pop(path).connection.close()
 
 
