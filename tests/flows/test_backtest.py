@@ -141,7 +141,7 @@ def test_the_command_stores_in_a_workspace_and_runs_without_one(product, tmp_pat
     expected = product.column("SELECT expected FROM backtest_pp WHERE basis = 'paid' AND target = 'ultimate'")
     assert expected == pytest.approx(np.arange(1, 13) / 13)
 
-    assert "chain_ladder" in product.ok("backtest", DEMO_FILE, "--cut", "1997-12-31").out
+    assert "chain_ladder" in product.ok("backtest", DEMO_FILE, "--cut", "1997-12-31", "--model", "chain_ladder").out
     assert [row["source"] for row in product.json("export", "backtests")] == ["warehouse", DEMO_FILE.name]
     assert product.column("SELECT DISTINCT backtest_id FROM backtest_outcomes") == [2]
 
