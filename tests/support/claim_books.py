@@ -2,17 +2,31 @@
 
 import shlex
 from datetime import date
+from functools import lru_cache
 
 import polars as pl
 
-from data_contracts.workspace import open_workspace
+from data_contracts.workspace import SETTINGS_FILE, open_workspace
 from tasks.ingest.synthetic import Portfolio, _claims
 from tasks.triangles.building import build_triangles
+from warehouse.damage import file_state
 from warehouse.inputs.extract import read_coverage, read_inputs
 
 
 def built(product, day):
-    workspace, day = open_workspace(product.folder), date.fromisoformat(day)
+    folder = product.folder
+    if open_workspace(folder).settings.claims.database:
+        return _build(folder, day)
+    return _build_once(folder, day, file_state(folder / "warehouse.duckdb"), (folder / SETTINGS_FILE).read_bytes())
+
+
+@lru_cache(maxsize=4)
+def _build_once(folder, day, *state):
+    return _build(folder, day)
+
+
+def _build(folder, day):
+    workspace, day = open_workspace(folder), date.fromisoformat(day)
     settings = workspace.settings.on(day)
     return build_triangles(read_inputs(workspace, settings, day, read_coverage(workspace).load_ids), settings, day)
 
