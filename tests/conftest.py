@@ -13,10 +13,12 @@ from urllib.parse import urlsplit
 import pytest
 from filelock import FileLock
 
+from data_contracts.workspace import create_workspace
 from flows.runtime.server import own_server, send_what_is_queued
 from tests.product import Outcome, Product
 from tests.samples import BOTH_YEARS
 from tests.support.ports import free_port
+from warehouse.connection import open_warehouse
 
 # Under pytest-xdist the controlling process owns the server, and its workers inherit these variables.
 IS_WORKER = "PYTEST_XDIST_WORKER" in os.environ
@@ -27,6 +29,26 @@ if not IS_WORKER:
     os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
 HOME, API = os.environ["PREFECT_HOME"], os.environ["PREFECT_API_URL"]
 PORT = urlsplit(API).port
+
+# Workers take whole files in turn, and end together if the short ones come last. The first builds the demo, which the
+# next few do not need.
+FIRST = (
+    "tests/tasks/monitor/test_monitor.py",
+    "tests/flows/test_known_truth.py",
+    "tests/reserving_engine/test_every_model.py",
+    "tests/warehouse/",
+)
+LAST = ("tests/reserving_engine/", "tests/data_contracts/")
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    def turn(item):
+        places = (at for at, start in enumerate(FIRST) if item.nodeid.startswith(start))
+        return next(places, len(FIRST) + item.nodeid.startswith(LAST))
+
+    if IS_WORKER:
+        items.sort(key=turn)
 
 
 def pytest_configure(config):
@@ -59,6 +81,19 @@ def initialised(tmp_path_factory):
     product = Product(tmp_path_factory.mktemp("initialised"))
     product.ok("init")
     return product
+
+
+@pytest.fixture(scope="session")
+def empty_warehouse(tmp_path_factory):
+    workspace = create_workspace(tmp_path_factory.mktemp("empty"), "")
+    with open_warehouse(workspace):
+        return workspace.warehouse
+
+
+@pytest.fixture
+def ready_warehouse(empty_warehouse, tmp_path):
+    """Spares `product` or `offline` the migrations of a first load, where a test is not about them."""
+    shutil.copy(empty_warehouse, tmp_path)
 
 
 @pytest.fixture

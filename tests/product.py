@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from unittest.mock import patch
 
-import duckdb
-
 from flows.cli import main
+from warehouse.database import attached
 
 COMMAND = str(Path(sys.executable).with_name("reserving"))
 
@@ -63,6 +62,11 @@ class Product:
         assert outcome.status == 0, outcome.err
         return outcome
 
+    def close(self, *flags):
+        """Close for the sake of what is stored, without the summary and the report."""
+        with patch("tasks.steps.report", return_value="No report"):
+            self.ok("close", *flags)
+
     def refused(self, *arguments):
         """The message of a command that must fail with status 1."""
         outcome = self.run(*arguments)
@@ -83,7 +87,7 @@ class Product:
         self.write("reserving.toml", f"[calendar]\n{calendar}\n[close]\nmodels = {json.dumps(list(models))}\n{text}")
 
     def rows(self, query, *values):
-        with duckdb.connect(self.folder / "warehouse.duckdb", read_only=True) as connection:
+        with attached(self.folder / "warehouse.duckdb") as connection:
             return connection.execute(query, values).fetchall()
 
     def column(self, query, *values):

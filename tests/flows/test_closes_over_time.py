@@ -7,6 +7,7 @@ import pytest
 from tests.samples import BOTH_YEARS
 from tests.support.known_book import Book, month
 
+pytestmark = pytest.mark.usefixtures("ready_warehouse")
 HEADER = "line,claim_id,accident_date,transaction_date,paid\n"
 CDR = "SELECT cdr FROM cdr_history WHERE model = 'chain_ladder' AND basis = 'paid' ORDER BY line"
 
@@ -37,10 +38,10 @@ def test_a_back_dated_payment_is_cdr_whatever_else_happens_to_large_claims(produ
     product.load(
         "claims", HEADER + "".join(doubling(line) + f"{line},big,2020-06-01,2020-12-31,5000\n" for line in "ab")
     )
-    product.ok("close", "--as-of", "2023-12-31")
+    product.close("--as-of", "2023-12-31")
     late = "".join(f"{line},c2023,2023-06-01,{year}-12-31,50\n" for line in "ab" for year in (2023, 2024))
     product.load("claims", HEADER + late + "b,big,2020-06-01,2023-12-31,1", "--append")
-    product.ok("close")
+    product.close()
     # Capped, 2020 starts from 1,100 and not 100. The origin 2023 was 100 times the factor, and ends at 300.
     factor = 1600 / 1300 if treatment == "cap" else 2
     assert product.column(CDR) == pytest.approx([100 * factor - 300] * 2)
@@ -54,7 +55,7 @@ def test_only_what_moves_to_or_from_large_claims_is_a_transfer(product):
         "claims",
         HEADER + "".join(doubling(line) + f"{line},x,2023-06-01,2023-12-31,{paid}\n" for line, paid in first.items()),
     )
-    product.ok("close", "--as-of", "2023-12-31")
+    product.close("--as-of", "2023-12-31")
     later = {
         "grows": "x,2023-06-01,2024-12-31,5000",
         "back-dated": "x,2023-06-01,2023-12-31,5000",
@@ -62,7 +63,7 @@ def test_only_what_moves_to_or_from_large_claims_is_a_transfer(product):
     }
     late = "".join(f"{line},c2023,2023-06-01,{year}-12-31,50\n" for line in first for year in (2023, 2024))
     product.load("claims", HEADER + late + "".join(f"{line},{row}\n" for line, row in later.items()), "--append")
-    product.ok("close")
+    product.close()
     assert product.column(CDR) == pytest.approx([-100] * 3)
     transfers = (
         "SELECT large_claim_transfer FROM cdr_by_origin WHERE origin = '2023' AND model = 'selected' ORDER BY line"
@@ -178,7 +179,7 @@ def test_losses_on_new_ages_are_a_missing_tail(product):
     ]
     product.settings("[[assumptions]]\nloss_ratio = 0.7", ("chain_ladder", "bornhuetter_ferguson", "cape_cod"))
     product.load("triangles", pl.DataFrame(cells, ["origin", "dev", "paid", "premium"], orient="row").write_csv())
-    product.ok("close", "--from", "2020-12-31")
+    product.close("--from", "2020-12-31")
     losses = product.column("SELECT cdr FROM cdr_history WHERE model = 'selected'")
     assert [cdr < 0 for cdr in losses] == [True] * 4
     [(model, sign, sentence)] = product.rows(

@@ -13,6 +13,7 @@ from tests.product import Product
 from tests.samples import GAP, STEPS, TRIANGLE
 from tests.support.known_book import LOSS_RATIO, WINTER, Book, falling, load_books, month, seeded_book
 
+pytestmark = pytest.mark.usefixtures("ready_warehouse")
 PRIOR = f"[[assumptions]]\nloss_ratio = {LOSS_RATIO}\n"
 # The reserve of `calibrated` is the mean of a skewed law, which lies above the truth even without noise.
 EXACT = [model for model in DEFAULT_MODELS if model != "calibrated"]
@@ -29,7 +30,7 @@ NAMED = {
 def close_each_quarter(product, books, closes, settings=PRIOR, exposure=True, **named):
     product.settings(f"{settings}\n[claims]\ncomplete_to = {month_end(closes[-1])}", **named)
     load_books(product, books, closes[-1], exposure)
-    product.ok("close", "--from", month_end(closes[0]), "--every", "quarter")
+    product.close("--from", month_end(closes[0]), "--every", "quarter")
 
 
 def misses(product, books, models):
@@ -64,6 +65,7 @@ def test_the_truth_by_hand():
 def test_books_that_grow_start_stop_or_have_a_season(product):
     close_each_quarter(product, NAMED, range(month(2023, 12), month(2025, 4), 3), models=DEFAULT_MODELS)
     assert misses(product, NAMED, EXACT) == []
+    product.ok("report")
     for day, line, median, surprise in product.rows(
         """SELECT valuation_date, line, reserve - value, coalesce(actual - expected, 0)
         FROM reserve_totals JOIN parameters USING (valuation_date, line, basis, model)
@@ -138,7 +140,7 @@ def test_a_rise_in_prices_is_no_step_in_volume(product):
     product.settings(models=["chain_ladder"])
     product.load("claims", Book().claims(month(2023, 12)).write_csv())
     product.load("exposure", Book(step=(month(2023, 7), 1.5)).exposure(month(2023, 12)).write_csv())
-    product.ok("close")
+    product.close()
     assert product.column("SELECT reserve FROM reserve_totals") == pytest.approx([1_225_000] * 4, abs=1)
 
 
@@ -168,7 +170,7 @@ def test_a_late_payment_on_a_years_only_claim_and_a_line_in_its_first_year(produ
     load_books(product, books, month(2024, 12))
     late = "accident_date,transaction_date,paid,case_change\n2017-12-15,2024-02-15,5000,0"
     product.load("claims", late, "--line", "old", "--append")
-    product.ok("close", "--from", "2024-03-31")
+    product.close("--from", "2024-03-31")
     query = """SELECT reserve, reason FROM reserve_totals JOIN fit_status USING (run_id, line, basis, model)
         WHERE line = 'old' AND model IN ('chain_ladder', 'cape_cod')"""
     rows = product.rows(query)
@@ -193,7 +195,7 @@ def test_triangles_of_quarters_show_the_same_months_too(product):
         product.folder / "quarters.csv"
     )
     assert "added up by year" in product.ok("load", "triangles", "quarters.csv").out
-    product.ok("close", "--from", month_end(closes[0]))
+    product.close("--from", month_end(closes[0]))
     assert misses(product, books, EXACT) == []
     assert "another length" in product.refused(
         "load", "triangles", product.write("t.csv", TRIANGLE), "--line", "winter", "--supersede"
@@ -214,8 +216,8 @@ def test_four_quarter_closes_and_one_year_close_agree(product, tmp_path_factory)
     for kind in ("claims", "exposure"):
         product.ok("load", kind, f"{kind}.csv")
     yearly = Product(shutil.copytree(product.folder, tmp_path_factory.mktemp("yearly") / "books"))
-    product.ok("close", "--from", "2022-12-31")
-    yearly.ok("close", "--from", "2022-12-31", "--every", "year")
+    product.close("--from", "2022-12-31")
+    yearly.close("--from", "2022-12-31", "--every", "year")
     steps = ", ".join(f"sum({name})" for name in (*STEPS, "actual", "expected"))
     for query in (
         "SELECT cdr, one_year_se FROM cdr_history ORDER BY calendar_year, line, basis, model",

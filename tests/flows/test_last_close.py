@@ -25,7 +25,7 @@ LATEST = "valuation_date = '2023-12-31' AND basis = 'paid'"
 def test_the_pattern_is_kept_and_the_ultimates_become_priors(product):
     product.settings(KEEPING, MODELS)
     product.load("triangles", BOTH_YEARS)
-    product.ok("close", "--from", "2022-12-31", "--every", "year")
+    product.close("--from", "2022-12-31", "--every", "year")
     figures = f"SELECT {{}} FROM workings WHERE {LATEST} AND model = ? ORDER BY origin"
     assert product.column(figures.format("ultimate"), "chain_ladder") == pytest.approx(
         [231, 242 * 1.05, 363 * 1.05, 231 * 1.05]
@@ -64,7 +64,7 @@ def test_a_tail_is_kept_once_and_through_the_quarters(product):
     ]
     product.settings('[[assumptions]]\ntail = 1.25\n[[assumptions]]\nfrom = 2022-01-01\npattern_from = "last_close"')
     product.load("triangles", "\n".join(["origin,dev,paid", *rows]), "--ages", "months")
-    product.ok("close", "--from", "2021-12-31")
+    product.close("--from", "2021-12-31")
     kept = product.column("SELECT to_ultimate FROM patterns WHERE valuation_date = '2022-12-31' ORDER BY age")
     assert kept[:2] == pytest.approx([1.6 * 1.25, 1.25])
     assert 1 < kept[2] < 1.25
@@ -74,7 +74,7 @@ def test_the_pattern_of_a_release_that_stored_none_is_kept(offline, prefect_serv
     (offline.folder / "warehouse.duckdb").write_bytes(lzma.decompress((DATA / "warehouse_v12.duckdb.xz").read_bytes()))
     keeping = '[[assumptions]]\nfrom = 2023-01-01\npattern_from = "last_close"\n[claims]\ncomplete_to = 2023-12-31'
     offline.settings(JUDGEMENT + keeping, MODELS)
-    offline.ok("close")
+    offline.close()
     kept = offline.column(f"SELECT factor FROM patterns WHERE {LATEST} AND line = 'motor' ORDER BY age")
     assert kept == pytest.approx([2.1, 1.1, 1, 1])
 
@@ -83,7 +83,7 @@ def test_a_close_records_its_benchmark_and_says_when_a_prior_would_move_on(produ
     product.write("market.csv", "months,to_ultimate\n12,2.5\n24,1.2\n36,1.1\n48,1")
     product.settings('[[assumptions]]\nbenchmark = "market.csv"\nloss_ratio = 0.6\ntrend = 0.02', MODELS)
     product.load("triangles", BOTH_YEARS)
-    product.ok("close")
+    product.close()
     factors = product.column(f"SELECT to_ultimate FROM patterns WHERE {LATEST} ORDER BY age")
     assert factors == pytest.approx([2.5, 1.2, 1.1, 1])
     assert "prior_not_anchored" in product.column("SELECT check_name FROM validation_results")
@@ -98,7 +98,7 @@ def test_a_young_pattern_is_not_kept_for_ages_that_it_never_reached(product):
     ]
     rows = [f"{origin},{age},{amount}" for origin, age, amount in cells if origin + age <= 2025]
     product.load("triangles", "\n".join(["origin,dev,paid", *rows]))
-    product.ok("close", "--from", "2021-12-31")
+    product.close("--from", "2021-12-31")
     latest = "SELECT {} WHERE year(valuation_date) = 2024 AND model = ?"
     assert product.value(latest.format("reserve FROM reserve_totals"), "chain_ladder") == pytest.approx(
         2 + 12 + 32 + 62
@@ -110,6 +110,6 @@ def test_a_young_pattern_is_not_kept_for_ages_that_it_never_reached(product):
 def test_a_tail_that_a_kept_pattern_overrules_is_not_dropped_in_silence(product):
     product.settings('[[assumptions]]\npattern_from = "last_close"\n[[assumptions]]\nfrom = 2023-01-01\ntail = 1.1')
     product.load("triangles", BOTH_YEARS)
-    product.ok("close", "--from", "2022-12-31", "--every", "year")
+    product.close("--from", "2022-12-31", "--every", "year")
     reason = product.value(f"SELECT reason FROM fit_status WHERE {LATEST} AND model = 'chain_ladder'")
     assert "does not take tail beside a kept pattern" in reason

@@ -10,6 +10,7 @@ import pytest
 from tests.samples import BOTH_YEARS
 from tests.support.known_book import Book, month
 
+pytestmark = pytest.mark.usefixtures("ready_warehouse")
 END = month(2024, 12)
 RENAME = "[[renamed_lines]]\nold = 'motor'\nnew = 'auto'\n"
 RULES = "[[assumptions]]\nline = 'motor'\nloss_ratio = 0.7\n[[discount]]\nline = 'motor'\nrate = 0.02\n"
@@ -56,7 +57,7 @@ def test_appended_twins_both_count_with_a_warning(product):
     product.settings()
     product.load("claims", extract("motor"))
     assert "both count" in product.load("claims", extract("twin"), "--append").err
-    product.ok("close")
+    product.close()
     total = "SELECT reserve FROM portfolio_totals WHERE basis = 'paid' AND model = 'chain_ladder'"
     assert product.value(total) == pytest.approx(2 * 1_225_000, abs=2)
     assert product.column("SELECT severity FROM validation_results WHERE check_name = 'loaded_twice'") == ["warns"]
@@ -67,11 +68,11 @@ def test_history_continues_under_the_new_name(product, since):
     product.settings(RULES, MODELS)
     product.load("claims", extract("motor", END - 12))
     product.load("exposure", Book().exposure(END).write_csv(), "--line", "motor")
-    product.ok("close", "--from", "2022-12-31", "--every", "year")
+    product.close("--from", "2022-12-31", "--every", "year")
     product.settings(RULES + RENAME, MODELS)
     product.load("claims", extract("auto", since=since), "--supersede")
     assert max(abs(row["change"]) for row in product.json("close", "--dry-run")) == 0
-    product.ok("close")
+    product.close()
 
     figures = product.rows(
         """SELECT line, reserve, cdr, entered_or_left, restated_data, assumptions, years

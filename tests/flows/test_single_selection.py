@@ -9,6 +9,7 @@ from tests.reference import DATA
 from tests.samples import GAP, STEPS
 from tests.support.known_book import Book, falling, month, seeded_book
 
+pytestmark = pytest.mark.usefixtures("ready_warehouse")
 SINGLE = 'selection = "single"\n'
 LARGE = "[[claims.large]]\nthreshold = 500000\ntreatment = '{}'\n"
 # Reported at 2.0m in 2022, paid 0.8m and raised to 2.6m in 2023, and paid 0.9m more in 2024.
@@ -78,12 +79,10 @@ def test_large_claims_are_in_the_total_its_cdr_and_its_payments(product):
 def test_a_workspace_is_told_once_and_its_large_claims_enter_a_single_selection(product):
     product.settings(LARGE.format("set_apart"))
     with_a_large_claim(product)
-    told = [
-        product.ok("close", "--as-of", day).err.count('selection = "single"') for day in ("2022-12-31", "2023-12-31")
-    ]
+    told = [product.close("--as-of", day).err.count('selection = "single"') for day in ("2022-12-31", "2023-12-31")]
     assert told == [1, 0] and product.rows("FROM selected_totals") == []
     product.settings(SINGLE + LARGE.format("set_apart"))
-    product.ok("close", "--as-of", "2024-12-31")
+    product.close("--as-of", "2024-12-31")
     assert product.rows(TOTAL.format("reserve, cdr"))[0] == pytest.approx((1_225_000 + 900_000, 0), abs=5)
     query = f"""SELECT DISTINCT {", ".join(STEPS)} FROM analysis_of_change
         WHERE valuation_date = '2024-12-31' AND model = 'selected' AND origin = 'total'"""
@@ -98,7 +97,7 @@ def test_one_cdr_one_analysis_and_one_approval(product):
     product.ok("init")
     for kind in ("claims", "exposure"):
         product.ok("load", kind, f"{kind}.csv")
-    product.ok("close", "--from", "2023-12-31", "--every", "half")
+    product.close("--from", "2023-12-31", "--every", "half")
     for view in ("cdr_history", "cdr_by_close", "analysis_of_change"):
         rows = product.rows(f"SELECT * EXCLUDE (basis) FROM {view} WHERE model = 'selected'")
         assert len(rows) == 2 * len(set(rows)) > 0
@@ -141,7 +140,7 @@ def test_an_override_below_the_large_claims_is_not_called_negative(product):
     override = "[[overrides]]\nline = 'all'\norigin = '2021'\nfrom = 2022-12-31\nultimate = 1.5e6\n"
     product.settings(SINGLE + LARGE.format("set_apart") + override + "reason = 'r'\nauthor = 'a'")
     with_a_large_claim(product)
-    product.ok("close", "--as-of", "2022-12-31")
+    product.close("--as-of", "2022-12-31")
     codes = product.value("SELECT code FROM fit_status WHERE model = 'selected' AND basis = 'paid'")
     assert "override_below_reported" in codes and "negative_ultimate" not in codes
 
@@ -156,6 +155,6 @@ def test_large_claims_of_runs_without_paid_are_no_ibnr(product):
     rows += [f"large,2022-01-01,{year}-12-31,2000000" for year in (2022, 2023)]
     product.settings(SINGLE + LARGE.format("set_apart"))
     product.load("claims", "\n".join(["claim,loss date,as of,incurred", *rows]), "--balances")
-    product.ok("close", "--from", "2022-12-31")
+    product.ok("close", "--from", "2022-12-31")  # with a report that lacks paid
     found = product.rows(TOTAL.format("reserve, large_claims, ultimate, cdr"))[-1]
     assert found == pytest.approx((50, 0, 2_000_750, 0), abs=0.5)

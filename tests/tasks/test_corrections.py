@@ -11,6 +11,8 @@ from tests.reference import ROOT
 from tests.support.known_book import Book, load_books, month
 from warehouse.schema import added_since
 
+pytestmark = pytest.mark.usefixtures("ready_warehouse")
+
 
 def test_the_manual_lists_every_correction():
     lines = (ROOT / "docs" / "corrections.md").read_text(encoding="utf-8").splitlines()
@@ -36,7 +38,7 @@ def test_a_correction_explains_only_what_it_touches_and_only_in_an_older_run(pro
 
     product.settings()
     load_books(product, {"full": Book(), "may": Book(first=month(2020, 5))}, month(2023, 12))
-    product.ok("close")
+    product.close()
     alter = "UPDATE store.results SET reserve = reserve + 1 WHERE origin = '2023' AND model = 'selected' AND line = "
     assert verified(f"UPDATE store.runs SET package_version = '0.2.0'; {alter} 'may'") == (1, {("results", None)})
     assert verified("UPDATE store.runs SET package_version = '0.1.0'") == (0, {("results", "part years")})
@@ -62,7 +64,7 @@ def test_a_tail_that_odp_used_to_ignore(product, monkeypatch, selection):
     load_books(product, {"tailed": Book(growth=0.1), "plain": Book()}, month(2023, 12))
     with monkeypatch.context() as as_released:
         as_released.setitem(vars(MODELS["odp"]), "only_if_named", ("tail",))
-        product.ok("close")
+        product.close()
     assert verified("UPDATE store.runs SET package_version = '0.3.0'") == (0, {"tails of odp and munich"})
     alter = "UPDATE store.results SET reserve = reserve + {} WHERE origin = '2023' AND line = '{}' AND model = '{}'"
     for line, model in (("plain", "odp"), ("plain", "selected"), ("tailed", "chain_ladder")):

@@ -7,6 +7,7 @@ from data_contracts.errors import InputError
 from tests.data_contracts.readers.files import said
 from tests.support.claim_books import advised, cells, latest
 
+pytestmark = pytest.mark.usefixtures("ready_warehouse")
 END = "2022-12-31"
 STATED = ("--map", "case_reserve=reserve")
 HEADER = "claim,loss date,transaction date,paid,reserve\n"

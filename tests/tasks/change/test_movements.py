@@ -19,7 +19,7 @@ def movement(product, model, origin="total", line="all"):
 def test_every_cause_at_once(product):
     product.settings()
     product.load("triangles", TRIANGLE)
-    product.ok("close")
+    product.close()
     product.load("triangles", NEXT_DIAGONAL + "2022,1,160,200,500", "--supersede")
     product.load("triangles", "origin,dev,paid\n2022,1,10\n2022,2,20\n2023,1,30", "--line", "bought")
     product.settings(
@@ -34,7 +34,7 @@ def test_every_cause_at_once(product):
         author = "actuary"
         """
     )
-    product.ok("close")
+    product.close()
     simple = (2 + 2.2 + 330 / 160) / 3
     by_model = {
         "payments": -(11 + 22 + 170 + 100),
@@ -61,7 +61,7 @@ def test_a_changed_assumption_is_its_own_step(product):
     )
     product.load("triangles", TRIANGLE)
     product.load("triangles", NEXT_DIAGONAL)
-    product.ok("close", "--from", "2022-12-31")
+    product.close("--from", "2022-12-31")
     assert movement(product, "bornhuetter_ferguson", "2022")["assumptions"] == pytest.approx(
         0.2 * 500 * (1 - 1 / (1.1 * 1.05))
     )

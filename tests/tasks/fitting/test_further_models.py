@@ -64,5 +64,5 @@ def test_average_cost_on_a_noise_free_book_with_counts(product):
     claims = book.claims(QUARTERS[-1])
     claims.with_columns(claim_id=claims["accident_date"].cast(str)).write_csv(product.folder / "claims.csv")
     product.ok("load", "claims", "claims.csv")
-    product.ok("close", "--from", "2023-12-31", "--every", "quarter")
+    product.close("--from", "2023-12-31", "--every", "quarter")
     assert misses(product, {"all": book}, ["average_cost"]) == []

@@ -93,12 +93,12 @@ def test_a_gap_blocks_every_kind_of_close_until_it_is_filled_or_vouched_for(prod
     for name, dates in parts.items():
         product.load("claims", claims.filter(pl.col("transaction_date").is_between(*dates)).write_csv())
         if name == "gap":
-            product.ok("close", "--from", "2023-12-31")
+            product.close("--from", "2023-12-31")
     product.ok("withdraw", 2, "--reason", "wrong file")
     assert "is confirmed" in product.ok("verify").out
     assert "quiet" not in product.value("SELECT max(settings) FROM runs")
 
-    product.ok("close", "--as-of", "2023-12-31")
+    product.close("--as-of", "2023-12-31")
     for flags in (("--as-of", "2024-03-31"), ("--dry-run",), ()):
         message = product.refused("close", *flags)
         assert 'line mo"tor: no load covers 2024-01-01 to 2024-03-31' in message
@@ -110,6 +110,6 @@ def test_a_gap_blocks_every_kind_of_close_until_it_is_filled_or_vouched_for(prod
 
     product.settings()
     product.load("claims", claims.filter(pl.col("transaction_date").is_between(*FIRST_QUARTER)).write_csv())
-    product.ok("close", "--from", "2024-03-31")
+    product.close("--from", "2024-03-31")
     reserves = product.column("SELECT reserve FROM portfolio_totals WHERE valuation_date = '2024-06-30'")
     assert reserves == pytest.approx([1_225_000] * 4, abs=1)

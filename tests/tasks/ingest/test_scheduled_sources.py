@@ -13,6 +13,7 @@ from data_contracts.settings.operations import Source
 from flows.runtime.logs import show_progress
 from tests.support.extracts import HEADER, count_loads, paid, paid_by_line, payments, pick_all_up, save, save_in_parts
 
+pytestmark = pytest.mark.usefixtures("ready_warehouse")
 EXTRA = "999,2022-06-01,2023-05-05,7"
 
 

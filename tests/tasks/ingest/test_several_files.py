@@ -13,6 +13,7 @@ from data_contracts.workspace import open_workspace
 from tests.support.extracts import HEADER, count_loads, paid, paid_by_line, payments, save, save_in_parts
 from warehouse.inputs.extract import read_coverage
 
+pytestmark = pytest.mark.usefixtures("ready_warehouse")
 CELLS = "origin,dev,paid"
 TRIANGLE = ["2020,1,100", "2020,2,150", "2020,3,165", "2021,1,120", "2021,2,180", "2022,1,130"]
 

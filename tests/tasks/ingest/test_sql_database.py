@@ -15,6 +15,7 @@ from tests.support.extracts import count_loads, paid, pick_all_up, save
 from tests.support.ports import free_port
 from tests.support.postgres import PASSWORD, USER, postgres_server
 
+pytestmark = pytest.mark.usefixtures("ready_warehouse")
 HEADER = "line,claim_id,accident_date,transaction_date,paid"
 # Motor develops by 1.5, for a reserve of 100.10; fire by 2, for 30.03.
 CLAIMS = [
@@ -179,7 +180,7 @@ def test_every_route_closes_to_the_same_cent(books, prefect_server, route):
         load(books)
     else:
         books.ok("load", "claims", "lake" if route == "folder" else "claims.csv")
-    books.ok("close")
+    books.close()
     reserves = books.rows("SELECT line, reserve FROM reserve_totals WHERE model = 'chain_ladder'")
     assert dict(reserves) == pytest.approx({"motor": 100.10, "fire": 30.03}, abs=1e-9)
     assert "is confirmed" in books.ok("verify").out

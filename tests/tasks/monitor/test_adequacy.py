@@ -10,6 +10,7 @@ from reserving_engine.monitor.shifts import at_new_prices, kind_of_shift, pool_s
 from tasks.backtest.monitor_scores import forecast_scores
 from tests.reference import SQUARES_SAMPLE
 
+pytestmark = pytest.mark.usefixtures("ready_warehouse")
 PAID = np.array([0.25, 0.5, 0.68, 0.8, 0.88, 0.94, 0.98, 1, 1, 1, 1, 1])
 REPORTED = np.array([0.7, 0.88, 0.95, 0.98, 1, 1, 1, 1, 1, 1, 1, 1])
 SINGLE = 'selection = "single"\n'
@@ -97,7 +98,7 @@ def load(product, *books):
 def test_a_first_close_says_by_how_much_a_booked_reserve_is_short(product, selection):
     product.settings(selection)
     load(product, triangle("right"), triangle("short", held_share=0.6))
-    product.ok("close")
+    product.close()
     truth = 1000 * (1 - PAID).sum()
     found = {
         line: figures
@@ -126,7 +127,7 @@ def test_a_shortfall_is_found_where_booked_ultimates_are_missing(product):
             booked_ultimate=pl.when(pl.col("origin") + pl.col("dev") < 2024).then("booked_ultimate")
         ),
     )
-    product.ok("close", "--from", "2021-12-31")
+    product.close("--from", "2021-12-31")
     query = (
         "SELECT model, kind, expected_runoff, sentence FROM verdicts WHERE valuation_date = '2023-12-31' AND line = ?"
     )
@@ -146,7 +147,7 @@ def test_a_half_years_booked_ultimate_may_be_the_whole_years(product, booked):
     ]
     product.settings(SINGLE)
     product.load("triangles", "\n".join(["origin,valuation,paid,booked_ultimate,premium", *rows]))
-    product.ok("close")
+    product.close()
     reserve, runoff, sentence = product.rows("SELECT reserve, expected_runoff, sentence FROM verdicts")[0]
     assert (reserve, runoff) == pytest.approx((300 + 200, 0), abs=5)
     assert ("whole period" in sentence) == (booked == 1000)
@@ -171,7 +172,7 @@ def test_a_shift_is_named_for_what_it_looks_like(product):
     kinds = ("inflation", "faster_settlement", "stronger_case_reserves")
     product.settings(SINGLE)
     load(product, *(triangle(kind, str(seed), kind, seed=seed) for kind in kinds for seed in range(4)))
-    product.ok("close", "--from", "2019-12-31")
+    product.close("--from", "2019-12-31")
     last = "valuation_date = '2023-12-31'"
     found = product.rows(f"SELECT line, kind, verdict FROM verdicts WHERE {last} AND level = 'line'")
     assert sorted(found) == [(kind, kind, "change") for kind in sorted(kinds)]

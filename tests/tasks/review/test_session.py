@@ -12,6 +12,7 @@ from tasks.review.session import Session
 from tests.reference import ROOT
 from tests.samples import BOTH_YEARS, CLAIMS, TRIANGLE
 
+pytestmark = pytest.mark.usefixtures("ready_warehouse")
 PLACE = ("all", "all")
 SINGLE = 'selection = "single"\n'
 ON_PAID = SINGLE + '[[selection]]\nuse = "paid.chain_ladder"\n'
@@ -202,7 +203,7 @@ def test_the_close_gives_what_the_page_showed_at_a_quarter_end_with_large_claims
     ]
     product.load("claims", "\n".join([*CLAIMS.split(), *more, "c,2022-01-15,2023-06-30,200,0"]))
     product.load("exposure", "origin,premium\n" + "\n".join(f"{year},800" for year in range(2019, 2024)))
-    product.ok("close", "--from", "2022-12-31", "--as-of", "2023-03-31")
+    product.close("--from", "2022-12-31", "--as-of", "2023-03-31")
     review, basis = Review(product), None if selection == "single" else "paid"
     review.exclude("2020", 2)
     review.do("pick", basis="reported", age=1, value=1.4)
@@ -210,7 +211,7 @@ def test_the_close_gives_what_the_page_showed_at_a_quarter_end_with_large_claims
     review.do("override", basis=basis, origin="2023", ultimate=260)
     shown = review.view["selections"][0]
     assert review.save()["overrides"][0]["ultimate"] != 260 == pytest.approx(shown["rows"][-2]["ultimate"])
-    product.ok("close")
+    product.close()
     where = "valuation_date = '2023-06-30' AND basis = 'paid' AND model = 'selected'"
     total = shown["rows"][-1]
     assert product.rows(f"SELECT reserve, msep FROM reserve_totals WHERE {where}") == [

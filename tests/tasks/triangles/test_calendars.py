@@ -4,6 +4,7 @@ import pytest
 
 from tests.samples import BOTH_YEARS, CLAIMS, GAP, TRIANGLE, ULTIMATES
 
+pytestmark = pytest.mark.usefixtures("ready_warehouse")
 HEADER = "accident_date,transaction_date,paid\n"
 BOTH = ("chain_ladder", "bornhuetter_ferguson")
 LOSS_RATIO = "[[assumptions]]\nloss_ratio = 0.5\n"
@@ -22,7 +23,7 @@ MID_YEAR = f"""{HEADER}
 def closed(product, kind, text, settings="", *flags, **named):
     product.settings(settings, **named)
     product.load(kind, text)
-    product.ok("close", *flags)
+    product.close(*flags)
     return product
 
 
@@ -37,7 +38,9 @@ def closed(product, kind, text, settings="", *flags, **named):
     ],
 )
 def test_origins_follow_the_declared_calendar(product, calendar, origins):
-    closed(product, "claims", HEADER + "2021-09-30,2021-09-30,1\n2021-10-01,2021-12-31,2", calendar=calendar)
+    product.settings(calendar=calendar)
+    product.load("claims", HEADER + "2021-09-30,2021-09-30,1\n2021-10-01,2021-12-31,2")
+    product.ok("close")  # with a report for each calendar
     assert product.column("SELECT DISTINCT origin FROM triangles ORDER BY 1") == origins
 
 
@@ -96,7 +99,7 @@ def test_four_quarterly_cdrs_add_up_to_the_years(product, grain):
     product.settings(LOSS_RATIO, models=BOTH, calendar=f"origin_grain = '{grain}'")
     product.ok("load", "claims", "claims.csv")
     product.ok("load", "exposure", "exposure.csv")
-    product.ok("close", "--from", "2019-12-31")
+    product.close("--from", "2019-12-31")
     compared = product.rows(
         """SELECT count(*), sum(prior_years_cdr), any_value(h.cdr) FROM cdr_by_close
         JOIN cdr_history h USING (calendar_year, basis, model) WHERE calendar_year = 2020 GROUP BY basis, model"""
@@ -200,7 +203,7 @@ def test_balances_brought_forward_are_not_increments(product):
     closed(product, "claims", claims)
     assert "history_starts_late" in product.column("SELECT check_name FROM validation_results")
     product.settings("[claims]\nhistory_starts = 2021-01-01")
-    product.ok("close")
+    product.close()
     assert product.column(ULTIMATES, "chain_ladder") == pytest.approx(
         [330, 225 * 1.1, 100 * 1.5 * 1.1, 10 * 2 * 1.5 * 1.1]
     )

@@ -10,6 +10,7 @@ import pytest
 from tests.reference import DATA, large_file, rows
 from tests.samples import CLAIMS, GAP, ULTIMATES
 
+pytestmark = pytest.mark.usefixtures("ready_warehouse")
 HEADER = "claim_id,accident_date,transaction_date,paid,case_change\n"
 LATEST = "SELECT latest FROM reserve_totals WHERE model = 'chain_ladder' AND basis = 'paid' ORDER BY valuation_date"
 
@@ -22,7 +23,7 @@ def loaded(product):
 
 
 def test_three_commands_give_paid_reported_and_count_triangles(loaded):
-    loaded.ok("close")
+    loaded.close()
     assert loaded.rows("SELECT origin, age, paid, reported, claim_count FROM triangles ORDER BY ALL") == [
         ("2020", 1, 100, 150, 1),
         ("2020", 2, 200, 230, 1),
@@ -58,13 +59,13 @@ def test_an_overlap_is_refused_until_the_user_says_what_it_is(loaded):
     assert loaded.value("SELECT count(*) FROM store.claim_rows") == 6
 
     loaded.ok("load", "claims", later, "--supersede")
-    loaded.ok("close")
+    loaded.close()
     assert loaded.column(LATEST) == [590 - 20 - 150 + 25 + 160]
     loaded.ok("withdraw", 2, "--reason", "it was an addition")
-    loaded.ok("close")
+    loaded.close()
     assert loaded.column(LATEST) == [590]
     loaded.ok("load", "claims", later, "--append")
-    loaded.ok("close")
+    loaded.close()
     assert loaded.column(LATEST) == [590 + 25 + 160]
     assert loaded.value("SELECT count(*) FROM store.claim_rows") == 10
 
@@ -76,9 +77,9 @@ def test_a_bad_row_loads_nothing_and_gives_its_line(product):
 
 
 def test_a_back_dated_entry_is_restated_history(loaded):
-    loaded.ok("close", "--as-of", "2021-12-31")
+    loaded.close("--as-of", "2021-12-31")
     loaded.load("claims", HEADER + "b,2021-02-01,2021-11-20,7,0", "--append")
-    loaded.ok("close")
+    loaded.close()
     assert loaded.column(LATEST) == [300, 597]
     restated = "SELECT basis, origin, age, was, now FROM restated_history ORDER BY ALL"
     assert loaded.rows(restated) == [("paid", "2021", 1, 100, 107), ("reported", "2021", 1, 160, 167)]
@@ -89,7 +90,7 @@ def test_control_totals_block_a_close_that_disagrees(loaded):
     loaded.settings("[[control_totals]]\nas_of = 2022-12-31\npaid = 591")
     assert "paid is 590.00 in the triangles but 591.00 in the control total" in loaded.refused("close")
     loaded.settings("[[control_totals]]\nas_of = 2022-12-31\npaid = 591\nreported = 680\ntolerance = 1")
-    loaded.ok("close")
+    loaded.close()
     assert loaded.column("SELECT difference FROM reconciliation WHERE compared_to = 'control_total' ORDER BY 1") == [
         -1,
         0,
@@ -108,7 +109,7 @@ def test_large_claims_leave_the_triangles_and_still_reconcile(loaded, treatment,
         f"[[claims.large]]\nthreshold = 210\ntreatment = '{treatment}'\n"
         "[[control_totals]]\nas_of = 2022-12-31\npaid = 590"
     )
-    loaded.ok("close")
+    loaded.close()
     assert loaded.column("SELECT paid FROM triangles ORDER BY origin, age") == paid
     assert loaded.rows("SELECT origin, claims, excess_paid, excess_reported FROM large_claims ORDER BY 1") == excess
     assert loaded.column("SELECT DISTINCT difference FROM reconciliation") == [0]
@@ -116,7 +117,7 @@ def test_large_claims_leave_the_triangles_and_still_reconcile(loaded, treatment,
 
 def test_a_payment_before_its_accident_counts_at_the_first_age(loaded):
     loaded.load("claims", HEADER + "d,2022-01-15,2021-12-20,50,0", "--append")
-    loaded.ok("close", "--from", "2021-12-31", "--every", "year")
+    loaded.close("--from", "2021-12-31", "--every", "year")
     assert loaded.column(LATEST) == [300, 640]
     warned = "SELECT origin, age FROM validation_results WHERE check_name = 'dated_before_accident'"
     assert loaded.rows(warned) == [("2022", 1)]
@@ -139,7 +140,7 @@ def test_a_close_reads_the_companys_database_and_leaves_it_alone(product, source
         )
     before = company.read_bytes()
     product.settings(f"[claims.database]\npath = 'company.duckdb'\n{source}")
-    product.ok("close")
+    product.close()
     assert product.column(ULTIMATES, "chain_ladder") == pytest.approx([220, 242, 346.5])
     assert company.read_bytes() == before
 
@@ -185,7 +186,7 @@ def test_prism_matches_an_independent_chain_ladder_to_a_cent(product, grain):
     product.settings(calendar=f"origin_grain = '{grain}'")
     fields = ("accident_date=AccidentDate", "transaction_date=PaymentDate", "paid=Paid", "line=Line")
     product.ok("load", "claims", listing, *(part for field in fields for part in ("--map", field)))
-    product.ok("close", "--from", "2017-06-30", "--as-of", "2017-12-31", "--every", "half")
+    product.close("--from", "2017-06-30", "--as-of", "2017-12-31", "--every", "half")
     expected = [row for row in rows(DATA / "expected_prism_chain_ladder.csv") if row["origin_grain"] == grain]
     assert len(expected) == 4
     for row in expected:
@@ -225,7 +226,7 @@ def test_simulate_is_seeded_and_its_jump_raises_only_later_payments_of_the_first
 def test_the_same_file_under_another_line_is_not_counted_twice(loaded):
     assert "--supersede" in loaded.refused("load", "claims", "claims.csv", "--line", "motor")
     loaded.ok("load", "claims", "claims.csv", "--line", "motor", "--supersede")
-    loaded.ok("close")
+    loaded.close()
     assert loaded.column(LATEST) == [590]
 
 
@@ -233,7 +234,7 @@ def test_supersede_repairs_a_mistaken_append(loaded):
     whole = loaded.write("whole.csv", CLAIMS + "d,2022-05-01,2022-06-01,10,0")
     for flag in ("--append", "--supersede", "--supersede"):
         loaded.ok("load", "claims", whole, flag)
-    loaded.ok("close")
+    loaded.close()
     assert (loaded.column(LATEST), loaded.value("SELECT count(*) FROM loads")) == ([600], 3)
 
 
@@ -245,20 +246,20 @@ def test_supersede_goes_by_line_takes_in_a_redated_last_entry_and_names_what_sur
     product.load("claims", extract("marine,m,2020-05-01,2021-06-01,1000,0"))
     later = extract("marine,n,2022-05-01,2022-12-01,10,0").replace("2022-12-31", "2022-12-30")
     assert "1 rows of load 1 (marine)" in product.load("claims", later, "--supersede").err
-    product.ok("close")
+    product.close()
     assert sorted(product.column(LATEST)) == [590, 1010]
 
 
 def test_a_date_in_the_future_does_not_move_the_close(loaded):
     assert "in the future" in loaded.load("claims", HEADER + "c,2022-01-15,2132-03-20,5,0").err
-    loaded.ok("close")
+    loaded.close()
     assert loaded.rows("SELECT valuation_date::VARCHAR FROM runs") == [("2022-12-31",)]
 
 
 def test_a_claim_that_grows_large_is_a_transfer_and_no_release(loaded):
     loaded.settings("[[claims.large]]\nthreshold = 500\ntreatment = 'set_apart'")
     loaded.load("claims", HEADER + "x,2021-03-01,2021-07-01,400,0\nx,2021-03-01,2022-07-01,5000,0", "--append")
-    loaded.ok("close", "--from", "2021-12-31", "--every", "year")
+    loaded.close("--from", "2021-12-31", "--every", "year")
     where = "WHERE model = 'chain_ladder' AND basis = 'paid' AND origin ="
     assert loaded.rows(f"SELECT large_claim_transfer, cdr FROM cdr_by_origin {where} '2021'") == [
         pytest.approx((-800, -42))
@@ -271,7 +272,7 @@ def test_a_late_claim_from_before_the_first_origin_is_a_payment_and_a_loss(loade
     loaded.settings("[[assumptions]]\nloss_ratio = 1\npattern = [0.5, 0.5]", ["bornhuetter_ferguson"])
     loaded.load("exposure", "origin,premium\n2019,200\n2020,200\n2021,200\n2022,200")
     loaded.load("claims", HEADER + "z,2019-03-01,2022-07-01,1000,0", "--append")
-    loaded.ok("close", "--from", "2021-12-31", "--every", "year")
+    loaded.close("--from", "2021-12-31", "--every", "year")
     where = "WHERE model = 'selected' AND basis = 'paid'"
     assert loaded.value(f"SELECT payments FROM analysis_of_change {where} AND origin = 'total'") == -1290
     assert loaded.value(f"SELECT cdr FROM cdr_history {where}") == pytest.approx(-1000 - 20 - 20)
@@ -279,7 +280,7 @@ def test_a_late_claim_from_before_the_first_origin_is_a_payment_and_a_loss(loade
 
 
 def test_an_entry_moved_into_the_last_close_makes_a_new_run_although_the_triangle_is_the_same(loaded):
-    loaded.ok("close", "--from", "2022-09-30")
+    loaded.close("--from", "2022-09-30")
     loaded.load("claims", HEADER + "a,2020-03-01,2022-09-01,5,0\na,2020-03-01,2022-12-01,-5,0", "--append")
-    loaded.ok("close")
+    loaded.close()
     assert loaded.rows("SELECT was, now FROM restated_history WHERE basis = 'paid'") == [(200, 205)]

@@ -14,6 +14,7 @@ from tests.product import Product
 from tests.reference import DATA
 from tests.support.claim_books import as_loss_runs, built, cells, findings, latest, simulated_transactions
 
+pytestmark = pytest.mark.usefixtures("ready_warehouse")
 HEADER = "line,claim_id,accident_date,evaluation_date,paid,case_reserve\n"
 RUNS = {
     2021: ["motor,A,2021-03-25,1000,4000"],
@@ -285,11 +286,11 @@ def test_they_close_to_the_same_cent_and_verify_after_later_loads(tmp_path_facto
     for product in (ledger, runs):
         product.settings()
     ledger.load("claims", transactions.write_csv())
-    ledger.ok("close", "--from", "2022-12-31", "--every", "year")
+    ledger.close("--from", "2022-12-31", "--every", "year")
     runs.load("claims", as_loss_runs(transactions, QUARTER_ENDS[3:-4:4]).write_csv(), "--balances")
-    runs.ok("close")
+    runs.close()
     runs.load("claims", as_loss_runs(transactions, QUARTER_ENDS[-1:]).write_csv(), "--balances")
-    runs.ok("close")
+    runs.close()
     for query in (
         "SELECT reserve FROM reserves ORDER BY valuation_date, line, basis, model, origin",
         "SELECT cdr FROM cdr_history ORDER BY line, basis, model",
@@ -302,7 +303,7 @@ def test_they_close_to_the_same_cent_and_verify_after_later_loads(tmp_path_facto
 def test_a_move_is_restated_history_and_no_payment(product):
     product.settings()
     load(product, RUNS | {2023: [RUNS[2023][0], "motor,B,2021-11-14,1500,500", RUNS[2023][2]]})
-    product.ok("close", "--from", "2022-12-31")
+    product.ok("close", "--from", "2022-12-31")  # with a report on loss runs
     restated = "SELECT origin, age, was, now FROM restated_history WHERE basis = 'paid' ORDER BY ALL"
     assert product.rows(restated) == [("2021", 2, 3000, 3500), ("2022", 1, 500, 0)]
     assert "is confirmed" in product.ok("verify").out

@@ -6,6 +6,7 @@ import pytest
 from tests.reference import DATA
 from tests.support.claim_books import built, cells, findings, latest
 
+pytestmark = pytest.mark.usefixtures("ready_warehouse")
 HEADER = "line,claim_id,accident_date,transaction_date,paid,case_change\n"
 TRIANGLE = "2021,1,100,{}\n2021,2,150,{}\n2022,1,200,{}"
 ACCOUNT = ("line", "loaded", "superseded", "after_valuation", "in_triangles", "large_claims")
@@ -91,7 +92,7 @@ def test_payments_by_year_are_known_only_at_year_ends(books):
 def test_payments_by_month_or_period_number(product, year):
     product.settings(calendar="origin_grain = 'month'")
     product.load("claims", (DATA / "cases" / "period-transactions.csv").read_text().replace("2024-0", year))
-    product.ok("close")
+    product.close()
     assert product.value("SELECT reserve FROM reserve_totals WHERE model = 'chain_ladder'") == pytest.approx(66)
 
 

@@ -18,6 +18,7 @@ from tests.reference import DATA, large_file
 from tests.support.known_book import WINTER, Book, load_books, month
 from warehouse.inputs.extract import read_coverage, read_inputs
 
+pytestmark = pytest.mark.usefixtures("ready_warehouse")
 CASES = DATA / "cases"
 QUARTER_ENDS = [month(2024, number) for number in (3, 6, 9, 12)]
 
