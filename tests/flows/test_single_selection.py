@@ -79,7 +79,9 @@ def test_large_claims_are_in_the_total_its_cdr_and_its_payments(product):
 def test_a_workspace_is_told_once_and_its_large_claims_enter_a_single_selection(product):
     product.settings(LARGE.format("set_apart"))
     with_a_large_claim(product)
-    told = [product.close("--as-of", day).err.count('selection = "single"') for day in ("2022-12-31", "2023-12-31")]
+    told = [
+        product.ok("close", "--as-of", day).err.count('selection = "single"') for day in ("2022-12-31", "2023-12-31")
+    ]
     assert told == [1, 0] and product.rows("FROM selected_totals") == []
     product.settings(SINGLE + LARGE.format("set_apart"))
     product.close("--as-of", "2024-12-31")
