@@ -14,6 +14,7 @@ import pytest
 from filelock import FileLock
 
 from data_contracts.workspace import create_workspace
+from flows.runtime.environment import configure_libraries
 from flows.runtime.server import own_server, send_what_is_queued
 from tests.product import Outcome, Product
 from tests.samples import BOTH_YEARS
@@ -26,7 +27,7 @@ if not IS_WORKER:
     # Prefect reads these when it is first imported.
     os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="reserving-tests-")
     os.environ["PREFECT_API_URL"] = f"http://127.0.0.1:{free_port()}/api"
-    os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
+    configure_libraries()
 HOME, API = os.environ["PREFECT_HOME"], os.environ["PREFECT_API_URL"]
 PORT = urlsplit(API).port
 
@@ -36,6 +37,7 @@ FIRST = (
     "tests/tasks/monitor/test_monitor.py",
     "tests/flows/test_known_truth.py",
     "tests/reserving_engine/test_every_model.py",
+    "tests/flows/runtime/test_serve.py",
     "tests/warehouse/",
 )
 LAST = ("tests/reserving_engine/", "tests/data_contracts/")

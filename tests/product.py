@@ -9,7 +9,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 from flows.cli import main
-from warehouse.database import attached
+from warehouse.instances import attached
 
 COMMAND = str(Path(sys.executable).with_name("reserving"))
 

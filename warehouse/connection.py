@@ -1,5 +1,6 @@
 """Opening DuckDB files: briefly, waiting a bounded time for other programs, and never writing to a doubtful one."""
 
+import errno
 import logging
 import re
 import shutil
@@ -10,15 +11,19 @@ from pathlib import Path
 
 import duckdb
 
-from data_contracts.errors import InputError
-from data_contracts.workspace import Workspace, replacing
+from data_contracts.errors import UNREADABLE, InputError
+from data_contracts.workspace import Workspace
+from data_contracts.writing import replacing
 from warehouse.damage import file_state, looks_so_far, note_looks, read_every_table, read_part_of_every_table
-from warehouse.database import CONFIG, Database, attached
+from warehouse.database import CONFIG, Database
+from warehouse.instances import attached
 from warehouse.locks import holding, wait_for
 from warehouse.schema import latest_version, migrate, stored_version
 
 log = logging.getLogger("reserving")
 _LOCKED = re.compile("Could not set lock|being used by another process|already open in")
+_HELD_BY_CALLER = re.compile("Unique file handle conflict|with a different configuration")
+_DENIED = re.compile("Permission denied|Operation not permitted|Access is denied|Read-only file system")
 _DAMAGED = re.compile("corrupt|checksum|Could not read (enough|all) bytes|Serialization Error", re.IGNORECASE)
 _FILE_FAULTS = (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException)
 _RESTORE = "If it is damaged, restore it from a backup"
@@ -60,7 +65,15 @@ def _opened(opener: _Opener, path: Path, wait_seconds: float, write: bool) -> It
         except (duckdb.Error, UnicodeDecodeError) as error:
             if _LOCKED.search(str(error)):
                 return None
-            remedy = "Check its permissions and the disk's free space" if write else _RESTORE
+            if _HELD_BY_CALLER.search(str(error)):
+                raise InputError(
+                    f"This program has a DuckDB connection of its own to {path}, beside which the pipeline cannot open "
+                    "it. Nothing is wrong with the file. Close that connection, or detach the file, and call again."
+                ) from None
+            if denied := _DENIED.search(str(error)):
+                message = f"Cannot {'write to' if write else 'read'} {path}: {denied[0]}. {UNREADABLE}."
+                raise InputError(message) from PermissionError(errno.EACCES, denied[0])  # which is tried again
+            remedy = "Check the disk's free space" if write else _RESTORE
             raise InputError(f"Cannot open {path}, which is left as it is: {error}. {remedy}.") from None
 
     with ExitStack() as closing:

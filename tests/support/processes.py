@@ -151,6 +151,11 @@ def _redirected(out, err, function, *arguments):
     sys.exit(function(*arguments))
 
 
+def command_obeying_permissions(folder, *arguments):
+    obey_permissions()
+    return _command(folder, list(arguments), None, None)
+
+
 def call_scheduled_close(folder, day):
     obey_permissions()
     pkgutil.resolve_name("flows.scheduled.scheduled_close")(str(folder), day)

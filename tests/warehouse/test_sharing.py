@@ -10,10 +10,12 @@ import openpyxl
 import polars as pl
 import pytest
 
+from data_contracts.errors import InputError
+from flows.close import close as close_flow
 from tasks import steps
 from tests.samples import TRIANGLE
 from tests.support.permissions import held
-from tests.support.processes import after, call_scheduled_close
+from tests.support.processes import after, call_scheduled_close, command_obeying_permissions
 from tests.support.states import contents, figures, files, leftovers, runs, wait_at_most
 from warehouse.locks import BusyError
 
@@ -79,6 +81,23 @@ def test_a_reader_that_stays_fails_the_close_and_the_next_one_records_that(proce
     product.ok("close")
     assert [status for _, status in runs(product)] == ["succeeded", "failed", "succeeded"]
     assert figures(product) == figures(closed)
+
+
+@pytest.mark.parametrize("read_only", [True, False])
+def test_the_callers_own_connection_is_not_taken_for_damage(copy, half_closed, closed, read_only):
+    product = copy(half_closed)
+    with bi_tool(product, read_only), pytest.raises(InputError, match="connection of its own") as refusal:
+        close_flow(str(product.folder))
+    assert "backup" not in str(refusal.value)
+    close_flow(str(product.folder))
+    assert figures(product) == figures(closed)
+
+
+def test_a_warehouse_that_may_not_be_read_is_not_taken_for_damaged(processes, copy, closed):
+    product = copy(closed)
+    (product.folder / "warehouse.duckdb").chmod(0)
+    said = processes.fork(command_obeying_permissions, product.folder, "runs").outcome().err
+    assert "Permission denied" in said and "check its permissions" in said and "backup" not in said
 
 
 def test_a_step_that_finds_a_file_held_is_retried(copy, closed):

@@ -9,8 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 import duckdb
 import pytest
 
-from warehouse import database
-from warehouse.database import attached
+from warehouse import instances
+from warehouse.instances import attached
 
 
 def stored(path, number):
@@ -62,11 +62,11 @@ def test_a_reader_writes_only_temporary_tables_of_its_own(path):
 
 
 def test_a_writer_has_the_file_alone_and_leaves_no_journal(path):
-    with attached(path), pytest.raises(duckdb.Error, match="open already"), attached(path, write=True):
+    with attached(path), pytest.raises(duckdb.Error, match="already open"), attached(path, write=True):
         pass
     with attached(path, write=True) as connection:
         connection.execute("UPDATE numbers SET number = 2")
-        with pytest.raises(duckdb.Error, match="open already"):
+        with pytest.raises(duckdb.Error, match="already open"):
             read(path)
         assert not another_program_can_write(path)
     assert list(path.parent.iterdir()) == [path]
@@ -87,16 +87,16 @@ def test_a_failure_frees_the_file(path):
 
 
 def test_no_instance_is_kept_after_a_large_file(path, monkeypatch):
-    monkeypatch.setattr(database, "_SMALL_BYTES", 1)
+    monkeypatch.setattr(instances, "_SMALL_BYTES", 1)
     read(path)
-    assert not database._instances
+    assert not instances._instances
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="This system does not fork")
 def test_a_forked_child_reads_and_ends(path):
     program = """if True:
         import os, sys, pathlib
-        from warehouse.database import attached
+        from warehouse.instances import attached
         def read():
             with attached(pathlib.Path(sys.argv[1])) as connection:
                 assert connection.execute("FROM numbers").fetchall() == [(1,)]
