@@ -16,7 +16,12 @@ from benchmarks.measuring import Work, measured, print_header, print_row
 from benchmarks.triangles import portfolio, simulated, squares_flag
 
 COMMAND = str(Path(sys.executable).with_name("reserving"))
-EMPTY_FLOW = "import flows; from prefect import flow; flow(name='empty')(lambda: None)()"
+EMPTY_FLOW = """
+from flows.runtime.environment import configure_libraries
+configure_libraries()
+from prefect import flow
+flow(name="empty")(lambda: None)()
+"""
 BOOTSTRAP = '[close]\nmodels = ["odp"]\n[[assumptions]]\nbootstrap = "residual"\ndraws = 500000\n'
 SIMULATED_SEGMENTS = 40
 

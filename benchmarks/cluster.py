@@ -17,6 +17,7 @@ import polars as pl
 
 from data_contracts.readers import ReadOptions
 from data_contracts.workspace import create_workspace, open_workspace
+from flows.runtime.environment import configure_libraries
 from flows.runtime.server import prefect_server
 from tasks.ingest.loading import load_triangles
 from warehouse.connection import open_warehouse
@@ -54,7 +55,7 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--draws", type=int, default=20_000, help="of the bootstrap in the heavy close")
     options = parser.parse_args()
-    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    configure_libraries()
     cases = {"Default models": LIGHT, f"ODP bootstrap, {options.draws:,} draws": simulating(options.draws)}
     with prefect_server(), TemporaryDirectory() as scratch:
         from distributed import LocalCluster

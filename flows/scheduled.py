@@ -7,10 +7,11 @@ from data_contracts.errors import InputError
 from data_contracts.workspace import Workspace
 from flows.checklists.close import close_dates
 from flows.recording import Closed, recording, sole_close
-from flows.runtime.environment import return_to_served_folder
+from flows.runtime.environment import settle_in_served_run
 from flows.runtime.logs import log, show_progress
 from flows.runtime.own_flow import own_flow
 from flows.runtime.run_names import name_run
+from reporting.report import report_path
 from tasks import steps
 from tasks.planning.close_plan import plan_close
 from tasks.planning.schedule import dates_to_close, due_date
@@ -25,7 +26,7 @@ def scheduled_close(workspace: str = ".", as_of: date | None = None) -> list[Clo
     """Load the sources and close up to `as_of`; by default, the period end that the scheduled time is for."""
     from prefect.runtime import flow_run
 
-    return_to_served_folder()
+    settle_in_served_run()
     if not log.handlers:
         show_progress()
     try:
@@ -46,9 +47,12 @@ def _catch_up(workspace: Workspace, due: date) -> list[Closed]:
     for source in workspace.settings.sources:
         steps.load_source(workspace, source)
     with open_warehouse(workspace) as database:
-        days, load_ids = dates_to_close(due, current_runs(database), workspace.settings), live_load_ids(database)
+        earlier, load_ids = current_runs(database), live_load_ids(database)
+    if earlier and not report_path(workspace, max(earlier)).exists():
+        steps.report(workspace, max(earlier))  # of a run that died just after publishing
     closed = []
-    for day in days:
+    for day in dates_to_close(due, earlier, workspace.settings):
+        name_run(workspace, day)  # so that a failure names the date that stopped it
         with recording(plan_close(workspace, day, load_ids)) as run:
             steps.check_freshness(run.plan)
         steps.plan_dates(workspace, day, None, None)  # refuses what a close by hand would

@@ -9,11 +9,13 @@ from data_contracts.errors import InputError
 from data_contracts.schemas import SERIES_KEY
 from data_contracts.settings import Settings
 from data_contracts.workspace import Workspace
+from flows.runtime.logs import log
 from tasks import steps
 from tasks.change.kept import read_kept
 from tasks.frames import IS_ORIGIN
 from tasks.planning.close_plan import ClosePlan
-from tasks.validation.blocking import blocking_reason
+from tasks.triangles.building import Triangles
+from tasks.validation.blocking import blocking_reason, describe_findings
 from warehouse.connection import open_warehouse, reading_together
 from warehouse.results.history import recorded_settings
 from warehouse.results.runs import current_runs, stored_run
@@ -33,10 +35,8 @@ def compare_settings(opened: Workspace, day: date, load_ids: list[int]) -> tuple
             inputs, load_faults = steps.extract(plan), steps.check_loads(plan)
         triangles = steps.build_triangles(plan, inputs)
         findings = pl.concat([load_faults, failed_checks(triangles.cells, BLOCKING_CHECKS), triangles.findings])
-        if settings is now and (suites := steps.read_suites(plan, triangles)).suites:
-            from tasks.validation.expectations import team_findings  # imports Great Expectations, which is slow
-
-            findings = pl.concat([findings, *team_findings(suites, settings.periods)])
+        if settings is now:
+            findings = pl.concat([findings, *_try_suites(plan, triangles)])
         if reason := blocking_reason(findings, settings.periods):
             raise InputError(f"The close at {day} would be blocked.\n{reason}")
         results = steps.select_ultimates(plan, steps.fit_models(plan, triangles.cells)).fits.results
@@ -55,3 +55,16 @@ def compare_settings(opened: Workspace, day: date, load_ids: list[int]) -> tuple
     return baseline.valuation_date if baseline else None, both.with_columns(
         change=pl.col("reserve") - pl.col("reserve_before")
     )
+
+
+def _try_suites(plan: ClosePlan, triangles: Triangles) -> list[pl.DataFrame]:
+    """Run the team's suites, and say how they did, since a dry run leaves no record to look that up in."""
+    if not (team := steps.read_suites(plan, triangles)).suites:
+        return []
+    from tasks.validation.expectations import try_team_suites  # imports Great Expectations, which is slow
+
+    findings, passed = try_team_suites(team, plan.settings.periods)
+    log.info("Your expectations: %d of %d passed.", sum(passed), len(passed))
+    for line in describe_findings(pl.concat(findings).filter(severity="warns"), plan.settings.periods):
+        log.warning("Warning: %s", line)
+    return findings

@@ -42,6 +42,8 @@ def approve(options: Namespace) -> None:
         separate = workspace.settings.sign_off.separate_approver
         approval = approvals.approve(database, run_id, by, options.replace, options.reason, separate)
         warn_of_changed_history(database)
+        for doubt in approvals.doubts_about(database, run_id):
+            log.warning("Warning: %s", doubt)
     replaced = f", in place of run {approval.replaced_run_id}" if approval.replaced_run_id else ""
     state = f"is approved by {by}{replaced}" if approval.is_new else "was already approved"
     say(f"Run {run_id}, the close at {approval.valuation_date}, {state}.")

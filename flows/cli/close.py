@@ -94,6 +94,12 @@ def _run_closes(workspace: Workspace, options: Namespace) -> Closed:
                     *(current[run.valuation_date], run.valuation_date, run.run_id, run.run_id),
                 )
         warn_of_changed_history(database)
+    if closed[-1].valuation_date > date.today():
+        log.warning(
+            "Warning: %s has not come yet, so its data cannot be complete. Close again once it is over; for a period "
+            "that is, give --as-of.",
+            closed[-1].valuation_date,
+        )
     if is_news:
         log.info(_SINGLE_SELECTION_NEWS)
     return closed[-1]

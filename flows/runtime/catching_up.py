@@ -19,7 +19,7 @@ from data_contracts.workspace import Workspace, open_workspace
 from flows.runtime.deployment import starts_around
 from flows.runtime.logs import log
 from flows.runtime.run_names import run_name
-from tasks.planning.overdue import Attempt, why_run
+from tasks.planning.overdue import Attempt, Due, left_alone, why_run
 from tasks.planning.schedule import due_date
 from warehouse.locks import BusyError
 from warehouse.results.close_lock import is_closing
@@ -33,7 +33,7 @@ class CatchUp:
     folder: Path
     calm: timedelta
     since: datetime = field(default_factory=lambda: datetime.now(UTC))
-    _complaint: str = ""
+    _remark: str | None = None
 
     def look(self, is_idle: bool) -> None:
         """Name the coming runs, and start one if it is needed. Only a fault of Prefect's server is raised."""
@@ -43,17 +43,19 @@ class CatchUp:
             try:
                 workspace = open_workspace(self.folder)
                 self._name_coming_runs(client, workspace)
-                if is_idle and not is_paused:
-                    self._start_if_needed(client, workspace)
-                self._complaint = ""
+                if not is_idle or is_paused:
+                    return
+                remark = self._start_if_needed(client, workspace)
             except BusyError:
-                pass  # until the next look
+                return  # until the next look
             except (InputError, OSError) as error:
-                if str(error) != self._complaint:
-                    log.warning("Warning: cannot tell whether a close is due. %s", error)
-                self._complaint = str(error)
+                remark = f"Cannot tell whether a close is due. {error}"
+        if remark and remark != self._remark:
+            log.warning("Warning: %s", remark)
+        self._remark = remark
 
-    def _start_if_needed(self, client: SyncPrefectClient, workspace: Workspace) -> None:
+    def _start_if_needed(self, client: SyncPrefectClient, workspace: Workspace) -> str | None:
+        """Give a remark, if a user may expect a run and none is started."""
         now = datetime.now(UTC)
         start, _ = starts_around(now, workspace.settings)
         due = due_date(start, workspace.settings)
@@ -61,13 +63,14 @@ class CatchUp:
         found = self._runs(client, FlowRunSort.EXPECTED_START_TIME_DESC, expected_start_time=window)
         runs = [run for run in reversed(found) if _date_of(run, workspace) == due]
         if any(run.state and run.state.is_scheduled() for run in runs):
-            return
-        if why := why_run(workspace, due, list(map(_attempt, runs)), self.since, now, self.calm):
+            return None
+        if why := why_run(workspace, Due(due, start), list(map(_attempt, runs)), self.since, now, self.calm):
             log.info("Starting a run for %s, as %s.", due, why)
             # Left to itself the run would take the last period end, whose own day may not have come.
             client.create_flow_run_from_deployment(
                 self.deployment, parameters={"as_of": str(due)}, name=run_name(workspace, due)
             )
+        return None if why else left_alone(workspace, due)
 
     def mark_the_dead(self) -> None:
         """Call those runs crashed that were killed with the last `serve`. Prefect would show them running for ever."""

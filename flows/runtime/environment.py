@@ -4,8 +4,9 @@ Only a command sets them for good, since its process is its own. A program that 
 """
 
 import os
+import signal
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager
+from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 
 PREFECT_DEFAULTS = {
@@ -62,7 +63,9 @@ def runs_starting_in(empty_folder: str) -> Iterator[None]:
         yield
 
 
-def return_to_served_folder() -> None:
-    """Go back to where `serve` was started, if it started this run, for the relative paths in a database's URL."""
+def settle_in_served_run() -> None:
+    """In a run of `serve`, go back to its folder, for relative paths in a database's URL, and leave Ctrl-C to it."""
     if folder := os.environ.get(_SERVED_FROM):
         os.chdir(folder)
+        with suppress(ValueError):  # outside the main thread
+            signal.signal(signal.SIGINT, signal.SIG_IGN)

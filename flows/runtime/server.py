@@ -49,8 +49,7 @@ def own_server(ports: Sequence[int] = ANY_PORT, *, scheduling: bool = False) -> 
         environment |= {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_UI_ENABLED": "0"}
     else:
         # Prefect would copy its UI into its own package, and schedule only 100 days ahead.
-        home = Path(environment.get("PREFECT_HOME") or "~/.prefect").expanduser()
-        defaults = {"PREFECT_UI_STATIC_DIRECTORY": str(home / "ui"), _HOW_FAR_AHEAD: "P400D"}
+        defaults = {"PREFECT_UI_STATIC_DIRECTORY": str(_home() / "ui"), _HOW_FAR_AHEAD: "P400D"}
         environment = defaults | environment
     command = [sys.executable, "-P", server_process.__file__, *map(str, ports)]
     # In a session of its own, so that it is still there to record a run that Ctrl-C ends.
@@ -72,6 +71,21 @@ def own_server(ports: Sequence[int] = ANY_PORT, *, scheduling: bool = False) -> 
         yield OwnServer(int(port), process, output)
 
 
+def _home() -> Path:
+    return Path(os.path.expanduser(os.environ.get("PREFECT_HOME") or "~/.prefect"))  # noqa: PTH111
+
+
+def _check_home() -> None:
+    try:
+        _home().mkdir(mode=0o700, parents=True, exist_ok=True)
+        TemporaryFile(dir=_home()).close()
+    except OSError as error:
+        raise InputError(
+            f"Prefect cannot keep its files in {_home()}: {error.strerror}. Set PREFECT_HOME to a folder that this "
+            "user can write to."
+        ) from None
+
+
 @contextmanager
 def prefect_server(
     ports: Sequence[int] = ANY_PORT, *, scheduling: bool = False, workspace: Path | None = None
@@ -81,6 +95,7 @@ def prefect_server(
         url, own = os.environ.get("PREFECT_API_URL"), None
         if not url:
             if not (port := workspace and serving_port(workspace.resolve())):
+                _check_home()
                 own = stack.enter_context(own_server(ports, scheduling=scheduling))
                 port = own.port
             from prefect.settings import get_current_settings
@@ -138,8 +153,8 @@ def _explain_fault(fault: BaseException, url: str, own: OwnServer | None) -> str
     problem = (str(fault) or type(fault).__name__).splitlines()[0]
     if own:
         message = (
-            f"The Prefect server that this command started failed: {problem}. If its folder cannot be written, its "
-            f"database is damaged or the disk is full, set PREFECT_HOME to another folder. {own.last_words()}"
+            f"The Prefect server that this command started failed: {problem}. If its database is damaged or the "
+            f"disk is full, set PREFECT_HOME to another folder. {own.last_words()}"
         )
     else:
         message = (

@@ -34,6 +34,7 @@ def render_data_docs(expectations: pl.DataFrame) -> Iterator[tuple[str, str]]:
         run = rows.row(0, named=True)
         failed = rows.filter(~pl.col("passed"))["severity"].to_list()
         run |= {"page": _page_name(run["valuation_date"], run["run_id"]), "count": rows.height}
+        run["idle"] = rows.filter("passed", rows_checked=0).height
         runs.append(run | {severity: failed.count(severity) for severity in ("blocks", "warns")})
         suites = {name: own.rows(named=True) for (name,), own in rows.group_by("suite", maintain_order=True)}
         yield run["page"], _render(run=runs[-1], suites=suites)

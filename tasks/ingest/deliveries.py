@@ -17,7 +17,7 @@ def check_deliveries(plan: ClosePlan) -> pl.DataFrame:
     counts, repeats = read_deliveries(plan.workspace, plan.settings, plan.load_ids)
     gaps = find_gaps(counts.filter(pl.col("day") >= (claims.history_starts or date.min)), claims.quiet or ())
     dormant = plan.workspace.settings.schedule.dormant_lines
-    found: list[tuple[str, Severity, str, str]] = [
+    found: list[tuple[str, Severity, str | None, str]] = [
         ("gap_between_loads", "blocks", gap.line, _describe_gap(gap))
         for gap in gaps
         if gap.first <= plan.day and not (gap.is_open and gap.line in dormant)
@@ -28,6 +28,11 @@ def check_deliveries(plan: ClosePlan) -> pl.DataFrame:
             f"`reserving withdraw {repeat.new_load}`. {repeat.remedy(names)}"
         )
         found.append(("loaded_twice", "warns" if repeat.is_allowed(names) else "blocks", repeat.new_line, text))
+    if plan.day > (today := date.today()):
+        text = (
+            f"{plan.day} had not come on {today}, so the data cannot be complete. Close again once the period is over"
+        )
+        found.append(("period_not_over", "warns", None, text))
     none = finding_rows(pl.DataFrame(schema={"line": pl.String}), "", "warns", "")
     return pl.concat(
         [none, *(finding_rows(pl.DataFrame({"line": [line]}), name, how, text) for name, how, line, text in found)]

@@ -23,13 +23,18 @@ def block(reason: str | None, tables: RowsByTable) -> None:
 
 
 def blocking_reason(findings: pl.DataFrame, calendar: Calendar) -> str | None:
-    """Say what blocks a close, in a line for each kind of failure that names its first cells. None if nothing does."""
+    """Say what blocks a close. None if nothing does."""
+    return "\n".join(describe_findings(findings.filter(severity="blocks"), calendar)) or None
+
+
+def describe_findings(findings: pl.DataFrame, calendar: Calendar) -> list[str]:
+    """Write a line for each kind of failure, which names its first cells."""
     lines = []
-    for (message,), failed in findings.filter(severity="blocks").group_by("message", maintain_order=True):
+    for (message,), failed in findings.group_by("message", maintain_order=True):
         places = "; ".join(place_of(row, calendar) for row in failed.head(_NAMED_AT_MOST).iter_rows(named=True))
         more = f" and {failed.height - _NAMED_AT_MOST:,} more" if failed.height > _NAMED_AT_MOST else ""
         lines.append(f"{places}{more}: {message}.")
-    return "\n".join(lines) or None
+    return lines
 
 
 def place_of(row: dict[str, int | str | None], calendar: Calendar) -> str:

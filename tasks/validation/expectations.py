@@ -33,8 +33,10 @@ def validate_close(cells: pl.DataFrame, team: TeamSuites, calendar: Calendar) ->
     }
 
 
-def team_findings(team: TeamSuites, calendar: Calendar) -> list[pl.DataFrame]:
-    return [findings for findings, _ in _check_team(team, calendar)]
+def try_team_suites(team: TeamSuites, calendar: Calendar) -> tuple[list[pl.DataFrame], list[bool]]:
+    """Give the findings, and whether each expectation passed."""
+    parts = list(_check_team(team, calendar))
+    return [findings for findings, _ in parts], [record["passed"] for _, records in parts for record in records]
 
 
 def _check_built_in(cells: pl.DataFrame, calendar: Calendar) -> Checked:
@@ -50,6 +52,9 @@ def _check_built_in(cells: pl.DataFrame, calendar: Calendar) -> Checked:
 
 
 def _check_team(team: TeamSuites, calendar: Calendar) -> Iterator[Checked]:
+    for name in team.gone:
+        gone = f"the suite {name}, which the last run used, is gone or empty. Put it back in gx/, if that is not meant"
+        yield finding_rows(ALL_LINES, "suite_gone", "warns", gone), []
     for suite in team.suites:
         if suite.subject is None:
             unused = f"{suite.file} is not run. Start its name with {CELLS}, {CLAIMS} or {LOSS_RUNS}, if it should be"
@@ -77,7 +82,6 @@ def _check_team(team: TeamSuites, calendar: Calendar) -> Iterator[Checked]:
 
 def _record(suite: Suite, position: int, outcome: Outcome, examples: list[str]) -> dict[str, Any]:
     given = suite.expectations[position]
-    by_row = outcome.rows_checked is not None
     parameters = {"suite_parameters": suite.parameters} if suite.parameters else {}
     return {
         "suite": suite.name,
@@ -87,7 +91,7 @@ def _record(suite: Suite, position: int, outcome: Outcome, examples: list[str]) 
         "expectation": outcome.sentence,
         "passed": outcome.passed,
         "rows_checked": outcome.rows_checked,
-        "rows_unexpected": len(outcome.rows) if by_row else None,
+        "rows_unexpected": len(outcome.rows) if outcome.by_row else None,
         "found": f"an error in its evaluation: {outcome.error}" if outcome.error else outcome.observed,
         "examples": examples,
         "configuration": json.dumps(given | parameters, ensure_ascii=False),
@@ -110,7 +114,7 @@ def _findings(record: dict[str, Any], unexpected: pl.DataFrame, shown: list[str]
     if unexpected.is_empty():
         return finding_rows(ALL_LINES, name, severity, f"{failed} Observed: {record['found'] or 'no value'}")
     if "origin_month" in unexpected:
-        return finding_rows(unexpected, name, severity, f"{failed} See the Data Docs for the amounts")
+        return finding_rows(unexpected, name, severity, f"{failed} The Data Docs give the first {_EXAMPLES} amounts")
     places = []
     for place, rows in sorted(unexpected.partition_by(SEGMENT_KEY, as_dict=True).items()):
         first = "; ".join(_values(row, shown) for row in rows.head(_EXAMPLES_IN_A_MESSAGE).iter_rows(named=True))

@@ -8,19 +8,22 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from data_contracts.calendar import Calendar, month_ends
-from data_contracts.expectations.suites import CELLS, CLAIMS, LOSS_RUNS, Suite, read_suites
+from data_contracts.expectations.suites import BUILT_IN, CELLS, CLAIMS, LOSS_RUNS, Suite, read_suites
 from data_contracts.measures import BASES, MEASURES
 from data_contracts.schemas import CELL_KEY, ORIGIN_KEY
 from tasks.planning.close_plan import ClosePlan
+from warehouse.connection import open_warehouse
+from warehouse.database import sql
 from warehouse.inputs.claim_rows import read_loss_runs, read_transactions
 
 
 @dataclass(frozen=True)
 class TeamSuites:
-    """The suites as they were when the close read them, and the `rows` of each of their subjects."""
+    """The suites as they were when the close read them, the `rows` of their subjects, and those that are `gone`."""
 
     suites: list[Suite] = field(default_factory=list)
     rows: dict[str, pl.DataFrame] = field(default_factory=dict)
+    gone: list[str] = field(default_factory=list)
 
     @property
     def digest(self) -> bytes:
@@ -42,7 +45,10 @@ def read_team_suites(plan: ClosePlan, cells: pl.DataFrame) -> TeamSuites:
         LOSS_RUNS: lambda: read_loss_runs(*scope),
     }
     subjects = {suite.subject for suite in suites}
-    return TeamSuites(suites, {subject: read() for subject, read in readers.items() if subject in subjects})
+    with open_warehouse(plan.workspace) as database:
+        used = {name for (name,) in database.rows(sql("expectations/last_suites"))}
+    gone = sorted(used - {suite.name for suite in (BUILT_IN, *suites)})
+    return TeamSuites(suites, {subject: read() for subject, read in readers.items() if subject in subjects}, gone)
 
 
 def _cells(cells: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:

@@ -99,7 +99,8 @@ def test_a_close_inside_an_approved_one_is_marked_and_not_added(product):
 def test_outdated_reports_are_rewritten_and_no_others(product):
     def written():
         return {
-            path.name[6:10] + path.suffix: path.stat().st_mtime_ns for path in (product.folder / "reports").iterdir()
+            path.name[6:10] + path.suffix: path.stat().st_mtime_ns
+            for path in (product.folder / "reports").glob("close-*")
         }
 
     def rewrites(*command):

@@ -40,6 +40,7 @@ def test_it_catches_up_in_order_as_far_as_the_data_is_fresh(offline, prefect_ser
             run("2023-12-31")
     assert runs(offline) == [("2023-03-31", "succeeded"), ("2023-06-30", "succeeded"), ("2023-09-30", "blocked")]
 
+    (offline.folder / "reports" / "close-2023-06-30.html").unlink()  # as if a run had died before writing it
     deliver(
         offline, "4", "fire,2023-02-01,2023-09-30,1", "fire,2023-02-01,2023-12-30,1", "motor,2023-02-01,2023-12-30,3"
     )

@@ -3,6 +3,7 @@
 import json
 import os
 import pwd
+from datetime import date
 
 import duckdb
 import pytest
@@ -86,6 +87,15 @@ def test_a_run_whose_closer_is_unknown_cannot_pass_for_another_persons(closed):
     with duckdb.connect(closed.folder / "warehouse.duckdb") as connection:
         connection.execute("UPDATE store.runs SET os_user = NULL")
     assert "did not record who ran it" in closed.refused("approve")
+
+
+def test_a_period_that_is_not_over_is_warned_of(product):
+    year = date.today().year + 1
+    product.settings(f"[claims]\ncomplete_to = {year}-12-31")
+    product.load("claims", CLAIMS)
+    assert f"{year}-12-31 has not come yet" in product.ok("close").err
+    assert product.value("SELECT count(*) FROM validation_results WHERE check_name = 'period_not_over'") == 1
+    assert "before its period was over" in product.ok("approve").err
 
 
 def test_verify_confirms_after_later_loads_and_edits_and_finds_a_changed_figure(closed):

@@ -98,7 +98,7 @@ def test_a_close_killed_again_and_again_before_it_commits(processes, copy, half_
 
 def test_a_close_killed_just_after_it_commits_is_complete_and_its_alerts_go_out(processes, copy, half_closed, closed):
     victim = copy(half_closed)
-    assert processes.run(victim, "close", fault=after("flows.recording.publish")).status == -signal.SIGKILL
+    assert processes.run(victim, "close", fault=after("warehouse.results.runs.publish")).status == -signal.SIGKILL
     assert contents(victim) == contents(closed)
     with patch("flows.recording.announce_alerts") as announce:
         assert "unchanged since run 2" in victim.ok("close").err

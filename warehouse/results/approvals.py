@@ -6,7 +6,7 @@ from datetime import date
 from data_contracts.errors import InputError
 from warehouse.database import Database, now
 from warehouse.os_user import os_user
-from warehouse.results.runs import current_close
+from warehouse.results.runs import current_close, stored_run
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,17 @@ def _refuse_the_closer(database: Database, run_id: int, day: date, by: str) -> N
             f"{rule} run {run_id} was closed by the user {closer}. Nothing is approved. Someone else must run "
             "`reserving approve`, logged in as themselves and in their own name."
         )
+
+
+def doubts_about(database: Database, run_id: int) -> list[str]:
+    """Say what whoever signs a run should know, and cannot see in its figures."""
+    run = stored_run(database, run_id)
+    query = "SELECT run_id, status, reason FROM runs WHERE valuation_date = $day ORDER BY run_id DESC LIMIT 1"
+    ((last, status, reason),) = database.rows(query, day=run.valuation_date)
+    doubts = [f"the latest run for this date, run {last}, was blocked:\n{reason}"] if status == "blocked" else []
+    if run.started_at.date() < run.valuation_date:
+        doubts.append(f"run {run_id} was made on {run.started_at.date()}, before its period was over.")
+    return doubts
 
 
 def overlapping_closes(database: Database) -> list[date]:

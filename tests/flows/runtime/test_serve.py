@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -143,6 +144,27 @@ def test_a_project_with_its_own_flows_and_tasks_runs_the_deployment(
     serve.says("Prefect UI")
     subprocess.run([sys.executable, "-m", "flows.quarter_end"], cwd=tmp_path, check=True)
     assert product.rows("SELECT valuation_date, seed FROM runs WHERE is_current") == [(QUARTER_END, 1)]
+
+
+def test_ctrl_c_cancels_a_run_as_sigterm_does(processes, copy, loaded, prefect_server):
+    product = copy(loaded)
+    product.settings('[schedule]\nname = "interrupted"')
+    with FileLock(product.folder / ".close.lock"):
+        serve = processes.launch(product, "serve", **QUICK)
+        serve.says("held by another close")
+        for process in (*serve.process.children(), serve.process):  # a terminal tells them all
+            process.send_signal(signal.SIGINT)
+        outcome = serve.outcome()
+    assert outcome.status == 0 and "Traceback" not in outcome.err
+    started = {"flow_runs": {"name": {"like_": "interrupted "}, "start_time": {"is_null_": False}}}
+    assert [run["state_type"] for run in ask(f"{prefect_server}/flow_runs/filter", started)] == ["CANCELLED"]
+
+
+def test_a_home_that_cannot_be_written_is_named(processes, copy, loaded):
+    product = copy(loaded)
+    home = product.folder / "reserving.toml" / "home"
+    outcome = processes.launch(product, "serve", PREFECT_API_URL=None, PREFECT_HOME=home).outcome()
+    assert outcome.status == 1 and f"Prefect cannot keep its files in {home}" in outcome.err
 
 
 def test_systemd_accepts_the_unit(tmp_path):

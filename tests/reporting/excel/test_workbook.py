@@ -122,4 +122,4 @@ def test_a_file_that_cannot_be_replaced_gets_a_remedy(book, offline):
         (offline.folder / name).write_bytes((book.folder / name).read_bytes())
     (offline.folder / "reports" / f"close-{SECOND}.xlsx").mkdir(parents=True)
     assert "run `reserving report`" in offline.refused("report")
-    assert sorted(path.suffix for path in (offline.folder / "reports").iterdir()) == [".html", ".xlsx"]
+    assert [path.suffix for path in (offline.folder / "reports").iterdir()] == [".xlsx"]  # no page without it

@@ -323,5 +323,5 @@ def test_the_demos_alerts_reach_prefect(demo, prefect_server):
     while not (events := post("events/filter", query)["events"]) and time.monotonic() < deadline:
         time.sleep(0.5)
     assert events[0]["payload"]["sentence"] == first[1]
-    artifacts = post("artifacts/filter", {"artifacts": {"key": {"any_": ["reserving-alerts"]}}})
+    artifacts = post("artifacts/filter", {"artifacts": {"key": {"like_": "reserving-alerts-demo"}}})
     assert any(artifact["data"].startswith("# Open alerts at 2007-12-31") for artifact in artifacts)

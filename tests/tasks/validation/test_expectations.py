@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 from contextlib import chdir
 from datetime import date
 
@@ -98,13 +99,66 @@ def test_dates_sets_and_totals_see_the_claims_up_to_the_close(books):
         (True, None, None, "3"),
         (False, 3, 2, None),
         (False, 3, 1, None),
-        (True, None, None, "2021-06-20"),
-        (False, None, None, "200"),
-        (False, None, None, "unexpected b"),
+        (True, 3, None, "2021-06-20"),
+        (False, 2, None, "200"),
+        (False, 3, None, "unexpected b"),
         (True, 3, 1, None),
     ]
     assert not found[-1][0] and "error in its evaluation" in found[-1][3]
     assert len(books.rows(OWN)) == 5
+
+
+@pytest.mark.filterwarnings("ignore:.*condition.* is deprecated")
+def test_conditions_and_sets_match_dates_and_origins_however_they_are_written(books):
+    def where(condition, **more):
+        given = condition if isinstance(condition, str) else json.loads(condition.json())
+        return expect("column_values_to_be_between", column="paid", min_value=0, row_condition=given, **more)
+
+    booked, day, other = Column("transaction_date"), date(2022, 2, 20), date(2020, 3, 20)
+    on_claims = [
+        (where(booked == day), 1),
+        (where(booked == day), 1),
+        (where(booked != day), 5),
+        (where(booked.is_in([str(day), str(other)])), 2),
+        (where(booked.is_not_in([str(day), str(other)]) & (Column("claim_id") == "a")), 2),
+        (where('transaction_date == "2022-02-20"', condition_parser="pandas"), 1),
+        (where('transaction_date in ["2022-02-20", "2020-03-20"]', condition_parser="pandas"), 2),
+        (where("transaction_date != accident_date", condition_parser="pandas"), 6),
+    ]
+    on_cells = [
+        (where(Column("valuation") == date(2022, 12, 31)), 3),
+        (where(Column("origin") != 2020), 3),
+        (where(Column("origin") >= 2022), 1),
+        (where("origin in [2020, 2022] and age == 1", condition_parser="pandas"), 2),
+        (where('col("origin") == 2021', condition_parser="great_expectations"), 2),
+        (expect("column_values_to_not_be_in_set", column="origin", value_set=[2021]), 6),
+    ]
+    suite(books, "cells", *(given for given, _ in on_cells))
+    suite(books, "claims", *(given for given, _ in on_claims))
+    books.ok("close")
+    found = books.rows(RESULTS + " ORDER BY suite, position", 1)
+    assert [row[1] for row in found] == [count for _, count in on_cells + on_claims]
+    assert books.rows(OWN) == [("motor", "2021", 1, "warns"), ("motor", "2021", 2, "warns")]
+
+
+def test_a_dry_run_tells_how_the_suites_did_and_takes_their_parameters(books):
+    limit = expect("column_values_to_be_between", column="paid", max_value={"$PARAMETER": "most"})
+    suite(books, "claims", limit)
+    assert 'Give it under "suite_parameters"' in books.refused("close", "--dry-run")
+    books.write("gx/expectations/claims.json", json.dumps({"expectations": [limit], "suite_parameters": {"most": 130}}))
+    said = books.ok("close", "--dry-run").err
+    assert "0 of 1 passed" in said and "less than or equal to 130" in said and "paid 150, claim_id c" in said
+
+
+def test_the_approver_hears_of_a_later_block_and_a_close_of_a_suite_that_is_gone(books):
+    books.ok("close")
+    suite(books, "claims", expect("column_values_to_be_between", "critical", column="paid", max_value=110))
+    books.refused("close")
+    assert "run 2, was blocked" in books.ok("approve").err
+    shutil.rmtree(books.folder / "gx")
+    books.settings("seed = 1")
+    books.ok("close")
+    assert books.value("SELECT count(*) FROM store.validations WHERE check_name = 'suite_gone' AND run_id = 3") == 1
 
 
 def test_loss_runs_and_a_companys_database_have_their_rows_checked(product):
@@ -125,11 +179,13 @@ def test_what_would_check_nothing_says_so(product):
     product.load("triangles", TRIANGLE, "--line", "motor")
     misspelt = (Column("line") == "Motor").dict()
     suite(product, "cells", expect("column_values_to_be_between", column="paid", max_value=0, row_condition=misspelt))
+    suite(product, "cells_sums", expect("column_sum_to_be_between", column="paid", max_value=9, row_condition=misspelt))
     suite(product, "claims", expect("column_values_to_not_be_null", column="claim_id"))
     product.write("gx/expectations/policies.json", "another program's")
     product.ok("close")
     said = " ".join(product.column("SELECT message FROM validation_results WHERE check_name LIKE 'unused%'"))
-    assert all(text in said for text in ("checked nothing", "has no claim transactions", "policies.json is not run"))
+    assert said.count("checked nothing") == 2
+    assert all(text in said for text in ("has no claim transactions", "policies.json is not run"))
 
 
 @pytest.mark.parametrize(
