@@ -1,6 +1,5 @@
 """The DuckDB instance that a process keeps for its warehouse."""
 
-import atexit
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -88,6 +87,5 @@ def _end_idle_instances() -> None:
             _instances.pop(path).connection.close()
 
 
-atexit.register(_end_idle_instances)  # DuckDB reports a connection that outlives the interpreter as a leak
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=_end_idle_instances)  # a child would have an instance without its threads
