@@ -24,11 +24,13 @@ flow(name="empty")(lambda: None)()
 """
 BOOTSTRAP = '[close]\nmodels = ["odp"]\n[[assumptions]]\nbootstrap = "residual"\ndraws = 500000\n'
 SIMULATED_SEGMENTS = 40
+_NOT_PASSED_ON = ("PREFECT_API_URL", "_RJEM_MALLOC_CONF")
 
 
 def command(home: Path, *words: str) -> Work:
     """The work's result is the peak memory of the command's largest process, in MB."""
-    variables = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
+    # Polars has set its allocator's variable in this process, and the command would take that for the user's.
+    variables = {name: value for name, value in os.environ.items() if name not in _NOT_PASSED_ON}
 
     def run() -> float:
         subprocess.run(words, check=True, capture_output=True, env=variables | {"PREFECT_HOME": str(home)})

@@ -1,7 +1,7 @@
 """The report of a close: one HTML page, and a workbook beside it."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
@@ -30,9 +30,11 @@ def write_files(workspace: Workspace, close: CloseSummary) -> Path:
 
     path, labels = report_path(workspace, close.run["valuation_date"]), workspace.settings.report
     beside = path.with_suffix(".xlsx")
-    # The page's stamp speaks for both files, so it comes last.
     write_together(
-        {beside: workbook(close, labels, sheets(close)), path: render_page(close, labels, beside.name).encode()}
+        {
+            beside: lambda: workbook(close, labels, sheets(close)),
+            path: lambda: render_page(close, labels, beside.name).encode(),  # last, as its stamp speaks for both
+        }
     )
     return path
 
@@ -77,12 +79,13 @@ def is_outdated(workspace: Workspace, day: date, state: ReportState) -> bool:
         return state.history_changed or f"reserving verify --run {state.run_id}<".encode() not in page.read()
 
 
-def write_together(contents: Mapping[Path, bytes]) -> None:
+def write_together(contents: Mapping[Path, Callable[[], bytes]]) -> None:
+    """Replace all these files or none. Each is made in its turn, so that only one is in memory."""
     try:
         with replacing_together() as draft_of:
             for path, content in contents.items():
                 path.parent.mkdir(parents=True, exist_ok=True)
-                draft_of(path).write_bytes(content)
+                draft_of(path).write_bytes(content())
     except OSError as error:
         raise InputError(
             f"The warehouse is up to date, but {error.filename if error.filename in map(str, contents) else path} "

@@ -1,6 +1,7 @@
 """The DuckDB instance that a process keeps for its warehouse."""
 
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -11,12 +12,13 @@ import duckdb
 
 from warehouse.database import CONFIG
 
-_SMALL_BYTES = 100_000_000  # after a larger file an instance is not kept, so that its memory is handed back
+_BRIEF_SECONDS = 1.0  # after longer work an instance is not kept, so that its memory is handed back
 
 
 @dataclass
 class _Instance:
     connection: duckdb.DuckDBPyConnection
+    attached_at: float = 0.0
     users: int = 0
     is_writing: bool = False
     is_reusable: bool = True
@@ -55,6 +57,7 @@ def _attach(path: Path, write: bool) -> _Instance:
         if instance.users and (write or instance.is_writing):
             raise duckdb.ConnectionException("it is already open in another thread")
         if not instance.users:
+            instance.attached_at = time.monotonic()
             name = str(path).replace("'", "''")
             try:
                 instance.connection.execute(f"ATTACH '{name}' AS warehouse (TYPE duckdb, READ_ONLY {not write})")
@@ -72,9 +75,9 @@ def _detach(path: Path, instance: _Instance) -> None:
             return
         del _instances[path]
         # A checkpoint that fails here loses nothing: what was committed is in the journal.
-        with suppress(duckdb.Error, OSError):
+        with suppress(duckdb.Error):
             instance.connection.execute("DETACH warehouse")
-            if instance.is_reusable and path.stat().st_size < _SMALL_BYTES:
+            if instance.is_reusable and time.monotonic() - instance.attached_at < _BRIEF_SECONDS:
                 instance.connection.execute("RESET write_buffer_row_group_count")  # publishing sets it
                 _instances[path] = instance
                 return

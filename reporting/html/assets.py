@@ -1,8 +1,20 @@
-"""The styles and scripts of the pages."""
+"""The templates, styles and scripts of the pages."""
 
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+
+def templates() -> Environment:
+    return Environment(
+        loader=PackageLoader("reporting.html"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
 
 
 def static(name: str) -> str:

@@ -9,10 +9,10 @@ from functools import cache
 from typing import Any
 
 import polars as pl
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment
 
 from reporting.formats import format_date
-from reporting.html.assets import static
+from reporting.html.assets import static, templates
 from reporting.text import printable
 
 FOLDER, INDEX = "data-docs", "index.html"
@@ -47,12 +47,6 @@ def _render(**values: Any) -> str:
 
 @cache
 def _environment() -> Environment:
-    environment = Environment(
-        loader=PackageLoader("reporting.html"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = templates()
     environment.filters.update(long_date=format_date, printable=printable, grouped="{:,}".format)
     return environment

@@ -5,13 +5,13 @@ from functools import partial
 from typing import Any
 
 import polars as pl
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment
 
 from data_contracts.schemas import BASIS_KEY, SEGMENT_KEY
 from data_contracts.settings import ReportSettings
 from reporting import formats
 from reporting.assumptions import assumption_table, describe_approval, run_facts
-from reporting.html.assets import plotly_script, static
+from reporting.html.assets import plotly_script, static, templates
 from reporting.html.data_docs import page_of
 from reporting.html.payload import pack_payload, units
 from reporting.overview import describe_unalerted, overview, warning_digest
@@ -77,13 +77,7 @@ def render_page(close: CloseSummary, labels: ReportSettings, workbook: str) -> s
 
 
 def _environment(close: CloseSummary) -> Environment:
-    environment = Environment(
-        loader=PackageLoader("reporting.html"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = templates()
     environment.globals.update(is_single=close.is_single)
     environment.filters.update(
         amount=close.format_amount,

@@ -113,16 +113,17 @@ def _columns(frame: pl.DataFrame, known: pl.DataFrame, places: int | None) -> It
     numbered = frame.select(SEGMENT_KEY).with_row_index("row")
     order = numbered.join(known, on=SEGMENT_KEY, nulls_equal=True).select("row", "unit").sort("unit", "row")
     digits: dict[Kind, int] = {"amount": (places or 0) + 2, "percent": 4, "ratio": 5, "score": 2, "chance": 7}
-    shortened = frame.drop(SEGMENT_KEY).with_columns(
-        pl.col(column.name).round_sig_figs(9)
-        if places is None
-        else pl.col(column.name).round(digits[column_kind(column)])
-        for column in frame
-        if column.dtype.is_float()
-    )
-    step = max(_CELLS_AT_ONCE // max(frame.height, 1), 1)
-    for start in range(0, shortened.width, step):
-        yield _members(shortened[:, start : start + step][order["row"]]) + b","
+    figures, step = frame.drop(SEGMENT_KEY), max(_CELLS_AT_ONCE // max(frame.height, 1), 1)
+    for start in range(0, figures.width, step):
+        some = figures[:, start : start + step]
+        shortened = some.with_columns(
+            pl.col(column.name).round_sig_figs(9)
+            if places is None
+            else pl.col(column.name).round(digits[column_kind(column)])
+            for column in some
+            if column.dtype.is_float()
+        )
+        yield _members(shortened[order["row"]]) + b","
     yield _members(order.select("unit"))
 
 

@@ -16,6 +16,7 @@ def write_data_docs(workspace: Workspace) -> Path:
         expectations = database.frame(sql("report/expectations"))
     folder = workspace.reports / FOLDER
     if expectations.height:
-        pages = {folder / name: text.encode() for name, text in render_data_docs(expectations)}
-        write_together({path: page for path, page in pages.items() if not path.is_file() or path.read_bytes() != page})
+        pages = {folder / name: text for name, text in render_data_docs(expectations)}
+        kept = {path for path, text in pages.items() if path.is_file() and path.read_bytes() == text.encode()}
+        write_together({path: text.encode for path, text in pages.items() if path not in kept})
     return folder / INDEX

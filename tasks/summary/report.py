@@ -10,6 +10,7 @@ from typing import Any
 from data_contracts.workspace import Workspace
 from reporting.report import is_outdated, write_files
 from reporting.summary import CloseSummary
+from tasks.memory import release_freed_memory
 from tasks.summary.close import summarise_close
 from tasks.summary.data_docs import write_data_docs
 from tasks.summary.exhibits import segments_shown, with_exhibits
@@ -42,7 +43,9 @@ def _write(workspace: Workspace, close: CloseSummary, formulas: Sequence[str] = 
         with open_warehouse(workspace) as database:
             workings: dict[str, Any] = read_workings(database, close.run["run_id"], segments_shown(close, formulas)[0])
         close = replace(close, **workings)
-    return write_files(workspace, with_exhibits(close, formulas))
+    close = with_exhibits(close, formulas)
+    release_freed_memory()
+    return write_files(workspace, close)
 
 
 def rewrite_outdated_reports(workspace: Workspace) -> None:

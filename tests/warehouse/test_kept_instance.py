@@ -86,8 +86,8 @@ def test_a_failure_frees_the_file(path):
     assert read(path) == [(2,)]
 
 
-def test_no_instance_is_kept_after_a_large_file(path, monkeypatch):
-    monkeypatch.setattr(instances, "_SMALL_BYTES", 1)
+def test_no_instance_is_kept_after_long_work(path, monkeypatch):
+    monkeypatch.setattr(instances, "_BRIEF_SECONDS", 0)
     read(path)
     assert not instances._instances
 
