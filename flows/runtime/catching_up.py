@@ -102,5 +102,7 @@ def _date_of(run: FlowRun, workspace: Workspace) -> date | None:
 
 def _attempt(run: FlowRun) -> Attempt:
     assert run.state is not None
-    ended = run.state.timestamp
-    return Attempt(run.start_time or ended, ended, not (run.state.is_completed() or run.state.is_failed()))
+    started, ended = run.start_time or run.state.timestamp, run.state.timestamp
+    if run.state.is_completed():
+        return Attempt(started, ended, "completed")
+    return Attempt(started, ended, "failed" if run.state.is_failed() else "cut short")

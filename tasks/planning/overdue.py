@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
+from typing import Literal
 
 from data_contracts.errors import InputError
 from data_contracts.expectations.suites import suite_files
@@ -28,11 +29,11 @@ class Due:
 
 @dataclass(frozen=True)
 class Attempt:
-    """A run for the date. One that `was_cut_short` neither finished nor failed."""
+    """A run for the date."""
 
     started: datetime
     ended: datetime
-    was_cut_short: bool
+    outcome: Literal["completed", "failed", "cut short"]
 
 
 @dataclass(frozen=True)
@@ -61,13 +62,15 @@ def why_run(
     recent = [attempt for attempt in attempts if attempt.ended >= serving_since]
     if standing.closed > due.day or standing.approved == due.day:
         return None
-    if standing.closed == due.day:
-        # A close from before the schedule's own may lack the files that the schedule was to load.
-        if not attempts:
-            return "its only close was made before it fell due" if standing.closed_at < due.since else None
-        return "its last run was cut short" if attempts[-1].was_cut_short and not recent else None
+    # A close from before the schedule's own may lack the files that the schedule was to load.
+    is_early = standing.closed_at < due.since and not any(attempt.outcome == "completed" for attempt in attempts)
+    if standing.closed == due.day and not is_early:
+        was_cut_short = attempts and attempts[-1].outcome == "cut short" and not recent
+        return "its last run was cut short" if was_cut_short else None
     if not recent:
-        return "it is due and not closed"
+        return (
+            "its only close was made before it fell due" if standing.closed == due.day else "it is due and not closed"
+        )
     last = recent[-1]
     if now >= last.ended + PAUSES[min(len(recent), len(PAUSES)) - 1]:
         return "it is still not closed"

@@ -22,7 +22,7 @@ def asked(product, due, attempts, since, now, fell_due=LONG_AGO):
 @pytest.mark.parametrize(("failures", "minutes"), [(0, 0), (1, 10), (2, 60), (3, 360), (4, 1440), (9, 1440)])
 def test_it_pauses_longer_after_each_failure_but_not_after_a_restart(half_closed, failures, minutes):
     ended = datetime.now(UTC) + MINUTE
-    attempts = [Attempt(ended, ended, was_cut_short=False)] * failures
+    attempts = [Attempt(ended, ended, "failed")] * failures
     assert asked(half_closed, OPEN, attempts, ended, ended + minutes * MINUTE)
     assert not failures or not asked(half_closed, OPEN, attempts, ended, ended + (minutes - 1) * MINUTE)
     assert asked(half_closed, OPEN, attempts, ended + MINUTE, ended + MINUTE) == "it is due and not closed"
@@ -34,7 +34,7 @@ def test_it_tries_again_once_a_change_has_settled(copy, half_closed, change):
     product.settings(sources := '[[sources]]\nkind = "triangles"\npath = "new-*.csv"')
     time.sleep(0.02)  # files are stamped by a coarser clock
     ended = datetime.now(UTC)
-    attempts = [Attempt(ended, ended, was_cut_short=False)]
+    attempts = [Attempt(ended, ended, "failed")]
     assert not asked(product, OPEN, attempts, ended, ended + 5 * MINUTE)
     time.sleep(1 if change == "load" else 0.02)  # and loads to the second
     {
@@ -49,12 +49,14 @@ def test_it_tries_again_once_a_change_has_settled(copy, half_closed, change):
 
 def test_a_closed_date_is_run_again_only_if_its_run_was_cut_short_and_it_is_not_approved(copy, half_closed):
     product, now = copy(half_closed), datetime.now(UTC)
-    done, cut = ([Attempt(now - MINUTE, now - MINUTE, was_cut_short)] for was_cut_short in (False, True))
+    done, failed, cut = ([Attempt(now - MINUTE, now - MINUTE, how)] for how in ("completed", "failed", "cut short"))
     assert not any(asked(product, CLOSED, attempts, now, now) for attempts in ([], done, cut + done))
     assert asked(product, CLOSED, done + cut, now, now) == "its last run was cut short"
     assert not asked(product, date(2021, 12, 31), cut, now, now)
     assert asked(product, CLOSED, [], now, now, fell_due=now) == "its only close was made before it fell due"
     assert not asked(product, CLOSED, done, now, now, fell_due=now)
+    assert asked(product, CLOSED, failed, now - MINUTE, now + 10 * MINUTE, fell_due=now)
+    assert not asked(product, CLOSED, failed, now - MINUTE, now + 10 * MINUTE)
     product.ok("approve")
     assert not asked(product, CLOSED, cut, now, now) and not asked(product, CLOSED, [], now, now, fell_due=now)
 
