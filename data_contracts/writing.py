@@ -52,16 +52,17 @@ def replacing_together() -> Iterator[Callable[[Path], Path]]:
 
 def _put_in_place(drafts: Mapping[Path, Path]) -> None:
     """Rename each draft, and take the earlier ones back if a later one fails, as on a file that Excel holds."""
+    revocable = drafts if len(drafts) > 1 else {}  # one rename happens whole or not at all by itself
     kept: dict[Path, Path] = {}
     try:
-        for path, draft in drafts.items() if len(drafts) > 1 else ():
+        for path, draft in revocable.items():
             if path.exists():
                 kept[path] = _second_name(path, draft.with_name(f"{draft.name}.old"))
         for path, draft in drafts.items():
             draft.replace(path)
     except BaseException as error:
         failed = path
-        for path, draft in drafts.items() if len(drafts) > 1 else ():
+        for path, draft in revocable.items():
             if not draft.exists():
                 with suppress(OSError):
                     kept[path].replace(path) if path in kept else path.unlink()

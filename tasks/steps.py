@@ -44,7 +44,6 @@ from tasks.selection.blending import SELECTED
 from tasks.selection.choice import check_origins
 from tasks.selection.single import may_be_chosen
 from tasks.step import current_flow_run, step
-from tasks.summary.data_docs import write_data_docs
 from tasks.summary.report import read_summary, rewrite_outdated_reports, write_summary
 from tasks.triangles import building
 from tasks.triangles.building import Triangles
@@ -224,7 +223,6 @@ def report(workspace: Workspace, day: date) -> str:
 @step("rewrite reports", "that are outdated", retried=True)
 def rewrite_reports(workspace: Workspace) -> None:
     rewrite_outdated_reports(workspace)
-    write_data_docs(workspace)
 
 
 @step("cut", "{day}")

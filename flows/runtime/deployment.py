@@ -41,7 +41,7 @@ def starts_around(moment: datetime, settings: Settings) -> tuple[datetime, datet
     """Find the schedule's last start up to this moment, and its next one."""
     if not (cron := settings.schedule.cron):
         return working_day_starts(moment, settings)
-    prefect_schedule(settings)
+    prefect_schedule(settings)  # refuses a faulty rule in words
     local = moment.astimezone(ZoneInfo(settings.schedule.timezone))
     return croniter(cron, local).get_prev(datetime), croniter(cron, local).get_next(datetime)  # type: ignore[no-untyped-call]
 

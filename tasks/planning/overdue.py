@@ -38,13 +38,16 @@ class Attempt:
 
 @dataclass(frozen=True)
 class Standing:
-    """The latest dates that are closed and approved, when that close began, and when a file was last loaded."""
+    """When the latest close began, the dates that are closed, the latest approved, and when a file was last loaded."""
 
-    closed: date
     closed_at: datetime
     dates: list[date]
     approved: date
     loaded_at: datetime
+
+    @property
+    def closed(self) -> date:
+        return max(self.dates, default=date.min)
 
     @property
     def settled_at(self) -> datetime:
@@ -99,11 +102,9 @@ def read_standing(workspace: Workspace) -> Standing:
     """Open the warehouse only if it has changed, since even a reader keeps a writer waiting."""
     if (state := file_state(workspace.warehouse)) not in _last_read:
         with open_warehouse(workspace, wait_seconds=0) as database:
-            closed, closed_at, dates, approved, loaded_at = database.rows(sql("results/standing"))[0]
+            closed_at, dates, approved, loaded_at = database.rows(sql("results/standing"))[0]
         _last_read.clear()
-        _last_read[state] = Standing(
-            closed, closed_at.replace(tzinfo=UTC), dates, approved, loaded_at.replace(tzinfo=UTC)
-        )
+        _last_read[state] = Standing(closed_at.replace(tzinfo=UTC), dates, approved, loaded_at.replace(tzinfo=UTC))
     return _last_read[state]
 
 

@@ -34,7 +34,6 @@ def write_report(workspace: Workspace, day: date, formulas: Sequence[str] = ()) 
 def write_summary(workspace: Workspace, close: CloseSummary, formulas: Sequence[str] = ()) -> Path:
     path = _write(workspace, close, formulas)
     rewrite_outdated_reports(workspace)
-    write_data_docs(workspace)
     return path
 
 
@@ -49,9 +48,13 @@ def _write(workspace: Workspace, close: CloseSummary, formulas: Sequence[str] = 
 
 
 def rewrite_outdated_reports(workspace: Workspace) -> None:
-    """Write again each report on disk whose run, or whose earlier closes, are no longer the current ones."""
+    """Write again each report on disk whose run, or whose earlier closes, are no longer the current ones.
+
+    The Data Docs are brought up to date with them.
+    """
     with open_warehouse(workspace) as database:
         states = report_states(database)
     for day, state in states.items():
         if is_outdated(workspace, day, state):
             log.info("Brought up to date: %s", _write(workspace, read_summary(workspace, day)))
+    write_data_docs(workspace)

@@ -71,12 +71,13 @@ def _check_team(team: TeamSuites, calendar: Calendar) -> Iterator[Checked]:
                 for row in unexpected.head(_EXAMPLES).iter_rows(named=True)
             ]
             record = _record(suite, position, outcome, examples)
-            findings = _findings(record, unexpected, shown)
-            if outcome.passed:
-                # A misspelt row condition would pass for ever.
+            if not outcome.passed:
+                findings = _findings(record, unexpected, shown)
+            elif outcome.rows_checked == 0 < rows.height:  # a misspelt row condition would pass for ever
                 idle = f"{_title(record)} checked nothing: its column is empty, or no row meets its condition"
                 findings = finding_rows(ALL_LINES, "unused_expectation", "warns", idle)
-                findings = findings if outcome.rows_checked == 0 < rows.height else findings.clear()
+            else:
+                findings = finding_rows(ALL_LINES.clear(), "", "warns", "")
             yield findings, [record]
 
 

@@ -1,5 +1,4 @@
 SELECT
-    coalesce(max(valuation_date), DATE '1900-01-01'),
     coalesce(arg_max(started_at, valuation_date), TIMESTAMP '1900-01-01'),
     coalesce(list(valuation_date), []),
     coalesce(max(valuation_date) FILTER (approved_by IS NOT NULL), DATE '1900-01-01'),
